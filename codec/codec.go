@@ -1,0 +1,82 @@
+// Package codec turns the value of a message into operators, and back.
+//
+// The value is an Arrow IPC stream with one operator to a row. A [Decoder]
+// checks it, hands out its matrices for correction in place, and keeps every
+// other column so that [Message.Encode] returns it unchanged. File formats
+// other than Arrow are in the sub-packages.
+package codec
+
+import "fmt"
+
+// The codes that an [Error] carries.
+const (
+	CodeBadPayload = "bad_payload" // damaged, or not a form that can be read
+	CodeBadShape   = "bad_shape"   // readable, but not matrices
+	CodeTooLarge   = "too_large"   // past one of the Limits
+)
+
+// Error is the refusal of some input. Its message says what was found, where,
+// and what to do about it.
+type Error struct{ Code, Message string }
+
+func (e *Error) Error() string { return e.Message }
+
+func errorf(code, format string, args ...any) error {
+	return &Error{Code: code, Message: fmt.Sprintf(format, args...)}
+}
+
+// The limits that apply where [Limits] has a zero.
+const (
+	DefaultMaxBytes     = 512 << 20
+	DefaultMaxOperators = 1 << 16
+	DefaultMaxDepth     = 32
+)
+
+// Limits bounds what one input may cost. A field that is not positive means
+// its default.
+type Limits struct {
+	MaxBytes     int64 // size once decompressed and decoded
+	MaxOperators int   // operators in one message
+	MaxDepth     int   // nesting of a column's type
+}
+
+// WithDefaults returns l with the defaults filled in.
+func (l Limits) WithDefaults() Limits {
+	if l.MaxBytes <= 0 {
+		l.MaxBytes = DefaultMaxBytes
+	}
+	if l.MaxOperators <= 0 {
+		l.MaxOperators = DefaultMaxOperators
+	}
+	if l.MaxDepth <= 0 {
+		l.MaxDepth = DefaultMaxDepth
+	}
+	return l
+}
+
+// Matrix is a dense matrix in row-major order. A vector is one column. The
+// zero value stands for a matrix that is absent.
+type Matrix struct {
+	Rows, Cols int
+
+	// One of Data and Data32 holds the Rows*Cols values. Decoding uses Data32
+	// only for a dense, real float32 operator, and widens all else into Data.
+	Data   []float64
+	Data32 []float32
+
+	// RowLabels and ColLabels name the rows and columns, or are nil.
+	RowLabels, ColLabels []string
+}
+
+// IsZero reports whether m is absent.
+func (m *Matrix) IsZero() bool {
+	return m.Rows == 0 && m.Cols == 0 && m.Data == nil && m.Data32 == nil
+}
+
+// Operator is one row of a message: a matrix and the inputs of its projection.
+type Operator struct {
+	Dense Matrix
+
+	// Each of these may be absent. Their decoded values are read-only.
+	Constraints, Target, Sigma, Equilibria Matrix
+}
