@@ -1,0 +1,230 @@
+package table
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/invar-stream/invar/codec/file/internal/refuse"
+)
+
+// findLabels settles the header and the column of row labels, if any.
+func (p *parser) findLabels() error {
+	p.first, p.last = 0, p.width
+	if err := p.findHeader(); err != nil {
+		return err
+	}
+	if err := p.checkWidths(); err != nil {
+		return err
+	}
+	if p.header != nil && len(p.header.cells) > p.width {
+		return refuse.Shape("line %d names %d columns, but the rows below it have %d; fill in the missing values or remove the extra names",
+			p.header.line, len(p.header.cells), p.width)
+	}
+	if p.width == 1 {
+		return nil
+	}
+	labelled, err := p.startsWithLabels()
+	switch end := column(p.body, p.width-1); {
+	case err != nil:
+		return err
+	case labelled:
+		p.rowLabels, p.first = column(p.body, 0), 1
+	case p.header != nil && len(p.body) > 1 && sameLabels(end, p.header.cells[:p.width-1]):
+		// Only words: numbers in the last column are never labels.
+		if slices.ContainsFunc(end, isWord) {
+			p.rowLabels, p.last = end, p.width-1
+		}
+	}
+	return nil
+}
+
+// findHeader looks for the header first in the top row of the body, since
+// labels can be numbers, and then above it.
+func (p *parser) findHeader() error {
+	at := p.headerAbove()
+	if at < 0 && len(p.body) > 1 {
+		is, err := p.topRowIsHeader()
+		if err != nil {
+			return err
+		}
+		if is {
+			at = len(p.above)
+			p.above, p.body = append(slices.Clip(p.above), p.body[0]), p.body[1:]
+		}
+	}
+	if at >= 0 {
+		h := p.above[at]
+		p.above = slices.Delete(p.above, at, at+1)
+		if len(h.cells) == p.width-1 && (h.spare == 0 || h.cells[0] != "" && p.body[0].spare >= h.spare) {
+			h.cells = append([]string{""}, h.cells...) // R writes no cell above the row labels
+		}
+		for len(h.cells) < p.width {
+			h.cells = append(h.cells, "")
+		}
+		p.header = &h
+	}
+	p.noteSkipped(p.above, "above")
+	return nil
+}
+
+// headerAbove returns the index of the header in p.above, or -1. Of several
+// candidates, such as group names, names and units, it prefers one that repeats
+// the row labels, and then the first whose cells all differ.
+func (p *parser) headerAbove() int {
+	left := column(p.body, 0)
+	labelled := slices.ContainsFunc(left, isWord) || counts(left)
+	best, top := -1, 0
+	for i := range p.above {
+		r := &p.above[i]
+		n := len(r.cells)
+		// Any title can pass for a header that has one cell, or spaces for separators.
+		loose := n == 1 || p.separator == ' '
+		adjacent := i == len(p.above)-1 && !p.body[0].gap
+		score := 1
+		switch {
+		case n > 1 && (sameLabels(r.cells, left) || sameLabels(r.cells[1:], left)):
+			score = 3
+		case n < p.width-1, n == p.width-1 && !labelled, loose && (!adjacent || n > p.width),
+			n > p.width && !adjacent, n == 1 && p.width == 2 && r.spare > 0:
+			continue
+		case len(positions(r.cells)) == n:
+			score = 2
+		}
+		if score > top {
+			best, top = i, score
+		}
+	}
+	return best
+}
+
+// topRowIsHeader decides whether a first row that has numbers in it is labels.
+func (p *parser) topRowIsHeader() (bool, error) {
+	top, rest := &p.body[0], p.body[1:]
+	left := column(rest, 0)
+	corner := top.cells[0]
+	switch n := len(top.cells); {
+	case n != p.width && n != p.width-1:
+		return false, nil
+	case top.quoted && !rest[0].quoted && !strings.Contains(top.cells[n-1], ","):
+		return true, nil // R and Write quote labels, and never values
+	case n == p.width-1:
+		return counts(top.cells) && (counts(left) || all(left, isWord)) || n > 1 && sameLabels(top.cells, left), nil
+	case n > 1 && !numeric(corner) && sameLabels(top.cells[1:], left) && (n > 2 || corner == ""):
+		return true, nil
+	case n > 1 && corner == "":
+		return all(left, isWord) || counts(left) && all(top.cells[1:], integer), nil
+	case 2*count(top.cells[1:], isWord) >= n && !slices.ContainsFunc(rest[0].cells[1:], isWord):
+		return true, nil // mostly names, and a number among them
+	case isWord(corner) && all(left, isWord):
+		return p.countingRowIsHeader(1)
+	case isWord(corner):
+		return n > 2 && counts(top.cells[1:]) && counts(left), nil
+	}
+	return p.countingRowIsHeader(0)
+}
+
+// countingRowIsHeader decides on a first row that, from column first on, may be
+// the 0, 1, 2 that pandas writes for columns without names. The evidence is how
+// the other numbers are written, and which reading leaves a square.
+func (p *parser) countingRowIsHeader(first int) (bool, error) {
+	top, rest := &p.body[0], p.body[1:]
+	cells := top.cells[first:]
+	if !counts(cells) {
+		return false, nil
+	}
+	n, fromZero := len(cells), cells[0] == "0"
+	s := styleOf(rest, first)
+	squareWithout, squareWith := len(rest) == n, len(p.body) == n
+
+	header, doubt := false, false
+	switch {
+	case n == 1:
+		header = fromZero && s.pointed()
+		if !header && fromZero {
+			p.Notef("read the 0 on line %d as a value; if it is a header, remove it", top.line)
+		}
+	case squareWith && !p.Side:
+		doubt = fromZero && (n > 2 && s.integers == 0 || s.pointed())
+	case squareWithout && s.decimals > 0 && (n > 2 || s.integers == 0), fromZero && s.pointed():
+		header = true
+	default:
+		doubt = n > 2 && (fromZero || squareWithout) || !p.Side && squareWithout || fromZero && s.integers == 0
+	}
+	if doubt {
+		return false, refuse.Payload("line %d (%.40q) may be column numbers, as pandas writes them, or the first row of the matrix; "+
+			"if it is a header, remove it or save with header=False, and if it is data, write its %s as %s.0",
+			top.line, p.text(top), cells[0], cells[0])
+	}
+	if header {
+		p.Notef("read line %d (%.40q) as column labels, not as values", top.line, p.text(top))
+	}
+	return header, nil
+}
+
+// style counts the ways in which numbers are written.
+type style struct {
+	integers int // 1
+	decimals int // 1.5 or 1.0
+	whole    int // 1.0
+}
+
+// pointed reports whether the writer puts a point even in whole numbers, so
+// that a bare integer from it is a label.
+func (s style) pointed() bool { return s.integers == 0 && s.whole > 0 }
+
+func styleOf(rows []row, first int) style {
+	var s style
+	for i := range rows {
+		for _, cell := range rows[i].cells[min(first, len(rows[i].cells)):] {
+			if !strings.ContainsAny(cell, ".,eE") {
+				s.integers++
+				continue
+			}
+			s.decimals++
+			if strings.HasSuffix(cell, ".0") || strings.HasSuffix(cell, ",0") {
+				s.whole++
+			}
+		}
+	}
+	return s
+}
+
+// indexName matches what programs and people write above row numbers.
+var indexName = regexp.MustCompile(`(?i)^(unnamed: 0|index|idx|id|row|rows|state|states|from|#|\.\.\.1|from ?[/\\] ?to)$`)
+
+// startsWithLabels decides whether the first column of the body is labels.
+func (p *parser) startsWithLabels() (bool, error) {
+	left := column(p.body, 0)
+	rows, cols := len(left), p.width-1
+	words, numbers := count(left, isWord), count(left, numeric)
+	if words > 0 && (numbers == 0 || 2*words > rows && p.header != nil) {
+		return true, nil
+	}
+	if p.header != nil {
+		corner, names := p.header.cells[0], p.header.cells[1:]
+		named := corner == "" || indexName.MatchString(corner)
+		switch {
+		case sameLabels(names, left), named && (words > 0 || all(left, integer)):
+			return true, nil
+		case corner == "" && rows != p.width:
+			return true, nil
+		case corner == "":
+			return false, refuse.Payload("line %d has no name for the first column, whose numbers may be row labels or values; "+
+				"name it if they are values, and remove it if they are labels", p.header.line)
+		}
+	}
+	if !counts(left) || rows != cols || p.Side {
+		return false, nil
+	}
+	switch s := styleOf(p.body, 1); {
+	case s.pointed() || rows > 2 && s.integers == 0:
+		p.Notef("read the first column (%s to %s) as row labels, not as values", left[0], left[rows-1])
+		return true, nil
+	case rows > 2:
+		return false, refuse.Payload("the first column counts from %s to %s, so it may be row numbers or values; "+
+			"if they are row numbers, remove them or save with index=False, and if they are values, write the %s on line %d as %s.0",
+			left[0], left[rows-1], left[0], p.body[0].line, left[0])
+	}
+	return false, nil
+}

@@ -1,0 +1,94 @@
+package table
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/codec/file/internal/refuse"
+)
+
+var (
+	totalName = regexp.MustCompile(`(?i)^((grand|row|column|col)[ _]?)?(totals?|sums?|all|summe|gesamt):?$`)
+	entryList = regexp.MustCompile(`(?i)^(rows?|i|from|source|src),(cols?|column|j|to|target|dst),(values?|val|data|x|v|rate|weight|count|prob|probability)$`)
+)
+
+// checkMeaning refuses a tidy table of numbers that is probably not the matrix
+// that its author has in mind.
+func (p *parser) checkMeaning(m *codec.Matrix) error {
+	if names := p.headerCells(); len(names) == 3 && entryList.MatchString(strings.Join(names, ",")) {
+		return refuse.Shape("line %d (%q) heads a list of entries, not a matrix; pivot it into a table with a line for each row",
+			p.header.line, p.text(p.header))
+	}
+	if i := slices.IndexFunc(m.RowLabels, totalName.MatchString); i > 0 {
+		return refuse.Shape("line %d is labelled %q, so it looks like totals; remove it, or rename it if it is a state",
+			p.body[i].line, m.RowLabels[i])
+	}
+	p.noteCommentedRows()
+	if p.Side {
+		return nil
+	}
+	if j := slices.IndexFunc(m.ColLabels, totalName.MatchString); j > 0 {
+		return refuse.Shape("column %d is labelled %q, so it looks like totals; remove it, or rename it if it is a state",
+			p.margin+p.first+j+1, m.ColLabels[j])
+	}
+	if m.Rows == m.Cols+1 && (p.margin > 0 || p.body[0].spare > 0) {
+		j := p.margin + p.width + 1
+		if p.margin > 0 {
+			j = p.margin
+		}
+		return refuse.Shape("column %d is empty, which leaves %d rows of %d values; fill it in, or remove its separators if the operator is not square",
+			j, m.Rows, m.Cols)
+	}
+	if n := p.blocks(); n > 1 {
+		return refuse.Shape("empty lines or comments divide the rows into %d tables of %d x %d, the second at line %d; "+
+			"save one to a file, or all as a .npy stack, or remove those lines if it is one matrix",
+			n, m.Rows/n, m.Cols, p.body[m.Rows/n].line)
+	}
+	if m.Rows != m.Cols {
+		p.noteGaps(m)
+	}
+	return nil
+}
+
+func (p *parser) headerCells() []string {
+	if p.header == nil {
+		return nil
+	}
+	return p.header.cells
+}
+
+// blocks returns the number of equal tables into which gaps divide a body that
+// is taller than it is wide, or 1.
+func (p *parser) blocks() int {
+	size := slices.IndexFunc(p.body[1:], func(r row) bool { return r.gap }) + 1
+	if size < 2 || len(p.body)%size != 0 || len(p.body) <= p.last-p.first {
+		return 1
+	}
+	for i := 1; i < len(p.body); i++ {
+		if p.body[i].gap != (i%size == 0) {
+			return 1
+		}
+	}
+	return len(p.body) / size
+}
+
+// noteGaps points to an empty row in an operator that is not square, since
+// pandas writes a row of NaN as one.
+func (p *parser) noteGaps(m *codec.Matrix) {
+	if i := slices.IndexFunc(p.body[1:], func(r row) bool { return r.gap }); i >= 0 {
+		p.Notef("skipped line %d, which has no values, and read a %d x %d matrix", p.body[i+1].line-1, m.Rows, m.Cols)
+	}
+}
+
+// noteCommentedRows points to a comment that may be a row whose label starts
+// with # or %.
+func (p *parser) noteCommentedRows() {
+	for _, c := range p.comments {
+		if cells := roughCells(c.text, p.separator); p.first > 0 && len(cells) == p.width && all(cells[1:], numeric) {
+			p.Notef("skipped line %d (%.40q) as a comment; if it is a row, put its label in quotes", c.line, c.text)
+			return
+		}
+	}
+}
