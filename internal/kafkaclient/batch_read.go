@@ -1,0 +1,251 @@
+package kafkaclient
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"math"
+	"time"
+
+	"github.com/segmentio/kafka-go/compress"
+
+	"github.com/invar-stream/invar/pipeline"
+)
+
+// Bits of a batch's attributes.
+const (
+	codecMask     = 0x07
+	logAppendTime = 0x08
+	transactional = 0x10
+	control       = 0x20
+)
+
+var errBadRecord = errors.New("a record's lengths do not add up")
+
+// abortedTxn is an entry of a fetch response's list of aborted transactions.
+type abortedTxn struct{ producer, first int64 }
+
+// logReader yields the committed records in one partition's part of a fetch
+// response. It decompresses record by record, so a batch that expands a
+// thousandfold takes no more memory than the records asked for.
+type logReader struct {
+	next int64  // every record before this offset has been yielded or ruled out
+	data []byte // batches not yet opened; the last may be cut short
+
+	aborted  []abortedTxn   // not yet reached, by first offset
+	aborting map[int64]bool // producers inside an aborted transaction
+
+	// The open batch.
+	header   []byte
+	left     int32
+	plain    scanner
+	inflater io.ReadCloser
+	inflated *bufio.Reader
+}
+
+// read fills r with the next record, if there is one.
+func (l *logReader) read(r *pipeline.Record, a *arena) (bool, error) {
+	for {
+		if l.left <= 0 {
+			if ok, err := l.open(); !ok {
+				return false, err
+			}
+			continue
+		}
+		body, err := l.body(a)
+		if err == nil {
+			err = l.parse(body, r, a)
+		}
+		if err != nil {
+			return false, err
+		}
+		l.left--
+		if r.Offset >= l.next { // a batch can begin before the offset asked for
+			l.next = r.Offset + 1
+			return true, nil
+		}
+	}
+}
+
+// open steps past the batch that was open and opens the next whole one.
+func (l *logReader) open() (bool, error) {
+	if l.header != nil {
+		// Compaction can remove a batch's last records, or all of them; the
+		// header still says where it ended.
+		l.next = max(l.next, lastOffset(l.header)+1)
+		l.closeBatch()
+	}
+	if len(l.data) <= atMagic {
+		return false, nil
+	}
+	if magic := l.data[atMagic]; magic != 2 {
+		return false, fmt.Errorf("found message format %d, but only format 2 (Kafka 0.11 and later) is read", magic)
+	}
+	size := lengthPrefix + int64(int32(be.Uint32(l.data[atLength:])))
+	if size < batchHeader {
+		return false, fmt.Errorf("a batch claims a length of %d bytes", size)
+	}
+	if size > int64(len(l.data)) {
+		return false, nil
+	}
+	batch := l.data[:size]
+	l.data = l.data[size:]
+	if crc32.Checksum(batch[atAttributes:], castagnoli) != be.Uint32(batch[atCRC:]) {
+		return false, errors.New("a batch fails its CRC check")
+	}
+	l.header = batch[:batchHeader]
+	if l.ruledOut() {
+		return true, nil
+	}
+	l.left = int32(be.Uint32(batch[atCount:]))
+	records := batch[batchHeader:]
+	switch id := compress.Compression(l.attributes() & codecMask); {
+	case l.left <= 0:
+	case id == compress.None:
+		if l.aborting != nil {
+			// A few live records must not pin a response full of aborted ones.
+			records = bytes.Clone(records)
+		}
+		l.plain = scanner{b: records}
+	case id.Codec() == nil:
+		return false, fmt.Errorf("a batch has the unknown compression %d", id)
+	default:
+		l.inflater = id.Codec().NewReader(bytes.NewReader(records))
+		if l.inflated == nil {
+			l.inflated = bufio.NewReader(nil)
+		}
+		l.inflated.Reset(l.inflater)
+	}
+	return true, nil
+}
+
+func (l *logReader) attributes() uint16 { return be.Uint16(l.header[atAttributes:]) }
+
+func lastOffset(header []byte) int64 {
+	return int64(be.Uint64(header)) + int64(int32(be.Uint32(header[atLastDelta:])))
+}
+
+// ruledOut reports whether the open batch is a marker or was aborted. An aborted
+// transaction runs from its first offset to its producer's next marker.
+func (l *logReader) ruledOut() bool {
+	for len(l.aborted) > 0 && l.aborted[0].first <= lastOffset(l.header) {
+		l.aborting[l.aborted[0].producer] = true
+		l.aborted = l.aborted[1:]
+	}
+	producer := int64(be.Uint64(l.header[atProducer:]))
+	if l.attributes()&control != 0 {
+		delete(l.aborting, producer)
+		return true
+	}
+	return l.attributes()&transactional != 0 && l.aborting[producer]
+}
+
+func (l *logReader) closeBatch() {
+	if l.inflater != nil {
+		_ = l.inflater.Close() // only returns it to its pool
+	}
+	l.header, l.left, l.plain, l.inflater = nil, 0, scanner{}, nil
+}
+
+// reset forgets the response and keeps the position.
+func (l *logReader) reset() {
+	l.closeBatch()
+	*l = logReader{next: l.next}
+}
+
+// body returns the bytes of the open batch's next record.
+func (l *logReader) body(a *arena) ([]byte, error) {
+	if l.inflater == nil {
+		return l.plain.varbytes(), nil // parse refuses nil
+	}
+	n, err := binary.ReadVarint(l.inflated)
+	if err == nil && (n < 0 || n > math.MaxInt32) {
+		return nil, errBadRecord
+	}
+	var body []byte
+	if err == nil {
+		body = a.bytes(int(n))
+		_, err = io.ReadFull(l.inflated, body)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("a batch cannot be decompressed: %w", err)
+	}
+	return body, nil
+}
+
+func (l *logReader) parse(body []byte, r *pipeline.Record, a *arena) error {
+	s := scanner{b: body}
+	s.take(1) // attributes, unused
+	millis := int64(be.Uint64(l.header[atFirstTime:])) + s.varint()
+	if l.attributes()&logAppendTime != 0 {
+		millis = int64(be.Uint64(l.header[atMaxTime:]))
+	}
+	r.Time = time.UnixMilli(millis)
+	r.Offset = int64(be.Uint64(l.header)) + s.varint()
+	r.Key = s.varbytes()
+	r.Value = s.varbytes()
+	n := s.varint()
+	if n < 0 || n > int64(len(s.b)/2) {
+		return errBadRecord
+	}
+	r.Headers = a.headers(int(n))
+	for i := range r.Headers {
+		r.Headers[i] = pipeline.Header{Key: a.name(s.varbytes()), Value: s.varbytes()}
+	}
+	if s.bad {
+		return errBadRecord
+	}
+	return nil
+}
+
+// arena spares small records their allocations. Nothing that it hands out is
+// reused: the collector frees a slab with its last record.
+type arena struct {
+	slab       []byte
+	headerSlab []pipeline.Header
+	names      map[string]string
+}
+
+func (a *arena) bytes(n int) []byte {
+	const slabSize = 64 << 10
+	if n > slabSize/8 {
+		return make([]byte, n)
+	}
+	if n > len(a.slab) {
+		a.slab = make([]byte, slabSize)
+	}
+	b := a.slab[:n:n]
+	a.slab = a.slab[n:]
+	return b
+}
+
+func (a *arena) headers(n int) []pipeline.Header {
+	if n == 0 {
+		return nil
+	}
+	if n > len(a.headerSlab) {
+		a.headerSlab = make([]pipeline.Header, max(n, 32))
+	}
+	h := a.headerSlab[:n:n]
+	a.headerSlab = a.headerSlab[n:]
+	return h
+}
+
+// name returns b as a string, shared among the records that repeat it.
+func (a *arena) name(b []byte) string {
+	if s, ok := a.names[string(b)]; ok {
+		return s
+	}
+	s := string(b)
+	if len(s) <= 128 {
+		if a.names == nil || len(a.names) >= 256 {
+			a.names = map[string]string{}
+		}
+		a.names[s] = s
+	}
+	return s
+}

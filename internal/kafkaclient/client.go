@@ -1,0 +1,201 @@
+// Package kafkaclient is a small Kafka client on kafka-go's protocol package.
+//
+// It reads and writes record batches itself. kafka-go's Reader delivers aborted
+// records and checks no CRC, its Writer reorders after a failure, and its batch
+// decoder forgets where a compacted batch ends; all three copy every record.
+package kafkaclient
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/segmentio/kafka-go/protocol"
+	"github.com/segmentio/kafka-go/protocol/apiversions"
+)
+
+const (
+	clientID       = "invar"
+	connectTimeout = 3 * time.Second
+	requestTimeout = 15 * time.Second
+
+	// The versions of the two requests that are encoded here. They are the
+	// first to carry zstd (Kafka 2.1), and Kafka 4 still serves them.
+	fetchVersion      = 10
+	minProduceVersion = 7
+)
+
+// Cluster says how to reach Kafka. It has the fields of the public
+// kafka.Cluster, which converts to it.
+type Cluster struct {
+	Brokers []string
+}
+
+// Client holds connections to one cluster. It is safe for concurrent use, and
+// never asks a broker to create a topic except in [Client.CreateTopics].
+type Client struct {
+	cluster Cluster
+	log     *slog.Logger
+
+	mu     sync.Mutex
+	idle   map[string][]*conn
+	known  []string // brokers in the last metadata, the one that sent it first
+	closed bool
+}
+
+// New returns a client, which connects on first use. A nil log discards.
+func New(cluster Cluster, log *slog.Logger) *Client {
+	if log == nil {
+		log = slog.New(slog.DiscardHandler)
+	}
+	return &Client{cluster: cluster, log: log, idle: map[string][]*conn{}}
+}
+
+// Close closes the idle connections, and the others as they fall idle.
+func (c *Client) Close() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.closed = true
+	for _, conns := range c.idle {
+		for _, cn := range conns {
+			_ = cn.Close()
+		}
+	}
+	clear(c.idle)
+}
+
+// Dial opens a connection that is ready for requests. Every connection, the
+// consumer group's included, is made here.
+func (c *Client) Dial(ctx context.Context, addr string) (net.Conn, error) {
+	d := net.Dialer{Timeout: connectTimeout}
+	return d.DialContext(ctx, "tcp", addr)
+}
+
+// conn carries one request at a time.
+type conn struct {
+	*protocol.Conn
+	socket   net.Conn // unwrapped, so that net.Buffers can use writev
+	versions map[protocol.ApiKey]int16
+}
+
+func (c *Client) connect(ctx context.Context, addr string) (*conn, error) {
+	socket, err := c.Dial(ctx, addr)
+	if err != nil {
+		return nil, err
+	}
+	cn := &conn{Conn: protocol.NewConn(socket, clientID), socket: socket}
+	if err := cn.guard(ctx, connectTimeout, (*conn).negotiate); err != nil {
+		return nil, fmt.Errorf("%s accepts connections but does not answer as a Kafka broker: %w", addr, err)
+	}
+	if cn.versions[protocol.Fetch] < fetchVersion || cn.versions[protocol.Produce] < minProduceVersion {
+		_ = cn.Close()
+		return nil, fmt.Errorf("the broker at %s is too old: Kafka 2.1 or later is needed", addr)
+	}
+	return cn, nil
+}
+
+func (cn *conn) negotiate() error {
+	if err := protocol.WriteRequest(cn, 0, 0, clientID, &apiversions.Request{}); err != nil {
+		return err
+	}
+	// Another protocol's greeting would read as an enormous length.
+	head, err := cn.Peek(4)
+	if err != nil {
+		return err
+	}
+	if be.Uint32(head) > 1<<16 {
+		return fmt.Errorf("its reply begins %q", head)
+	}
+	_, msg, err := protocol.ReadResponse(cn.Conn, protocol.ApiVersions, 0)
+	if err != nil {
+		return err
+	}
+	cn.versions = map[protocol.ApiKey]int16{}
+	for _, k := range msg.(*apiversions.Response).ApiKeys {
+		key := protocol.ApiKey(k.ApiKey)
+		cn.versions[key] = key.SelectVersion(k.MinVersion, k.MaxVersion)
+	}
+	cn.SetVersions(cn.versions)
+	return nil
+}
+
+// guard runs one exchange under ctx and a timeout. Any failure closes the
+// connection, because a late response would be taken for the next one's.
+func (cn *conn) guard(ctx context.Context, timeout time.Duration, exchange func(*conn) error) error {
+	stop := context.AfterFunc(ctx, func() { _ = cn.Close() })
+	err := cn.SetDeadline(time.Now().Add(timeout))
+	if err == nil {
+		err = exchange(cn)
+	}
+	if !stop() {
+		return ctx.Err()
+	}
+	if err != nil {
+		_ = cn.Close()
+	}
+	return err
+}
+
+// with runs one exchange on a connection to addr. The exchange is repeated on
+// another connection if the broker had closed an idle one.
+func (c *Client) with(ctx context.Context, addr string, timeout time.Duration, exchange func(*conn) error) error {
+	for {
+		cn := c.takeIdle(addr)
+		reused := cn != nil
+		if !reused {
+			var err error
+			if cn, err = c.connect(ctx, addr); err != nil {
+				return err
+			}
+		}
+		err := cn.guard(ctx, timeout, exchange)
+		if err == nil {
+			c.putIdle(addr, cn)
+			return nil
+		}
+		hungUp := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) ||
+			errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)
+		if !reused || !hungUp {
+			return fmt.Errorf("broker %s: %w", addr, err)
+		}
+	}
+}
+
+func (c *Client) takeIdle(addr string) *conn {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	conns := c.idle[addr]
+	if len(conns) == 0 {
+		return nil
+	}
+	c.idle[addr] = conns[:len(conns)-1]
+	return conns[len(conns)-1]
+}
+
+func (c *Client) putIdle(addr string, cn *conn) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.closed {
+		_ = cn.Close()
+		return
+	}
+	c.idle[addr] = append(c.idle[addr], cn)
+}
+
+// call sends a request that kafka-go encodes, and returns its response.
+func call[R protocol.Message](ctx context.Context, c *Client, addr string, req protocol.Message) (res R, err error) {
+	err = c.with(ctx, addr, requestTimeout, func(cn *conn) error {
+		msg, err := cn.RoundTrip(req)
+		if err == nil {
+			res = msg.(R)
+		}
+		return err
+	})
+	return res, err
+}
