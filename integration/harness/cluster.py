@@ -1,14 +1,14 @@
 """Apache Kafka in KRaft mode, on loopback.
 
-    with Cluster() as kafka:
-        ...kafka.bootstrap()...
+with Cluster() as kafka:
+    ...kafka.bootstrap()...
 
-    with Cluster(brokers=3) as kafka:  # replication 3, two in sync
-        kafka.brokers[1].kill()
-        kafka.brokers[1].start()
+with Cluster(brokers=3) as kafka:  # replication 3, two in sync
+    kafka.brokers[1].kill()
+    kafka.brokers[1].start()
 
-    with Cluster(listeners={"SECURE": "SASL_SSL"}, acls=True, properties={...}) as kafka:
-        ...kafka.bootstrap("SECURE")...
+with Cluster(listeners={"SECURE": "SASL_SSL"}, acls=True, properties={...}) as kafka:
+    ...kafka.bootstrap("SECURE")...
 """
 
 import secrets

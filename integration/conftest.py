@@ -1,0 +1,58 @@
+import os
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from harness import SHARED_DATA
+from harness.client import Client
+from harness.cluster import Cluster
+from harness.invar import Invar, build
+
+
+@pytest.fixture(scope="session")
+def brokers():
+    """The address of the Kafka that integration/run started, or else of one started now."""
+    if address := os.environ.get("INVAR_TEST_BROKERS"):
+        yield address
+        return
+    with Cluster() as cluster:
+        yield cluster.bootstrap()
+
+
+@pytest.fixture
+def kafka(brokers):
+    with closing(Client(brokers)) as client:
+        yield client
+
+
+@pytest.fixture
+def topics(kafka):
+    """Four new topics of three partitions each, and a new group."""
+    return kafka.fresh_topics()
+
+
+@pytest.fixture(scope="session")
+def binary(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("bin"))
+
+
+@pytest.fixture
+def invar(binary, tmp_path):
+    """Runs the built binary. A failing test shows the logs of what it started."""
+    with closing(Invar(binary, tmp_path)) as runner:
+        yield runner
+    for process in runner.processes:
+        print(f"--- {process.log.name}\n{process.output()[-8000:]}")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20)
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not SHARED_DATA.is_dir():
+        pytest.skip("needs the reference data in ../shared/data, which is not ours to distribute")
+    return SHARED_DATA

@@ -1,0 +1,157 @@
+"""Nothing is lost when the service is stopped, killed or joined by another, under load."""
+
+import threading
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from harness.arrow import decode, encode
+from harness.invar import wait_committed
+
+OPERATORS = np.random.default_rng(5).standard_normal((97, 8, 8))
+VALUES = [encode(a) for a in OPERATORS]
+JUNK = b"not Arrow"
+SESSION = "--session-timeout=3s"
+
+
+def burst(start, count):
+    """Numbered messages under 23 keys. One in fifty is junk, to be found among the dead letters."""
+    for i in range(start, start + count):
+        value = JUNK if i % 50 == 49 else VALUES[i % len(VALUES)]
+        yield dict(key=f"model-{i % 23}", value=value, headers={"projector": "conserve", "number": str(i)})
+
+
+@contextmanager
+def load(kafka, topics, backlog=5000, limit=200_000):
+    """Write a backlog, then keep writing up to 4,000 messages a second until the block ends."""
+    producer = kafka.producer({"enable.idempotence": True})
+    kafka.send(topics.input, burst(0, backlog), producer)
+    done = threading.Event()
+
+    def feed():
+        for start in range(backlog, limit, 40):
+            kafka.send(topics.input, burst(start, 40), producer)
+            if done.wait(0.01):
+                return
+
+    with ThreadPoolExecutor(1) as pool:
+        feeding = pool.submit(feed)
+        try:
+            yield
+        finally:
+            done.set()
+        feeding.result()
+
+
+def wait_publishing(service, kafka, topics):
+    """Wait until a service that has just been started is at work."""
+    before = sum(kafka.end_offsets(topics.output))
+    service.wait_until(lambda: sum(kafka.end_offsets(topics.output)) > before + 200, "outputs")
+
+
+def by_key(pairs):
+    lists = defaultdict(list)
+    for key, position in pairs:
+        lists[key].append(position)
+    return lists
+
+
+def check_delivery(kafka, topics):
+    """Check every input against the outputs, and return the number of duplicates.
+
+    Under each key, the first deliveries on each topic must be exactly the inputs, in their order.
+    """
+    sources = kafka.read(topics.input)
+    outputs, dead = kafka.read(topics.output), kafka.read(topics.dead)
+    expected = {
+        "operators": (
+            [(r.key, r.header("invar.id")) for r in outputs],
+            [s for s in sources if s.value != JUNK],
+        ),
+        "dead letters": (
+            [(r.key, r.header("invar.id")) for r in dead],
+            [s for s in sources if s.value == JUNK],
+        ),
+        "reports": ([(r.key, r.json()["id"]) for r in kafka.read(topics.metrics)], sources),
+    }
+    duplicates = 0
+    for what, (delivered, due) in expected.items():
+        first = dict.fromkeys(delivered)
+        missing = [s.position for s in due if (s.key, s.position) not in first]
+        assert due and not missing, f"{len(missing)} of {len(due)} {what} are missing, first {missing[:5]}"
+        in_order = by_key(first) == by_key((s.key, s.position) for s in due)
+        assert in_order, f"{what} are out of order, or belong to no input"
+        duplicates += len(delivered) - len(first)
+
+    numbers = {s.position: int(s.header("number")) for s in sources}
+    for index, value in {(numbers[r.header("invar.id")] % len(VALUES), r.value) for r in outputs}:
+        a = OPERATORS[index]
+        np.testing.assert_allclose(decode(value), a - a.mean(axis=0), rtol=0, atol=1e-14)
+    return duplicates
+
+
+def test_kill_and_restart_loses_nothing(invar, kafka, topics):
+    with load(kafka, topics):
+        for after_commit in (False, True):
+            committed = kafka.committed(topics)
+            service = invar.serve(kafka, topics, SESSION)
+            wait_publishing(service, kafka, topics)
+            if after_commit:
+                service.wait_until(lambda old=committed: kafka.committed(topics) != old, "a commit")
+            service.kill()
+    assert kafka.committed(topics) != kafka.end_offsets(topics.input), "the kills left nothing to redo"
+
+    invar.process_backlog(kafka, topics, SESSION)
+
+    check_delivery(kafka, topics)
+
+
+def test_sigterm_drains(invar, kafka, topics):
+    """All that was published is committed, so a restart repeats nothing."""
+    with load(kafka, topics):
+        for _ in range(2):
+            # A member that did not leave its group would hold up its successor for this long.
+            service = invar.serve(kafka, topics, "--session-timeout=2m")
+            wait_publishing(service, kafka, topics)
+            assert service.terminate() == 0
+            assert sum(kafka.committed(topics)) == sum(kafka.end_offsets(topics.metrics))
+
+    invar.process_backlog(kafka, topics)
+
+    assert check_delivery(kafka, topics) == 0
+
+
+def test_a_member_takes_over_from_a_killed_one(invar, kafka, topics):
+    def sharing():
+        group = kafka.admin.describe_consumer_groups([topics.group])[topics.group].result(60)
+        return sum(bool(member.assignment.topic_partitions) for member in group.members) == 2
+
+    with load(kafka, topics):
+        first = invar.serve(kafka, topics, SESSION)
+        wait_publishing(first, kafka, topics)
+        second = invar.serve(kafka, topics, SESSION)
+        second.wait_until(sharing, "both members to hold partitions")
+        wait_publishing(second, kafka, topics)
+        first.kill()
+    wait_committed(second, kafka, topics)
+    assert second.terminate() == 0
+
+    check_delivery(kafka, topics)
+
+
+def test_the_check_fails_on_a_broken_run(invar, kafka, topics):
+    kafka.send(topics.input, burst(0, 50))
+    invar.process_backlog(kafka, topics)
+    assert check_delivery(kafka, topics) == 0
+
+    genuine = kafka.read(topics.output)[0]
+    kafka.send(topics.output, [dict(key=genuine.key, value=VALUES[0], headers=genuine.headers)])
+    with pytest.raises(AssertionError, match="Not equal to tolerance"):
+        check_delivery(kafka, topics)
+
+    kafka.send(topics.input, burst(50, 1))
+    with pytest.raises(AssertionError, match="1 of 50 operators are missing"):
+        check_delivery(kafka, topics)
