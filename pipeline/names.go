@@ -1,0 +1,33 @@
+package pipeline
+
+// The topics that invar uses unless it is told others.
+const (
+	DefaultInputTopic      = "operators"
+	DefaultOutputTopic     = "operators.corrected"
+	DefaultMetricsTopic    = "operators.metrics"
+	DefaultDeadLetterTopic = "operators.dead"
+)
+
+// The headers that a [Step] reads and writes.
+const (
+	// HeaderProjector holds the spec on an input.
+	HeaderProjector = "projector"
+	// HeaderID names the input that a record answers, as topic/partition/offset.
+	HeaderID = "invar.id"
+	// HeaderApplied holds the spec that was applied, with its defaults spelled out.
+	HeaderApplied = "invar.projector"
+	// HeaderErrorCode holds the cause of a dead letter, as in [ReportError].
+	HeaderErrorCode = "invar.error.code"
+	// HeaderErrorMessage says what was found, where, and what to do about it.
+	HeaderErrorMessage = "invar.error.message"
+	// HeaderOmitted marks a dead letter that its topic could not take whole,
+	// and lists the parts left out. The whole is at the place HeaderID names.
+	HeaderOmitted = "invar.omitted"
+)
+
+// Topics names where a [Step] sends its answers. An empty name means the default.
+type Topics struct {
+	Output     string
+	Metrics    string
+	DeadLetter string
+}

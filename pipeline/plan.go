@@ -1,0 +1,73 @@
+package pipeline
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+
+	"github.com/invar-stream/invar/projector"
+)
+
+// maxPlans bounds a worker's cache of parsed specs, which producers fill.
+const maxPlans = 256
+
+// plan is what a spec's text stands for.
+type plan struct {
+	spec  *projector.Spec
+	audit bool
+}
+
+// plan returns the plan that the message asks for, and notes it for the reports.
+func (w *worker) plan() (*plan, error) {
+	text, err := w.specText()
+	if err != nil {
+		return nil, err
+	}
+	p := w.plans[string(text)]
+	if p == nil {
+		w.base.Projector = string(text)
+		spec, err := projector.Parse(w.base.Projector)
+		if err != nil {
+			return nil, err
+		}
+		if len(w.plans) >= maxPlans {
+			clear(w.plans)
+		}
+		p = &plan{spec: spec, audit: spec.Options().Audit}
+		w.plans[string(text)] = p
+	}
+	w.base.Projector = p.spec.String()
+	return p, nil
+}
+
+// specText finds the message's spec. The header's name is matched in any letter
+// case, because a near miss would otherwise get the default projector unnoticed.
+// The result is valid until w.text is next used.
+func (w *worker) specText() ([]byte, error) {
+	var text []byte
+	for _, h := range w.in.Headers {
+		if len(h.Key) != len(HeaderProjector) || !strings.EqualFold(h.Key, HeaderProjector) {
+			continue
+		}
+		if len(h.Value) > w.cfg.MaxHeaderBytes {
+			return nil, badProjector("the projector header has %d bytes and the limit is %d; it should hold a spec such as \"conserve\", with matrices in the value (or raise --max-header-bytes)",
+				len(h.Value), w.cfg.MaxHeaderBytes)
+		}
+		if text != nil && !bytes.Equal(text, h.Value) {
+			return nil, badProjector("the message has two projector headers, %q and %q; send one, and join kinds with +", text, h.Value)
+		}
+		text = h.Value
+	}
+	if len(text) > 0 {
+		return text, nil
+	}
+	if w.cfg.DefaultProjector == "" {
+		return nil, badProjector("the message has no projector header, or an empty one; set it to a spec such as \"conserve\", or start invar with --default-projector")
+	}
+	w.text = append(w.text[:0], w.cfg.DefaultProjector...)
+	return w.text, nil
+}
+
+func badProjector(format string, args ...any) error {
+	return &projector.Error{Code: projector.CodeBadProjector, Message: fmt.Sprintf(format, args...)}
+}

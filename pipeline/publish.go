@@ -1,0 +1,128 @@
+package pipeline
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"unicode/utf8"
+
+	"github.com/invar-stream/invar/codec"
+)
+
+// publish appends the output record, if there is one, and the reports. The plan
+// is nil for a tombstone.
+func (w *worker) publish(p *plan, value []byte, out []Record) ([]Record, error) {
+	text := w.render()
+	headers := w.headers(2)
+	headers = append(headers, Header{HeaderID, text.id})
+	id := len(headers) - 1
+	if p != nil {
+		headers = append(headers, Header{HeaderApplied, text.projector})
+	}
+	if p == nil || !p.audit {
+		rec := w.record(w.cfg.Topics.Output, value, headers)
+		if limit := w.limit(rec.Topic); rec.Size() > limit {
+			return nil, &codec.Error{Code: codec.CodeTooLarge, Message: fmt.Sprintf(
+				"the corrected message has %d bytes and topic %s takes %d; raise the topic's max.message.bytes, or send fewer operators in a message",
+				rec.Size(), rec.Topic, limit)}
+		}
+		out = append(out, rec)
+	}
+	return w.appendReports(out, text.reports, headers[id:id+1:id+1]), nil
+}
+
+// rendered is the text of an answer, cut from one allocation.
+type rendered struct {
+	id, projector, reports []byte
+}
+
+// render writes the reports one after another, and notes their ends in w.ends.
+func (w *worker) render() rendered {
+	b := w.text[:0]
+	w.ends = w.ends[:0]
+	for i := range w.reports {
+		b = w.reports[i].appendJSON(b)
+		w.ends = append(w.ends, len(b))
+	}
+	i := len(b)
+	j := i + len(w.base.ID)
+	w.text = append(append(b, w.base.ID...), w.base.Projector...)
+	b = bytes.Clone(w.text)
+	return rendered{reports: b[:i:i], id: b[i:j:j], projector: b[j:]}
+}
+
+func (w *worker) appendReports(out []Record, text []byte, headers []Header) []Record {
+	limit, start := w.limit(w.cfg.Topics.Metrics), 0
+	for i, end := range w.ends {
+		rec := w.record(w.cfg.Topics.Metrics, text[start:end:end], headers)
+		if rec.Size() > limit {
+			shrinkReport(&rec, w.reports[i], limit)
+		}
+		out, start = append(out, rec), end
+	}
+	return out
+}
+
+// shortText is the length to which texts are cut when a record must shrink.
+const shortText = 200
+
+// shrinkReport makes rec fit limit by giving up, in turn, the report's long
+// lists and texts, and the record's key.
+func shrinkReport(rec *Record, r Report, limit int) {
+	r.Truncated = true
+	r.EigenvaluesBefore, r.EigenvaluesAfter, r.Invariants = nil, nil, nil
+	r.Model, r.Projector = truncate(r.Model, shortText), truncate(r.Projector, shortText)
+	if rec.Value = r.appendJSON(nil); rec.Size() <= limit {
+		return
+	}
+	warnings := make([]ReportWarning, len(r.Warnings))
+	for i, warning := range r.Warnings {
+		warnings[i].Code = warning.Code
+	}
+	r.Warnings = warnings
+	if r.Error != nil {
+		r.Error = &ReportError{Code: r.Error.Code, Message: truncate(r.Error.Message, shortText)}
+	}
+	if rec.Value = r.appendJSON(nil); rec.Size() > limit {
+		rec.Key = []byte(r.Model)
+	}
+}
+
+// truncate cuts s to at most n bytes, between characters, and marks the cut.
+func truncate(s string, n int) string {
+	const mark = "..."
+	if len(s) <= n {
+		return s
+	}
+	n -= len(mark)
+	for n > 0 && !utf8.RuneStart(s[n]) {
+		n--
+	}
+	return s[:n] + mark
+}
+
+// headers returns the input's headers with room for extra more. Those that an
+// earlier pass through invar added are dropped, so that none stands twice.
+func (w *worker) headers(extra int) []Header {
+	headers := make([]Header, 0, len(w.in.Headers)+extra)
+	for _, h := range w.in.Headers {
+		switch h.Key {
+		case HeaderID, HeaderApplied, HeaderErrorCode, HeaderErrorMessage, HeaderOmitted:
+		default:
+			headers = append(headers, h)
+		}
+	}
+	return headers
+}
+
+func (w *worker) record(topic string, value []byte, headers []Header) Record {
+	in := w.in
+	return Record{Topic: topic, Partition: in.Partition, Offset: in.Offset, Time: in.Time, Key: in.Key, Value: value, Headers: headers}
+}
+
+func (w *worker) limit(topic string) int {
+	if limit, ok := w.limits[topic]; ok {
+		return limit
+	}
+	return math.MaxInt
+}

@@ -1,0 +1,139 @@
+package pipeline
+
+import (
+	"math"
+	"strconv"
+	"unicode/utf8"
+)
+
+// appendJSON appends r to b. It is written out by hand because encoding/json
+// would cost a small operator more than all the rest of the step.
+func (r *Report) appendJSON(b []byte) []byte {
+	b = appendInt(b, `{"version":`, r.Version)
+	b = appendString(b, `,"id":`, r.ID)
+	b = appendInt(b, `,"row":`, r.Row)
+	b = appendString(b, `,"model":`, r.Model)
+	b = appendString(b, `,"projector":`, r.Projector)
+	b = appendString(b, `,"status":`, r.Status)
+	if r.Rows > 0 {
+		b = appendInt(b, `,"rows":`, r.Rows)
+		b = appendInt(b, `,"cols":`, r.Cols)
+	}
+	if r.Measured() {
+		b = r.appendMeasurements(b)
+	}
+	if r.Truncated {
+		b = append(b, `,"truncated":true`...)
+	}
+	b = append(b, `,"warnings":[`...)
+	for i, w := range r.Warnings {
+		b = appendNote(comma(b, i), w.Code, w.Message)
+	}
+	b = append(b, ']')
+	if r.Error != nil {
+		b = appendNote(append(b, `,"error":`...), r.Error.Code, r.Error.Message)
+	}
+	return append(b, '}')
+}
+
+func (r *Report) appendMeasurements(b []byte) []byte {
+	b = appendFloat(b, `,"violation_before":`, r.ViolationBefore)
+	b = appendFloat(b, `,"violation_after":`, r.ViolationAfter)
+	b = appendFloat(b, `,"change":`, r.Change)
+	b = appendFloat(b, `,"relative_change":`, r.RelativeChange)
+	if len(r.Invariants) > 0 {
+		b = appendInt(b, `,"change_rank":`, r.ChangeRank)
+		b = append(b, `,"invariants":[`...)
+		for i, v := range r.Invariants {
+			b = appendFloat(comma(b, i), `{"before":`, v.Before)
+			b = appendFloat(b, `,"after":`, v.After)
+			if v.Name != "" {
+				b = appendString(b, `,"name":`, v.Name)
+			}
+			b = append(b, '}')
+		}
+		b = append(b, ']')
+	}
+	if r.Iterative {
+		b = appendInt(b, `,"iterations":`, r.Iterations)
+		b = appendFloat(b, `,"optimality":`, r.Optimality)
+	}
+	b = appendPairs(b, `,"eigenvalues_before":[`, r.EigenvaluesBefore)
+	return appendPairs(b, `,"eigenvalues_after":[`, r.EigenvaluesAfter)
+}
+
+func appendPairs(b []byte, prefix string, values [][2]float64) []byte {
+	if len(values) == 0 {
+		return b
+	}
+	b = append(b, prefix...)
+	for i, v := range values {
+		b = appendFloat(comma(b, i), "[", v[0])
+		b = append(appendFloat(b, ",", v[1]), ']')
+	}
+	return append(b, ']')
+}
+
+func appendNote(b []byte, code, message string) []byte {
+	b = appendString(b, `{"code":`, code)
+	return append(appendString(b, `,"message":`, message), '}')
+}
+
+// comma separates element i of a list from the one before.
+func comma(b []byte, i int) []byte {
+	if i > 0 {
+		b = append(b, ',')
+	}
+	return b
+}
+
+func appendInt(b []byte, prefix string, v int) []byte {
+	return strconv.AppendInt(append(b, prefix...), int64(v), 10)
+}
+
+// appendFloat writes the shortest text that reads back as v. JSON has no
+// infinity, so a norm that overflows is given as the largest float64.
+func appendFloat(b []byte, prefix string, v float64) []byte {
+	b = append(b, prefix...)
+	if math.IsNaN(v) {
+		return append(b, "null"...)
+	}
+	if math.IsInf(v, 0) {
+		v = math.Copysign(math.MaxFloat64, v)
+	}
+	return strconv.AppendFloat(b, v, 'g', -1, 64)
+}
+
+// verbatim marks the bytes that stand for themselves in a JSON string.
+var verbatim = func() (t [256]bool) {
+	for c := ' '; c < utf8.RuneSelf; c++ {
+		t[c] = c != '"' && c != '\\'
+	}
+	return t
+}()
+
+// appendString quotes s. A byte that is not UTF-8 becomes U+FFFD.
+func appendString(b []byte, prefix, s string) []byte {
+	const hex = "0123456789abcdef"
+	b = append(append(b, prefix...), '"')
+	for {
+		n := 0
+		for n < len(s) && verbatim[s[n]] {
+			n++
+		}
+		b = append(b, s[:n]...)
+		if n == len(s) {
+			return append(b, '"')
+		}
+		c, size := utf8.DecodeRuneInString(s[n:])
+		switch {
+		case c == '"' || c == '\\':
+			b = append(b, '\\', byte(c))
+		case c < ' ':
+			b = append(b, '\\', 'u', '0', '0', hex[c>>4], hex[c&15])
+		default:
+			b = utf8.AppendRune(b, c)
+		}
+		s = s[n+size:]
+	}
+}
