@@ -1,23 +1,119 @@
 package codec
 
-// Message is the content of one value.
-type Message struct{ Operators []Operator }
+import (
+	"errors"
+	"slices"
 
-// Decoder decodes values.
-type Decoder struct{ limits Limits }
+	"github.com/invar-stream/invar/codec/internal/ipc"
+)
 
-// NewDecoder returns a Decoder that enforces l.
-func NewDecoder(l Limits) *Decoder { return &Decoder{limits: l.WithDefaults()} }
+// Decoder decodes one value after another. It remembers a bounded number of
+// schemas, and for a native value with one of them it allocates once and copies
+// once. It is not safe for concurrent use: give each goroutine its own.
+type Decoder struct {
+	limits  Limits
+	reader  ipc.Reader
+	writer  ipc.Writer
+	message Message
 
-// Decode reads value.
-func (d *Decoder) Decode(value []byte) (*Message, error) {
-	return nil, errorf(CodeBadPayload, "Arrow values cannot be read yet")
+	// Memory that one message after another uses.
+	operators []Operator
+	widened   []float64
 }
 
-// Decode reads one value.
+// The most that a Decoder keeps of each kind of scratch memory.
+const (
+	maxKeptOperators = 256
+	maxKeptFloats    = 1 << 17
+)
+
+// NewDecoder returns a Decoder that enforces l.
+func NewDecoder(l Limits) *Decoder {
+	l = l.WithDefaults()
+	return &Decoder{limits: l, reader: ipc.Reader{MaxBytes: l.MaxBytes, MaxDepth: l.MaxDepth}}
+}
+
+// Decode decodes a single value, as [Decoder.Decode] does.
 func Decode(value []byte, l Limits) (*Message, error) { return NewDecoder(l).Decode(value) }
 
-// Encode writes m.
-func (m *Message) Encode() ([]byte, error) {
-	return nil, errorf(CodeBadPayload, "Arrow values cannot be written yet")
+// Decode checks an Arrow IPC value and returns its operators, of which there is
+// at least one. Any error is an [*Error]. Values are not checked to be finite.
+//
+// The Message lasts until the next call. It shares no memory with value, which
+// Decode does not modify and which may have any alignment.
+func (d *Decoder) Decode(value []byte) (*Message, error) {
+	d.reset()
+	s, err := d.reader.Scan(value)
+	if err != nil {
+		return nil, fromIPC(err)
+	}
+	f, err := formOf(s.Schema)
+	if err != nil {
+		return nil, err
+	}
+	n, err := d.admit(f, s)
+	if err != nil {
+		return nil, err
+	}
+	if err := d.reader.Load(); err != nil {
+		return nil, fromIPC(err)
+	}
+	d.operators = slices.Grow(d.operators, 2*n)[:2*n]
+	m := &d.message
+	m.Operators, m.decoded = d.operators[:n:n], d.operators[n:]
+	if err := f.decode(d, s); err != nil {
+		return nil, err
+	}
+	copy(m.decoded, m.Operators)
+	return m, nil
+}
+
+// Release ends the life of the last Message, so that an idle Decoder does not
+// keep a large value in memory. Bytes from [Message.Encode] stay valid.
+func (d *Decoder) Release() {
+	d.reset()
+	d.reader.Reset()
+}
+
+func (d *Decoder) reset() {
+	d.message = Message{}
+	clear(d.operators)
+	d.operators, d.widened = d.operators[:0], d.widened[:0]
+	if cap(d.operators) > 2*maxKeptOperators {
+		d.operators = nil
+	}
+	if cap(d.widened) > maxKeptFloats {
+		d.widened = nil
+	}
+}
+
+// admit returns the count of operators in s if s is within the limits.
+func (d *Decoder) admit(f form, s *ipc.Stream) (int, error) {
+	n, growth := f.measure(s)
+	switch {
+	case s.Rows == 0:
+		return 0, errorf(CodeBadShape, "the table has no rows; write a batch with at least one operator before closing the stream")
+	case n > d.limits.MaxOperators:
+		return 0, errorf(CodeTooLarge, "the message holds %d operators, over the limit of %d; split it or raise the limit on operators", n, d.limits.MaxOperators)
+	case growth > d.limits.MaxBytes-s.Bytes:
+		return 0, errorf(CodeTooLarge, "the value decodes to %d bytes as float64, over the limit of %d; send less in each message or raise the limit on decoded size", s.Bytes+growth, d.limits.MaxBytes)
+	}
+	return n, nil
+}
+
+// floats returns room for n numbers, which lasts as long as the Message.
+func (d *Decoder) floats(n int) []float64 {
+	if cap(d.widened)-len(d.widened) < n {
+		d.widened = make([]float64, 0, max(n, min(2*cap(d.widened), maxKeptFloats)))
+	}
+	start := len(d.widened)
+	d.widened = d.widened[:start+n]
+	return d.widened[start : start+n : start+n]
+}
+
+func fromIPC(err error) error {
+	if e, ok := errors.AsType[*ipc.Error](err); ok && e.TooLarge {
+		return &Error{Code: CodeTooLarge, Message: e.Message}
+	}
+	return &Error{Code: CodeBadPayload, Message: err.Error()}
 }
