@@ -38,7 +38,7 @@ var formats = []struct {
 	{magic("\x80\x02", "\x80\x03", "\x80\x04", "\x80\x05"), unread("a Python pickle", "save the array with numpy.save")},
 	{magic("\x1f\x8b", "\x28\xb5\x2f\xfd", "\xfd7zXZ", "BZh91AY"), unread("a compressed file", "unpack it first; from R, use write.csv")},
 	{text(`(?i)^%%MatrixMarket`), unread("a Matrix Market file", resave)},
-	{text(`^(\{\s*["}]|\[\s*[-\[\]{"\d]+[^\]a-zA-Z])`), unread("JSON, or an array printed in brackets", resave)},
+	{text(`^(\{\s*["}]|\[\s*[\[{"]|\[[-+\d\s.,;eE]*(\]?$|\]\n))`), unread("JSON, or an array printed in brackets", resave)},
 	{text(`(?i)^<(\?xml|!doctype|html)`), unread("an HTML or XML page", "if it was downloaded, fetch the raw file instead")},
 	{text(`^version https://git-lfs`), unread("a Git LFS pointer", "fetch the real file with git lfs pull")},
 }

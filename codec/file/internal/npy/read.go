@@ -76,7 +76,7 @@ func (h header) stack(side bool) (count, rows, cols int, err error) {
 		return 1, s[0], 1, nil
 	case len(s) == 2:
 		return 1, s[0], s[1], nil
-	case len(s) == 3 && s[0] == s[1] && s[2] < s[1]:
+	case len(s) == 3 && s[0] == s[1] && s[0] > 1 && s[2] != s[1]:
 		err = refuse.Shape("an array of shape %v may be %d square operators stacked along the last axis, or %d of %d x %d along the first; "+
 			"save numpy.moveaxis(a, -1, 0) for the former, and a file for each operator for the latter", s, s[2], s[0], s[1], s[2])
 	case len(s) == 3:

@@ -106,22 +106,41 @@ func (p *parser) topRowIsHeader() (bool, error) {
 	switch n := len(top.cells); {
 	case n != p.width && n != p.width-1:
 		return false, nil
-	case top.quoted && !rest[0].quoted && !strings.Contains(top.cells[n-1], ","):
-		return true, nil // R and Write quote labels, and never values
+	case p.topRowIsQuoted():
+		if corner != "" {
+			p.noteHeader(top)
+		}
+		return true, nil
 	case n == p.width-1:
 		return counts(top.cells) && (counts(left) || all(left, isWord)) || n > 1 && sameLabels(top.cells, left), nil
 	case n > 1 && !numeric(corner) && sameLabels(top.cells[1:], left) && (n > 2 || corner == ""):
 		return true, nil
 	case n > 1 && corner == "":
 		return all(left, isWord) || counts(left) && all(top.cells[1:], integer), nil
-	case 2*count(top.cells[1:], isWord) >= n && !slices.ContainsFunc(rest[0].cells[1:], isWord):
-		return true, nil // mostly names, and a number among them
+	case 2*count(top.cells[1:], isWord) > n && !slices.ContainsFunc(rest[0].cells[1:], isWord):
+		p.noteHeader(top) // mostly names, and a number among them
+		return true, nil
 	case isWord(corner) && all(left, isWord):
 		return p.countingRowIsHeader(1)
 	case isWord(corner):
 		return n > 2 && counts(top.cells[1:]) && counts(left), nil
 	}
 	return p.countingRowIsHeader(0)
+}
+
+// topRowIsQuoted reports whether the top row is labels as R and [Write] mark
+// them: whatever in it could be a value is in quotes, and no value below is.
+func (p *parser) topRowIsQuoted() bool {
+	top, rest := &p.body[0], p.body[1:]
+	if !strings.Contains(top.raw, `"`) || !all(mapped(roughCells(top.raw, p.separator), trim), isWord) ||
+		slices.ContainsFunc(rest, func(r row) bool { return strings.HasSuffix(r.raw, `"`) }) {
+		return false
+	}
+	// A number with a decimal comma needs its quotes.
+	if slices.ContainsFunc(top.cells, func(cell string) bool { return numeric(cell) && strings.Contains(cell, ",") }) {
+		return strings.ContainsAny(rest[0].cell(p.width-1), ".e")
+	}
+	return true
 }
 
 // countingRowIsHeader decides on a first row that, from column first on, may be
@@ -157,9 +176,13 @@ func (p *parser) countingRowIsHeader(first int) (bool, error) {
 			top.line, p.text(top), cells[0], cells[0])
 	}
 	if header {
-		p.Notef("read line %d (%.40q) as column labels, not as values", top.line, p.text(top))
+		p.noteHeader(top)
 	}
 	return header, nil
+}
+
+func (p *parser) noteHeader(r *row) {
+	p.Notef("read line %d (%.40q) as column labels, not as values", r.line, p.text(r))
 }
 
 // style counts the ways in which numbers are written.

@@ -14,11 +14,11 @@ import (
 
 // row is a line of the file that has something in it.
 type row struct {
-	line   int
-	cells  []string // trimmed, up to the last that is not empty
-	spare  int      // empty cells after those
-	gap    bool     // an empty row or a comment comes just before
-	quoted bool     // the last cell is in quotes
+	line  int
+	cells []string // trimmed, up to the last that is not empty
+	spare int      // empty cells after those
+	gap   bool     // an empty row or a comment comes just before
+	raw   string   // as written, with its quotes
 }
 
 // separators is in order of preference. A space stands for any run of spaces
@@ -158,6 +158,7 @@ func splitAt(text string, separator byte) ([]row, error) {
 	var rows []row
 	previous := 0 // the line on which the last row ended
 	for {
+		start := r.InputOffset()
 		cells, err := r.Read()
 		if errors.Is(err, io.EOF) {
 			return rows, nil
@@ -180,7 +181,7 @@ func splitAt(text string, separator byte) ([]row, error) {
 			continue
 		}
 		next := row{line: line, cells: slices.Clip(cells[:used]), gap: line > previous+1}
-		next.quoted = strings.HasSuffix(strings.TrimRight(text[:r.InputOffset()], "\n"), `"`)
+		next.raw = strings.TrimSpace(text[start:r.InputOffset()])
 		if separator != ' ' {
 			next.spare = len(cells) - used
 		}
