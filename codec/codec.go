@@ -64,7 +64,8 @@ type Matrix struct {
 	Data   []float64
 	Data32 []float32
 
-	// RowLabels and ColLabels name the rows and columns, or are nil.
+	// RowLabels and ColLabels name the rows and columns, or are nil. Decoded
+	// labels are shared between messages: replace them rather than edit them.
 	RowLabels, ColLabels []string
 }
 

@@ -192,7 +192,7 @@ func TestFraming(t *testing.T) {
 		"such as CSV":             []byte("1,2\n3,4\n"),
 		"starts with 00 01 02":    {0, 1, 2},
 		"a second Arrow stream":   slices.Concat(one, one),
-		"second Arrow stream sta": slices.Concat(one[:len(one)-8], one),
+		"through one writer":      slices.Concat(one[:len(one)-8], one),
 		"1 stray bytes":           slices.Concat(one, []byte("\n")),
 		"no end-of-stream marker": one[:len(one)-8],
 		"does not account for":    slices.Concat(file, file),

@@ -2,6 +2,7 @@ package codec
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
@@ -25,7 +26,18 @@ const (
 var roleNames = [roleCount]string{"operator", "constraints", "target", "sigma", "equilibria"}
 
 func (o *Operator) matrix(r role) *Matrix {
-	return [roleCount]*Matrix{&o.Dense, &o.Constraints, &o.Target, &o.Sigma, &o.Equilibria}[r]
+	switch r {
+	case roleConstraints:
+		return &o.Constraints
+	case roleTarget:
+		return &o.Target
+	case roleSigma:
+		return &o.Sigma
+	case roleEquilibria:
+		return &o.Equilibria
+	default:
+		return &o.Dense
+	}
 }
 
 // A form is one way of laying operators out in a table. It is derived from a
@@ -155,7 +167,7 @@ func checkNulls(columns *[roleCount]*tensor, s *ipc.Stream) error {
 }
 
 // records yields each record batch with the number of its first row.
-func records(batches []ipc.Batch) func(yield func(int, *ipc.Batch) bool) {
+func records(batches []ipc.Batch) iter.Seq2[int, *ipc.Batch] {
 	return func(yield func(int, *ipc.Batch) bool) {
 		first := 0
 		for i := range batches {

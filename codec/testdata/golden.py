@@ -78,7 +78,10 @@ def every_type() -> pa.Table:
             ([None] * 3, [pa.null()]),
             ([True, None, False], [pa.bool_()]),
             (numbers, [pa.int8(), pa.uint16(), pa.int32(), pa.uint64(), pa.float32(), pa.float64()]),
-            (numbers, [pa.time32("s"), pa.time32("ms"), pa.time64("ns"), pa.duration("s"), pa.duration("ms")]),
+            (
+                numbers,
+                [pa.time32("s"), pa.time32("ms"), pa.time64("ns"), pa.duration("s"), pa.duration("ms")],
+            ),
             (numbers, [pa.timestamp("s"), pa.timestamp("ns", "Europe/Paris")]),
             ([datetime.date(2020, 1, 2)] * 3, [pa.date32(), pa.date64()]),
             ([(1, 2, 3)] * 3, [pa.month_day_nano_interval()]),
@@ -86,10 +89,16 @@ def every_type() -> pa.Table:
             (words, [pa.string(), pa.large_string(), pa.string_view()]),
             (words, [pa.binary(), pa.large_binary(), pa.binary_view()]),
             ([b"abc", None, b"def"], [pa.binary(3)]),
-            (lists, [pa.list_(pa.field("element", pa.int16(), metadata={"a": "b"})), pa.large_list(pa.int8())]),
+            (
+                lists,
+                [pa.list_(pa.field("element", pa.int16(), metadata={"a": "b"})), pa.large_list(pa.int8())],
+            ),
             (lists, [pa.list_view(pa.int32()), pa.large_list_view(pa.int32())]),
             ([[1, 2], None, [3, 4]], [pa.list_(pa.int8(), 2)]),
-            ([[("a", 1)], None, [("b", 2), ("c", None)]], [pa.map_(pa.string(), pa.int8(), keys_sorted=True)]),
+            (
+                [[("a", 1)], None, [("b", 2), ("c", None)]],
+                [pa.map_(pa.string(), pa.int8(), keys_sorted=True)],
+            ),
             (words, [pa.dictionary(pa.uint8(), pa.string(), ordered=True)]),
             ([["x"], ["y", "x"], None], [pa.list_(pa.dictionary(pa.int16(), pa.string()))]),
             ([uuid.UUID(int=k).bytes for k in range(3)], [pa.uuid()]),
@@ -132,7 +141,10 @@ def good() -> dict[str, bytes]:
         "one": stream(table()),
         "many": stream(table(3)),
         "version4": stream(table(), metadata_version=pa.ipc.MetadataVersion.V4),
-        **{t: stream(pa.table({"operator": tensor(stack(2, t))})) for t in ("float32", "float16", "int32", "uint8")},
+        **{
+            t: stream(pa.table({"operator": tensor(stack(2, t))}))
+            for t in ("float32", "float16", "int32", "uint8")
+        },
         **{
             f"permuted_{t}": stream(pa.table({"operator": permuted(stack(2, t))}))
             for t in ("float64", "float32", "int64")
@@ -211,7 +223,10 @@ def check(path: Path) -> None:
     np.testing.assert_array_equal(new.to_numpy_ndarray(), stack(1 if bare else len(old)))
     for old_field, new_field in zip(before.schema, after.schema, strict=True):
         name = old_field.name
-        assert (new_field.metadata or {}, new_field.nullable) == (old_field.metadata or {}, old_field.nullable)
+        assert (new_field.metadata or {}, new_field.nullable) == (
+            old_field.metadata or {},
+            old_field.nullable,
+        )
         if name == "operator":
             continue
         if bare:

@@ -99,10 +99,7 @@ func (r *Reader) next(m *message, data []byte, pos int) error {
 
 func (r *Reader) scanStream(data []byte) error {
 	var m message
-	if err := r.next(&m, data, 0); err != nil {
-		return err
-	}
-	if err := r.scanSchema(&m); err != nil {
+	if err := r.scanSchema(&m, data); err != nil {
 		return err
 	}
 	for {
@@ -130,15 +127,22 @@ func secondStream(pos int) error {
 	return refused("a second Arrow stream starts at byte %d; send each as its own message, or write all batches through one writer", pos)
 }
 
-func (r *Reader) scanSchema(m *message) error {
+// scanSchema reads the first message, and leaves m.end at the second.
+func (r *Reader) scanSchema(m *message, data []byte) error {
+	if len(data) >= 8 && int64(le.Uint32(data[4:])) <= int64(len(data)-8) {
+		m.end = 8 + int(le.Uint32(data[4:]))
+		if r.stream.Schema = r.cache.get(data[8:m.end]); r.stream.Schema != nil {
+			return nil
+		}
+	}
+	if err := r.next(m, data, 0); err != nil {
+		return err
+	}
 	switch {
 	case m.kind == headerTensor || m.kind == headerSparseTensor:
 		return refused("the value is an Arrow Tensor message, not a stream of record batches; %s", HowToWrite)
 	case m.kind != headerSchema || len(m.body) != 0:
 		return refused("the Arrow stream does not start with a schema, as happens when a batch is serialized alone; write it through pyarrow.ipc.new_stream")
-	}
-	if r.stream.Schema = r.cache.get(m.meta); r.stream.Schema != nil {
-		return nil
 	}
 	s, cost, err := readSchema(m.header, m.version, r.MaxDepth)
 	if err != nil {
