@@ -1,0 +1,168 @@
+package projector
+
+import (
+	"fmt"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/invar-stream/invar/projector/internal/basis"
+	"github.com/invar-stream/invar/projector/internal/kernel"
+)
+
+// Caps that keep one problem with very many invariants from taking minutes.
+const (
+	maxFactorWork = 1 << 30 // n·m·min(n, m)
+	maxSweepWork  = 1 << 37 // n·m·p
+	maxResiduals  = 1 << 24 // m·p, unless the operator is as large
+)
+
+var bases = basis.NewCache(32 << 20)
+
+// bind checks the problem's shapes and finds its basis and goal.
+func (c *conserver) bind(s *Spec, p *Problem, a *kernel.Matrix) error {
+	c.a, c.tol, c.goal = a, roundingOf(a), nil
+	states, lines := a.Dims()
+	inv, err := invariants(s, p, states, lines)
+	if err != nil {
+		return err
+	}
+	if !c.basis.Is(&inv) {
+		if c.basis = bases.Get(&inv); c.basis == nil {
+			if err := checkFinite("constraints", denseView(p.Constraints), p.StateNames, p.InvariantNames); err != nil {
+				return err
+			}
+			c.basis = bases.Add(&inv)
+		}
+	}
+	switch {
+	case p.Target != nil:
+		return c.bindTarget(s, p, lines)
+	case s.opts.Time == Continuous:
+	case states == lines:
+		c.goal = &c.basis.Probes
+	default:
+		rows, cols := p.Operator.Dims()
+		return s.errNotSquare("time=discrete", rows, cols, ", or give a target")
+	}
+	return nil
+}
+
+// invariants returns C with a row per state, in the form that the cache takes.
+func invariants(s *Spec, p *Problem, states, lines int) (kernel.Panel, error) {
+	if p.Constraints == nil {
+		return kernel.Panel{Rows: states, Cols: 1}, nil
+	}
+	raw := p.Constraints.RawMatrix()
+	c := kernel.Panel{Rows: raw.Rows, Cols: raw.Cols, Stride: raw.Stride, Data: raw.Data}
+	if c.Rows == 1 && c.Cols == states { // a vector, written as a row
+		c.Rows, c.Cols, c.Stride = states, 1, 1
+	}
+	if c.Rows != states {
+		fix := "give one row per state and one column per invariant"
+		if c.Cols == states {
+			fix = "transpose it, to one row per state and one column per invariant"
+		} else if c.Rows == lines {
+			fix += ", or check state"
+		}
+		return c, errorf(CodeBadShape, "constraints is %d x %d, but with state=%s the operator has %d states: %s", c.Rows, c.Cols, s.opts.State, states, fix)
+	}
+	n, m, l := float64(states), float64(c.Cols), float64(lines)
+	if n*m*float64(min(states, c.Cols)) > maxFactorWork || n*m*l > maxSweepWork || m > n && m*l > maxResiduals {
+		return c, errorf(CodeTooLarge, "%d invariants are too many for an operator with %d states and %d %ss: drop the redundant ones, or split the model",
+			c.Cols, states, lines, s.opts.State)
+	}
+	return c, nil
+}
+
+// bindTarget scales the target as the invariants were scaled. The target has a
+// row per invariant; a vector may lie either way, and so may the target of
+// state=row, where A·C is as natural as its transpose.
+func (c *conserver) bindTarget(s *Spec, p *Problem, lines int) error {
+	b, t := c.basis, denseView(p.Target)
+	m := len(b.Probe)
+	if t.Rows != m || t.Cols != lines {
+		if t.ByRow = true; t.Rows != lines || t.Cols != m || m > 1 && lines > 1 && s.opts.State == Column {
+			return errorf(CodeBadShape, "target is %d x %d: give %d x %d, one row per invariant and one value for each corrected %s of the operator",
+				t.Rows, t.Cols, m, lines, s.opts.State)
+		}
+	}
+	c.goal = &c.target
+	c.goal.Reset(b.Probes.Rows, lines)
+	for k, probe := range b.Probe {
+		row := c.goal.Row(probe)
+		for j := range row {
+			row[j] = t.At(k, j) / b.Scale[k]
+		}
+	}
+	b.Complete(c.goal)
+	for _, z := range c.goal.Data {
+		if !finite(z) {
+			if err := checkFinite("target", t, nil, nil); err != nil {
+				return err
+			}
+			return errorf(CodeNotFinite, "the target is so large beside the constraints that the operator would overflow: check the units of both")
+		}
+	}
+	return nil
+}
+
+// checkFeasible refuses targets that contradict each other.
+func (c *conserver) checkFeasible(s *Spec, p *Problem) error {
+	if p.Target == nil {
+		return nil
+	}
+	b := c.basis
+	k, j, implied, found := b.Contradiction(c.goal, c.sizes(&c.before))
+	if !found {
+		return nil
+	}
+	why := fmt.Sprintf("is a combination of the others, whose targets imply %.15g", implied)
+	if kernel.Norm(b.Probes.Row(b.Probe[k])) == 0 {
+		why = "is all zeros"
+	}
+	return errorf(CodeInfeasible, "invariant %s has the target %.15g for %s %d, counting from 0, but %s: correct the target, or drop that invariant",
+		label(k, len(b.Probe), p.InvariantNames), c.goal.Row(b.Probe[k])[j]*b.Scale[k], s.opts.State, j, why)
+}
+
+// conserveSet offers conserve as a [Set], for kinds that build on it.
+type conserveSet struct {
+	spec    *Spec
+	problem Problem
+	result  Result
+}
+
+func newConserveSet(p *Problem, o Options) (Set, error) {
+	spec, err := Parse("conserve:time=" + string(o.Time))
+	if err != nil {
+		return nil, err
+	}
+	rows, cols := p.Operator.Dims()
+	if o.State == Row {
+		rows, cols = cols, rows
+	}
+	set := &conserveSet{spec: spec, problem: Problem{Constraints: p.Constraints, Target: p.Target, InvariantNames: p.InvariantNames}}
+	set.result.reset()
+	// Bind in the caller's convention, which decides how a target may lie.
+	c := &set.result.work.conserve
+	caller := *spec
+	caller.opts.State = o.State
+	if err := c.bind(&caller, p, &kernel.Matrix{Rows: rows, Cols: cols - o.Inputs}); err != nil {
+		return nil, err
+	}
+	if p.Target != nil && p.Target.RawMatrix().Rows != len(c.basis.Probe) {
+		set.problem.Target = mat.DenseCopyOf(p.Target.T())
+	}
+	return set, nil
+}
+
+func (s *conserveSet) Project(a *mat.Dense) error {
+	s.problem.Operator = a
+	return s.spec.Project(&s.problem, &s.result)
+}
+
+func (s *conserveSet) Violation(a *mat.Dense) float64 {
+	c, view := &s.result.work.conserve, denseView(a)
+	c.a = &view
+	c.measure(&c.before)
+	return c.violations(&c.before)
+}

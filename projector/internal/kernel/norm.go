@@ -1,0 +1,56 @@
+package kernel
+
+import "math"
+
+// SafeSquares reports whether a sum of squares lost nothing to overflow or underflow.
+func SafeSquares(sum float64) bool { return sum > 0x1p-900 && sum < 0x1p1000 }
+
+// Norm returns the Euclidean norm of x without overflow or underflow on the way.
+func Norm(x []float64) float64 {
+	// The conversions forbid fusing, which only some processors would do.
+	var s0, s1, s2, s3 float64
+	rest := x
+	for ; len(rest) >= 4; rest = rest[4:] {
+		s0 += float64(rest[0] * rest[0])
+		s1 += float64(rest[1] * rest[1])
+		s2 += float64(rest[2] * rest[2])
+		s3 += float64(rest[3] * rest[3])
+	}
+	for _, v := range rest {
+		s0 += float64(v * v)
+	}
+	sum := (s0 + s1) + (s2 + s3)
+	if SafeSquares(sum) {
+		return math.Sqrt(sum)
+	}
+	scale := 0x1p-600
+	if sum < 1 {
+		scale = 0x1p600
+	}
+	sum = 0
+	for _, v := range x {
+		if v != 0 {
+			v *= scale
+			sum += float64(v * v)
+		}
+	}
+	return math.Sqrt(sum) / scale
+}
+
+// Norm returns the Frobenius norm, as safely as the function [Norm]. It is not
+// finite if an entry is not.
+func (m *Matrix) Norm() float64 {
+	var norm float64
+	for i := range m.Rows {
+		if m.F32 == nil {
+			norm = math.Hypot(norm, Norm(m.F64[i*m.Stride:][:m.Cols]))
+			continue
+		}
+		var sum float64
+		for _, v := range m.F32[i*m.Stride:][:m.Cols] {
+			sum += float64(v) * float64(v)
+		}
+		norm = math.Hypot(norm, math.Sqrt(sum))
+	}
+	return norm
+}
