@@ -1,0 +1,124 @@
+// Command invar moves learned linear operators, from Kafka or from files, to
+// the nearest ones that obey named constraints. Run "invar help" for its use.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+)
+
+// version is set by the linker in a build that has no module information.
+var version string
+
+const (
+	exitFailure = 1 // a failure, or rejected input
+	exitUsage   = 2 // a wrong call
+)
+
+// usageError is a wrong call that is only found out once a command has begun.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error {
+	return usageError{fmt.Errorf(format, args...)}
+}
+
+// errReported fails a command that has already said why.
+var errReported = errors.New("reported")
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// The first signal asks for a drain; a second one ends the process.
+	context.AfterFunc(ctx, stop)
+	os.Exit(execute(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}
+
+// execute runs one command line and returns its exit code.
+func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	begun := false
+	root := &cobra.Command{
+		Use:   "invar",
+		Short: "Make learned linear operators obey their constraints",
+		Long: `invar moves learned linear operators (DMD, Koopman, SINDy, Markov chains) to the
+nearest ones that conserve mass, charge or probability, and reports what was violated.
+
+New here? Try "invar demo". Each flag can also be set as INVAR_<FLAG>.`,
+		Version:       buildVersion(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			if err := errors.Join(applyEnvironment(cmd.Flags()), cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups()); err != nil {
+				return err
+			}
+			begun = true
+			return nil
+		},
+	}
+	cobra.EnableCommandSorting = false
+	root.AddCommand(projectCommand(), projectorsCommand(), runCommand(),
+		sendCommand(), tailCommand(), brokerCommand(), healthCommand())
+	for _, cmd := range root.Commands() {
+		cmd.Flags().SortFlags = false
+	}
+	root.SetVersionTemplate("invar {{.Version}}\n")
+	root.SetArgs(args)
+	root.SetIn(stdin)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+
+	cmd, err := root.ExecuteContextC(ctx)
+	switch {
+	case err == nil:
+		return 0
+	case errors.Is(err, errReported):
+		return exitFailure
+	case !begun || errors.As(err, new(usageError)):
+		printf(stderr, "invar: %v\nSee \"%s --help\".\n", err, cmd.CommandPath())
+		return exitUsage
+	case errors.Is(err, context.Canceled):
+		printf(stderr, "invar: interrupted\n")
+	default:
+		printf(stderr, "invar: %v\n", err)
+	}
+	return exitFailure
+}
+
+// applyEnvironment gives each flag that is not on the command line the value of
+// its variable: --input-topic that of INVAR_INPUT_TOPIC.
+func applyEnvironment(flags *pflag.FlagSet) (err error) {
+	flags.VisitAll(func(f *pflag.Flag) {
+		name := "INVAR_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+		value := os.Getenv(name)
+		if value == "" || f.Changed || f.Name == "help" || f.Name == "version" {
+			return
+		}
+		if failure := flags.Set(f.Name, value); failure != nil {
+			err = errors.Join(err, fmt.Errorf("%s: %w", name, failure))
+		}
+	})
+	return err
+}
+
+func buildVersion() string {
+	if version != "" {
+		return version
+	}
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
+		return info.Main.Version
+	}
+	return "v0.1.0-dev"
+}
+
+// printf writes a message whose loss could not be reported anywhere else.
+func printf(w io.Writer, format string, args ...any) {
+	_, _ = fmt.Fprintf(w, format, args...)
+}

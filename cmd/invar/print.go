@@ -1,0 +1,98 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/invar-stream/invar/pipeline"
+)
+
+// maxListed is how many invariants or eigenvalues a summary shows.
+const maxListed = 8
+
+// describe writes a report in full, for a person.
+func describe(w io.Writer, r *pipeline.Report, name string) error {
+	var b strings.Builder
+	line := func(label, format string, args ...any) {
+		fmt.Fprintf(&b, "  %-12s "+format+"\n", append([]any{label}, args...)...)
+	}
+	fmt.Fprintf(&b, "%s: %s", printable(name), r.Status)
+	if r.Rows > 0 {
+		fmt.Fprintf(&b, ", %d x %d, %s", r.Rows, r.Cols, printable(r.Projector))
+	}
+	b.WriteByte('\n')
+	if r.Measured() {
+		line("violation", "%.6g -> %.3g", r.ViolationBefore, r.ViolationAfter)
+		if len(r.Invariants) > 1 {
+			for i, v := range r.Invariants[:min(len(r.Invariants), maxListed)] {
+				if v.Name == "" {
+					v.Name = "#" + strconv.Itoa(i+1)
+				}
+				line("  "+printable(v.Name), "%.6g -> %.3g", v.Before, v.After)
+			}
+		}
+		rank := ""
+		if len(r.Invariants) > 0 {
+			rank = fmt.Sprintf(", rank %d", r.ChangeRank)
+		}
+		line("change", "%.6g (%.3g%% of the operator%s)", r.Change, 100*r.RelativeChange, rank)
+		if r.Iterative {
+			line("optimality", "%.3g after %d iterations", r.Optimality, r.Iterations)
+		}
+		if len(r.EigenvaluesBefore) > 0 {
+			line("eigenvalues", "before %s", eigenvalues(r.EigenvaluesBefore))
+			line("", "after  %s", eigenvalues(r.EigenvaluesAfter))
+		}
+	}
+	for _, warning := range r.Warnings {
+		line("warning", "%s: %s", printable(warning.Code), printable(warning.Message))
+	}
+	if r.Error != nil {
+		line("error", "%s: %s", printable(r.Error.Code), printable(r.Error.Message))
+	}
+	_, err := io.WriteString(w, b.String())
+	return err
+}
+
+func eigenvalues(values [][2]float64) string {
+	var parts []string
+	for _, v := range values[:min(len(values), maxListed)] {
+		text := fmt.Sprintf("%.4g", v[0])
+		if v[1] != 0 {
+			text += fmt.Sprintf("%+.4gi", v[1])
+		}
+		parts = append(parts, text)
+	}
+	if more := len(values) - maxListed; more > 0 {
+		parts = append(parts, fmt.Sprintf("and %d more", more))
+	}
+	return strings.Join(parts, ", ")
+}
+
+// oneLine gives the gist of a report.
+func oneLine(r *pipeline.Report) string {
+	text := fmt.Sprintf("%-20s %-9s ", printable(r.Model), printable(r.Status))
+	if r.Error != nil {
+		return text + printable(r.Error.Code+": "+r.Error.Message)
+	}
+	text += fmt.Sprintf("%-7s violation %.3g -> %.3g, change %.3g%%",
+		fmt.Sprintf("%dx%d", r.Rows, r.Cols), r.ViolationBefore, r.ViolationAfter, 100*r.RelativeChange)
+	for _, warning := range r.Warnings {
+		text += " [" + printable(warning.Code) + "]"
+	}
+	return text
+}
+
+// printable replaces control characters, so that a model's name cannot steer
+// the terminal.
+func printable(s string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, s)
+}
