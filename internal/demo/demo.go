@@ -1,0 +1,101 @@
+// Package demo runs the whole pipeline in one process: it fits operators to
+// simulated systems, corrects them through the embedded broker, and judges what
+// comes back.
+package demo
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/invar-stream/invar/internal/rollout"
+	"github.com/invar-stream/invar/pipeline"
+)
+
+// Results is what came back from the broker, in the order that it was sent.
+type Results struct {
+	Outcomes    []Outcome
+	DeadLetters []DeadLetter
+}
+
+// Outcome is one corrected model.
+type Outcome struct {
+	Model         Model
+	Report        pipeline.Report
+	Before, After Operator
+}
+
+// Operator is a model's operator, as read from a topic, and how it behaves.
+type Operator struct {
+	Matrix   *mat.Dense
+	Rollout  rollout.Trajectory // from the model's Start
+	Drift    float64            // of the conserved totals over Rollout, relative
+	Distance float64            // ‖A - Truth‖_F / ‖Truth‖_F
+}
+
+// DeadLetter is a message that was rejected, and why.
+type DeadLetter struct {
+	Model, Code, Message string
+}
+
+// Run runs the demo and prints its results to out.
+func Run(ctx context.Context, out io.Writer) error {
+	results, err := Collect(ctx)
+	if err != nil {
+		return err
+	}
+	return results.Print(out)
+}
+
+// Collect runs the demo. It is seeded, so every run gives the same results.
+func Collect(ctx context.Context) (*Results, error) {
+	models, err := fleet()
+	if err != nil {
+		return nil, fmt.Errorf("simulate the fleet: %w", err)
+	}
+	answers, err := exchange(ctx, models)
+	if err != nil {
+		return nil, err
+	}
+	results := &Results{}
+	for _, m := range models {
+		a := answers[m.Name]
+		if a.dead != nil {
+			results.DeadLetters = append(results.DeadLetters, *a.dead)
+			continue
+		}
+		o := Outcome{Model: m, Report: a.report}
+		if o.Before, err = m.judge(a.sent); err != nil {
+			return nil, fmt.Errorf("%s as sent: %w", m.Name, err)
+		}
+		if o.After, err = m.judge(a.corrected); err != nil {
+			return nil, fmt.Errorf("%s as corrected: %w", m.Name, err)
+		}
+		results.Outcomes = append(results.Outcomes, o)
+	}
+	return results, nil
+}
+
+// rolloutSteps is how many steps of a model's Step a rollout takes.
+const rolloutSteps = 100
+
+// judge rolls a out in place of m's true operator, and compares the two.
+func (m *Model) judge(a *mat.Dense) (Operator, error) {
+	if a == nil {
+		return Operator{}, errNoAnswer
+	}
+	path, err := m.system(a).Run(m.Start, m.Step, rolloutSteps)
+	if err != nil {
+		return Operator{}, err
+	}
+	var difference mat.Dense
+	difference.Sub(a, m.Truth)
+	return Operator{
+		Matrix:   a,
+		Rollout:  path,
+		Drift:    path.Drift(m.Constraints),
+		Distance: mat.Norm(&difference, 2) / mat.Norm(m.Truth, 2),
+	}, nil
+}

@@ -1,0 +1,61 @@
+package demo
+
+import (
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+// The experiments from which an operator is learned.
+const (
+	runsPerState = 3
+	samples      = 6    // steps in a run
+	noise        = 0.02 // standard deviation of a sensor, for states of about 0 to 1
+)
+
+// learn sets m.Learned to the least-squares fit to noisy runs of m.Truth, whose
+// state must be a column. Each pair of readings x, y a step apart gives one
+// equation: y = A x in discrete time, and (y - x)/dt = A (x + y)/2 in
+// continuous time. Nothing in the fit knows what is conserved.
+func (m *Model) learn(random *rand.Rand) error {
+	n := len(m.Start)
+	runs := runsPerState * n
+	in, out := mat.NewDense(runs*samples, n, nil), mat.NewDense(runs*samples, n, nil)
+	for run := range runs {
+		readings, err := m.observe(random)
+		if err != nil {
+			return err
+		}
+		for k := range samples {
+			for i := range n {
+				x, y := readings.At(k, i), readings.At(k+1, i)
+				if !m.Discrete {
+					x, y = (x+y)/2, (y-x)/m.Step
+				}
+				in.Set(run*samples+k, i, x)
+				out.Set(run*samples+k, i, y)
+			}
+		}
+	}
+	var transposed mat.Dense
+	if err := transposed.Solve(in, out); err != nil {
+		return err
+	}
+	m.Learned = mat.DenseCopyOf(transposed.T())
+	return nil
+}
+
+// observe returns the noisy readings, a row for each time, of one run from a
+// random state.
+func (m *Model) observe(random *rand.Rand) (*mat.Dense, error) {
+	start := make([]float64, len(m.Start))
+	for i := range start {
+		start[i] = random.Float64()
+	}
+	path, err := m.system(m.Truth).Run(start, m.Step, samples)
+	if err != nil {
+		return nil, err
+	}
+	path.States.Apply(func(_, _ int, x float64) float64 { return x + noise*random.NormFloat64() }, path.States)
+	return path.States, nil
+}
