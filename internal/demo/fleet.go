@@ -17,6 +17,7 @@ import (
 type Model struct {
 	Name     string
 	Keeps    string // what is conserved, in a word or two
+	Note     string // what to look for in its results, if anything
 	States   []string
 	Discrete bool
 	Row      bool // the state is a row vector
@@ -63,6 +64,8 @@ func fleet() ([]Model, error) {
 	// second copy follows that advice.
 	byRows := example
 	byRows.Name, byRows.Row = "three-state-row", true
+	example.Note = "is a published example whose truth conserves along rows, so it gets a warning."
+	byRows.Note = "is the same operator, sent again as that warning advises."
 
 	diverged := models[0]
 	diverged.Name, diverged.Learned = "diverged-fit", mat.DenseCopyOf(diverged.Learned)
@@ -115,17 +118,19 @@ func reactor() Model {
 	}
 }
 
-// diffusion is heat in an insulated rod, in discrete time: at each step a cell
-// passes a fifth of its heat to each neighbour.
+// diffusion is heat in an insulated rod, in discrete time. At each step a cell
+// passes a fifth of its heat to each neighbour, or a tenth in the right half,
+// which holds twice the heat at the same temperature.
 func diffusion() Model {
 	const n = 12
 	a := mat.NewDense(n, n, nil)
 	for i := range n {
 		a.Set(i, i, 1)
 	}
+	share := func(cell int) float64 { return 0.2 / float64(1+2*cell/n) }
 	for i := range n - 1 {
-		flow(a, 0.2, i, i+1)
-		flow(a, 0.2, i+1, i)
+		flow(a, share(i), i, i+1)
+		flow(a, share(i+1), i+1, i)
 	}
 	start := make([]float64, n)
 	start[0] = 1

@@ -40,6 +40,13 @@ func (r *Results) Print(out io.Writer) error {
 	r.printTable(&b)
 	fmt.Fprintf(&b, legend, rolloutSteps)
 
+	gap := "\n"
+	for _, o := range r.Outcomes {
+		if o.Model.Note != "" {
+			fmt.Fprintf(&b, "%s%s %s\n", gap, o.Report.Model, o.Model.Note)
+			gap = ""
+		}
+	}
 	heading := "\nWarnings, from " + pipeline.DefaultMetricsTopic + "\n"
 	for _, o := range r.Outcomes {
 		for _, w := range o.Report.Warnings {
@@ -58,9 +65,9 @@ func (r *Results) Print(out io.Writer) error {
 }
 
 func (r *Results) printTable(b *strings.Builder) {
-	const row = "  %-15s %6v  %-7s  %-22s  %6s %6s  %6s %6s  %6s %6s\n"
-	fmt.Fprintf(b, "\n%59s%13s  %13s  %13s\n", "", "--violation--", "----drift----", "--distance---")
-	fmt.Fprintf(b, row, "model", "states", "keeps", "projector", "before", "after", "before", "after", "before", "after")
+	const row = "  %-15s %3v  %-7s  %-22s  %6s %6s  %6s %6s  %6s %6s\n"
+	fmt.Fprintf(b, "\n%56s%13s  %13s  %13s\n", "", "--violation--", "----drift----", "--distance---")
+	fmt.Fprintf(b, row, "model", "n", "keeps", "projector", "before", "after", "before", "after", "before", "after")
 	for _, o := range r.Outcomes {
 		fmt.Fprintf(b, row, o.Report.Model, o.Report.Rows, o.Model.Keeps, o.Model.Spec(),
 			figure(o.Report.ViolationBefore), figure(o.Report.ViolationAfter),
