@@ -126,6 +126,7 @@ func TestTextThatOnlyResemblesLabels(t *testing.T) {
 		{"-1.#INF,-nan(ind)\n∞,1.#QNAN\n", 2, []float64{-inf, math.NaN(), inf, math.NaN()}},
 		{"1,\"2\"\n3,4\n", 2, []float64{1, 2, 3, 4}},
 		{"\"0,5\",\"0,5\"\n0,1\n", 2, []float64{0.5, 0.5, 0, 1}},
+		{"a,b,c\n0,1,2\n0.5,1.0,2.5\n1.5,0.5,0.5\n", 3, []float64{0, 1, 2, 0.5, 1, 2.5, 1.5, 0.5, 0.5}},
 		{"7", 1, []float64{7}},
 	}
 	for _, test := range tests {
@@ -190,6 +191,8 @@ func TestTextRefusals(t *testing.T) {
 		{"\"a,1,2\nb,3,4\n", payload, "line 1 has a stray or unclosed"},
 		{"0,1,2\n0.5,1.0,2.5\n1.5,0.5,0.5\n", payload, "header=False"},
 		{"0,1\n1,0\n0,1\n", payload, "header=False"},
+		{"0.0,1.0,2.0\n.5,.5,0\n0,1,0\n0,0,1\n", payload, "may be column labels"},
+		{"2020,2022,2024\n.5,.5,0\n0,1,0\n0,0,1\n", payload, "may be column labels"},
 		{"1,5,6,7\n2,5,6,7\n3,5,6,7\n", payload, "index=False"},
 		{",b\n0.5,0.2\n0.1,0.3\n", payload, "no name for the first column"},
 		{"from,to,p\na,b,1\nb,a,1\n", payload, "pivot"},

@@ -172,8 +172,8 @@ func (p *parser) countingRowIsHeader(first int) (bool, error) {
 	}
 	if doubt {
 		return false, refuse.Payload("line %d (%.40q) may be column numbers, as pandas writes them, or the first row of the matrix; "+
-			"if it is a header, remove it or save with header=False, and if it is data, write its %s as %s.0",
-			top.line, p.text(top), cells[0], cells[0])
+			"if it is a header, remove it or save with header=False, and if it is data, add a header line of names",
+			top.line, p.text(top))
 	}
 	if header {
 		p.noteHeader(top)

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -41,6 +42,10 @@ func (p *parser) checkMeaning(m *codec.Matrix) error {
 		return refuse.Shape("column %d is empty, which leaves %d rows of %d values; fill it in, or remove its separators if the operator is not square",
 			j, m.Rows, m.Cols)
 	}
+	if p.header == nil && m.Rows == m.Cols+1 && m.Cols > 2 && ascending(m.Data[:m.Cols]) {
+		return refuse.Payload("line %d (%.40q) is rising whole numbers above a square of %d x %d, so it may be column labels; "+
+			"if so remove it, and if it is data, add a header line of names", p.body[0].line, p.text(&p.body[0]), m.Cols, m.Cols)
+	}
 	if n := p.blocks(); n > 1 {
 		return refuse.Shape("empty lines or comments divide the rows into %d tables of %d x %d, the second at line %d; "+
 			"save one to a file, or all as a .npy stack, or remove those lines if it is one matrix",
@@ -50,6 +55,17 @@ func (p *parser) checkMeaning(m *codec.Matrix) error {
 		p.noteGaps(m)
 	}
 	return nil
+}
+
+// ascending reports whether values are whole numbers that rise, as years and
+// column numbers do.
+func ascending(values []float64) bool {
+	for i, v := range values {
+		if v != math.Trunc(v) || i > 0 && v <= values[i-1] {
+			return false
+		}
+	}
+	return true
 }
 
 func (p *parser) headerCells() []string {
