@@ -82,6 +82,8 @@ def test_bad_message_at_the_size_limit(invar, kafka, rng, room):
     check_rejected(large, dead, rejection, "bad_payload")
     if room == "roomy":
         assert dead.value == large.value
+    else:
+        assert (dead.value, dead.header("invar.omitted")) == (b"", "value")
     (output,) = kafka.read(topics.output)
     assert output.header("invar.id") == correction.json()["id"] == good.position
 

@@ -6,8 +6,8 @@ import pyarrow as pa
 
 def tensors(values: np.ndarray) -> pa.Array:
     """Return a tensor column: one row for a matrix, several for a stack of matrices."""
-    values = np.ascontiguousarray(values)
-    return pa.FixedShapeTensorArray.from_numpy_ndarray(values if values.ndim == 3 else values[np.newaxis])
+    stack = np.array(values if values.ndim == 3 else [values], order="C")
+    return pa.FixedShapeTensorArray.from_numpy_ndarray(stack)
 
 
 def encode_table(table: pa.Table) -> bytes:
