@@ -44,7 +44,7 @@ func TestOtherFormatsAreRefusedByName(t *testing.T) {
 func TestReadMatrix(t *testing.T) {
 	for _, content := range []string{
 		"1,2,3\n", "1\n2\n3\n", "1 2 3", "total\n1\n2\n3\n", "0\n1.0\n2.0\n3.0\n", ",0\n0,1\n1,2\n2,3\n", "\"x\"\n1\n2\n3\n",
-		string(fixture(t, "vector")),
+		"0,1.0\n1,2.0\n2,3.0\n", string(fixture(t, "vector")),
 	} {
 		m, err := file.ReadMatrix(saved(t, "c", content), file.Options{})
 		if err != nil || m.Data32 != nil || m.RowLabels != nil {

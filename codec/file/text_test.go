@@ -193,6 +193,7 @@ func TestTextRefusals(t *testing.T) {
 		{"0,1\n1,0\n0,1\n", payload, "header=False"},
 		{"0.0,1.0,2.0\n.5,.5,0\n0,1,0\n0,0,1\n", payload, "may be column labels"},
 		{"2020,2022,2024\n.5,.5,0\n0,1,0\n0,0,1\n", payload, "may be column labels"},
+		{"0,0.5,0.2\n1,0.1,0.3\n", payload, "index=False"},
 		{"1,5,6,7\n2,5,6,7\n3,5,6,7\n", payload, "index=False"},
 		{",b\n0.5,0.2\n0.1,0.3\n", payload, "no name for the first column"},
 		{"from,to,p\na,b,1\nb,a,1\n", payload, "pivot"},

@@ -219,7 +219,7 @@ var indexName = regexp.MustCompile(`(?i)^(unnamed: 0|index|idx|id|row|rows|state
 // startsWithLabels decides whether the first column of the body is labels.
 func (p *parser) startsWithLabels() (bool, error) {
 	left := column(p.body, 0)
-	rows, cols := len(left), p.width-1
+	rows := len(left)
 	words, numbers := count(left, isWord), count(left, numeric)
 	if words > 0 && (numbers == 0 || 2*words > rows && p.header != nil) {
 		return true, nil
@@ -237,17 +237,29 @@ func (p *parser) startsWithLabels() (bool, error) {
 				"name it if they are values, and remove it if they are labels", p.header.line)
 		}
 	}
-	if !counts(left) || rows != cols || p.Side {
+	return p.countingColumnIsLabels(left)
+}
+
+// countingColumnIsLabels decides on a first column that may be row numbers
+// although no header marks it.
+func (p *parser) countingColumnIsLabels(left []string) (bool, error) {
+	rows := len(left)
+	if rows < 2 || !counts(left) {
 		return false, nil
 	}
-	switch s := styleOf(p.body, 1); {
-	case s.pointed() || rows > 2 && s.integers == 0:
+	s := styleOf(p.body, 1)
+	squareWithout := rows == p.width-1 && !p.Side
+	switch {
+	case rows == p.width && !p.Side && !s.pointed():
+		return false, nil
+	case squareWithout && (s.pointed() || rows > 2 && s.integers == 0), p.Side && p.header == nil && s.pointed():
 		p.Notef("read the first column (%s to %s) as row labels, not as values", left[0], left[rows-1])
 		return true, nil
-	case rows > 2:
+	case squareWithout && (rows > 2 || s.integers == 0):
 		return false, refuse.Payload("the first column counts from %s to %s, so it may be row numbers or values; "+
 			"if they are row numbers, remove them or save with index=False, and if they are values, write the %s on line %d as %s.0",
 			left[0], left[rows-1], left[0], p.body[0].line, left[0])
 	}
+	p.Notef("read the first column (%s to %s) as values; if it only numbers the rows, remove it", left[0], left[rows-1])
 	return false, nil
 }
