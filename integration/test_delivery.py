@@ -1,14 +1,16 @@
-"""Nothing is lost when the service is stopped, killed or joined by another, under load."""
+"""Nothing is lost under load when the service is stopped or killed, or its broker is."""
 
 import threading
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
 
 from harness.arrow import decode, encode
+from harness.client import Client
+from harness.cluster import Cluster
 from harness.invar import wait_committed
 
 OPERATORS = np.random.default_rng(5).standard_normal((97, 8, 8))
@@ -140,6 +142,22 @@ def test_a_member_takes_over_from_a_killed_one(invar, kafka, topics):
     assert second.terminate() == 0
 
     check_delivery(kafka, topics)
+
+
+def test_the_service_outlasts_a_killed_broker(invar):
+    # A restarted broker cannot register until its old session has expired.
+    cluster = Cluster(properties={"broker.session.timeout.ms": 4000})
+    with cluster, closing(Client(cluster.bootstrap(), {"log_level": 0})) as kafka:
+        topics = kafka.fresh_topics()
+        with load(kafka, topics):
+            service = invar.serve(kafka, topics, SESSION)
+            wait_publishing(service, kafka, topics)
+            cluster.brokers[0].kill()
+            cluster.brokers[0].start()
+        wait_committed(service, kafka, topics)
+        assert service.terminate() == 0
+
+        check_delivery(kafka, topics)
 
 
 def test_the_check_fails_on_a_broken_run(invar, kafka, topics):

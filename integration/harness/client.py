@@ -137,7 +137,10 @@ class Client:
         partitions = self.partitions(topic)
         pending = {p.partition for p in partitions}
         with closing(self._consumer("reader")) as consumer:
-            consumer.assign([TopicPartition(topic, p, -2) for p in pending])  # -2: the beginning
+            # Assigning "the beginning" instead would stall for half a second.
+            for p in partitions:
+                p.offset = consumer.get_watermark_offsets(p, timeout=TIMEOUT)[0]
+            consumer.assign(partitions)
             while pending:
                 m = consumer.poll(TIMEOUT)
                 if m is None:
