@@ -8,7 +8,6 @@ import (
 
 // A Transport carries records between a broker and [Run]. It owns positions,
 // retries and the delivery guarantee; Run owns order, concurrency and memory.
-// Package transporttest holds the suite that a transport must pass.
 //
 // A transport waits out the faults that can pass. Any error that it returns,
 // other than those that the methods name, ends Run.

@@ -153,6 +153,8 @@ func (p *Producer) Publish(ctx context.Context, records []pipeline.Record) error
 			// A leader may have moved, or a limit changed. If the cluster
 			// cannot say, the batch's own error is the one to report.
 			_ = p.Refresh(ctx)
+		} else {
+			p.outage.Over()
 		}
 		retry, err := p.settle(records, sent)
 		if err == nil && retry != nil {
@@ -162,7 +164,6 @@ func (p *Producer) Publish(ctx context.Context, records []pipeline.Record) error
 			return err
 		}
 	}
-	p.outage.Over()
 	return unsent(records, queues)
 }
 

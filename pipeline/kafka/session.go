@@ -237,8 +237,14 @@ func (s *session) watch(assigned int) {
 		if err == nil {
 			err = s.producer.Refresh(s.held)
 		}
+		var missing *kafkaclient.MissingTopicError
 		switch {
 		case s.held.Err() != nil:
+		case errors.As(err, &missing) && len(s.progress) > 0:
+			// These positions would skip the first records of a new topic of
+			// that name. The broker forgets the group's, so ask it again.
+			s.Logger.Error("the input topic is gone; waiting for it", "error", err)
+			s.revoke()
 		case assigned != notLeader && partitions > assigned:
 			s.Logger.Info("the input topic has new partitions", "topic", s.InputTopic, "partitions", partitions)
 			s.revoke()
