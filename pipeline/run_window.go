@@ -190,7 +190,7 @@ func (w *window) release(round []*slot) {
 	for _, s := range round {
 		in += s.inBytes
 		out += s.outBytes
-		*s = slot{out: recycle(s.out), stored: recycle(s.stored)}
+		*s = slot{out: recycle(s.out, 4), stored: recycle(s.stored, 64)}
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -201,9 +201,9 @@ func (w *window) release(round []*slot) {
 	w.work.Broadcast()
 }
 
-// recycle empties a slot's slice for its next use, unless it is unusually long.
-func recycle[T any](s []T) []T {
-	if cap(s) > 4 {
+// recycle empties a slot's slice for its next use, unless it outgrew longest.
+func recycle[T any](s []T, longest int) []T {
+	if cap(s) > longest {
 		return nil
 	}
 	clear(s[:cap(s)])

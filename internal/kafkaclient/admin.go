@@ -1,9 +1,12 @@
 package kafkaclient
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"slices"
+	"strconv"
 
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol/createtopics"
@@ -14,6 +17,23 @@ import (
 // default replication, and waits until they can be used. Zero partitions means
 // the broker's default too.
 func (c *Client) CreateTopics(ctx context.Context, partitions int, topics ...string) error {
+	return c.create(ctx, partitions, nil, topics)
+}
+
+// CreateRoomierTopic is [Client.CreateTopics] for one topic that must take every
+// record of the existing topic than with some headers added, as a dead-letter
+// topic must. Its max.message.bytes is the other's and a mebibyte more.
+func (c *Client) CreateRoomierTopic(ctx context.Context, partitions int, topic, than string) error {
+	l, err := c.layout(ctx, than)
+	if err != nil {
+		return err
+	}
+	limit := cmp.Or(c.describe(ctx, l.source, []string{than})[than].maxBytes, defaultMessageBytes)
+	value := strconv.Itoa(min(limit, math.MaxInt32-1<<20) + 1<<20)
+	return c.create(ctx, partitions, []createtopics.RequestConfig{{Name: "max.message.bytes", Value: value}}, []string{topic})
+}
+
+func (c *Client) create(ctx context.Context, partitions int, configs []createtopics.RequestConfig, topics []string) error {
 	if err := c.Check(ctx); err != nil {
 		return err
 	}
@@ -23,7 +43,7 @@ func (c *Client) CreateTopics(ctx context.Context, partitions int, topics ...str
 	topics = slices.Compact(slices.Sorted(slices.Values(topics)))
 	outage := Outage{Log: c.log, Activity: "creating topics", Patience: commandPatience}
 	for {
-		retry, err := c.createMissing(ctx, int32(partitions), topics)
+		retry, err := c.createMissing(ctx, int32(partitions), configs, topics)
 		if err == nil {
 			return c.Check(ctx, topics...)
 		}
@@ -38,7 +58,7 @@ func (c *Client) CreateTopics(ctx context.Context, partitions int, topics ...str
 
 // createMissing asks only for topics that are absent, so a user without the
 // right to create can still start where they all exist.
-func (c *Client) createMissing(ctx context.Context, partitions int32, topics []string) (retry bool, err error) {
+func (c *Client) createMissing(ctx context.Context, partitions int32, configs []createtopics.RequestConfig, topics []string) (retry bool, err error) {
 	l, err := c.layout(ctx, topics...)
 	if err != nil {
 		return true, err
@@ -46,7 +66,7 @@ func (c *Client) createMissing(ctx context.Context, partitions int32, topics []s
 	req := &createtopics.Request{TimeoutMs: brokerTimeoutMs}
 	for _, t := range topics {
 		if l.errs[t] != nil {
-			req.Topics = append(req.Topics, createtopics.RequestTopic{Name: t, NumPartitions: partitions, ReplicationFactor: -1})
+			req.Topics = append(req.Topics, createtopics.RequestTopic{Name: t, NumPartitions: partitions, ReplicationFactor: -1, Configs: configs})
 		}
 	}
 	if len(req.Topics) == 0 {

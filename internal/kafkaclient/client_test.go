@@ -79,6 +79,15 @@ func TestCreatePublishRead(t *testing.T) {
 	expect(t, c, recent, "d", "e")
 }
 
+func TestCreateRoomierTopic(t *testing.T) {
+	c, cluster := start(t)
+	must(t, cluster.CreateTopic("in", 1, map[string]string{"max.message.bytes": "5000000"}))
+	must(t, c.CreateRoomierTopic(t.Context(), 1, "dead", "in"))
+	if limits, err := c.Limits(t.Context(), "dead"); err != nil || limits["dead"] != 5000000+1<<20 {
+		t.Fatalf("got limits %v and error %v", limits, err)
+	}
+}
+
 func TestFollow(t *testing.T) {
 	c, _ := start(t)
 	must(t, c.CreateTopics(t.Context(), 2, "t"))

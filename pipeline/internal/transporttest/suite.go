@@ -3,7 +3,6 @@ package transporttest
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"net"
 	"reflect"
 	"strings"
