@@ -17,12 +17,16 @@ func BenchmarkConserve(b *testing.B) {
 	for _, n := range []int{8, 64, 256, 2048} {
 		for _, m := range []int{1, 8} {
 			for _, state := range []string{"column", "row"} {
-				rng := seeded(1)
 				name := fmt.Sprintf("n=%d/m=%d/%s", n, m, state)
-				s, a, c := parse(b, "conserve:state="+state), gaussian(rng, n, n), gaussian(rng, n, m)
-				a32 := narrow(a)
-				b.Run(name+"/float64", func(b *testing.B) { benchmark(b, s, a, a.RawMatrix().Data, c) })
-				b.Run(name+"/float32", func(b *testing.B) { benchmark(b, s, a32, a32.Data, c) })
+				s, c := parse(b, "conserve:state="+state), gaussian(seeded(1), n, m)
+				b.Run(name+"/float64", func(b *testing.B) {
+					a := gaussian(seeded(2), n, n)
+					benchmark(b, s, a, a.RawMatrix().Data, c)
+				})
+				b.Run(name+"/float32", func(b *testing.B) {
+					a := narrow(gaussian(seeded(2), n, n))
+					benchmark(b, s, a, a.Data, c)
+				})
 			}
 		}
 	}
@@ -30,8 +34,10 @@ func BenchmarkConserve(b *testing.B) {
 
 func benchmark[T any](b *testing.B, s *projector.Spec, a mat.Matrix, values []T, c *mat.Dense) {
 	source := slices.Clone(values)
-	defer copy(values, source)
 	p, r := projector.Problem{Operator: a, Constraints: c}, new(projector.Result)
+	if err := s.Project(&p, r); err != nil { // factors C and sizes the scratch memory
+		b.Fatal(err)
+	}
 	b.ReportAllocs()
 	for b.Loop() {
 		copy(values, source)

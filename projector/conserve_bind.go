@@ -112,7 +112,7 @@ func (c *conserver) checkFeasible(s *Spec, p *Problem) error {
 		return nil
 	}
 	b := c.basis
-	k, j, implied, found := b.Contradiction(c.goal, c.sizes(&c.before))
+	k, j, implied, found := b.Contradiction(c.goal, c.sizes(&c.before), c.tol.relative)
 	if !found {
 		return nil
 	}

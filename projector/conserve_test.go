@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"path/filepath"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,21 +16,69 @@ import (
 	"github.com/invar-stream/invar/projector"
 )
 
-func threeState(t *testing.T, name string) *mat.Dense {
+func readCSV(t *testing.T, path string) *mat.Dense {
 	t.Helper()
-	text, err := os.ReadFile("testdata/three-state/" + name + ".csv")
+	text, err := os.ReadFile(filepath.Clean(path))
 	if err != nil {
 		t.Fatal(err)
 	}
-	var values []float64
-	for field := range strings.FieldsSeq(strings.ReplaceAll(string(text), ",", " ")) {
-		v, err := strconv.ParseFloat(field, 64)
-		if err != nil {
+	var table [][]float64
+	for line := range strings.Lines(string(text)) {
+		var row []float64
+		for field := range strings.SplitSeq(strings.TrimSpace(line), ",") {
+			if v, err := strconv.ParseFloat(field, 64); err == nil { // else a label
+				row = append(row, v)
+			}
+		}
+		if row != nil {
+			table = append(table, row)
+		}
+	}
+	return rows(table...)
+}
+
+func threeState(t *testing.T, name string) *mat.Dense {
+	t.Helper()
+	return readCSV(t, "testdata/three-state/"+name+".csv")
+}
+
+func TestElementBalances(t *testing.T) {
+	const dir = "../../shared/data/chemistry/"
+	if _, err := os.Stat(dir); err != nil {
+		t.Skip("the GRI-Mech data are not at " + dir)
+	}
+	c, exact := readCSV(t, dir+"gri30_composition.csv"), readCSV(t, dir+"gri30_stoich.csv")
+	if r := project(t, "conserve", projector.Problem{Operator: exact, Constraints: c}); r.Changed || r.ViolationBefore != 0 {
+		t.Errorf("balanced reactions: changed %t, violation %g", r.Changed, r.ViolationBefore)
+	}
+	a := plus(exact, 0.01, gaussian(seeded(9), 53, 325))
+	r := project(t, "conserve", projector.Problem{Operator: a, Constraints: c})
+	near(t, "error", norm(plus(r.Operator, -1, exactProjection(a, c, nil)))/norm(a), 0, 1e-15)
+	if r.ChangeRank != 5 || len(r.Warnings) > 0 {
+		t.Errorf("rank %d, warnings %v", r.ChangeRank, r.Warnings)
+	}
+}
+
+func TestResultDoesNotDependOnCores(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
+	rng := seeded(10)
+	a := &projector.Dense32{Rows: 2901, Cols: 2903, Data: make([]float32, 2901*2903)}
+	for i := range a.Data {
+		a.Data[i] = rng.Float32()
+	}
+	var results [2]projector.Result
+	for i := range results {
+		runtime.GOMAXPROCS(1 + 2*i)
+		own := &projector.Dense32{Rows: a.Rows, Cols: a.Cols, Data: slices.Clone(a.Data)}
+		if err := parse(t, "conserve").Project(&projector.Problem{Operator: own}, &results[i]); err != nil {
 			t.Fatal(err)
 		}
-		values = append(values, v)
 	}
-	return mat.NewDense(3, 3, values)
+	x, y := results[0], results[1]
+	if !slices.Equal(x.Operator.(*projector.Dense32).Data, y.Operator.(*projector.Dense32).Data) ||
+		x.RelativeChange != y.RelativeChange || x.Invariants[0] != y.Invariants[0] {
+		t.Error("one core and three disagree")
+	}
 }
 
 func TestThreeState(t *testing.T) {

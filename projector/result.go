@@ -61,6 +61,9 @@ const (
 	WarnLessStable        = "less_stable"
 )
 
+// maxKept is the size, in entries, past which a widened copy is not kept for reuse.
+const maxKept = 1 << 22
+
 // reset clears r and keeps its memory.
 func (r *Result) reset() {
 	*r = Result{
@@ -72,6 +75,9 @@ func (r *Result) reset() {
 	}
 	if r.work == nil {
 		r.work = new(workspace)
+	}
+	if cap(r.work.widened.RawMatrix().Data) > maxKept {
+		r.work.widened = mat.Dense{}
 	}
 }
 

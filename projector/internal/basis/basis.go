@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	// RankTolerance is the sine of the angle within which an invariant counts
+	// rankTolerance is the sine of the angle within which an invariant counts
 	// as a combination of the others.
-	RankTolerance = 0x1p-46
+	rankTolerance = 0x1p-46
 	// maxCondition is the most by which driving the correction with Ĉ in place
 	// of Q may amplify rounding errors.
 	maxCondition = 64
@@ -48,7 +48,7 @@ type Basis struct {
 
 	// order lists the invariants, the independent ones first. For l < Rank,
 	// row l of Q is Σₖ coef[l][k]·Ĉ[order[k]]. For the others,
-	// Ĉ[order[l]] + Σₖ coef[l][k]·Ĉ[order[k]] is zero to RankTolerance.
+	// Ĉ[order[l]] + Σₖ coef[l][k]·Ĉ[order[k]] is zero to rankTolerance.
 	order  []int
 	coef   [][]wide
 	driveQ bool
@@ -85,7 +85,7 @@ func (b *Basis) orthogonalize(cols [][]wide) (condition float64) {
 		length[k] = squares(v)
 	}
 	for r := range min(len(cols), len(cols[0])) {
-		pivot, best := -1, RankTolerance*RankTolerance
+		pivot, best := -1, rankTolerance*rankTolerance
 		for l := r; l < len(cols); l++ {
 			if left := squares(cols[l]) / length[b.order[l]]; left > best { // false for a zero column
 				pivot, best = l, left
@@ -215,13 +215,14 @@ func (b *Basis) combine(l int, z *kernel.Panel, j int) (sum, terms, weights floa
 // Contradiction looks for a dependent invariant whose target in z is not the
 // one that the others imply, and returns it with its line and that implied
 // value, in the invariant's own units. size is Σ|a| for each line of the
-// operator: targets computed from such a matrix carry rounding errors of that order.
-func (b *Basis) Contradiction(z *kernel.Panel, size []float64) (invariant, line int, implied float64, found bool) {
+// operator and relative its precision: targets computed from such a matrix
+// carry rounding errors of that order.
+func (b *Basis) Contradiction(z *kernel.Panel, size []float64, relative float64) (invariant, line int, implied float64, found bool) {
 	for l := b.Rank; l < len(b.order); l++ {
 		k := b.order[l]
 		for j, v := range z.Row(b.Probe[k]) {
 			sum, terms, weights := b.combine(l, z, j)
-			if math.Abs(v+sum) > RankTolerance*(64*terms+weights*size[j]) {
+			if math.Abs(v+sum) > max(relative, 64*rankTolerance)*terms+max(relative, rankTolerance)*weights*size[j] {
 				return k, j, 0 - sum*b.Scale[k], true
 			}
 		}
