@@ -76,7 +76,8 @@ func (s *Step) Process(_ context.Context, in *Record, limits SizeLimits, out []R
 	}
 	if _, panicked := err.(*panicError); !panicked { //nolint:errorlint // never wrapped
 		// A panic may have left the scratch half written, so that one is dropped.
-		w.in = nil
+		w.in, w.problem = nil, problem{}
+		w.decoder.Release()
 		s.workers.Put(w)
 	}
 	return answer, nil

@@ -64,7 +64,7 @@ New here? Try "invar demo". Each flag can also be set as INVAR_<FLAG>.`,
 		},
 	}
 	cobra.EnableCommandSorting = false
-	root.AddCommand(projectCommand(), projectorsCommand(), runCommand(),
+	root.AddCommand(demoCommand(), projectCommand(), projectorsCommand(), runCommand(),
 		sendCommand(), tailCommand(), brokerCommand(), healthCommand())
 	for _, cmd := range root.Commands() {
 		cmd.Flags().SortFlags = false
