@@ -32,14 +32,11 @@ func (c *conserver) warnConvention(s *Spec, r *Result) {
 	}
 	wrongTime := time < closer*closer
 
-	limit, change := closer, r.Change
+	change := r.Change
 	if wrongTime {
 		change *= math.Sqrt(time)
 	}
-	if d := b.Rank * lines; d < len(byChance) && change < 0.15*c.dynamics(r.work.norm) {
-		limit = byChance[d]
-	}
-	limit *= change * unit
+	limit := c.sideMargin(change, r.work.norm) * change * unit
 	limit *= limit
 	if s.opts.Inputs > 0 || wrongTime && change <= c.tol.bound(r.work.norm) {
 		limit = 0 // inputs fix the side, and an exact fit needs no better one
@@ -68,17 +65,28 @@ func (c *conserver) warnConvention(s *Spec, r *Result) {
 	}
 }
 
-// dynamics returns the lesser of ‖A‖ and ‖A - I‖: a short discrete step is
-// mostly the identity, which says nothing about the size of its noise.
-func (c *conserver) dynamics(norm float64) float64 {
-	shift := float64(c.a.Rows)
-	for i := range c.a.Rows {
-		shift -= 2 * c.a.At(i, i)
+// sideMargin returns the fraction of the change that the other side must stay
+// under. It weighs the change against the couplings, the entries off the
+// diagonal, since the diagonal adds the same to both sides.
+func (c *conserver) sideMargin(change, norm float64) float64 {
+	n := c.a.Rows
+	couplings, unit := 1.0, 1/norm
+	for i := range n {
+		d := unit * c.a.At(i, i)
+		couplings -= float64(d * d)
 	}
-	if shift >= 0 {
-		return norm
+	share := change * unit / math.Sqrt(max(couplings, eps64))
+	margin := closer
+	if d := c.basis.Rank * n; d < len(byChance) && share < 0.25 {
+		margin = byChance[d]
 	}
-	return min(norm, math.Sqrt(max(0, math.FMA(norm, norm, shift))))
+	// This little is fitting noise: the wrong side of unrelated rates is off by
+	// about 0.7/√n. Least squares on positive states can fit the other side a
+	// thousand times better, so only a nearly exact fit there counts.
+	if share < min(0.1, 0.35/math.Sqrt(float64(n))) {
+		margin = min(margin, 1e-4)
+	}
+	return margin
 }
 
 // distance returns ‖unit·(x - t·q)‖².

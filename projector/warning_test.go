@@ -63,3 +63,37 @@ func TestNoWarningsOnOrdinaryModels(t *testing.T) {
 		}
 	}
 }
+
+func TestNoWrongSideOnFittedDiffusion(t *testing.T) {
+	const n = 12
+	rng := seeded(11)
+	step := plus(mat.NewDense(n, n, nil), 1, identity(n))
+	for i := range n - 1 {
+		pair := step.Slice(i, i+2, i, i+2).(*mat.Dense)
+		pair.Add(pair, rows([]float64{-0.15, 0.15}, []float64{0.15, -0.15}))
+	}
+	for range 50 {
+		x := fill(n, 200, func(int, int) float64 { return 2 + rng.Float64() })
+		var fit mat.Dense
+		if err := fit.Solve(x.T(), plus(times(step, x), 0.01, gaussian(rng, n, 200)).T()); err != nil {
+			t.Fatal(err)
+		}
+		if r := project(t, "conserve:time=discrete", projector.Problem{Operator: fit.T()}); len(r.Warnings) > 0 {
+			t.Fatalf("%v", r.Warnings)
+		}
+	}
+}
+
+func TestWrongSideOnLargeNoisyModels(t *testing.T) {
+	rng := seeded(12)
+	for _, n := range []int{10, 50, 300} {
+		a := fill(n, n, func(int, int) float64 { return rng.Float64() })
+		for i := range n {
+			a.Set(i, i, a.At(i, i)-mat.Sum(a.RowView(i)))
+		}
+		r := project(t, "conserve", projector.Problem{Operator: plus(a, 0.02, gaussian(rng, n, n))})
+		if !slices.Contains(codes(r), "wrong_side") {
+			t.Errorf("n = %d: warnings %v", n, r.Warnings)
+		}
+	}
+}

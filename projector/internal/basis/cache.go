@@ -61,7 +61,7 @@ func NewCache(budget int) *Cache {
 func (s *Cache) hash(c *kernel.Panel) uint64 {
 	var h maphash.Hash
 	h.SetSeed(s.seed)
-	maphash.WriteComparable(&h, [2]int{c.Rows, c.Cols})
+	_, _ = h.Write(raw([]float64{float64(c.Rows), float64(c.Cols)}))
 	if c.Data != nil && c.Stride == c.Cols {
 		_, _ = h.Write(raw(c.Data[:c.Rows*c.Cols]))
 	} else if c.Data != nil {
