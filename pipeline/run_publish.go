@@ -35,7 +35,7 @@ func (r *runner) store(ctx context.Context, round []*slot) error {
 	for _, s := range round {
 		s.stored = append(s.stored, make([]bool, len(s.out))...)
 	}
-	for {
+	for futile := 0; ; {
 		r.findLate(round)
 		if !r.gather(round, false) && !r.gather(round, true) {
 			return nil
@@ -49,9 +49,18 @@ func (r *runner) store(ctx context.Context, round []*slot) error {
 		for _, from := range r.sources {
 			from.slot.stored[from.index] = true
 		}
-		if refusal != nil {
-			if err := r.redoRefused(ctx, refusal); err != nil {
-				return err
+		if refusal == nil {
+			continue
+		}
+		redone, err := r.redoRefused(ctx, refusal)
+		if err != nil {
+			return err
+		}
+		// If nothing is over the limits, they were raised just after the
+		// refusal, or else the same records would be refused for ever.
+		if !redone {
+			if futile++; futile == 3 {
+				return refusal
 			}
 		}
 	}
@@ -86,8 +95,9 @@ func (r *runner) gather(round []*slot, late bool) bool {
 }
 
 // redoRefused answers again each input with an unsent record that is over the
-// lowered limits. The other unsent records are merely sent again.
-func (r *runner) redoRefused(ctx context.Context, refusal *TooLargeError) error {
+// lowered limits, and reports whether there was one. The other unsent records are
+// merely sent again.
+func (r *runner) redoRefused(ctx context.Context, refusal *TooLargeError) (bool, error) {
 	limits := r.session.Limits()
 	var refused []*slot
 	for _, i := range refusal.Unsent {
@@ -98,7 +108,7 @@ func (r *runner) redoRefused(ctx context.Context, refusal *TooLargeError) error 
 		}
 	}
 	if len(refused) == 0 {
-		return refusal // the same records would be refused for ever
+		return false, nil
 	}
 	refused = slices.Compact(refused)
 	r.Logger.Warn("the broker refused a record as too large; answering again under a lower limit",
@@ -106,20 +116,20 @@ func (r *runner) redoRefused(ctx context.Context, refusal *TooLargeError) error 
 	for _, s := range refused {
 		out, err := r.process(ctx, &s.in, limits, nil)
 		if err != nil {
-			return err
+			return false, err
 		}
 		stored := make([]bool, len(out))
 		for i := range out {
 			// What the first answer got stored is not sent twice.
 			stored[i] = i < len(s.out) && s.stored[i] && sameContent(&out[i], &s.out[i])
 			if !stored[i] && !fits(&out[i], limits) {
-				return fmt.Errorf("no answer to %s/%d/%d is small enough: %w", s.in.Topic, s.in.Partition, s.in.Offset,
+				return false, fmt.Errorf("no answer to %s/%d/%d is small enough: %w", s.in.Topic, s.in.Partition, s.in.Offset,
 					&TooLargeError{Topic: out[i].Topic, Size: out[i].Size()})
 			}
 		}
 		s.out, s.stored = out, stored
 	}
-	return nil
+	return true, nil
 }
 
 func fits(r *Record, limits SizeLimits) bool {

@@ -74,7 +74,15 @@ func (c *Client) Close() {
 // consumer group's included, is made here.
 func (c *Client) Dial(ctx context.Context, addr string) (net.Conn, error) {
 	d := net.Dialer{Timeout: connectTimeout}
-	return d.DialContext(ctx, "tcp", addr)
+	socket, err := d.DialContext(ctx, "tcp", addr)
+	if err != nil && ctx.Err() == nil {
+		// A broker on its way out may still answer on old connections, and
+		// would go on passing for a live one.
+		for cn := c.takeIdle(addr); cn != nil; cn = c.takeIdle(addr) {
+			_ = cn.Close()
+		}
+	}
+	return socket, err
 }
 
 // conn carries one request at a time.

@@ -155,6 +155,15 @@ func (c *Client) learn(source string, res *metadata.Response, topics []string) *
 	return l
 }
 
+// LiveBroker returns the address of a broker that has just answered.
+func (c *Client) LiveBroker(ctx context.Context) (string, error) {
+	l, err := c.layout(ctx)
+	if err != nil {
+		return "", err
+	}
+	return l.source, nil
+}
+
 // Partitions returns the present number of partitions of topic.
 func (c *Client) Partitions(ctx context.Context, topic string) (int, error) {
 	l, err := c.layout(ctx, topic)

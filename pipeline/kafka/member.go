@@ -14,6 +14,17 @@ import (
 	"github.com/invar-stream/invar/internal/kafkaclient"
 )
 
+// anyBroker stands in for the list of brokers, and is never resolved. Given the
+// real list, kafka-go would look for the coordinator only there, and only at the
+// first entry that accepts a connection, even if that broker hangs.
+const anyBroker = "any-broker.invalid:9092"
+
+// dialError marks the cause of a failed dial, so that it can be shown without
+// kafka-go's wrapping, which names anyBroker.
+type dialError struct{ error }
+
+func (e dialError) Unwrap() error { return e.error }
+
 // member is this process's place in the consumer group.
 type member struct {
 	group    *kafkago.ConsumerGroup
@@ -25,20 +36,22 @@ func newMember(c Config, client *kafkaclient.Client) (*member, error) {
 	alive, hangUp := context.WithCancel(context.Background())
 	m := &member{hangUp: hangUp}
 	m.balancer.assigned.Store(notLeader)
-	dial := func(ctx context.Context, _, addr string) (net.Conn, error) {
-		if err := alive.Err(); err != nil {
-			return nil, err
+	dial := func(_ context.Context, _, addr string) (_ net.Conn, err error) {
+		if addr == anyBroker {
+			if addr, err = client.LiveBroker(alive); err != nil {
+				return nil, dialError{err}
+			}
 		}
-		conn, err := client.Dial(ctx, addr)
+		conn, err := client.Dial(alive, addr)
 		if err != nil {
-			return nil, err
+			return nil, dialError{err}
 		}
 		return &groupConn{Conn: conn, forget: context.AfterFunc(alive, func() { _ = conn.Close() })}, nil
 	}
 	var err error
 	m.group, err = kafkago.NewConsumerGroup(kafkago.ConsumerGroupConfig{
 		ID:             c.Group,
-		Brokers:        c.Cluster.Brokers,
+		Brokers:        []string{anyBroker},
 		Dialer:         &kafkago.Dialer{ClientID: "invar", DialFunc: dial},
 		Topics:         []string{c.InputTopic},
 		GroupBalancers: []kafkago.GroupBalancer{&m.balancer},

@@ -68,6 +68,9 @@ func (t *transport) Join(ctx context.Context) (pipeline.Session, error) {
 		case errors.Is(err, kafkago.RebalanceInProgress):
 			continue
 		}
+		if cause, ok := errors.AsType[dialError](err); ok {
+			err = cause
+		}
 		if _, err := outage.Failed(err); err != nil {
 			return nil, t.groupError(err)
 		}

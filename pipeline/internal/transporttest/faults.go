@@ -36,6 +36,8 @@ func RunFaults(t *testing.T, s Subject) {
 		"produce errors":         {run: testProduceErrors},
 		"leaders move":           {run: testLeaderMoves},
 		"connections are cut":    {run: testCutConnections},
+		"cluster is down":        {run: testOutage},
+		"first broker is gone":   {run: testSeedGone},
 		"output blocked":         {run: testBlockedOutput},
 		"commits refused":        {run: testRefusedCommits},
 		"no right to write":      {run: testNoRightToWrite},
@@ -116,6 +118,42 @@ func testCutConnections(f *fixture, c *kfake.Cluster) {
 		f.Errorf("only %d connections were cut", cuts.Load())
 	}
 	f.expect(atLeastOnce, span(0, n))
+}
+
+func testOutage(f *fixture, c *kfake.Cluster) {
+	const n = 600
+	f.produce(f.client, numbered(0, n)...)
+	var down atomic.Bool
+	c.Control(func(kmsg.Request) (kmsg.Response, error, bool) {
+		if !down.Load() {
+			return nil, nil, false
+		}
+		c.KeepControl()
+		return nil, errors.New("down"), true
+	})
+	f.startWorking(5 * time.Millisecond)
+	down.Store(true)
+	f.eventually("the outage to be logged", func() bool { return f.logged("level=WARN") })
+	time.Sleep(3500 * time.Millisecond) // long enough to lose the session
+	down.Store(false)
+	f.catchUp()
+	f.expect(atLeastOnce, span(0, n))
+}
+
+func testSeedGone(f *fixture, c *kfake.Cluster) {
+	all := f.brokers
+	f.brokers = all[:1]
+	f.produce(f.client, numbered(0, 30)...)
+	f.startPlain()
+	f.catchUp()
+	f.brokers = all[1:]
+	f.must(c.RemoveNode(0))
+	rejoin := c.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.SyncGroup}, Observe: true, Count: -1})
+	c.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Heartbeat}, Err: kerr.RebalanceInProgress, TopLevel: true})
+	f.hit(rejoin, 1)
+	f.produce(f.newClient(), numbered(30, 60)...)
+	f.catchUp()
+	f.expect(atLeastOnce, span(0, 60))
 }
 
 func testBlockedOutput(f *fixture, c *kfake.Cluster) {
