@@ -35,6 +35,8 @@ func usagef(format string, args ...any) error {
 // errReported fails a command that has already said why.
 var errReported = errors.New("reported")
 
+func init() { cobra.EnableCommandSorting = false }
+
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first signal asks for a drain; a second one ends the process.
@@ -63,7 +65,6 @@ New here? Try "invar demo". Each flag can also be set as INVAR_<FLAG>.`,
 			return nil
 		},
 	}
-	cobra.EnableCommandSorting = false
 	root.AddCommand(demoCommand(), projectCommand(), projectorsCommand(), runCommand(),
 		sendCommand(), tailCommand(), brokerCommand(), healthCommand())
 	for _, cmd := range root.Commands() {

@@ -91,7 +91,10 @@ func (o *runOptions) run(cmd *cobra.Command) error {
 	if o.createTopics {
 		client := kafkaclient.New(kafkaclient.Cluster(cluster), log)
 		defer client.Close()
-		if err := client.CreateTopics(ctx, int(o.partitions), append(outputs, o.input)...); err != nil {
+		if err := client.CreateTopics(ctx, int(o.partitions), o.input, o.topics.Output, o.topics.Metrics); err != nil {
+			return err
+		}
+		if err := client.CreateRoomierTopic(ctx, int(o.partitions), o.topics.DeadLetter, o.input); err != nil {
 			return err
 		}
 	}
