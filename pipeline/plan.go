@@ -44,6 +44,10 @@ func (w *worker) plan() (*plan, error) {
 // case, because a near miss would otherwise get the default projector unnoticed.
 // The result is valid until w.text is next used.
 func (w *worker) specText() ([]byte, error) {
+	if w.cfg.Projector != "" {
+		w.text = append(w.text[:0], w.cfg.Projector...)
+		return w.text, nil
+	}
 	var text []byte
 	for _, h := range w.in.Headers {
 		if len(h.Key) != len(HeaderProjector) || !strings.EqualFold(h.Key, HeaderProjector) {

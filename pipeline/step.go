@@ -16,6 +16,9 @@ import (
 // DefaultMaxHeaderBytes is the default limit on the length of a spec.
 const DefaultMaxHeaderBytes = 4096
 
+// maxIDBytes is more than any topic/partition/offset needs.
+const maxIDBytes = 300
+
 // StepConfig configures a [Step]. The zero value is ready for use.
 type StepConfig struct {
 	Topics Topics
@@ -24,10 +27,22 @@ type StepConfig struct {
 	// If it is empty, such a message is rejected.
 	DefaultProjector string
 
+	// Projector, if set, is the spec for every message, whatever its header.
+	Projector string
+
+	// KeepID answers an input that already has a [HeaderID], such as a dead
+	// letter, under that id and not under its own place.
+	KeepID bool
+
 	// Limits bounds what one value may cost.
 	Limits codec.Limits
 	// MaxHeaderBytes bounds the projector header; zero means the default.
 	MaxHeaderBytes int
+
+	// Observe, if set, is called with each report of an answer, from many
+	// goroutines at once. It must neither modify nor retain the report. An
+	// input that is delivered again is observed again.
+	Observe func(*Report)
 
 	// Logger receives the stack of a panic. Nil discards it.
 	Logger *slog.Logger
@@ -53,9 +68,9 @@ func NewStep(cfg StepConfig) (*Step, error) {
 	if cfg.Logger == nil {
 		cfg.Logger = slog.New(slog.DiscardHandler)
 	}
-	if cfg.DefaultProjector != "" {
-		if _, err := projector.Parse(cfg.DefaultProjector); err != nil {
-			return nil, fmt.Errorf("the default projector: %w", err)
+	for role, text := range map[string]string{"the default projector": cfg.DefaultProjector, "the projector": cfg.Projector} {
+		if _, err := projector.Parse(text); text != "" && err != nil {
+			return nil, fmt.Errorf("%s: %w", role, err)
 		}
 	}
 	s := &Step{cfg: cfg}
@@ -73,6 +88,11 @@ func (s *Step) Process(_ context.Context, in *Record, limits SizeLimits, out []R
 	answer, err := w.answer(out)
 	if err != nil {
 		answer = w.reject(err, out)
+	}
+	if s.cfg.Observe != nil {
+		for i := range w.reports {
+			s.cfg.Observe(&w.reports[i])
+		}
 	}
 	if _, panicked := err.(*panicError); !panicked { //nolint:errorlint // never wrapped
 		// A panic may have left the scratch half written, so that one is dropped.
@@ -103,6 +123,11 @@ func (w *worker) begin(in *Record, limits SizeLimits) {
 	b := append(w.text[:0], in.Topic...)
 	b = strconv.AppendInt(append(b, '/'), int64(in.Partition), 10)
 	b = strconv.AppendInt(append(b, '/'), in.Offset, 10)
+	if w.cfg.KeepID {
+		if id, _ := in.Header(HeaderID); len(id) > 0 && len(id) <= maxIDBytes {
+			b = append(b[:0], id...)
+		}
+	}
 	n := len(b)
 	w.text = append(b, in.Key...)
 	both := string(w.text) // one allocation for two strings

@@ -23,17 +23,6 @@ type workspace struct {
 	conserve conserver
 }
 
-// plan chooses how a spec is solved.
-func plan(s *Spec) (solver, error) {
-	switch {
-	case len(s.kinds) > 1:
-		return nil, errorf(CodeBadProjector, "there is no method for the intersection %s: name one kind", s.name())
-	case s.kinds[0].solve != nil:
-		return s.kinds[0].solve, nil
-	}
-	return solveSet, nil
-}
-
 // Project corrects p.Operator, in place if it is a *mat.Dense or a *Dense32,
 // and describes the outcome in r. It does so under mode=audit too. It neither
 // modifies nor retains p's other inputs.

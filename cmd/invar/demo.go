@@ -6,6 +6,8 @@ import (
 	"github.com/invar-stream/invar/internal/demo"
 )
 
+func init() { commands = append(commands, demoCommand) }
+
 func demoCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "demo",

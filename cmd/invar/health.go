@@ -12,6 +12,8 @@ import (
 	"github.com/spf13/cobra"
 )
 
+func init() { commands = append(commands, healthCommand) }
+
 func healthCommand() *cobra.Command {
 	var addr string
 	cmd := &cobra.Command{

@@ -35,7 +35,8 @@ func usagef(format string, args ...any) error {
 // errReported fails a command that has already said why.
 var errReported = errors.New("reported")
 
-func init() { cobra.EnableCommandSorting = false }
+// commands is filled by the commands' own files.
+var commands []func() *cobra.Command
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -65,10 +66,10 @@ New here? Try "invar demo". Each flag can also be set as INVAR_<FLAG>.`,
 			return nil
 		},
 	}
-	root.AddCommand(demoCommand(), projectCommand(), projectorsCommand(), runCommand(),
-		sendCommand(), tailCommand(), brokerCommand(), healthCommand())
-	for _, cmd := range root.Commands() {
+	for _, newCommand := range commands {
+		cmd := newCommand()
 		cmd.Flags().SortFlags = false
+		root.AddCommand(cmd)
 	}
 	root.SetVersionTemplate("invar {{.Version}}\n")
 	root.SetArgs(args)

@@ -19,6 +19,8 @@ type projectOptions struct {
 	json         bool
 }
 
+func init() { commands = append(commands, projectCommand) }
+
 func projectCommand() *cobra.Command {
 	var o projectOptions
 	cmd := &cobra.Command{

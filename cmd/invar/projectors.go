@@ -8,6 +8,8 @@ import (
 	"github.com/invar-stream/invar/projector"
 )
 
+func init() { commands = append(commands, projectorsCommand) }
+
 func projectorsCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "projectors",

@@ -13,15 +13,17 @@ import (
 
 type runOptions struct {
 	clusterFlags
-	limitFlags
+	stepFlags
 	logFlags
-	input, group, defaultProjector, http string
-	topics                               pipeline.Topics
-	createTopics                         bool
-	partitions, workers                  count
-	budget                               byteSize
-	sessionTimeout, drainTimeout         time.Duration
+	input, group, http           string
+	topics                       pipeline.Topics
+	createTopics                 bool
+	partitions, workers          count
+	budget                       byteSize
+	sessionTimeout, drainTimeout time.Duration
 }
+
+func init() { commands = append(commands, runCommand) }
 
 func runCommand() *cobra.Command {
 	o := runOptions{budget: 64 << 20}
@@ -44,13 +46,12 @@ the work. SIGTERM or Ctrl-C finishes and commits what has begun, then exits.`,
 	f.BoolVar(&o.createTopics, "create-topics", false, "create those of the four topics that are missing")
 	f.Var(&o.partitions, "partitions", "partitions of each topic created (default: the broker's setting)")
 	f.StringVar(&o.group, "group", "invar", "`name` of the consumer group")
-	f.StringVar(&o.defaultProjector, "default-projector", "", "`spec` for messages without a projector header (default: reject them)")
 	f.Var(&o.workers, "workers", "messages corrected at once (default: one per core)")
 	f.Var(&o.budget, "max-buffer-bytes", "budget for the messages held between fetch and acknowledgement")
 	f.DurationVar(&o.sessionTimeout, "session-timeout", 10*time.Second, "how long the group waits for a silent member")
 	f.DurationVar(&o.drainTimeout, "drain-timeout", 10*time.Second, "how long to keep working after SIGTERM")
 	f.StringVar(&o.http, "http", "", "`address` that serves /healthz and /readyz, such as 127.0.0.1:8080")
-	o.limitFlags.register(f)
+	o.stepFlags.register(f)
 	o.logFlags.register(f)
 	return cmd
 }
@@ -64,11 +65,9 @@ func (o *runOptions) run(cmd *cobra.Command) error {
 	if o.drainTimeout <= 0 || o.sessionTimeout <= 0 {
 		return usagef("--session-timeout and --drain-timeout must be positive")
 	}
-	cfg := o.stepConfig()
-	cfg.Topics, cfg.DefaultProjector, cfg.Logger = o.topics, o.defaultProjector, log
-	step, err := pipeline.NewStep(cfg)
+	step, err := o.newStep(ctx, pipeline.StepConfig{Topics: o.topics, Logger: log})
 	if err != nil {
-		return usageError{err}
+		return err
 	}
 	outputs := []string{o.topics.Output, o.topics.Metrics, o.topics.DeadLetter}
 	transport, err := kafka.New(kafka.Config{

@@ -19,6 +19,8 @@ type sendOptions struct {
 	headers          []string
 }
 
+func init() { commands = append(commands, sendCommand) }
+
 func sendCommand() *cobra.Command {
 	var o sendOptions
 	cmd := &cobra.Command{

@@ -31,6 +31,8 @@ type tailOptions struct {
 // errEnough stops a read that has delivered --count reports.
 var errEnough = errors.New("enough reports")
 
+func init() { commands = append(commands, tailCommand) }
+
 func tailCommand() *cobra.Command {
 	o := tailOptions{from: oneOf("start", "end")}
 	cmd := &cobra.Command{

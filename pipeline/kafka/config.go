@@ -14,12 +14,6 @@ import (
 	"time"
 )
 
-// Cluster says how to reach Kafka.
-type Cluster struct {
-	// Brokers holds HOST:PORT of one or more brokers; they name the rest.
-	Brokers []string
-}
-
 // Config configures the transport.
 type Config struct {
 	Cluster Cluster
