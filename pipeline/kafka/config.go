@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"math"
 	"net"
 	"slices"
@@ -29,18 +30,40 @@ type Config struct {
 	// stay idle before the others take them: 10 s by default.
 	SessionTimeout time.Duration
 
+	// Compression is the codec of the outputs: none (the default), gzip,
+	// snappy, lz4 or zstd.
+	Compression string
+
+	// End, if not nil, bounds the run. Only the partitions that it names are
+	// read, each from the group's committed offset to just before its End.
+	// [pipeline.Run] returns once the group has committed all of them, so a
+	// member that is done stays to take over from one that dies.
+	End map[int32]int64
+
+	// OnLost, if set, is told how many offsets retention or deletion removed
+	// from a partition before they were read. It must not block.
+	OnLost func(partition int32, records int64)
+
 	// Logger receives assignments, outages and lost input. Nil discards.
 	Logger *slog.Logger
 }
 
-// withDefaults is the one place where a Config is checked.
-func (c Config) withDefaults() (Config, error) {
+// WithDefaults returns a copy of c with its defaults filled in, or what is wrong
+// with it. Both transports call it: it is the one place where a Config is checked.
+func (c Config) WithDefaults() (Config, error) {
 	c.SessionTimeout = cmp.Or(c.SessionTimeout, 10*time.Second)
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}
 	c.Cluster.Brokers = slices.Clone(c.Cluster.Brokers)
 	c.OutputTopics = slices.Clone(c.OutputTopics)
+	c.End = maps.Clone(c.End)
+	c.Compression = cmp.Or(c.Compression, "none")
+	for partition, end := range c.End {
+		if partition < 0 || end < 0 {
+			return c, fmt.Errorf("found the end offset %d for partition %d, but neither may be negative", end, partition)
+		}
+	}
 	for _, addr := range c.Cluster.Brokers {
 		if _, port, err := net.SplitHostPort(addr); err != nil || port == "" {
 			return c, fmt.Errorf("the broker address %q is not HOST:PORT; write it like localhost:9092", addr)
@@ -55,6 +78,8 @@ func (c Config) withDefaults() (Config, error) {
 		return c, errors.New("a topic has no name")
 	case slices.Contains(c.OutputTopics, c.InputTopic):
 		return c, fmt.Errorf("topic %q is both input and output, so every answer would be read again: name another output", c.InputTopic)
+	case !slices.Contains([]string{"none", "gzip", "snappy", "lz4", "zstd"}, c.Compression):
+		return c, fmt.Errorf("the compression %q is unknown: choose none, gzip, snappy, lz4 or zstd", c.Compression)
 	case c.SessionTimeout < 10*time.Millisecond || c.SessionTimeout.Milliseconds() >= math.MaxInt32:
 		return c, fmt.Errorf("the session timeout %v is out of range: brokers usually allow 6s to 30m", c.SessionTimeout)
 	}

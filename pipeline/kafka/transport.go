@@ -23,7 +23,7 @@ type transport struct {
 // which fails within seconds if the cluster cannot be reached or lacks a topic.
 // Any outage after that is logged and waited out.
 func New(c Config) (pipeline.Transport, error) {
-	c, err := c.withDefaults()
+	c, err := c.WithDefaults()
 	if err != nil {
 		return nil, err
 	}
