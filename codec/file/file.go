@@ -19,15 +19,6 @@ import (
 	"github.com/invar-stream/invar/codec/file/internal/source"
 )
 
-// Options adjusts reading. The zero value is ready for use.
-type Options struct {
-	Limits codec.Limits
-
-	// Notice, unless nil, is told in one sentence of each thing that was skipped
-	// or assumed in a file that was read, such as a title above the table.
-	Notice func(message string)
-}
-
 // framing is how much larger than its decoded size a file may be.
 const framing = 1 << 20
 
