@@ -14,6 +14,8 @@ import (
 type problem struct {
 	projector.Problem
 
+	maxBytes int64 // the cap on a dense matrix formed from another form
+
 	dense32                                       projector.Dense32
 	dense, constraints, target, sigma, equilibria mat.Dense
 }
@@ -26,6 +28,7 @@ func (p *problem) load(op *codec.Operator) {
 		Equilibria:     view(&p.equilibria, &op.Equilibria),
 		StateNames:     op.Dense.RowLabels,
 		InvariantNames: op.Constraints.ColLabels,
+		MaxBytes:       p.maxBytes,
 	}
 	if op.Dense.Data32 != nil {
 		p.dense32 = projector.Dense32{Rows: op.Dense.Rows, Cols: op.Dense.Cols, Data: op.Dense.Data32}

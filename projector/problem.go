@@ -6,8 +6,18 @@ import "gonum.org/v1/gonum/mat"
 // inputs are nil. A vector is given as one column.
 type Problem struct {
 	// Operator is the matrix to correct. A *mat.Dense or *Dense32 is
-	// overwritten; any other matrix is copied into a *mat.Dense.
+	// overwritten. A *Sparse or *Factored is left alone, and keeps its form in
+	// the result where the spec allows. Any other matrix is copied.
 	Operator mat.Matrix
+	// Imag is the imaginary part of a complex operator, whose real part is
+	// Operator. Both are left alone.
+	Imag *mat.Dense
+	// Float32 says that a sparse, factored or complex operator holds float32
+	// values. The result is then rounded to float32, and measured so.
+	Float32 bool
+	// MaxBytes caps the size of a matrix that is formed from a sparse or
+	// factored operator. Zero means 512 MiB.
+	MaxBytes int64
 
 	Constraints *mat.Dense // one row per state, one column per invariant
 	Target      *mat.Dense // one row per invariant
@@ -32,3 +42,53 @@ func (d *Dense32) At(i, j int) float64 { return float64(d.Data[i*d.Cols : (i+1)*
 
 // T returns the transpose, without copying.
 func (d *Dense32) T() mat.Matrix { return mat.Transpose{Matrix: d} }
+
+// Sparse is a matrix given by its entries: Value[k] is in row Row[k] and column
+// Col[k]. They may come in any order, and duplicates add up.
+type Sparse struct {
+	Rows, Cols int
+	Row, Col   []int
+	Value      []float64
+}
+
+// Dims returns the number of rows and columns.
+func (s *Sparse) Dims() (r, c int) { return s.Rows, s.Cols }
+
+// At returns the entry in row i and column j. It reads all the entries.
+func (s *Sparse) At(i, j int) (sum float64) {
+	if i < 0 || i >= s.Rows || j < 0 || j >= s.Cols {
+		panic(mat.ErrIndexOutOfRange)
+	}
+	for k, v := range s.Value {
+		if s.Row[k] == i && s.Col[k] == j {
+			sum += v
+		}
+	}
+	return sum
+}
+
+// T returns the transpose, without copying.
+func (s *Sparse) T() mat.Matrix { return mat.Transpose{Matrix: s} }
+
+// Factored is the matrix Left·Right.
+type Factored struct {
+	Left, Right *mat.Dense
+}
+
+// Dims returns the number of rows and columns of the product.
+func (f *Factored) Dims() (r, c int) {
+	r, _ = f.Left.Dims()
+	_, c = f.Right.Dims()
+	return r, c
+}
+
+// At returns the entry of the product in row i and column j.
+func (f *Factored) At(i, j int) (sum float64) {
+	for k, v := range f.Left.RawRowView(i) {
+		sum += float64(v * f.Right.At(k, j))
+	}
+	return sum
+}
+
+// T returns the transpose, without copying.
+func (f *Factored) T() mat.Matrix { return mat.Transpose{Matrix: f} }

@@ -9,8 +9,12 @@ import "gonum.org/v1/gonum/mat"
 // valid until the next call. A Result serves one goroutine at a time.
 type Result struct {
 	// Operator is the answer: the problem's own matrix if that could be
-	// corrected in place, and a *mat.Dense under dtype=float64.
+	// corrected in place, a *Sparse or *Factored if the spec keeps that form,
+	// and else a *mat.Dense or *Dense32. A *Sparse is sorted by row and then
+	// column, without duplicates. It may share memory with the problem.
 	Operator mat.Matrix
+	// Imag is the imaginary part of the answer to a complex problem.
+	Imag *mat.Dense
 	// Changed is false if the input was valid to rounding and left untouched.
 	Changed bool
 
