@@ -7,17 +7,18 @@ package kafkaclient
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"net"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
 	"github.com/segmentio/kafka-go/protocol"
-	"github.com/segmentio/kafka-go/protocol/apiversions"
 )
 
 const (
@@ -34,7 +35,11 @@ const (
 // Cluster says how to reach Kafka. It has the fields of the public
 // kafka.Cluster, which converts to it.
 type Cluster struct {
-	Brokers []string
+	Brokers         []string
+	TLS             func() (*tls.Config, error)
+	SASLMechanism   string
+	SASLCredentials func(context.Context) (user, secret string, err error)
+	SASLExtensions  map[string]string
 }
 
 // Client holds connections to one cluster. It is safe for concurrent use, and
@@ -42,6 +47,10 @@ type Cluster struct {
 type Client struct {
 	cluster Cluster
 	log     *slog.Logger
+
+	// accepted says that a broker has answered a request past the greeting,
+	// which shows that the security settings were right at that time.
+	accepted atomic.Bool
 
 	mu     sync.Mutex
 	idle   map[string][]*conn
@@ -70,67 +79,11 @@ func (c *Client) Close() {
 	clear(c.idle)
 }
 
-// Dial opens a connection that is ready for requests. Every connection, the
-// consumer group's included, is made here.
-func (c *Client) Dial(ctx context.Context, addr string) (net.Conn, error) {
-	d := net.Dialer{Timeout: connectTimeout}
-	socket, err := d.DialContext(ctx, "tcp", addr)
-	if err != nil && ctx.Err() == nil {
-		// A broker on its way out may still answer on old connections, and
-		// would go on passing for a live one.
-		for cn := c.takeIdle(addr); cn != nil; cn = c.takeIdle(addr) {
-			_ = cn.Close()
-		}
-	}
-	return socket, err
-}
-
 // conn carries one request at a time.
 type conn struct {
 	*protocol.Conn
 	socket   net.Conn // unwrapped, so that net.Buffers can use writev
 	versions map[protocol.ApiKey]int16
-}
-
-func (c *Client) connect(ctx context.Context, addr string) (*conn, error) {
-	socket, err := c.Dial(ctx, addr)
-	if err != nil {
-		return nil, err
-	}
-	cn := &conn{Conn: protocol.NewConn(socket, clientID), socket: socket}
-	if err := cn.guard(ctx, connectTimeout, (*conn).negotiate); err != nil {
-		return nil, fmt.Errorf("%s accepts connections but does not answer as a Kafka broker: %w", addr, err)
-	}
-	if cn.versions[protocol.Fetch] < fetchVersion || cn.versions[protocol.Produce] < minProduceVersion {
-		_ = cn.Close()
-		return nil, fmt.Errorf("the broker at %s is too old: Kafka 2.1 or later is needed", addr)
-	}
-	return cn, nil
-}
-
-func (cn *conn) negotiate() error {
-	if err := protocol.WriteRequest(cn, 0, 0, clientID, &apiversions.Request{}); err != nil {
-		return err
-	}
-	// Another protocol's greeting would read as an enormous length.
-	head, err := cn.Peek(4)
-	if err != nil {
-		return err
-	}
-	if be.Uint32(head) > 1<<16 {
-		return fmt.Errorf("its reply begins %q", head)
-	}
-	_, msg, err := protocol.ReadResponse(cn.Conn, protocol.ApiVersions, 0)
-	if err != nil {
-		return err
-	}
-	cn.versions = map[protocol.ApiKey]int16{}
-	for _, k := range msg.(*apiversions.Response).ApiKeys {
-		key := protocol.ApiKey(k.ApiKey)
-		cn.versions[key] = key.SelectVersion(k.MinVersion, k.MaxVersion)
-	}
-	cn.SetVersions(cn.versions)
-	return nil
 }
 
 // guard runs one exchange under ctx and a timeout. Any failure closes the
@@ -167,12 +120,20 @@ func (c *Client) with(ctx context.Context, addr string, timeout time.Duration, e
 			c.putIdle(addr, cn)
 			return nil
 		}
-		hungUp := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) ||
-			errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)
-		if !reused || !hungUp {
+		if !reused && hungUp(err) && !c.accepted.Load() {
+			if err := c.demandsSASL(ctx, addr); err != nil {
+				return err
+			}
+		}
+		if !reused || !hungUp(err) {
 			return fmt.Errorf("broker %s: %w", addr, err)
 		}
 	}
+}
+
+func hungUp(err error) bool {
+	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) ||
+		errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)
 }
 
 func (c *Client) takeIdle(addr string) *conn {

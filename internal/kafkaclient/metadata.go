@@ -100,13 +100,16 @@ func (c *Client) layout(ctx context.Context, topics ...string) (*layout, error) 
 			if r.err == nil {
 				return c.learn(r.addr, r.res, topics), nil
 			}
-			if failed++; first == nil || Permanent(r.err) {
+			if failed++; first == nil || Permanent(r.err) || (insecure(r.err) && !Permanent(first)) {
 				first = r.err
 			}
 		}
 	}
 	if err := ctx.Err(); err != nil {
 		return nil, err
+	}
+	if insecure(first) {
+		return nil, first
 	}
 	return nil, fmt.Errorf("cannot reach Kafka at %s (%w): check --brokers and that the broker is running; `invar broker` starts a local one",
 		strings.Join(c.cluster.Brokers, ","), first)
@@ -149,6 +152,7 @@ func (c *Client) learn(source string, res *metadata.Response, topics []string) *
 			l.errs[t] = &MissingTopicError{Topics: []string{t}, Brokers: c.cluster.Brokers}
 		}
 	}
+	c.accepted.Store(true)
 	c.mu.Lock()
 	c.known = known
 	c.mu.Unlock()
@@ -223,6 +227,9 @@ func (c *Client) checkAdvertised(ctx context.Context, l *layout) error {
 		if err = <-errs; err == nil {
 			return nil
 		}
+	}
+	if insecure(err) {
+		return err
 	}
 	return fmt.Errorf("the broker at %s sends clients to %s, which cannot be reached from here (%w): correct its advertised.listeners",
 		l.source, strings.Join(l.brokers, ","), err)

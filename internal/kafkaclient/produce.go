@@ -120,8 +120,11 @@ func (p *Producer) encodeBatch(req *request, records []pipeline.Record, q *queue
 		}
 		q.keyless = q.keyless || key == nil
 	}
-	w.end()
 	q.count, q.size = w.count, w.size()
+	if p.packer != nil {
+		p.packer.pack(&w)
+	}
+	w.end()
 }
 
 func (p *Producer) warnOnce(topic, message string) {

@@ -21,6 +21,9 @@ type ProducerOptions struct {
 	// Patience is how long an outage is retried; zero is for ever.
 	Patience time.Duration
 
+	// Compression is one of [Compressions]; empty means none.
+	Compression string
+
 	// StandInKey, if set, lets the producer mend records that a topic would
 	// refuse. It gives the key for a keyless record on a compacted topic; a
 	// timestamp outside the topic's range becomes the present time.
@@ -37,7 +40,8 @@ type Producer struct {
 	options ProducerOptions
 	limits  atomic.Pointer[pipeline.SizeLimits]
 
-	mu     sync.Mutex // guards layout, rules and warned
+	mu     sync.Mutex // guards layout, rules, warned and packer
+	packer *packer    // nil without compression
 	layout *layout
 	rules  map[string]*rules
 	warned map[[2]string]bool
@@ -71,6 +75,7 @@ func (q *queue) waiting() bool { return q.stored < len(q.records) && !q.tooLarge
 func (c *Client) NewProducer(o ProducerOptions) *Producer {
 	p := &Producer{
 		client: c, options: o,
+		packer:   newPacker(o.Compression),
 		rules:    map[string]*rules{},
 		warned:   map[[2]string]bool{},
 		outage:   Outage{Log: c.log, Activity: "publishing", Patience: o.Patience},

@@ -1,7 +1,31 @@
 package kafka
 
-// Cluster says how to reach Kafka.
+import (
+	"context"
+	"crypto/tls"
+)
+
+// Cluster says how to reach Kafka. Its functions are called for every new
+// connection, from any goroutine, so what they return can be rotated.
+//
+// Credentials that the cluster refuses at the start are an error. Once it has
+// accepted some, a refusal is an outage, which is logged and waited out.
 type Cluster struct {
 	// Brokers holds HOST:PORT of one or more brokers; they name the rest.
 	Brokers []string
+
+	// TLS, if set, encrypts every connection. An empty ServerName in its
+	// result stands for the broker's host.
+	TLS func() (*tls.Config, error)
+
+	// SASLMechanism is PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER, or
+	// empty for none. A connection is replaced before its session expires.
+	SASLMechanism string
+
+	// SASLCredentials returns the user and the password. Under OAUTHBEARER
+	// the secret is the token, and the user is not used.
+	SASLCredentials func(context.Context) (user, secret string, err error)
+
+	// SASLExtensions go with an OAUTHBEARER token.
+	SASLExtensions map[string]string
 }

@@ -1,0 +1,168 @@
+package kafkaclient
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/protocol/saslauthenticate"
+	"github.com/segmentio/kafka-go/protocol/saslhandshake"
+	"github.com/twmb/franz-go/pkg/sasl"
+	"github.com/twmb/franz-go/pkg/sasl/oauth"
+	"github.com/twmb/franz-go/pkg/sasl/plain"
+	"github.com/twmb/franz-go/pkg/sasl/scram"
+)
+
+// The SASL mechanisms.
+const (
+	Plain       = "PLAIN"
+	ScramSHA256 = "SCRAM-SHA-256"
+	ScramSHA512 = "SCRAM-SHA-512"
+	OAuthBearer = "OAUTHBEARER"
+)
+
+// Mechanisms are the values of Cluster.SASLMechanism.
+var Mechanisms = []string{Plain, ScramSHA256, ScramSHA512, OAuthBearer}
+
+// mechanism borrows franz-go's state machines, which do no I/O. kafka-go lacks
+// OAUTHBEARER, and its SCRAM normalises passwords, which brokers do not.
+func (c *Client) mechanism(user, secret string) (sasl.Mechanism, error) {
+	switch c.cluster.SASLMechanism {
+	case Plain:
+		return plain.Auth{User: user, Pass: secret}.AsMechanism(), nil
+	case ScramSHA256:
+		return scram.Auth{User: user, Pass: secret}.AsSha256Mechanism(), nil
+	case ScramSHA512:
+		return scram.Auth{User: user, Pass: secret}.AsSha512Mechanism(), nil
+	case OAuthBearer:
+		return oauth.Auth{Token: secret, Extensions: c.cluster.SASLExtensions}.AsMechanism(), nil
+	default:
+		return nil, securityf("the SASL mechanism %q is none of %s", c.cluster.SASLMechanism, strings.Join(Mechanisms, ", "))
+	}
+}
+
+// authenticate logs in on cn. If the broker limits the session's life, it returns
+// a time shortly before its end.
+func (c *Client) authenticate(ctx context.Context, addr string, cn *conn) (renewAt time.Time, err error) {
+	name := c.cluster.SASLMechanism
+	if c.cluster.SASLCredentials == nil {
+		return renewAt, securityf("SASL %s was chosen without credentials", name)
+	}
+	user, secret, err := c.cluster.SASLCredentials(ctx)
+	if err != nil {
+		return renewAt, securityf("no credentials for SASL %s: %w", name, err)
+	}
+	mechanism, err := c.mechanism(user, secret)
+	if err != nil {
+		return renewAt, err
+	}
+	err = cn.guard(ctx, handshakeTimeout, func(cn *conn) error {
+		offered, code, err := cn.propose(name)
+		switch {
+		case err != nil:
+			return err
+		case code == kafka.IllegalSASLState:
+			return securityf("the listener at %s does not use SASL: leave out --sasl-mechanism, or use the broker's SASL port", addr)
+		case code != 0:
+			return securityf("the broker at %s does not offer the SASL mechanism %s: pass --sasl-mechanism with one of %s%w", addr, name, offered, c.verdict(code))
+		}
+		renewAt, err = cn.converse(ctx, addr, mechanism)
+		return err
+	})
+	if refusal, ok := errors.AsType[loginRefusal](err); ok {
+		who, remedy := fmt.Sprintf("user %q", user), "check the user name, the password and the mechanism"
+		if name == OAuthBearer {
+			who, remedy = "the token", "check its expiry, audience, issuer and scope"
+		}
+		// The text is the broker's, and might quote what it was sent.
+		reason := strings.ReplaceAll(string(refusal), secret, "[secret]")
+		return renewAt, securityf("SASL %s authentication failed: the broker at %s refuses %s (%s): %s%w",
+			name, addr, who, reason, remedy, c.verdict(kafka.SASLAuthenticationFailed))
+	}
+	if err != nil && ctx.Err() == nil && !insecure(err) {
+		err = securityf("SASL %s authentication with %s broke off: %v; check the credentials and the broker's log", name, addr, err) //nolint:errorlint // not to be taken for an idle connection's end
+	}
+	return renewAt, err
+}
+
+// loginRefusal is the broker's reason for refusing credentials.
+type loginRefusal string
+
+func (r loginRefusal) Error() string { return string(r) }
+
+// verdict adds nothing to an error's text, and makes it [Permanent] at the first
+// contact. Later, a refusal more likely means that a secret is being rotated.
+func (c *Client) verdict(code kafka.Error) error {
+	if c.accepted.Load() {
+		return silent{}
+	}
+	return silent{code}
+}
+
+type silent struct{ cause error }
+
+func (silent) Error() string   { return "" }
+func (s silent) Unwrap() error { return s.cause }
+
+// propose names a mechanism, and returns those that the broker offers.
+func (cn *conn) propose(mechanism string) (offered string, code kafka.Error, err error) {
+	msg, err := cn.RoundTrip(&saslhandshake.Request{Mechanism: mechanism})
+	if err != nil {
+		return "", 0, err
+	}
+	res := msg.(*saslhandshake.Response)
+	return strings.Join(res.Mechanisms, ", "), kafka.Error(res.ErrorCode), nil
+}
+
+func (cn *conn) converse(ctx context.Context, addr string, mechanism sasl.Mechanism) (renewAt time.Time, err error) {
+	session, say, err := mechanism.Authenticate(ctx, addr)
+	for done := false; err == nil && !done; {
+		sent := time.Now()
+		msg, failure := cn.RoundTrip(&saslauthenticate.Request{AuthBytes: say})
+		if failure != nil {
+			return renewAt, failure
+		}
+		res := msg.(*saslauthenticate.Response)
+		if res.ErrorCode != 0 {
+			if res.ErrorMessage == "" {
+				res.ErrorMessage = kafka.Error(res.ErrorCode).Title()
+			}
+			return renewAt, loginRefusal(res.ErrorMessage)
+		}
+		if mechanism.Name() == OAuthBearer && json.Valid(res.AuthBytes) {
+			return renewAt, loginRefusal(res.AuthBytes) // RFC 7628 sends the reason as a challenge
+		}
+		if ms := res.SessionLifetimeMs; ms > 0 {
+			const year = 365 * 24 * 3600 * 1000 // keeps the product in range
+			renewAt = sent.Add(time.Duration(min(ms, year)) * time.Millisecond * 3 / 4)
+		}
+		done, say, err = session.Challenge(res.AuthBytes)
+	}
+	return renewAt, err
+}
+
+// demandsSASL explains a hang-up by a broker that wants SASL of a client that has
+// none. Only such a broker answers a proposal with its mechanisms.
+func (c *Client) demandsSASL(ctx context.Context, addr string) error {
+	if c.cluster.SASLMechanism != "" {
+		return nil
+	}
+	var offered string
+	var code kafka.Error
+	if cn, err := c.greet(ctx, addr); err == nil {
+		_ = cn.guard(ctx, connectTimeout, func(cn *conn) (err error) {
+			offered, code, err = cn.propose(Plain)
+			return err
+		})
+		_ = cn.Close()
+	}
+	if offered == "" || code == kafka.IllegalSASLState {
+		return nil
+	}
+	return securityf("the broker at %s demands SASL authentication: pass --sasl-mechanism with one of %s, and credentials%w",
+		addr, offered, c.verdict(kafka.SASLAuthenticationFailed))
+}
