@@ -53,31 +53,3 @@ func (l Limits) WithDefaults() Limits {
 	}
 	return l
 }
-
-// Matrix is a dense matrix in row-major order. A vector is one column. The
-// zero value stands for a matrix that is absent.
-type Matrix struct {
-	Rows, Cols int
-
-	// One of Data and Data32 holds the Rows*Cols values. Decoding uses Data32
-	// only for a dense, real float32 operator, and widens all else into Data.
-	Data   []float64
-	Data32 []float32
-
-	// RowLabels and ColLabels name the rows and columns, or are nil. Decoded
-	// labels are shared between messages: replace them rather than edit them.
-	RowLabels, ColLabels []string
-}
-
-// IsZero reports whether m is absent.
-func (m *Matrix) IsZero() bool {
-	return m.Rows == 0 && m.Cols == 0 && m.Data == nil && m.Data32 == nil
-}
-
-// Operator is one row of a message: a matrix and the inputs of its projection.
-type Operator struct {
-	Dense Matrix
-
-	// Each of these may be absent. Their decoded values are read-only.
-	Constraints, Target, Sigma, Equilibria Matrix
-}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"flag"
-	"math"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -273,19 +272,6 @@ func TestOutputOutlastsMessage(t *testing.T) {
 	for i, f := range goodFiles {
 		if !bytes.Equal(outputs[i], fixture(t, "out/"+f.name)) {
 			t.Errorf("the output for %s changed", f.name)
-		}
-	}
-}
-
-func TestHalves(t *testing.T) {
-	for h, want := range map[uint16]float64{
-		0x0001: 0x1p-24, 0x83FF: -1023 * 0x1p-24, 0x0400: 0x1p-14, 0x3C00: 1, 0x7BFF: 65504,
-		0x8000: math.Copysign(0, -1), 0xFC00: math.Inf(-1), 0x7E00: math.NaN(),
-	} {
-		var got [1]float64
-		widenHalves(got[:], []byte{byte(h), byte(h >> 8)})
-		if math.Float64bits(got[0]) != math.Float64bits(want) {
-			t.Errorf("%#04x is %v, want %v", h, got[0], want)
 		}
 	}
 }

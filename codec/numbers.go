@@ -1,9 +1,9 @@
 package codec
 
 import (
-	"math"
-
 	"github.com/apache/arrow/go/v17/arrow"
+
+	"github.com/invar-stream/invar/codec/internal/half"
 )
 
 // widener returns the function that reads little-endian numbers of a type into
@@ -43,26 +43,9 @@ func widen[T arrow.IntType | arrow.UintType | float32](dst []float64, src []byte
 	}
 }
 
-// widenHalves stands in for the library's conversion, which gets subnormal
-// numbers wrong.
 func widenHalves(dst []float64, src []byte) {
 	for i, h := range arrow.GetData[uint16](src)[:len(dst)] {
-		exponent, fraction := int(h>>10&31), float64(h&1023)
-		var v float64
-		switch {
-		case exponent == 0:
-			v = math.Ldexp(fraction, -24)
-		case exponent < 31:
-			v = math.Ldexp(1024+fraction, exponent-25)
-		case fraction == 0:
-			v = math.Inf(1)
-		default:
-			v = math.NaN()
-		}
-		if h>>15 == 1 {
-			v = -v
-		}
-		dst[i] = v
+		dst[i] = half.Float64(h)
 	}
 }
 

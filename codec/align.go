@@ -1,0 +1,260 @@
+package codec
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Align lines matrices up by their labels. It puts the operator's columns into
+// the order of its rows, with any other columns after them, and then puts each
+// labelled side matrix into the operator's order. A side matrix without labels
+// is taken to list the states as the rows do.
+//
+// Matrices are replaced and never modified. Labels that cannot be matched give
+// an [*Error]. Decoding aligns; call Align again after attaching a side matrix.
+func (op *Operator) Align() error {
+	rows, cols := op.Labels()
+	if rows == nil && cols == nil && op.Target.RowLabels == nil {
+		return nil
+	}
+	if err := op.check(0); err != nil {
+		return err
+	}
+	if err := op.alignColumns(); err != nil {
+		return err
+	}
+	rows, cols = op.Labels()
+	return cmp.Or(
+		op.Constraints.alignRows("constraints", rows, cols),
+		op.Equilibria.alignRows("equilibria", rows, cols),
+		op.alignSigma(rows, cols),
+		op.alignTarget(rows, cols),
+	)
+}
+
+func (op *Operator) alignColumns() error {
+	rows, cols := op.Labels()
+	if !op.Imag.IsZero() {
+		if err := cmp.Or(op.Imag.alignRows("operator_imag", rows), op.Imag.alignCols("operator_imag", cols)); err != nil {
+			return err
+		}
+	}
+	from, err := columnOrder(rows, cols)
+	if from == nil {
+		return err
+	}
+	if !op.Target.IsZero() && op.Target.ColLabels == nil {
+		// Its columns follow the operator's columns or its rows, as the spec decides.
+		return errorf(CodeBadShape, `the operator lists its states in one order down the rows and in another across the columns, and "target" has no column labels to say which it follows; label them, or use one order`)
+	}
+	if op.Sigma.Rows == len(rows) && op.Sigma.Cols == len(cols) && op.Sigma.ColLabels == nil {
+		op.Sigma.ColLabels = cols
+	}
+	switch {
+	case op.Sparse != nil:
+		s, to := *op.Sparse, make([]int, len(from))
+		for j, old := range from {
+			to[old] = j
+		}
+		s.Col, s.ColLabels = gather(to, s.Col, 1), gather(cols, from, 1)
+		op.Sparse = &s
+	case !op.Right.IsZero():
+		op.Right.takeCols(from)
+	default:
+		op.Dense.takeCols(from)
+		op.Imag.takeCols(from)
+	}
+	return nil
+}
+
+// columnOrder returns the old position of each column once they follow the
+// rows, or nil if none has to move.
+func columnOrder(rows, cols []string) ([]int, error) {
+	if rows == nil || cols == nil || equal(rows, cols) || counts(rows) && counts(cols) ||
+		len(rows) < len(cols) && slices.Equal(rows, cols[:len(rows)]) {
+		return nil, nil
+	}
+	at, repeated := match(rows, cols)
+	var from []int
+	misplaced, taken := -1, make([]bool, len(cols))
+	for i, j := range at {
+		if j >= 0 {
+			from, taken[j] = append(from, j), true
+			if j != i && misplaced < 0 {
+				misplaced = i
+			}
+		}
+	}
+	switch complete := len(from) == min(len(rows), len(cols)); {
+	case misplaced < 0 || !complete && len(rows) != len(cols):
+		return nil, nil
+	case repeated != nil:
+		return nil, errorf(CodeBadShape, "the operator's rows and columns are in different orders, and cannot be lined up because the label %.40q is used twice; give each state its own label", *repeated)
+	case !complete:
+		return nil, errorf(CodeBadShape, "%.40q is the operator's row %d but its column %d (counting from 0), and they cannot be lined up because row %.40q has no column; give rows and columns the same labels",
+			rows[misplaced], misplaced, at[misplaced], rows[slices.Index(at, -1)])
+	}
+	for j := range cols {
+		if !taken[j] {
+			from = append(from, j)
+		}
+	}
+	if slices.IsSorted(from) {
+		return nil, nil
+	}
+	return from, nil
+}
+
+func (op *Operator) alignSigma(rows, cols []string) error {
+	s := &op.Sigma
+	if s.Cols <= 1 {
+		return s.alignRows("sigma", rows, cols)
+	}
+	if n, p := op.Dims(); n == p && rows == nil {
+		rows = cols
+	} else if n == p && cols == nil {
+		cols = rows
+	}
+	before := *s
+	if err := cmp.Or(s.alignRows("sigma", rows), s.alignCols("sigma", cols)); err != nil {
+		return err
+	}
+	if moved := !same(before.Data, s.Data); moved && s.Rows == s.Cols && (s.RowLabels == nil || s.ColLabels == nil) {
+		return errorf(CodeBadShape, `"sigma" lists the states in another order than the operator, but has labels on one side only; label both its rows and its columns`)
+	}
+	return nil
+}
+
+func (op *Operator) alignTarget(rows, cols []string) error {
+	t := &op.Target
+	if t.Cols == 1 && t.Rows != op.Constraints.Cols {
+		return t.alignRows("target", cols, rows)
+	}
+	return cmp.Or(t.alignRows("target", op.Constraints.ColLabels), t.alignCols("target", cols, rows))
+}
+
+func (m *Matrix) alignRows(name string, wanted ...[]string) error {
+	from, err := order(name, "row", m.RowLabels, wanted)
+	if from != nil {
+		m.Data, m.Data32, m.RowLabels = gather(m.Data, from, m.Cols), gather(m.Data32, from, m.Cols), gather(m.RowLabels, from, 1)
+	}
+	return err
+}
+
+func (m *Matrix) alignCols(name string, wanted ...[]string) error {
+	from, err := order(name, "column", m.ColLabels, wanted)
+	if from != nil {
+		m.takeCols(from)
+	}
+	return err
+}
+
+// order returns the old position of each label once they are in the order of the
+// first of wanted that has the same ones, or nil if none has to move. A list of
+// another length is passed over: shapes are for the projector to judge.
+func order(name, axis string, labels []string, wanted [][]string) (from []int, err error) {
+	for _, want := range wanted {
+		if len(want) != len(labels) || len(want) == 0 {
+			continue
+		}
+		if equal(want, labels) {
+			return nil, nil
+		}
+		at, repeated := match(want, labels)
+		switch missing := slices.Index(at, -1); {
+		case missing < 0 && slices.IsSorted(at):
+			return nil, nil
+		case repeated != nil:
+			err = cmp.Or(err, errorf(CodeBadShape, "the %ss of %q cannot be lined up, because the label %.40q is used twice; make the labels distinct", axis, name, *repeated))
+		case missing < 0:
+			return at, nil
+		case !counts(want) && !counts(labels):
+			err = cmp.Or(err, errorf(CodeBadShape, "%q has no %s labelled %.40q (it has %s); give it the labels %s, in any order, or none",
+				name, axis, want[missing], quoteSome(labels), quoteSome(want)))
+		}
+	}
+	return nil, err
+}
+
+// match returns the position in among of each name, or -1, and a shared label
+// that either list repeats. Letter case and outer spaces count only if they tell
+// two labels of one list apart, as in CO and Co.
+func match(names, among []string) (at []int, repeated *string) {
+	at, repeated = matchBy(names, among, func(s string) string { return strings.ToLower(strings.TrimSpace(s)) })
+	if repeated != nil {
+		return matchBy(names, among, func(s string) string { return s })
+	}
+	return at, nil
+}
+
+func matchBy(names, among []string, key func(string) string) (at []int, repeated *string) {
+	type place struct{ index, uses int }
+	places := make(map[string]place, len(among))
+	for j, s := range among {
+		k := key(s)
+		places[k] = place{j, places[k].uses + 1}
+	}
+	at = make([]int, len(names))
+	for i, s := range names {
+		k := key(s)
+		p, found := places[k]
+		if at[i] = p.index; !found {
+			at[i] = -1
+			continue
+		}
+		if p.uses > 1 {
+			repeated = &names[i]
+		}
+		places[k] = place{p.index, p.uses + 1}
+	}
+	return at, repeated
+}
+
+// counts reports whether labels merely count from 0 or from 1.
+func counts(labels []string) bool {
+	first := 0
+	if len(labels) > 0 && labels[0] == "1" {
+		first = 1
+	}
+	for i, s := range labels {
+		if n, err := strconv.Atoi(s); err != nil || n != first+i {
+			return false
+		}
+	}
+	return true
+}
+
+func equal(a, b []string) bool { return same(a, b) || slices.Equal(a, b) }
+
+// takeCols replaces m by the matrix whose column j is its column from[j].
+func (m *Matrix) takeCols(from []int) {
+	m.Data, m.Data32, m.ColLabels = gatherEach(m.Data, from), gatherEach(m.Data32, from), gatherEach(m.ColLabels, from)
+}
+
+// gather returns the runs of width elements that from picks out of src.
+func gather[T any](src []T, from []int, width int) []T {
+	if len(src) == 0 {
+		return nil
+	}
+	dst := make([]T, 0, len(from)*width)
+	for _, i := range from {
+		dst = append(dst, src[i*width:(i+1)*width]...)
+	}
+	return dst
+}
+
+// gatherEach reorders each run of len(from) elements of src, into a new slice.
+func gatherEach[T any](src []T, from []int) []T {
+	if len(src) == 0 {
+		return nil
+	}
+	dst := make([]T, 0, len(src))
+	for row := range slices.Chunk(src, len(from)) {
+		for _, j := range from {
+			dst = append(dst, row[j])
+		}
+	}
+	return dst
+}
