@@ -23,6 +23,9 @@ const maxRecords = 4096
 // for one goroutine. Each leader has its own request in flight, so a broker that
 // is idle or down does not delay the others.
 type Consumer struct {
+	// OnLost, if set, is told how many offsets were removed before they were read.
+	OnLost func(partition int32, records int64)
+
 	client *Client
 	topic  string
 	parts  []*partition
@@ -197,6 +200,9 @@ func (c *Consumer) locate(ctx context.Context, p *partition) error {
 	case at < first:
 		c.client.log.Error("INPUT LOST: retention or deletion removed records before they were read; going on from the oldest that is left. Raise the topic's retention, or add workers",
 			"topic", c.topic, "partition", p.id, "from", at, "to", min(first, p.end)-1, "lost", min(first, p.end)-at)
+		if c.OnLost != nil {
+			c.OnLost(p.id, min(first, p.end)-at)
+		}
 		p.log.next = first
 	default:
 		last, err := c.client.offset(ctx, c.layout, c.topic, p.id, End, readUncommitted)

@@ -50,26 +50,32 @@ func fetchRequest(topic string, parts []*partition, maxBytes int) *request {
 // fetch reads the response into one buffer, which the records then share.
 func (c *Client) fetch(ctx context.Context, addr string, req *request) (map[int32]fetched, error) {
 	var body []byte
-	err := c.with(ctx, addr, requestTimeout, func(cn *conn) error {
-		if err := req.send(cn, fetchVersion); err != nil {
-			return err
-		}
-		var size [4]byte
-		if _, err := io.ReadFull(cn, size[:]); err != nil {
-			return err
-		}
-		n := int32(be.Uint32(size[:]))
-		if n < 0 {
-			return errMalformed
-		}
-		body = make([]byte, n)
-		_, err := io.ReadFull(cn, body)
+	err := c.with(ctx, addr, requestTimeout, func(cn *conn) (err error) {
+		body, err = cn.exchange(req, fetchVersion)
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
 	return parseFetch(body)
+}
+
+// exchange sends a request that is encoded here, and returns the raw response.
+func (cn *conn) exchange(req *request, version int16) ([]byte, error) {
+	if err := req.send(cn, version); err != nil {
+		return nil, err
+	}
+	var size [4]byte
+	if _, err := io.ReadFull(cn, size[:]); err != nil {
+		return nil, err
+	}
+	n := int32(be.Uint32(size[:]))
+	if n < 0 {
+		return nil, errMalformed
+	}
+	body := make([]byte, n)
+	_, err := io.ReadFull(cn, body)
+	return body, err
 }
 
 func parseFetch(body []byte) (map[int32]fetched, error) {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"math"
 	"net"
 	"sync/atomic"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"github.com/segmentio/kafka-go/protocol"
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
+	"github.com/invar-stream/invar/pipeline/internal/share"
 )
 
 // anyBroker stands in for the list of brokers, and is never resolved. Given the
@@ -32,17 +34,17 @@ type member struct {
 	hangUp   context.CancelFunc // closes the group's connections
 }
 
-func newMember(c Config, client *kafkaclient.Client) (*member, error) {
+func newMember(c *share.Source) (*member, error) {
 	alive, hangUp := context.WithCancel(context.Background())
 	m := &member{hangUp: hangUp}
 	m.balancer.assigned.Store(notLeader)
 	dial := func(_ context.Context, _, addr string) (_ net.Conn, err error) {
 		if addr == anyBroker {
-			if addr, err = client.LiveBroker(alive); err != nil {
+			if addr, err = c.Client.LiveBroker(alive); err != nil {
 				return nil, dialError{err}
 			}
 		}
-		conn, err := client.Dial(alive, addr)
+		conn, err := c.Client.Dial(alive, addr)
 		if err != nil {
 			return nil, dialError{err}
 		}
@@ -50,15 +52,14 @@ func newMember(c Config, client *kafkaclient.Client) (*member, error) {
 	}
 	var err error
 	m.group, err = kafkago.NewConsumerGroup(kafkago.ConsumerGroupConfig{
-		ID:             c.Group,
-		Brokers:        []string{anyBroker},
-		Dialer:         &kafkago.Dialer{ClientID: "invar", DialFunc: dial},
-		Topics:         []string{c.InputTopic},
-		GroupBalancers: []kafkago.GroupBalancer{&m.balancer},
-		StartOffset:    kafkaclient.Start,
-		SessionTimeout: c.SessionTimeout,
-		// A heartbeat is also how a member hears of a rebalance.
-		HeartbeatInterval: min(c.SessionTimeout/10, time.Second),
+		ID:                c.Group,
+		Brokers:           []string{anyBroker},
+		Dialer:            &kafkago.Dialer{ClientID: "invar", DialFunc: dial},
+		Topics:            []string{c.InputTopic},
+		GroupBalancers:    []kafkago.GroupBalancer{&m.balancer},
+		StartOffset:       kafkaclient.Start,
+		SessionTimeout:    c.SessionTimeout,
+		HeartbeatInterval: c.HeartbeatInterval(),
 		JoinGroupBackoff:  250 * time.Millisecond,
 	})
 	if err != nil {
@@ -77,7 +78,8 @@ func (m *member) leave(timeout time.Duration) bool {
 	return timer.Stop()
 }
 
-const notLeader = -1
+// notLeader is a count that no topic passes.
+const notLeader = math.MaxInt32
 
 // countingBalancer assigns ranges, and notes how many partitions it shared out.
 // The leader compares later counts with that one. kafka-go's own watcher counts

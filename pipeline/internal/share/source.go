@@ -1,0 +1,168 @@
+// Package share is what the two Kafka transports have in common: the checks at
+// start, and reading one member's share of the input while keeping track of what
+// may be committed. Membership and committing are the transports' own.
+package share
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	kafkago "github.com/segmentio/kafka-go"
+
+	"github.com/invar-stream/invar/internal/kafkaclient"
+	"github.com/invar-stream/invar/pipeline"
+)
+
+// Config has the fields of kafka.Config, which converts to it. C is kafka.Cluster,
+// a type that this package cannot import.
+type Config[C any] struct {
+	Cluster        C
+	Group          string
+	InputTopic     string
+	OutputTopics   []string
+	SessionTimeout time.Duration
+	Compression    string
+	End            map[int32]int64
+	OnLost         func(partition int32, records int64)
+	Logger         *slog.Logger
+}
+
+// Source is a transport's connection to its topics, which outlives its sessions.
+type Source struct {
+	Config[kafkaclient.Cluster]
+	Client   *kafkaclient.Client
+	Producer *kafkaclient.Producer
+
+	started  bool
+	finished atomic.Bool // the group has committed every End
+}
+
+// NewSource returns a source for a Config that has been checked.
+func NewSource[C any](c Config[C], cluster kafkaclient.Cluster) *Source {
+	client := kafkaclient.New(cluster, c.Logger)
+	return &Source{
+		Config: Config[kafkaclient.Cluster]{cluster, c.Group, c.InputTopic, c.OutputTopics, c.SessionTimeout, c.Compression, c.End, c.OnLost, c.Logger},
+		Client: client,
+		Producer: client.NewProducer(kafkaclient.ProducerOptions{
+			Topics: c.OutputTopics,
+			// No two inputs share this key, so compaction removes none of them.
+			StandInKey: func(r *pipeline.Record) []byte {
+				return fmt.Appendf(nil, "%s/%d/%d", c.InputTopic, r.Partition, r.Offset)
+			},
+		}),
+	}
+}
+
+// Ready comes before each join. The first time, it says within seconds what is
+// wrong with the cluster or the topics. It returns [io.EOF] if no work is left.
+func (s *Source) Ready(ctx context.Context) error {
+	if !s.started {
+		if err := s.start(ctx); err != nil {
+			return err
+		}
+		s.started = true
+	}
+	if s.finished.Load() {
+		return io.EOF
+	}
+	return nil
+}
+
+func (s *Source) start(ctx context.Context) error {
+	if err := s.Client.Check(ctx, append([]string{s.InputTopic}, s.OutputTopics...)...); err != nil {
+		return err
+	}
+	if err := s.Producer.Refresh(ctx); err != nil || s.End == nil {
+		return err
+	}
+	partitions, err := s.Client.Partitions(ctx, s.InputTopic)
+	if err != nil {
+		return err
+	}
+	for partition := range s.End {
+		if int(partition) >= partitions {
+			return fmt.Errorf("an end offset is given for partition %d, but topic %q has only partitions 0 to %d", partition, s.InputTopic, partitions-1)
+		}
+	}
+	// This only saves a join. A session asks again, and reports what is wrong.
+	_ = s.checkFinished(ctx)
+	return nil
+}
+
+// checkFinished asks once whether the group has committed every End.
+func (s *Source) checkFinished(ctx context.Context) error {
+	var partitions []int32
+	for partition, end := range s.End {
+		if end > 0 {
+			partitions = append(partitions, partition)
+		}
+	}
+	if len(partitions) > 0 {
+		offsets, err := s.Client.StableOffsets(ctx, s.Group, s.InputTopic, partitions)
+		if err != nil {
+			return err
+		}
+		for _, partition := range partitions {
+			if offsets[partition] < s.End[partition] {
+				return nil
+			}
+		}
+	}
+	s.finished.Store(true)
+	return nil
+}
+
+// awaitFinished returns [io.EOF] once the group has committed every End.
+func (s *Source) awaitFinished(ctx context.Context) error {
+	outage := kafkaclient.Outage{Log: s.Logger, Activity: "reading the group's offsets"}
+	for pause := 20 * time.Millisecond; ; pause = min(pause+pause/2, 500*time.Millisecond) {
+		if err := Sleep(ctx, pause); err != nil {
+			return err
+		}
+		switch err := s.checkFinished(ctx); {
+		case s.finished.Load():
+			return io.EOF
+		case err == nil || errors.Is(err, kafkago.UnstableOffsetCommit):
+			outage.Over()
+		default:
+			if err := outage.Wait(ctx, err); err != nil {
+				return s.GroupError(err)
+			}
+		}
+	}
+}
+
+// GroupError adds the remedy to a refusal by the group's coordinator.
+func (s *Source) GroupError(err error) error {
+	remedy := "check the group's name"
+	switch {
+	case errors.Is(err, kafkago.InvalidSessionTimeout):
+		remedy = fmt.Sprintf("the session timeout %v must lie between the broker's group.min.session.timeout.ms and group.max.session.timeout.ms (6s and 30m by default)", s.SessionTimeout)
+	case errors.Is(err, kafkago.GroupAuthorizationFailed), errors.Is(err, kafkago.TopicAuthorizationFailed):
+		remedy = fmt.Sprintf("grant this user Read on the group and on topic %q", s.InputTopic)
+	case errors.Is(err, kafkago.InconsistentGroupProtocol):
+		remedy = "another program is using the group: choose another name"
+	case !errors.Is(err, kafkago.InvalidGroupId):
+		return fmt.Errorf("consumer group %q: %w", s.Group, err)
+	}
+	return fmt.Errorf("consumer group %q: %w; %s", s.Group, err, remedy)
+}
+
+// HeartbeatInterval is short because a heartbeat is also how a member hears of a
+// rebalance.
+func (s *Source) HeartbeatInterval() time.Duration { return min(s.SessionTimeout/10, time.Second) }
+
+// Sleep waits for d, or until ctx ends.
+func Sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(d):
+		return nil
+	}
+}
