@@ -4,12 +4,9 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
-	"net"
-	"strconv"
 
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
-	"github.com/segmentio/kafka-go/protocol/findcoordinator"
 	"github.com/segmentio/kafka-go/protocol/offsetfetch"
 )
 
@@ -39,29 +36,25 @@ func (c *Client) CheckFencing(ctx context.Context) error {
 	return err
 }
 
-// StableOffsets makes one attempt to read a group's committed offsets, giving
-// [Start] where there is none. While an open transaction holds an offset for one
-// of the partitions, the error is [kafka.UnstableOffsetCommit].
-func (c *Client) StableOffsets(ctx context.Context, group, topic string, partitions []int32) (map[int32]int64, error) {
-	addr, err := c.LiveBroker(ctx)
-	if err != nil {
-		return nil, err
-	}
-	found, err := call[*findcoordinator.Response](ctx, c, addr, &findcoordinator.Request{Key: group})
-	if err != nil {
-		return nil, err
-	}
-	if found.ErrorCode != 0 {
-		return nil, kafka.Error(found.ErrorCode)
-	}
-	var res *offsetfetch.Response
-	err = c.with(ctx, net.JoinHostPort(found.Host, strconv.Itoa(int(found.Port))), requestTimeout, func(cn *conn) (err error) {
-		res, err = cn.fetchOffsets(group, topic, partitions)
+// StableOffsets returns the committed offsets, with [Start] where there is none.
+// While an open transaction holds an offset for one of the partitions, the error
+// is [kafka.UnstableOffsetCommit].
+func (c *Coordinator) StableOffsets(ctx context.Context, partitions []int32) (offsets map[int32]int64, err error) {
+	err = c.with(ctx, func(addr string) error {
+		var res *offsetfetch.Response
+		err := c.client.with(ctx, addr, requestTimeout, func(cn *conn) (err error) {
+			res, err = cn.fetchOffsets(c.group, c.topic, partitions)
+			return err
+		})
+		if err == nil {
+			offsets, err = offsetsIn(res, c.topic, partitions)
+		}
 		return err
 	})
-	if err != nil {
-		return nil, err
-	}
+	return offsets, err
+}
+
+func offsetsIn(res *offsetfetch.Response, topic string, partitions []int32) (map[int32]int64, error) {
 	offsets := map[int32]int64{}
 	switch code := kafka.Error(res.ErrorCode); code {
 	case 0:

@@ -13,6 +13,8 @@ import (
 	"net"
 	"slices"
 	"time"
+
+	"github.com/invar-stream/invar/internal/kafkaclient"
 )
 
 // Config configures the transport.
@@ -40,6 +42,10 @@ type Config struct {
 	// member that is done stays to take over from one that dies.
 	End map[int32]int64
 
+	// CommitMetadata holds, by partition, the text that is stored with each
+	// offset committed. Brokers allow 4096 bytes by default.
+	CommitMetadata map[int32]string
+
 	// OnLost, if set, is told how many offsets retention or deletion removed
 	// from a partition before they were read. It must not block.
 	OnLost func(partition int32, records int64)
@@ -57,7 +63,7 @@ func (c Config) WithDefaults() (Config, error) {
 	}
 	c.Cluster.Brokers = slices.Clone(c.Cluster.Brokers)
 	c.OutputTopics = slices.Clone(c.OutputTopics)
-	c.End = maps.Clone(c.End)
+	c.End, c.CommitMetadata = maps.Clone(c.End), maps.Clone(c.CommitMetadata)
 	c.Compression = cmp.Or(c.Compression, "none")
 	for partition, end := range c.End {
 		if partition < 0 || end < 0 {
@@ -78,7 +84,7 @@ func (c Config) WithDefaults() (Config, error) {
 		return c, errors.New("a topic has no name")
 	case slices.Contains(c.OutputTopics, c.InputTopic):
 		return c, fmt.Errorf("topic %q is both input and output, so every answer would be read again: name another output", c.InputTopic)
-	case !slices.Contains([]string{"none", "gzip", "snappy", "lz4", "zstd"}, c.Compression):
+	case !slices.Contains(kafkaclient.Compressions, c.Compression):
 		return c, fmt.Errorf("the compression %q is unknown: choose none, gzip, snappy, lz4 or zstd", c.Compression)
 	case c.SessionTimeout < 10*time.Millisecond || c.SessionTimeout.Milliseconds() >= math.MaxInt32:
 		return c, fmt.Errorf("the session timeout %v is out of range: brokers usually allow 6s to 30m", c.SessionTimeout)

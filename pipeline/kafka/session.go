@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	kafkago "github.com/segmentio/kafka-go"
@@ -13,8 +14,12 @@ import (
 	"github.com/invar-stream/invar/pipeline/internal/share"
 )
 
-// commitInterval bounds the work that a crash makes another member repeat.
-const commitInterval = 100 * time.Millisecond
+const (
+	// commitInterval bounds the work that a crash makes another member repeat.
+	commitInterval = 100 * time.Millisecond
+
+	commitTimeout = 3 * time.Second
+)
 
 // session is one generation of the group. It commits through that generation
 // alone, so the coordinator refuses the commits of a member that was replaced.
@@ -23,8 +28,8 @@ type session struct {
 	*share.Share
 	generation *kafkago.Generation
 
-	closing chan struct{} // asks for the last commit
-	closed  chan error    // its result
+	committer sync.WaitGroup
+	closed    chan struct{}
 }
 
 func newSession(t *transport, generation *kafkago.Generation) *session {
@@ -38,8 +43,7 @@ func newSession(t *transport, generation *kafkago.Generation) *session {
 		transport:  t,
 		Share:      t.Open(context.Background(), generation.ID, partitions),
 		generation: generation,
-		closing:    make(chan struct{}),
-		closed:     make(chan error, 1),
+		closed:     make(chan struct{}),
 	}
 	assigned := int(t.member.balancer.assigned.Swap(notLeader))
 	go func() {
@@ -49,7 +53,11 @@ func newSession(t *transport, generation *kafkago.Generation) *session {
 	}()
 	// kafka-go joins the next generation only when this function has returned,
 	// which gives the runner its time to publish and commit.
-	generation.Start(func(ctx context.Context) { s.closed <- s.keepCommitting(ctx.Done()) })
+	generation.Start(func(ctx context.Context) {
+		defer context.AfterFunc(ctx, s.Revoke)()
+		<-s.closed
+	})
+	s.committer.Go(s.keepCommitting)
 	return s
 }
 
@@ -60,69 +68,52 @@ func (s *session) Publish(ctx context.Context, records []pipeline.Record) error 
 func (s *session) Ack(_ context.Context, next []pipeline.Position) error { return s.Advance(next) }
 
 func (s *session) Close(ctx context.Context) error {
+	defer close(s.closed)
 	s.Release()
-	close(s.closing)
-	var err error
-	select {
-	case err = <-s.closed:
-	case <-ctx.Done():
-		err = ctx.Err()
+	s.committer.Wait()
+	err := s.commit(ctx)
+	for tries := 0; passing(err) && tries < 10 && share.Sleep(ctx, commitInterval) == nil; tries++ {
+		err = s.commit(ctx)
 	}
 	switch {
 	case err == nil:
 		return nil
-	case kafkaclient.Permanent(err):
+	case share.Lasting(err):
 		return s.GroupError(err)
 	default:
 		return fmt.Errorf("%w before its last commit: %w", pipeline.ErrSessionLost, err)
 	}
 }
 
-// keepCommitting commits at intervals until the session closes, then once more.
-func (s *session) keepCommitting(generationEnded <-chan struct{}) error {
-	tick := time.NewTicker(commitInterval)
-	defer tick.Stop()
+// keepCommitting commits at intervals while the share is held.
+func (s *session) keepCommitting() {
 	outage := kafkaclient.Outage{Log: s.Logger, Activity: "committing"}
-	for {
-		select {
-		case <-generationEnded:
-			generationEnded = nil
-			s.Revoke()
-		case <-tick.C:
-			if s.Held.Err() != nil {
-				continue
-			}
-			switch err := s.commit(); {
-			case err == nil:
-				outage.Over()
-			case passing(err):
-				_, _ = outage.Failed(err)
-			default:
-				s.Revoke() // the last commit reports it, if it lasts
-			}
-		case <-s.closing:
-			err := s.commit()
-			for tries := 0; passing(err) && tries < 10; tries++ {
-				<-tick.C
-				err = s.commit()
-			}
-			return err
+	for share.Sleep(s.Held, commitInterval) == nil {
+		// A commit that is under way is seen to its end, or it could reach
+		// the broker after the last one and take the offsets back.
+		ctx, cancel := context.WithTimeout(context.Background(), commitTimeout)
+		switch err := s.commit(ctx); {
+		case err == nil:
+			outage.Over()
+		case passing(err):
+			_, _ = outage.Failed(err)
+		default:
+			s.Revoke() // the last commit reports it, if it lasts
 		}
+		cancel()
 	}
 }
 
-// passing reports whether the same commit may succeed on the same connection.
+// passing reports whether the same commit may succeed later.
 func passing(err error) bool {
-	var code kafkago.Error
-	return errors.As(err, &code) && code.Temporary() && code != kafkago.NotCoordinatorForGroup
+	if code, ok := errors.AsType[kafkago.Error](err); ok {
+		return code.Temporary()
+	}
+	return err != nil
 }
 
-func (s *session) commit() error {
-	return s.Commit(func(moved map[int32]int64) error {
-		offsets := map[int]int64{}
-		for partition, at := range moved {
-			offsets[int(partition)] = at
-		}
-		return s.generation.CommitOffsets(map[string]map[int]int64{s.InputTopic: offsets})
+func (s *session) commit(ctx context.Context) error {
+	return s.Commit(func(offsets map[int32]int64) error {
+		return s.Coordinator.Commit(ctx, s.generation.ID, s.generation.MemberID, offsets, s.CommitMetadata)
 	})
 }

@@ -52,12 +52,10 @@ func (t *transport) Join(ctx context.Context) (pipeline.Session, error) {
 		if cause, ok := errors.AsType[dialError](err); ok {
 			err = cause
 		}
-		if _, err := outage.Failed(err); err != nil {
+		if share.Lasting(err) {
 			return nil, t.GroupError(err)
 		}
-		if errors.Is(err, kafkago.InconsistentGroupProtocol) {
-			return nil, t.GroupError(err)
-		}
+		_, _ = outage.Failed(err)
 	}
 }
 

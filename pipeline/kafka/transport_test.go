@@ -5,20 +5,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/pipeline/internal/transporttest"
 	"github.com/invar-stream/invar/pipeline/kafka"
 )
 
-var subject = transporttest.Subject{
-	New: func(s transporttest.Setup) (pipeline.Transport, error) {
-		return kafka.New(kafka.Config{
-			Cluster: kafka.Cluster{Brokers: s.Brokers}, Group: s.Group,
-			InputTopic: s.InputTopic, OutputTopics: s.OutputTopics,
-			SessionTimeout: 6 * time.Second, Logger: s.Logger,
-		})
-	},
-}
+var subject = transporttest.Subject{New: kafka.New}
 
 func TestConformanceOnEmbeddedBroker(t *testing.T) {
 	t.Parallel()
@@ -37,6 +28,8 @@ func TestBadConfig(t *testing.T) {
 		"group has no name":     func(c *kafka.Config) { c.Group = "" },
 		"topic has no name":     func(c *kafka.Config) { c.InputTopic = "" },
 		"both input and output": func(c *kafka.Config) { c.OutputTopics = []string{"in"} },
+		"choose none, gzip":     func(c *kafka.Config) { c.Compression = "brotli" },
+		"may be negative":       func(c *kafka.Config) { c.End = map[int32]int64{0: -1} },
 		"out of range":          func(c *kafka.Config) { c.SessionTimeout = -time.Second },
 	} {
 		c := kafka.Config{Cluster: kafka.Cluster{Brokers: []string{"localhost:9092"}}, Group: "g", InputTopic: "in"}

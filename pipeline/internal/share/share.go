@@ -81,7 +81,7 @@ func (s *Source) Open(ctx context.Context, generation int32, partitions []int32)
 func (sh *Share) locate(ctx context.Context) error {
 	s := sh.source
 	outage := kafkaclient.Outage{Log: s.Logger, Activity: "reading the group's offsets"}
-	offsets, err := s.Client.StableOffsets(ctx, s.Group, s.InputTopic, sh.partitions)
+	offsets, err := s.Coordinator.StableOffsets(ctx, sh.partitions)
 	for tries := 1; err != nil; tries++ {
 		if errors.Is(err, kafkago.UnstableOffsetCommit) {
 			if tries%100 == 10 {
@@ -94,7 +94,7 @@ func (sh *Share) locate(ctx context.Context) error {
 		if err != nil {
 			return s.GroupError(err)
 		}
-		offsets, err = s.Client.StableOffsets(ctx, s.Group, s.InputTopic, sh.partitions)
+		offsets, err = s.Coordinator.StableOffsets(ctx, sh.partitions)
 	}
 	outage.Over()
 

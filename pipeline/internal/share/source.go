@@ -28,6 +28,7 @@ type Config[C any] struct {
 	SessionTimeout time.Duration
 	Compression    string
 	End            map[int32]int64
+	CommitMetadata map[int32]string
 	OnLost         func(partition int32, records int64)
 	Logger         *slog.Logger
 }
@@ -35,8 +36,9 @@ type Config[C any] struct {
 // Source is a transport's connection to its topics, which outlives its sessions.
 type Source struct {
 	Config[kafkaclient.Cluster]
-	Client   *kafkaclient.Client
-	Producer *kafkaclient.Producer
+	Client      *kafkaclient.Client
+	Producer    *kafkaclient.Producer
+	Coordinator *kafkaclient.Coordinator
 
 	started  bool
 	finished atomic.Bool // the group has committed every End
@@ -46,10 +48,11 @@ type Source struct {
 func NewSource[C any](c Config[C], cluster kafkaclient.Cluster) *Source {
 	client := kafkaclient.New(cluster, c.Logger)
 	return &Source{
-		Config: Config[kafkaclient.Cluster]{cluster, c.Group, c.InputTopic, c.OutputTopics, c.SessionTimeout, c.Compression, c.End, c.OnLost, c.Logger},
-		Client: client,
+		Config:      Config[kafkaclient.Cluster]{cluster, c.Group, c.InputTopic, c.OutputTopics, c.SessionTimeout, c.Compression, c.End, c.CommitMetadata, c.OnLost, c.Logger},
+		Client:      client,
+		Coordinator: client.Coordinator(c.Group, c.InputTopic),
 		Producer: client.NewProducer(kafkaclient.ProducerOptions{
-			Topics: c.OutputTopics,
+			Topics: c.OutputTopics, Compression: c.Compression,
 			// No two inputs share this key, so compaction removes none of them.
 			StandInKey: func(r *pipeline.Record) []byte {
 				return fmt.Appendf(nil, "%s/%d/%d", c.InputTopic, r.Partition, r.Offset)
@@ -103,7 +106,7 @@ func (s *Source) checkFinished(ctx context.Context) error {
 		}
 	}
 	if len(partitions) > 0 {
-		offsets, err := s.Client.StableOffsets(ctx, s.Group, s.InputTopic, partitions)
+		offsets, err := s.Coordinator.StableOffsets(ctx, partitions)
 		if err != nil {
 			return err
 		}
@@ -134,6 +137,18 @@ func (s *Source) awaitFinished(ctx context.Context) error {
 				return s.GroupError(err)
 			}
 		}
+	}
+}
+
+// Lasting reports whether err is a refusal that neither waiting nor rejoining cures.
+func Lasting(err error) bool {
+	code, _ := errors.AsType[kafkago.Error](err)
+	switch code {
+	case kafkago.InconsistentGroupProtocol, kafkago.OffsetMetadataTooLarge,
+		kafkago.TransactionalIDAuthorizationFailed, kafkago.InvalidTransactionTimeout:
+		return true
+	default:
+		return kafkaclient.Permanent(err)
 	}
 }
 

@@ -5,6 +5,7 @@ package transporttest
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -20,20 +21,12 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/invar-stream/invar/pipeline"
+	"github.com/invar-stream/invar/pipeline/kafka"
 )
-
-// Setup is what a transport under test is made from.
-type Setup struct {
-	Brokers      []string
-	Group        string
-	InputTopic   string
-	OutputTopics []string
-	Logger       *slog.Logger
-}
 
 // Subject is a transport under test.
 type Subject struct {
-	New func(Setup) (pipeline.Transport, error)
+	New func(kafka.Config) (pipeline.Transport, error)
 
 	// ExactlyOnce forbids duplicates even after faults and rebalances.
 	ExactlyOnce bool
@@ -52,6 +45,7 @@ type fixture struct {
 	client  *kgo.Client
 	admin   *kadm.Client
 	log     logBuffer
+	extra   kafka.Config // the settings that config does not fill in
 
 	group, in, out, reports, dead string
 }
@@ -167,13 +161,18 @@ type worker struct {
 	err    error
 }
 
+func (f *fixture) config() kafka.Config {
+	c := f.extra
+	c.Cluster.Brokers, c.Group, c.SessionTimeout = f.brokers, f.group, cmp.Or(c.SessionTimeout, 6*time.Second)
+	c.InputTopic, c.OutputTopics = f.in, []string{f.out, f.reports, f.dead}
+	c.Logger = slog.New(slog.NewTextHandler(&f.log, nil))
+	return c
+}
+
 func (f *fixture) start(before func(context.Context, *pipeline.Record) error, o pipeline.RunOptions) *worker {
 	f.Helper()
-	o.Logger = slog.New(slog.NewTextHandler(&f.log, nil))
-	t, err := f.subject.New(Setup{
-		Brokers: f.brokers, Group: f.group, Logger: o.Logger,
-		InputTopic: f.in, OutputTopics: []string{f.out, f.reports, f.dead},
-	})
+	o.Logger = f.config().Logger
+	t, err := f.subject.New(f.config())
 	f.must(err)
 	ctx, cancel := context.WithCancel(f.Context())
 	w := &worker{f: f, cancel: cancel, done: make(chan struct{})}

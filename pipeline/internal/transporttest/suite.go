@@ -37,6 +37,10 @@ func Run(t *testing.T, s Subject, brokers []string) {
 		"limit lowered":               {run: testLoweredLimit},
 		"missing topic":               {run: testMissingTopic},
 		"unreachable broker":          {run: testUnreachable},
+		"compressed output":           {run: testCompression},
+		"bounded":                     {run: testBounded},
+		"bounded, with empty tails":   {run: testBoundedTails},
+		"bounded, and taken over":     {run: testBoundedTakeover},
 		"limit of the topic":          {testLimit, []string{"max.message.bytes", "5000"}},
 		"timestamp out of range":      {testOldTimestamp, []string{"message.timestamp.before.max.ms", "3600000"}},
 		"keyless on compacted output": {testKeyless, []string{"cleanup.policy", "compact"}},
@@ -91,6 +95,25 @@ func testCodecs(f *fixture) {
 	f.start(nil, pipeline.RunOptions{MaxBytes: 1 << 20}) // batches span several fetches
 	f.catchUp()
 	f.expect(once, span(0, 800))
+}
+
+func testCompression(f *fixture) {
+	for i, codec := range []string{"gzip", "snappy", "lz4", "zstd"} {
+		f.extra.Compression = codec
+		f.group += "-" + codec // each reads all the input so far
+		f.out += "-" + codec
+		_, err := f.admin.CreateTopic(f.Context(), partitions, -1, nil, f.out)
+		f.must(err)
+		f.produce(f.client, padded(3000, numbered(30*i, 30*i+30))...)
+		f.extra.End, _ = f.ends(f.in)
+		f.must(f.startPlain().wait(patience))
+		f.expectIn(f.out, once, span(0, 30*i+30))
+		for _, r := range f.read(f.out) {
+			if got := int(r.Attrs.CompressionType()); got != i+1 {
+				f.Fatalf("%s gave codec %d", codec, got)
+			}
+		}
+	}
 }
 
 func testOrder(f *fixture) {
@@ -262,24 +285,31 @@ func testAddedPartitions(f *fixture) {
 	f.expect(once, span(0, 31))
 }
 
+// expire deletes the input before an offset.
+func (f *fixture) expire(before int64, partitions ...int32) {
+	var keepFrom kadm.Offsets
+	for _, p := range partitions {
+		keepFrom.AddOffset(f.in, p, before, -1)
+	}
+	deleted, err := f.admin.DeleteRecords(f.Context(), keepFrom)
+	f.must(err)
+	f.must(deleted.Error())
+}
+
 func testRetention(f *fixture) {
 	f.produce(f.client, numbered(0, 30)...)
 	w := f.startPlain()
 	f.catchUp()
 	w.stop()
 	f.produce(f.client, numbered(30, 90)...)
-	var keepFrom kadm.Offsets
-	for p := range int32(partitions) {
-		keepFrom.AddOffset(f.in, p, 17, -1)
-	}
-	deleted, err := f.admin.DeleteRecords(f.Context(), keepFrom)
-	f.must(err)
-	f.must(deleted.Error())
+	f.expire(17, 0, 1, 2)
+	var lost atomic.Int64
+	f.extra.OnLost = func(_ int32, records int64) { lost.Add(records) }
 	f.startPlain()
 	f.catchUp()
 	f.expect(once, append(span(0, 30), span(51, 90)...))
-	if !f.logged("level=ERROR") || strings.Count(f.log.String(), "lost=7") != partitions {
-		f.Error("the loss of 7 records in each partition was not logged as an error")
+	if !f.logged("level=ERROR") || strings.Count(f.log.String(), "lost=7") != partitions || lost.Load() != 7*partitions {
+		f.Error("the loss of 7 records in each partition was not logged as an error, or not counted")
 	}
 }
 

@@ -1,0 +1,77 @@
+package kafkaclient
+
+import (
+	"context"
+	"net"
+	"strconv"
+	"sync/atomic"
+
+	"github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/protocol/findcoordinator"
+	"github.com/segmentio/kafka-go/protocol/offsetcommit"
+)
+
+// Coordinator reads and commits a consumer group's offsets in one topic. Each
+// call makes one attempt; after a failure the next looks for the broker anew.
+type Coordinator struct {
+	client       *Client
+	group, topic string
+	addr         atomic.Pointer[string]
+}
+
+// Coordinator returns the coordinator of group, wherever it is at each call.
+func (c *Client) Coordinator(group, topic string) *Coordinator {
+	return &Coordinator{client: c, group: group, topic: topic}
+}
+
+func (c *Coordinator) with(ctx context.Context, ask func(addr string) error) error {
+	addr := c.addr.Load()
+	if addr == nil {
+		live, err := c.client.LiveBroker(ctx)
+		if err != nil {
+			return err
+		}
+		found, err := call[*findcoordinator.Response](ctx, c.client, live, &findcoordinator.Request{Key: c.group})
+		if err != nil {
+			return err
+		}
+		if found.ErrorCode != 0 {
+			return kafka.Error(found.ErrorCode)
+		}
+		addr = new(net.JoinHostPort(found.Host, strconv.Itoa(int(found.Port))))
+	}
+	err := ask(*addr)
+	if err != nil {
+		addr = nil
+	}
+	c.addr.Store(addr)
+	return err
+}
+
+// Commit stores offsets, each with its partition's metadata, for a member of a
+// generation. The broker refuses those of a member that was replaced.
+func (c *Coordinator) Commit(ctx context.Context, generation int32, member string, offsets map[int32]int64, metadata map[int32]string) error {
+	t := offsetcommit.RequestTopic{Name: c.topic}
+	for partition, at := range offsets {
+		t.Partitions = append(t.Partitions, offsetcommit.RequestPartition{
+			PartitionIndex: partition, CommittedOffset: at, CommittedLeaderEpoch: -1, CommittedMetadata: metadata[partition],
+		})
+	}
+	return c.with(ctx, func(addr string) error {
+		res, err := call[*offsetcommit.Response](ctx, c.client, addr, &offsetcommit.Request{
+			GroupID: c.group, GenerationID: generation, MemberID: member, RetentionTimeMs: -1, Topics: []offsetcommit.RequestTopic{t},
+		})
+		if err != nil {
+			return err
+		}
+		if len(res.Topics) != 1 || len(res.Topics[0].Partitions) != len(offsets) {
+			return errMalformed
+		}
+		for _, p := range res.Topics[0].Partitions {
+			if p.ErrorCode != 0 {
+				return kafka.Error(p.ErrorCode)
+			}
+		}
+		return nil
+	})
+}
