@@ -30,7 +30,7 @@ type Trajectory struct {
 //
 // The cost is O(n³) once, unless dt is one discrete step, and O(n²) a step.
 func (s System) Run(x0 []float64, dt float64, steps int) (Trajectory, error) {
-	step, err := s.propagator(dt)
+	step, err := s.Propagator(dt)
 	if err != nil {
 		return Trajectory{}, err
 	}
@@ -50,8 +50,8 @@ func (s System) Run(x0 []float64, dt float64, steps int) (Trajectory, error) {
 	return t, nil
 }
 
-// propagator returns the matrix that advances a column state by dt.
-func (s System) propagator(dt float64) (*mat.Dense, error) {
+// Propagator returns the matrix that advances a column state by dt.
+func (s System) Propagator(dt float64) (*mat.Dense, error) {
 	a := s.A
 	if s.Row {
 		a = a.T()

@@ -1,0 +1,199 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/invar-stream/invar/internal/report/chart"
+	"github.com/invar-stream/invar/internal/report/tally"
+)
+
+// maxListed is how many models a table shows.
+const maxListed = 10
+
+// Fleet returns the page about the reports of source, a topic or a file. notes
+// say where the range is less than what was asked for.
+func Fleet(source string, f *tally.Fleet, notes []string) *Page {
+	p := &Page{Subject: tidy(source, 2*maxName), Notes: fleetNotes(f)}
+	for _, note := range notes {
+		p.Notices = append(p.Notices, notice{Code: "range", Message: tidy(note, maxMessage)})
+	}
+	total := &f.Total
+	if total.Reports() == 0 {
+		p.Headline, p.Lead = "There are no reports in this range", "Widen the range, or check that invar writes its reports here."
+		p.Stats = []stat{{Label: "Reports", Value: "0"}, {Label: "Other records", Value: whole(f.Foreign), Hint: "not invar reports"}}
+		return p
+	}
+
+	models, violating := counted(f.Models(), "model"), len(f.Top(tally.MaxModels, peak))
+	sure, weak, judged := f.Rising()
+	switch {
+	case f.Forgot:
+		models = "more than " + counted(tally.MaxModels, "model")
+		p.Headline = "At least " + whole(violating) + " of " + models + " violated their constraints"
+	case total.Violation.Count == 0:
+		p.Headline = "Every message was rejected"
+	case violating == 0:
+		p.Headline = "No model violated its constraints"
+	case violating == 1:
+		p.Headline = "1 of " + models + " violated its constraints"
+	default:
+		p.Headline = whole(violating) + " of " + models + " violated their constraints"
+	}
+	if len(sure) == 1 {
+		p.Headline += ", and 1 is getting worse"
+	} else if len(sure) > 1 {
+		p.Headline += ", and " + whole(len(sure)) + " are getting worse"
+	}
+	p.Lead = counted(total.Reports(), "report") + " on " + models + spanText(f) + "."
+	p.Stats = fleetStats(f)
+	p.Sections = []section{
+		timelineSection(f), worstSection(f), risingSection(sure, weak, judged), rejectionSection(f),
+		causeSection("Warnings", "No report has a warning.", f.Warnings()),
+	}
+	return p
+}
+
+func peak(m *tally.Model) float64 { return m.Peak }
+
+func spanText(f *tally.Fleet) string {
+	const layout = "2 Jan 2006 15:04:05"
+	first, last := time.UnixMilli(f.First).UTC().Format(layout), time.UnixMilli(f.Last).UTC().Format(layout)
+	switch {
+	case !f.Timed || f.Last == 0:
+		return ""
+	case first == last:
+		return ", at " + first + " UTC"
+	}
+	return ", from " + first + " to " + last + " UTC"
+}
+
+func fleetStats(f *tally.Fleet) []stat {
+	t := &f.Total
+	share := func(n int64) string { return percent(float64(n)/float64(t.Reports())) + " of the reports" }
+	stats := []stat{{Label: "Corrected", Value: whole(t.Corrected), Hint: whole(t.Unchanged) + " unchanged, " + whole(t.Audited) + " audited"}}
+	if t.Violation.Count > 0 {
+		largest := stat{Label: "Largest violation", Value: chart.Number(t.Violation.Max), Hint: "median " + chart.Digits(t.Violation.Quantile(0.5), 2)}
+		if t.Corrected > 0 {
+			largest.Hint += "; after, at most " + chart.Digits(f.LargestAfter, 2)
+		}
+		stats = append(stats, largest)
+	}
+	return append(stats,
+		stat{Label: "Rejected", Value: whole(t.Rejected), Hint: share(t.Rejected)},
+		stat{Label: "With warnings", Value: whole(f.Warned), Hint: share(f.Warned)})
+}
+
+func fleetNotes(f *tally.Fleet) (notes []string) {
+	add := func(applies bool, text string) {
+		if applies {
+			notes = append(notes, text)
+		}
+	}
+	add(f.Total.Violation.Count > 0, "Violation is each projector's residual before correction, in the model's own units; one within rounding counts as zero. Medians and percentiles are approximate, to about 2%.")
+	add(f.Forgot, "There were more than "+counted(tally.MaxModels, "model")+", so those with small violations and few reports were dropped on the way. "+
+		"The tables of models are approximate: a model's row may miss its early reports. The totals and charts include every report.")
+	add(f.Duplicates > 0, "Left out: "+counted(f.Duplicates, "duplicate")+" of earlier reports.")
+	add(f.Total.Reports() > 300_000, "A duplicate that comes more than about 300,000 reports after its original may be counted again.")
+	add(f.Foreign > 0, "Left out: "+counted(f.Foreign, "record")+" that could not be read as a report.")
+	add(f.Unplaced > 0, "Left out of the charts and trends: "+counted(f.Unplaced, "report")+" without a timestamp.")
+	return notes
+}
+
+func modelCell(m *tally.Model) cell { return cell{Text: modelName(m.Name), Class: "name"} }
+
+func modelName(key string) string {
+	if key == "" {
+		return "(no key)"
+	}
+	return tidy(key, maxName)
+}
+
+func worstSection(f *tally.Fleet) section {
+	sec := section{Title: "Worst models", Columns: 1, Text: "No model has a measured violation."}
+	list := &table{Head: []cell{{Text: "Model", Class: "name"}, {Text: "Largest violation"}, {Text: "Latest"}, {Text: "Largest change"}, {Text: "Reports"}, {Text: "Rejected"}, {Text: "History"}}}
+	for _, m := range f.Top(maxListed, peak) {
+		list.Rows = append(list.Rows, []cell{
+			modelCell(m), {Text: chart.Number(m.Peak)}, {Text: chart.Number(m.Latest)}, {Text: percent(m.PeakChange)},
+			{Text: whole(m.Reports)}, {Text: whole(m.Rejected)}, {Spark: sparkline(m)},
+		})
+	}
+	if list.Rows != nil {
+		sec.Text, sec.Cards = "By their largest violation. Each history runs from zero up to that.", []card{{Table: list}}
+	}
+	return sec
+}
+
+// sparkline returns the points of m's history in a box of 120 x 20. Its scale
+// starts at zero, so that a steady model looks steady.
+func sparkline(m *tally.Model) string {
+	at, violation := m.History()
+	if len(at) < 2 {
+		return ""
+	}
+	points := make([]string, len(at))
+	for i := range at {
+		points[i] = fmt.Sprintf("%.1f,%.1f", 120*at[i], 20-20*(violation[i]/m.Peak))
+	}
+	return strings.Join(points, " ")
+}
+
+func risingSection(sure, weak []tally.Rise, judged int) section {
+	sec := section{Title: "Getting worse", Columns: 1}
+	rises := sure
+	switch {
+	case judged == 0:
+		sec.Text = "No model has reports at two different times, so there is no trend to find."
+		return sec
+	case len(sure) > 0:
+		sec.Text = "Models whose violation has a rising trend that noise does not explain, steepest first."
+	case len(weak) > 0:
+		rises, sec.Text = weak, "No rise is certain. These models may be getting worse, but noise could explain it: more reports will tell."
+	default:
+		sec.Text = "No model's violation has a rising trend."
+		return sec
+	}
+	if len(rises) > maxListed {
+		sec.Text += fmt.Sprintf(" These are the first %d of %s.", maxListed, whole(len(rises)))
+	}
+	list := &table{Head: []cell{{Text: "Model", Class: "name"}, {Text: "Fitted growth"}, {Text: "First violation"}, {Text: "Latest"}, {Text: "Reports"}, {Text: "History"}}}
+	for _, r := range rises[:min(len(rises), maxListed)] {
+		growth := fmt.Sprintf("× 1e%.0f", r.Decades)
+		if r.Decades < 5 {
+			growth = "× " + chart.Number(math.Pow(10, r.Decades))
+		}
+		list.Rows = append(list.Rows, []cell{
+			modelCell(r.Model), {Text: growth}, {Text: chart.Number(r.Earliest)}, {Text: chart.Number(r.Latest)}, {Text: whole(r.Reports)}, {Spark: sparkline(r.Model)},
+		})
+	}
+	sec.Cards = []card{{Table: list}}
+	return sec
+}
+
+func rejectionSection(f *tally.Fleet) section {
+	sec := causeSection("Rejections by cause", "No message was rejected.", f.Errors())
+	var names []string
+	for _, m := range f.Top(5, func(m *tally.Model) float64 { return float64(m.Rejected) }) {
+		names = append(names, fmt.Sprintf("%s (%s)", modelName(m.Name), whole(m.Rejected)))
+	}
+	if names != nil {
+		sec.Text = "Most often rejected: " + strings.Join(names, ", ") + "."
+	}
+	return sec
+}
+
+func causeSection(title, none string, causes []*tally.Cause) section {
+	if len(causes) == 0 {
+		return section{Title: title, Text: none}
+	}
+	list := &table{Head: []cell{{Text: "Code", Class: "code"}, {Text: "Reports"}, {Class: "code"}, {Text: "Latest example", Class: "prose"}}}
+	for _, c := range causes {
+		list.Rows = append(list.Rows, []cell{
+			{Text: tidy(c.Code, 32), Class: "code"}, {Text: whole(c.Count)}, {Class: "code", Bar: math.Ceil(100 * float64(c.Count) / float64(causes[0].Count))},
+			{Text: modelName(c.Model) + ": " + tidy(c.Message, 300), Class: "prose"},
+		})
+	}
+	return section{Title: title, Columns: 1, Cards: []card{{Table: list}}}
+}

@@ -1,0 +1,183 @@
+package report
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/invar-stream/invar/internal/report/chart"
+	"github.com/invar-stream/invar/internal/rollout"
+)
+
+const (
+	defaultSamples = 200
+	maxTracked     = 2048 // states whose trajectories are kept
+	maxGrowth      = 1e9  // of the state, past which a rollout stops
+	maxActionWork  = 4e9  // multiplications in a rollout without a propagator
+)
+
+// forecast is the plan that both sides' rollouts follow.
+type forecast struct {
+	start   []float64
+	dt      float64
+	samples int   // after the start
+	tracked []int // the states that are kept
+	remark  string
+}
+
+// path is one side's rollout.
+type path struct {
+	times  []float64
+	states [][]float64 // by tracked state, then time
+	totals [][]float64 // by total, then time
+	sizes  []float64   // by total: the largest Σ|cᵢxᵢ|, which scales its rounding
+	cut    bool        // it grew past maxGrowth
+}
+
+// order is the number of real values in a state of n values.
+func (d *side) order(n int) int {
+	if d.im != nil {
+		return 2 * n
+	}
+	return n
+}
+
+// realForm returns the side's leading n x n block, transposed if asked. For a
+// complex one that is [R -I; I R], which acts on real parts above imaginary ones.
+func (d *side) realForm(n int, transpose bool) *mat.Dense {
+	a := mat.NewDense(d.order(n), d.order(n), nil)
+	a.Apply(func(i, j int, _ float64) float64 {
+		r, c := i%n, j%n
+		if transpose {
+			r, c = c, r
+		}
+		switch {
+		case i/n == j/n:
+			return d.re.At(r, c)
+		case i > j:
+			return d.im.At(r, c)
+		}
+		return -d.im.At(r, c)
+	}, a)
+	return a
+}
+
+// action returns d as it acts on the state, with control inputs held at zero.
+func (s *study) action(d *side) rollout.Action {
+	n := s.states
+	padded, product := make([]float64, n+s.options.Inputs), make([]float64, n)
+	add := func(dst []float64, sign float64, m matrix, x []float64) {
+		copy(padded, x)
+		m.mulVec(product, padded, s.row)
+		floats.AddScaled(dst, sign, product)
+	}
+	return rollout.Action{Norm: d.norm, Discrete: s.discrete, Apply: func(dst, x []float64) {
+		clear(dst)
+		add(dst[:n], 1, d.re, x[:n])
+		if d.im != nil {
+			add(dst[:n], -1, d.im, x[n:])
+			add(dst[n:], 1, d.re, x[n:])
+			add(dst[n:], 1, d.im, x[:n])
+		}
+	}}
+}
+
+// work returns the multiplications that d's action takes over the forecast.
+func (s *study) work(d *side, f *forecast) float64 {
+	cost := rollout.Action{Norm: d.norm, Discrete: s.discrete}.Cost(f.dt)
+	return cost * float64(f.samples) * float64(d.re.stored()) * math.Pow(float64(d.order(1)), 2)
+}
+
+// plan chooses the start and the times.
+func (s *study) plan() *forecast {
+	n := s.states
+	f := &forecast{start: s.Start, samples: defaultSamples}
+	if f.start == nil {
+		// An even start would be a steady state of many operators.
+		f.start = make([]float64, n)
+		for i := range f.start {
+			f.start[i] = 2 * float64(n-i) / float64(n) / float64(n+1)
+		}
+	}
+	for i := 0; i < n; i += (n-1)/maxTracked + 1 {
+		f.tracked = append(f.tracked, i)
+	}
+	horizon := s.Horizon
+	if horizon == 0 {
+		var fastest float64
+		if horizon, fastest = s.naturalHorizon(); fastest*horizon > 5*defaultSamples {
+			f.remark = fmt.Sprintf("The operator is stiff: its fastest mode is over by t = %s, and a shorter --horizon shows it.", chart.Digits(5/fastest, 1))
+		}
+	}
+	tooCostly := func(d *side) bool { return d.order(n) > maxCubic && s.work(d, f) > maxActionWork }
+	for f.divide(horizon, s.discrete); slices.ContainsFunc(s.sides, tooCostly); f.divide(horizon, s.discrete) {
+		if f.samples > 25 {
+			f.samples /= 2
+			continue
+		}
+		if horizon /= 2; horizon < 2 && s.discrete || !s.discrete && f.dt*max(s.sides[0].norm, s.sides[len(s.sides)-1].norm) < 1 {
+			break // no cheaper for being shorter
+		}
+		f.remark = "The rollout is kept short, because the operator is large."
+	}
+	return f
+}
+
+// divide spreads at most f.samples over the horizon.
+func (f *forecast) divide(horizon float64, discrete bool) {
+	f.dt = horizon / float64(f.samples)
+	if discrete {
+		f.dt = math.Ceil(f.dt)
+		f.samples = int(math.Ceil(horizon / f.dt))
+	}
+}
+
+// stepper returns the cheaper way to advance a state by one sample.
+func (s *study) stepper(d *side, f *forecast) (func(x []float64), error) {
+	n := d.order(s.states)
+	if n > maxCubic || s.work(d, f) < 8*math.Pow(float64(n), 3) {
+		return s.action(d).Stepper(n, f.dt), nil
+	}
+	step, err := rollout.System{A: d.realForm(s.states, s.row), Discrete: s.discrete}.Propagator(f.dt)
+	next := make([]float64, n)
+	return func(x []float64) {
+		dense{step}.mulVec(next, x, false)
+		copy(x, next)
+	}, err
+}
+
+// follow sets d.path. It ends early if ctx does.
+func (s *study) follow(ctx context.Context, d *side) {
+	f := s.forecast
+	p := &path{states: make([][]float64, len(f.tracked)), totals: make([][]float64, len(s.totals)), sizes: make([]float64, len(s.totals))}
+	d.path = p
+	x := make([]float64, d.order(s.states))
+	copy(x, f.start)
+	bound := min(maxGrowth*floats.Norm(x, 1), math.MaxFloat64)
+	advance, err := s.stepper(d, f)
+	for k := 0; ; k++ {
+		p.times = append(p.times, float64(k)*f.dt)
+		for t, i := range f.tracked {
+			p.states[t] = append(p.states[t], x[i])
+		}
+		for t, total := range s.totals {
+			value, size := total.of(x)
+			p.totals[t], p.sizes[t] = append(p.totals[t], value), max(p.sizes[t], size)
+		}
+		if k == f.samples || ctx.Err() != nil {
+			return
+		}
+		if err == nil { // or else the first step overflows
+			advance(x)
+		}
+		if p.cut = err != nil || !(floats.Norm(x, 1) <= bound); p.cut {
+			return
+		}
+	}
+}
+
+func (p *path) end() float64 { return p.times[len(p.times)-1] }

@@ -1,0 +1,217 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/invar-stream/invar/internal/report/chart"
+)
+
+// maxCubic is the largest order at which O(n³) work takes only seconds.
+const maxCubic = 1024
+
+// eigenvalues returns those of the side's leading n x n block, or nil if they
+// cost too much or do not converge. Of a factored operator's n - rank zeros,
+// one is returned.
+func (d *side) eigenvalues(n int) []complex128 {
+	if f, ok := d.re.(factored); ok && f.rank() < n && f.rank() <= maxCubic {
+		var core mat.Dense // right·left has the nonzero eigenvalues of left·right
+		core.Mul(f.right.Slice(0, f.rank(), 0, n), f.left.Slice(0, n, 0, f.rank()))
+		if values := realEigenvalues(&core); values != nil {
+			return append(values, 0)
+		}
+		return nil
+	}
+	if d.order(n) > maxCubic {
+		return nil
+	}
+	if d.im == nil {
+		return realEigenvalues(corner(d.re, n))
+	}
+	// The real form of a complex matrix has its eigenvalues and their conjugates.
+	// Shifting them all above the real axis tells the two apart.
+	a, shift := d.realForm(n, false), 2*d.norm
+	for i := range n {
+		a.Set(i, n+i, a.At(i, n+i)-shift)
+		a.Set(n+i, i, a.At(n+i, i)+shift)
+	}
+	values := realEigenvalues(a)
+	if values == nil {
+		return nil
+	}
+	slices.SortFunc(values, func(x, y complex128) int { return cmp.Compare(imag(y), imag(x)) })
+	for i := range values {
+		values[i] -= complex(0, shift)
+	}
+	return values[:n]
+}
+
+// realEigenvalues overwrites a.
+func realEigenvalues(a *mat.Dense) []complex128 {
+	data := a.RawMatrix().Data
+	largest := max(slices.Max(data), -slices.Min(data))
+	if !finite(largest) {
+		return nil
+	}
+	_, exp := math.Frexp(largest)
+	a.Apply(func(_, _ int, v float64) float64 { return math.Ldexp(v, -exp) }, a)
+	var eig mat.Eigen
+	if !eig.Factorize(a, mat.EigenNone) {
+		return nil
+	}
+	values := eig.Values(nil)
+	for i, v := range values {
+		if values[i] = complex(math.Ldexp(real(v), exp), math.Ldexp(imag(v), exp)); !finite(cmplx.Abs(values[i])) {
+			return nil
+		}
+	}
+	return values
+}
+
+// findSpectrum sets the side's eigenvalues, least stable first, from those in
+// the report if it has them. Parts that are only rounding become zero.
+func (s *study) findSpectrum(d *side, reported [][2]float64) {
+	if len(reported) == s.states {
+		for _, v := range reported {
+			d.spectrum = append(d.spectrum, complex(v[0], v[1]))
+		}
+	} else {
+		d.spectrum = d.eigenvalues(s.states)
+	}
+	noise := 16 * s.epsilon * radius(d.spectrum)
+	clean := func(v float64) float64 {
+		if math.Abs(v) < noise {
+			return 0
+		}
+		return v
+	}
+	for i, v := range d.spectrum {
+		d.spectrum[i] = complex(clean(real(v)), clean(imag(v)))
+	}
+	slices.SortFunc(d.spectrum, func(x, y complex128) int {
+		return cmp.Or(cmp.Compare(s.growth(y), s.growth(x)), cmp.Compare(imag(y), imag(x)))
+	})
+}
+
+func radius(values []complex128) (r float64) {
+	for _, v := range values {
+		r = max(r, cmplx.Abs(v))
+	}
+	return r
+}
+
+// growth is the measure that decides a mode's stability: |λ| or Re λ.
+func (s *study) growth(v complex128) float64 {
+	if s.discrete {
+		return cmplx.Abs(v)
+	}
+	return real(v)
+}
+
+// growing counts the modes beyond the boundary, by a margin that covers the
+// sensitivity of a double eigenvalue on it.
+func (s *study) growing(d *side) (n int) {
+	boundary := max(1e-7, 16*s.epsilon) * radius(d.spectrum)
+	if s.discrete {
+		boundary++
+	}
+	for _, v := range d.spectrum {
+		if s.growth(v) > boundary {
+			n++
+		}
+	}
+	return n
+}
+
+func (s *study) hasSpectrum() bool {
+	return !slices.ContainsFunc(s.sides, func(d *side) bool { return d.spectrum == nil })
+}
+
+func (s *study) spectrumSection() section {
+	sec := section{Title: "Eigenvalues", Columns: 2}
+	if !s.hasSpectrum() {
+		sec.Text = "The eigenvalues could not be computed: they overflow, or the iteration did not converge."
+		if d := s.sides[0]; d.order(s.states) > maxCubic {
+			sec.Text = fmt.Sprintf("Eigenvalues are left out: they are computed for up to %s states (half that if complex), and this operator has %s.",
+				whole(maxCubic), whole(s.states))
+		}
+		return sec
+	}
+	sec.Text = "A mode grows if its eigenvalue lies to the right of zero."
+	if s.discrete {
+		sec.Text = "A mode grows if its eigenvalue lies outside the unit circle."
+	}
+	sec.Text += " Growing modes: " + s.eachSide(func(d *side) string { return whole(s.growing(d)) }) + "."
+	if len(s.sides[0].spectrum) < s.states {
+		sec.Text += " The factors have a low rank, so all other eigenvalues are zero."
+	}
+
+	list := &table{Head: []cell{{Text: "Mode"}}}
+	for _, d := range s.sides {
+		list.Head = append(list.Head, cell{Text: d.name})
+	}
+	for k := range min(len(s.sides[0].spectrum), 8) {
+		row := []cell{{Text: whole(k + 1)}}
+		for _, d := range s.sides {
+			text := ""
+			if k < len(d.spectrum) {
+				text = formatComplex(d.spectrum[k])
+			}
+			row = append(row, cell{Text: text})
+		}
+		list.Rows = append(list.Rows, row)
+	}
+	sec.Cards = []card{chartCard("In the complex plane", "", s.spectrumChart(), 2), {Title: "Least stable first", Table: list}}
+	return sec
+}
+
+func (s *study) spectrumChart() *chart.Chart {
+	c := &chart.Chart{Series: []chart.Series{{Name: "Stable", Mark: chart.Area, Color: chart.Grey}}, Square: s.discrete}
+	var left, right, top, reach float64
+	for i, d := range s.sides {
+		points := chart.Series{Name: d.name, Mark: chart.Dot, Color: d.color}
+		if i+1 < len(s.sides) {
+			points.Mark = chart.Ring
+		}
+		for _, v := range d.spectrum {
+			points.X, points.Y = append(points.X, real(v)), append(points.Y, imag(v))
+			left, right, top = min(left, real(v)), max(right, real(v)), max(top, math.Abs(imag(v)))
+		}
+		reach = max(reach, radius(d.spectrum))
+		c.Series = append(c.Series, points)
+	}
+	stable := &c.Series[0]
+	if s.discrete {
+		left, right, top = -max(reach, 1), max(reach, 1), max(reach, 1)
+		for k := range 121 {
+			y, x := math.Sincos(float64(k) * math.Pi / 60)
+			stable.X, stable.Y = append(stable.X, x), append(stable.Y, y)
+		}
+	} else {
+		reach = cmp.Or(reach, 1)
+		left, right = min(left, -reach/10), max(right, reach/10)
+		if top < reach/1e4 {
+			top = reach / 4
+		}
+		far := math.MaxFloat64 // the axes clip it
+		stable.X, stable.Y = []float64{-far, 0, 0, -far}, []float64{far, far, -far, -far}
+	}
+	c.X, c.Y = chart.Padded("real part", left, right), chart.Padded("imaginary part", -top, top)
+	return c
+}
+
+func formatComplex(v complex128) string {
+	text := chart.Digits(real(v), 4)
+	switch im := imag(v); {
+	case im > 0:
+		text += " + " + chart.Digits(im, 4) + "i"
+	case im < 0:
+		text += " − " + chart.Digits(-im, 4) + "i"
+	}
+	return text
+}

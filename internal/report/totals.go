@@ -1,0 +1,324 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/invar-stream/invar/internal/report/chart"
+)
+
+const (
+	maxTotals       = 6
+	maxTrajectories = 6
+)
+
+// total is a quantity that the spec keeps.
+type total struct {
+	name, axis string
+	weights    []float64 // nil for the length of the state
+	offset     int       // where its values start in the state: past the real parts, for an imaginary one
+	mayFall    bool      // only growth counts as drift
+}
+
+// of returns the total of x, and the sum of its terms' magnitudes.
+func (t *total) of(x []float64) (value, size float64) {
+	if t.weights == nil {
+		value = floats.Norm(x, 2)
+		return value, value
+	}
+	for i, w := range t.weights {
+		value += w * x[t.offset+i]
+		size += math.Abs(w * x[t.offset+i])
+	}
+	return min(max(value, -math.MaxFloat64), math.MaxFloat64), min(size, math.MaxFloat64)
+}
+
+func (s *study) has(kinds ...string) bool {
+	named, _, _ := strings.Cut(s.Spec.String(), ":")
+	return slices.ContainsFunc(strings.Split(named, "+"), func(k string) bool { return slices.Contains(kinds, k) })
+}
+
+// findTotals returns what the spec keeps, the most violated first if they are many.
+func (s *study) findTotals() (totals []total) {
+	conserves, given := s.has("conserve") && s.Before.Target.IsZero(), !s.Before.Constraints.IsZero()
+	if s.has("generator", "stochastic", "doubly-stochastic") || conserves && !given {
+		totals = append(totals, total{name: "Sum of all states", axis: "total", weights: slices.Repeat([]float64{1}, s.states)})
+	}
+	if conserves && given {
+		var c mat.Matrix = widen(s.Before.Constraints)
+		if rows, _ := c.Dims(); rows == 1 { // a vector, written as a row
+			c = c.T()
+		}
+		if rows, m := c.Dims(); rows == s.states {
+			for _, k := range s.worstInvariants(m, maxTotals) {
+				totals = append(totals, total{name: s.invariantName(k), axis: "total", weights: mat.Col(nil, k, c)})
+			}
+		}
+	}
+	if s.sides[0].im != nil {
+		for i, t := range totals {
+			totals[i].name += ", real part"
+			t.name, t.offset = t.name+", imaginary part", s.states
+			totals = append(totals, t)
+		}
+	}
+	if keeps := s.has("skew") && !s.discrete || s.has("orthogonal") && s.discrete; keeps || s.has("dissipative") {
+		totals = append(totals, total{name: "Length of the state", axis: "Euclidean norm", mayFall: !keeps})
+	}
+	return totals
+}
+
+// worstInvariants returns at most limit of m invariants, in their own order.
+func (s *study) worstInvariants(m, limit int) []int {
+	return largest(m, limit, func(k int) float64 {
+		if k < len(s.Report.Invariants) {
+			return s.Report.Invariants[k].Before
+		}
+		return 0
+	})
+}
+
+// largest returns, in order, the at most limit indices below n that score highest.
+func largest(n, limit int, score func(int) float64) []int {
+	order, scores := make([]int, n), make([]float64, n)
+	for i := range order {
+		order[i], scores[i] = i, score(i)
+	}
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(scores[b], scores[a]) })
+	order = order[:min(n, limit)]
+	slices.Sort(order)
+	return order
+}
+
+func (s *study) invariantName(k int) string {
+	if k < len(s.Report.Invariants) && s.Report.Invariants[k].Name != "" {
+		return tidy(s.Report.Invariants[k].Name, maxName)
+	}
+	if labels := s.Before.Constraints.ColLabels; k < len(labels) {
+		return tidy(labels[k], maxName)
+	}
+	return fmt.Sprintf("Invariant %d", k+1)
+}
+
+// stray returns how far total t gets from its start on side d, and whether
+// rounding, of the operator's entries and of the rollout, explains that.
+func (s *study) stray(d *side, t int) (distance float64, flat bool) {
+	values := d.path.totals[t]
+	distance = slices.Max(values) - values[0]
+	if !s.totals[t].mayFall {
+		distance = max(distance, values[0]-slices.Min(values))
+	}
+	roundings := d.path.end() * cmp.Or(radius(d.spectrum), d.norm)
+	noise := s.epsilon*roundings + 0x1p-46*(roundings+float64(len(values)+s.states))
+	size := d.path.sizes[t]
+	if s.totals[t].offset > 0 {
+		size = max(size, s.scale(t))
+	}
+	return distance, distance <= min(noise, 1e-3)*size
+}
+
+// scale is what the drift of total t is relative to: Σ|cᵢxᵢ| at the start,
+// which is the total itself unless its terms cancel.
+func (s *study) scale(t int) float64 {
+	total := s.totals[t]
+	total.offset = 0
+	_, size := total.of(s.forecast.start)
+	return cmp.Or(size, s.sides[0].path.sizes[t], 1)
+}
+
+// drift returns the largest relative drift of some totals, or of all, on side
+// d. It is zero if they are flat to rounding.
+func (s *study) drift(d *side, totals ...int) (worst float64) {
+	for t := range s.totals {
+		if distance, flat := s.stray(d, t); !flat && (totals == nil || slices.Contains(totals, t)) {
+			worst = max(worst, distance/s.scale(t))
+		}
+	}
+	return worst
+}
+
+func (s *study) driftText(d *side, totals ...int) string {
+	if len(d.path.times) == 1 {
+		return "unknown"
+	}
+	if drift := s.drift(d, totals...); drift > 0 {
+		return percent(drift)
+	}
+	return "none"
+}
+
+func (s *study) timeAxis() chart.Axis {
+	end := 0.0
+	for _, d := range s.sides {
+		end = max(end, d.path.end())
+	}
+	end = cmp.Or(end, s.forecast.dt)
+	if s.discrete {
+		return chart.Whole("step", 0, end)
+	}
+	return chart.Linear("time", 0, end)
+}
+
+// totalChart shows total t on each side. Its axis is never so narrow that
+// rounding would show as a slope.
+func (s *study) totalChart(t int) *chart.Chart {
+	c := &chart.Chart{X: s.timeAxis()}
+	lo, hi, least := math.Inf(1), math.Inf(-1), 0.0
+	allFlat := true
+	for _, d := range s.sides {
+		values := d.path.totals[t]
+		lo, hi = min(lo, slices.Min(values)), max(hi, slices.Max(values))
+		distance, flat := s.stray(d, t)
+		if allFlat = allFlat && flat; flat {
+			least = max(least, 500*distance)
+		}
+		c.Series = append(c.Series, chart.Series{Name: d.name, Mark: chart.Line, Color: d.color, X: d.path.times, Y: values})
+	}
+	if allFlat {
+		least = max(least, s.scale(t)/10)
+	}
+	if len(c.Series) == 2 {
+		c.Series[0].Mark = chart.Dashed
+	}
+	c.Y = valueAxis(s.totals[t].axis, lo, hi, least)
+	return c
+}
+
+// valueAxis covers lo to hi, and spans least or more.
+func valueAxis(title string, lo, hi, least float64) chart.Axis {
+	spare := max(least-(hi-lo), 0) / 2
+	if !finite(lo-spare) || !finite(hi+spare) {
+		spare = 0
+	}
+	return chart.Padded(title, lo-spare, hi+spare)
+}
+
+func (s *study) totalCard(title string, t, columns int) card {
+	word := "Drift: "
+	if s.totals[t].mayFall {
+		word = "Growth: "
+	}
+	return chartCard(title, word+s.eachSide(func(d *side) string { return s.driftText(d, t) })+".", s.totalChart(t), columns)
+}
+
+func (s *study) totalsSection() section {
+	sec := section{Title: "Conserved totals", Columns: min(len(s.totals), 3)}
+	switch {
+	case len(s.totals) > 0:
+	case !s.Before.Target.IsZero():
+		sec.Text = "With a target, the totals are meant to change as it says, so there is no flat line to show."
+		return sec
+	case s.has("conserve"):
+		sec.Text = "The constraints do not fit the operator, so there is no total to follow."
+		return sec
+	default:
+		sec.Text = "This projector conserves no total, so there is none to follow."
+		return sec
+	}
+	if len(s.totals) == 4 {
+		sec.Columns = 2
+	}
+	sec.Text = s.rolloutText()
+	if m := len(s.Report.Invariants); m > maxTotals {
+		sec.Text += fmt.Sprintf(" These are the %d most violated of %s invariants.", maxTotals, whole(m))
+	}
+	for t, total := range s.totals {
+		sec.Cards = append(sec.Cards, s.totalCard(total.name, t, sec.Columns))
+	}
+	return sec
+}
+
+func (s *study) timeText(t float64) string {
+	if s.discrete {
+		return "step " + whole(int64(t))
+	}
+	return "t = " + chart.Number(t)
+}
+
+// rolloutText says where the rollout starts and ends.
+func (s *study) rolloutText() string {
+	f := s.forecast
+	from := "the given state"
+	if s.states <= 8 {
+		var values []string
+		for _, v := range f.start {
+			values = append(values, chart.Number(v))
+		}
+		from = "(" + strings.Join(values, ", ") + ")"
+	} else if s.Start == nil {
+		from = "a state that falls evenly from its first value to its last and sums to 1"
+	}
+	text := fmt.Sprintf("A rollout from %s to %s.", from, s.timeText(f.dt*float64(f.samples)))
+	if s.Start == nil {
+		text += " --x0 sets the start."
+	}
+	if s.options.Inputs > 0 {
+		text += " The control inputs are held at zero."
+	}
+	for _, d := range s.sides {
+		if d.path.cut {
+			text += fmt.Sprintf(" The line “%s” stops at %s, after which the state grows more than a billionfold.", d.name, s.timeText(d.path.end()))
+		}
+	}
+	return sentences(text, f.remark)
+}
+
+func (s *study) trajectorySection() section {
+	sec := section{Title: "Trajectories", Columns: len(s.sides), Text: "The states in the same rollout."}
+	if len(s.totals) == 0 {
+		sec.Text = s.rolloutText()
+	}
+	tracked, result := s.forecast.tracked, s.sides[len(s.sides)-1].path
+	shown := largest(len(tracked), maxTrajectories, func(t int) float64 { return slices.Max(result.states[t]) - slices.Min(result.states[t]) })
+	if len(shown) < s.states {
+		among := whole(s.states)
+		if len(tracked) < s.states {
+			among = whole(len(tracked)) + " evenly spaced ones"
+		}
+		sec.Text += fmt.Sprintf(" These %d move the most, of %s.", len(shown), among)
+	}
+	if s.sides[0].im != nil {
+		sec.Text += " Real parts are shown."
+	}
+
+	charts := make([]chart.Chart, len(s.sides))
+	lo, hi := make([]float64, len(charts)), make([]float64, len(charts))
+	colors := [maxTrajectories]chart.Color{chart.Green, chart.Purple, chart.Orange, chart.Sky, chart.Ink, chart.Grey}
+	for i, d := range s.sides {
+		lo[i], hi[i] = math.Inf(1), math.Inf(-1)
+		for k, t := range shown {
+			values := d.path.states[t]
+			lo[i], hi[i] = min(lo[i], slices.Min(values)), max(hi[i], slices.Max(values))
+			charts[i].Series = append(charts[i].Series, chart.Series{Name: s.stateName(tracked[t]), Mark: chart.Line, Color: colors[k], X: d.path.times, Y: values})
+		}
+	}
+	for i, d := range s.sides {
+		caption := "On a scale of its own."
+		from, to := lo[i], hi[i]
+		if slices.Max(hi)-slices.Min(lo) <= 10*(to-from) || to == from {
+			caption, from, to = "", slices.Min(lo), slices.Max(hi)
+		}
+		charts[i].X, charts[i].Y = s.timeAxis(), valueAxis("value", from, to, max(to, -from)/100)
+		sec.Cards = append(sec.Cards, chartCard(d.name, caption, &charts[i], sec.Columns))
+	}
+	return sec
+}
+
+func (s *study) stateName(i int) string {
+	rows, cols := s.Before.Labels()
+	if s.row {
+		rows, cols = cols, rows
+	}
+	for _, labels := range [][]string{rows, cols} {
+		if i < len(labels) {
+			return tidy(labels[i], 24)
+		}
+	}
+	return fmt.Sprintf("x%d", i)
+}
