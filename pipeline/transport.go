@@ -48,11 +48,12 @@ type Session interface {
 
 	// Publish returns nil once all in-sync replicas hold every record.
 	// Records with the same topic and key are stored in the order given. It
-	// neither modifies nor retains them.
+	// neither modifies nor retains them. A transactional session may instead
+	// hold their bytes, and store them in the next Ack.
 	//
 	// If the broker refuses a record for its size, Publish lowers Limits
-	// below that size and returns a [*TooLargeError], or [ErrSessionLost] if
-	// the refusal spoils a transaction.
+	// below that size and returns a [*TooLargeError]. A refusal that spoils a
+	// transaction lowers Limits too, and loses the session.
 	Publish(ctx context.Context, records []Record) error
 
 	// Ack states that every input before these positions has been answered
@@ -66,8 +67,7 @@ type Session interface {
 	Revoked() <-chan struct{}
 
 	// Close commits what has been acknowledged and ends the session. A
-	// transactional session aborts instead if something was published after
-	// the last Ack.
+	// transactional session drops what was published after the last Ack.
 	Close(ctx context.Context) error
 }
 

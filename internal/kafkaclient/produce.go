@@ -91,30 +91,12 @@ func (p *Producer) encode(req *request, records []pipeline.Record, queues []*que
 }
 
 func (p *Producer) encodeBatch(req *request, records []pipeline.Record, q *queue) {
-	rules := p.rules[q.topic]
-	limit, now := rules.batchLimit(), time.Now().UnixMilli()
-	mend := p.options.StandInKey != nil
-	next := q.records[q.stored:]
-	if q.most > 0 {
-		next = next[:min(len(next), q.most)]
-	}
+	limit, now := p.rules[q.topic].batchLimit(), time.Now().UnixMilli()
 	q.keyless = false
 	w := beginBatch(req)
-	for _, i := range next {
+	for _, i := range q.next() {
 		r := &records[i]
-		key, millis := r.Key, r.Time.UnixMilli()
-		if r.Time.IsZero() {
-			millis = now
-		}
-		outside := millis != -1 && (now-millis > rules.config.before || millis-now > rules.config.after)
-		if mend && (outside || (q.restamp && w.count == 0)) {
-			millis = now
-			p.warnOnce(q.topic, "the topic refuses timestamps this far from the present, so such records get the present time; widen its message.timestamp.before.max.ms or message.timestamp.after.max.ms to keep them")
-		}
-		if mend && key == nil && (rules.config.compact || rules.refusesNil) {
-			key = p.options.StandInKey(r)
-			p.warnOnce(q.topic, "the topic is compacted and refuses records without a key, so such records get their input's topic/partition/offset as key")
-		}
+		key, millis := p.mended(q, r, w.count == 0, now)
 		if !w.add(r, key, millis, limit) {
 			break
 		}
@@ -125,6 +107,38 @@ func (p *Producer) encodeBatch(req *request, records []pipeline.Record, q *queue
 		p.packer.pack(&w)
 	}
 	w.end()
+}
+
+// next returns the records that may go into q's next batch.
+func (q *queue) next() []int {
+	next := q.records[q.stored:]
+	if q.most > 0 {
+		return next[:min(len(next), q.most)]
+	}
+	return next
+}
+
+// mended returns the key and time under which q's topic will take r, which may be
+// the first of its batch.
+func (p *Producer) mended(q *queue, r *pipeline.Record, first bool, now int64) (key []byte, millis int64) {
+	key, millis = r.Key, r.Time.UnixMilli()
+	if r.Time.IsZero() {
+		millis = now
+	}
+	if p.options.StandInKey == nil {
+		return key, millis
+	}
+	rules := p.rules[q.topic]
+	outside := millis != -1 && (now-millis > rules.config.before || millis-now > rules.config.after)
+	if outside || (q.restamp && first) {
+		millis = now
+		p.warnOnce(q.topic, "the topic refuses timestamps this far from the present, so such records get the present time; widen its message.timestamp.before.max.ms or message.timestamp.after.max.ms to keep them")
+	}
+	if key == nil && (rules.config.compact || rules.refusesNil) {
+		key = p.options.StandInKey(r)
+		p.warnOnce(q.topic, "the topic is compacted and refuses records without a key, so such records get their input's topic/partition/offset as key")
+	}
+	return key, millis
 }
 
 func (p *Producer) warnOnce(topic, message string) {

@@ -141,16 +141,9 @@ func (p *Producer) Refresh(ctx context.Context) error {
 // Publish returns nil once every record is stored on all in-sync replicas. It
 // returns a [*pipeline.TooLargeError], with Limits lowered, if that held up some.
 func (p *Producer) Publish(ctx context.Context, records []pipeline.Record) error {
-	queues, err := p.route(records)
-	for err != nil {
-		if err = p.Refresh(ctx); err == nil {
-			queues, err = p.route(records)
-		}
-		if err != nil {
-			if err := p.outage.Wait(ctx, err); err != nil {
-				return err
-			}
-		}
+	queues, err := p.awaitRoute(ctx, records)
+	if err != nil {
+		return err
 	}
 	for slices.ContainsFunc(queues, (*queue).waiting) {
 		sent := p.send(ctx, records, queues)
@@ -170,6 +163,22 @@ func (p *Producer) Publish(ctx context.Context, records []pipeline.Record) error
 		}
 	}
 	return unsent(records, queues)
+}
+
+// awaitRoute is route, waiting for the topics to be there.
+func (p *Producer) awaitRoute(ctx context.Context, records []pipeline.Record) ([]*queue, error) {
+	queues, err := p.route(records)
+	for err != nil {
+		if err = p.Refresh(ctx); err == nil {
+			queues, err = p.route(records)
+		}
+		if err != nil {
+			if err := p.outage.Wait(ctx, err); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return queues, nil
 }
 
 // route puts each record in its partition's queue. The partition count is fixed

@@ -160,6 +160,10 @@ func (s *Source) GroupError(err error) error {
 		remedy = fmt.Sprintf("the session timeout %v must lie between the broker's group.min.session.timeout.ms and group.max.session.timeout.ms (6s and 30m by default)", s.SessionTimeout)
 	case errors.Is(err, kafkago.GroupAuthorizationFailed), errors.Is(err, kafkago.TopicAuthorizationFailed):
 		remedy = fmt.Sprintf("grant this user Read on the group and on topic %q", s.InputTopic)
+	case errors.Is(err, kafkago.TransactionalIDAuthorizationFailed):
+		remedy = fmt.Sprintf("grant this user Write and Describe on the transactional ids with the prefix %q", s.Group+"-")
+	case errors.Is(err, kafkago.InvalidTransactionTimeout):
+		remedy = fmt.Sprintf("a transaction may last as long as the session timeout, %v: lower that, or raise the broker's transaction.max.timeout.ms", s.SessionTimeout)
 	case errors.Is(err, kafkago.InconsistentGroupProtocol):
 		remedy = "another program is using the group: choose another name"
 	case !errors.Is(err, kafkago.InvalidGroupId):

@@ -63,6 +63,23 @@ func testBoundedTails(f *fixture) {
 	f.expect(once, slices.DeleteFunc(span(0, 30), func(n int) bool { return n%partitions == 2 }))
 }
 
+type silence struct{}
+
+func (silence) Process(_ context.Context, _ *pipeline.Record, _ pipeline.SizeLimits, out []pipeline.Record) ([]pipeline.Record, error) {
+	return out, nil
+}
+
+func testEmptyAnswers(f *fixture) {
+	f.produce(f.client, numbered(0, 6000)...)
+	f.extra.End, _ = f.ends(f.in)
+	t, err := f.subject.New(f.config())
+	f.must(err)
+	ctx, cancel := context.WithTimeout(f.Context(), patience)
+	defer cancel()
+	f.must(pipeline.Run(ctx, t, silence{}, pipeline.RunOptions{}))
+	f.expectCommits()
+}
+
 func testBoundedTakeover(f *fixture) {
 	f.produce(f.client, numbered(0, 90)...)
 	f.extra.End, _ = f.ends(f.in)

@@ -45,6 +45,7 @@ func RunFaults(t *testing.T, s Subject) {
 		"timestamp refused":      {run: testRefusedTimestamp},
 		"compacted input":        {run: testCompactedInput},
 		"input topic is deleted": {run: testDeletedInput},
+		"zombie":                 {run: testZombie},
 		"no right to describe":   {testUndescribed, []string{"max.message.bytes", "5000"}},
 	}, func(t *testing.T, c test) {
 		cluster := NewCluster(t)
@@ -100,7 +101,7 @@ func testCutConnections(f *fixture, c *kfake.Cluster) {
 	const n = 3000
 	f.produce(f.client, padded(200, numbered(0, n))...)
 	var cuts atomic.Int64
-	for key, period := range map[kmsg.Key]int64{kmsg.Produce: 7, kmsg.Fetch: 3, kmsg.OffsetCommit: 2} {
+	for key, period := range map[kmsg.Key]int64{kmsg.Produce: 7, kmsg.Fetch: 3, kmsg.OffsetCommit: 2, kmsg.TxnOffsetCommit: 2, kmsg.EndTxn: 3} {
 		due, left := every(period), 3
 		c.ControlKey(int16(key), func(req kmsg.Request) (kmsg.Response, error, bool) {
 			if left == 0 || !due(req) {
@@ -263,9 +264,13 @@ func testDeletedInput(f *fixture, c *kfake.Cluster) {
 	f.catchUp()
 	f.must(c.DeleteTopic(f.in))
 	f.eventually("the loss to be logged", func() bool { return f.logged("does not exist") })
-	rejoin := c.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.SyncGroup}, Observe: true, Count: -1})
-	c.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Heartbeat}, Err: kerr.RebalanceInProgress, TopLevel: true})
-	f.hit(rejoin, 1)
+	if f.subject.ExactlyOnce { // it stays out of the group until the topic is back
+		f.hit(c.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Metadata}, Observe: true, Count: -1}), 3)
+	} else {
+		rejoin := c.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.SyncGroup}, Observe: true, Count: -1})
+		c.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Heartbeat}, Err: kerr.RebalanceInProgress, TopLevel: true})
+		f.hit(rejoin, 1)
+	}
 	if c.TopicInfo(f.in) != nil {
 		f.Fatal("the rebalance created the topic")
 	}
