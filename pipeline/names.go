@@ -16,6 +16,12 @@ const (
 	HeaderID = "invar.id"
 	// HeaderApplied holds the spec that was applied, with its defaults spelled out.
 	HeaderApplied = "invar.projector"
+	// HeaderCatalog holds NAME@DIGEST of the catalogue's entry that was applied.
+	HeaderCatalog = "invar.catalog"
+	// HeaderRef names the object in the [Store] that holds a record's value.
+	HeaderRef = "invar.ref"
+	// HeaderSHA256 holds the SHA-256 of that object, in hexadecimal.
+	HeaderSHA256 = "invar.sha256"
 	// HeaderErrorCode holds the cause of a dead letter, as in [ReportError].
 	HeaderErrorCode = "invar.error.code"
 	// HeaderErrorMessage says what was found, where, and what to do about it.

@@ -3,8 +3,12 @@ package pipeline
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 
+	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/internal/side"
+	"github.com/invar-stream/invar/pipeline/catalog"
 	"github.com/invar-stream/invar/projector"
 )
 
@@ -15,6 +19,41 @@ const maxPlans = 256
 type plan struct {
 	spec  *projector.Spec
 	audit bool
+
+	// These are set if the text names an entry of the catalogue.
+	entry  *catalog.Entry
+	inputs codec.Operator
+	report *ReportCatalog
+	header []byte
+}
+
+// newPlan resolves text. The catalogue may be nil.
+func newPlan(text string, c *catalog.Catalog) (*plan, error) {
+	spec, entry, err := c.Resolve(text)
+	if err != nil {
+		return nil, err
+	}
+	p := &plan{spec: spec, audit: spec.Options().Audit, entry: entry}
+	if entry != nil {
+		p.inputs = entry.Inputs()
+		p.report = &ReportCatalog{Name: entry.Name(), Digest: entry.Digest()}
+		p.header = slices.Clip([]byte(entry.Name() + "@" + entry.Digest()))
+	}
+	return p, nil
+}
+
+// attach gives op the matrices of the plan's entry, as [side.Attach] does.
+func (p *plan) attach(op *codec.Operator, replace bool) (projector.Feature, error) {
+	rows, cols := op.Dims()
+	states := rows
+	if p.spec.Options().State == projector.Row {
+		states = cols
+	}
+	if want := len(p.entry.States()); want > 0 && want != states {
+		return 0, &projector.Error{Code: projector.CodeBadShape, Message: fmt.Sprintf(
+			"the operator is %d x %d, and the catalogue's entry %q has %d states; check that it is the right entry for this model", rows, cols, p.entry.Name(), want)}
+	}
+	return side.Attach(op, &p.inputs, replace)
 }
 
 // plan returns the plan that the message asks for, and notes it for the reports.
@@ -24,19 +63,17 @@ func (w *worker) plan() (*plan, error) {
 		return nil, err
 	}
 	p := w.plans[string(text)]
-	if p == nil {
+	if p == nil || p.entry != nil && p.entry != w.cfg.Catalog.Entry(p.entry.Name()) {
 		w.base.Projector = string(text)
-		spec, err := projector.Parse(w.base.Projector)
-		if err != nil {
+		if p, err = newPlan(w.base.Projector, w.cfg.Catalog); err != nil {
 			return nil, err
 		}
 		if len(w.plans) >= maxPlans {
 			clear(w.plans)
 		}
-		p = &plan{spec: spec, audit: spec.Options().Audit}
-		w.plans[string(text)] = p
+		w.plans[w.base.Projector] = p
 	}
-	w.base.Projector = p.spec.String()
+	w.base.Projector, w.base.Catalog = p.spec.String(), p.report
 	return p, nil
 }
 

@@ -2,8 +2,10 @@ package pipeline
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"math"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/invar-stream/invar/codec"
@@ -11,24 +13,51 @@ import (
 
 // publish appends the output record, if there is one, and the reports. The plan
 // is nil for a tombstone.
-func (w *worker) publish(p *plan, value []byte, out []Record) ([]Record, error) {
+func (w *worker) publish(ctx context.Context, p *plan, value []byte, out []Record) ([]Record, error) {
 	text := w.render()
-	headers := w.headers(2)
+	headers := slices.DeleteFunc(w.headers(3), isReference)
 	headers = append(headers, Header{HeaderID, text.id})
 	id := len(headers) - 1
 	if p != nil {
 		headers = append(headers, Header{HeaderApplied, text.projector})
+		if p.entry != nil {
+			headers = append(headers, Header{HeaderCatalog, p.header})
+		}
 	}
 	if p == nil || !p.audit {
 		rec := w.record(w.cfg.Topics.Output, value, headers)
 		if limit := w.limit(rec.Topic); rec.Size() > limit {
-			return nil, &codec.Error{Code: codec.CodeTooLarge, Message: fmt.Sprintf(
-				"the corrected message has %d bytes and topic %s takes %d; raise the topic's max.message.bytes, or send fewer operators in a message",
-				rec.Size(), rec.Topic, limit)}
+			var err error
+			if rec, err = w.oversized(ctx, rec, limit); err != nil {
+				return nil, err
+			}
 		}
 		out = append(out, rec)
 	}
 	return w.appendReports(out, text.reports, headers[id:id+1:id+1]), nil
+}
+
+func isReference(h Header) bool { return h.Key == HeaderRef || h.Key == HeaderSHA256 }
+
+// storable reports whether rec would fit limit with its value in the store.
+func (w *worker) storable(rec *Record, limit int) bool {
+	return w.cfg.Store != nil && rec.Size()-len(rec.Value)+referenceBytes <= limit && !slices.ContainsFunc(rec.Headers, isReference)
+}
+
+// oversized moves the value of an output that exceeds limit into the store.
+func (w *worker) oversized(ctx context.Context, rec Record, limit int) (Record, error) {
+	if !w.storable(&rec, limit) {
+		remedy := "start invar with --store, so that large values go there"
+		if w.cfg.Store != nil {
+			remedy = "send a shorter key and headers"
+		}
+		return rec, &codec.Error{Code: codec.CodeTooLarge, Message: fmt.Sprintf(
+			"the corrected message has %d bytes and topic %s takes %d; raise the topic's max.message.bytes, or %s", rec.Size(), rec.Topic, limit, remedy)}
+	}
+	if err := StoreValue(ctx, w.cfg.Store, &rec); err != nil {
+		return rec, outage{err}
+	}
+	return rec, nil
 }
 
 // rendered is the text of an answer, cut from one allocation.
@@ -107,7 +136,7 @@ func (w *worker) headers(extra int) []Header {
 	headers := make([]Header, 0, len(w.in.Headers)+extra)
 	for _, h := range w.in.Headers {
 		switch h.Key {
-		case HeaderID, HeaderApplied, HeaderErrorCode, HeaderErrorMessage, HeaderOmitted:
+		case HeaderID, HeaderApplied, HeaderCatalog, HeaderErrorCode, HeaderErrorMessage, HeaderOmitted:
 		default:
 			headers = append(headers, h)
 		}

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -29,8 +30,9 @@ func errorCode(err error) string {
 	return CodeInternal
 }
 
-// reject appends the dead letter and the one report of a rejected message.
-func (w *worker) reject(cause error, out []Record) []Record {
+// reject appends the dead letter and the one report of a rejected message. It
+// fails only if the dead letter needs the store, and that is down.
+func (w *worker) reject(ctx context.Context, cause error, out []Record) ([]Record, error) {
 	failure := &ReportError{
 		Code:    errorCode(cause),
 		Message: truncate(strings.ToValidUTF8(cause.Error(), "\uFFFD"), maxErrorBytes),
@@ -51,12 +53,15 @@ func (w *worker) reject(cause error, out []Record) []Record {
 	dead := w.record(w.cfg.Topics.DeadLetter, w.in.Value,
 		append(w.headers(4), id, Header{HeaderErrorCode, []byte(failure.Code)}, Header{HeaderErrorMessage, []byte(failure.Message)}))
 	if limit := w.limit(dead.Topic); dead.Size() > limit {
-		omitted := shrinkDeadLetter(&dead, limit)
-		if omitted != "" {
+		if w.storable(&dead, limit) {
+			if err := StoreValue(ctx, w.cfg.Store, &dead); err != nil {
+				return out, err
+			}
+		} else if omitted := shrinkDeadLetter(&dead, limit); omitted != "" {
 			failure.Message += fmt.Sprintf(" (topic %s is too small for the dead letter's %s: the whole message is at %s)", dead.Topic, omitted, w.base.ID)
 		}
 	}
-	return w.appendReports(append(out, dead), w.render().reports, []Header{id})
+	return w.appendReports(append(out, dead), w.render().reports, []Header{id}), nil
 }
 
 // shrinkDeadLetter makes rec, whose last three headers are invar's, fit limit.

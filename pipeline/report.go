@@ -34,6 +34,9 @@ type Report struct {
 	Rows      int    `json:"rows"` // zero if no operator could be read
 	Cols      int    `json:"cols"`
 
+	// Catalog is nil unless the spec named an entry of the catalogue.
+	Catalog *ReportCatalog `json:"catalog"`
+
 	// The measurements, which are set if Measured reports true.
 	ViolationBefore float64 `json:"violation_before"`
 	ViolationAfter  float64 `json:"violation_after"`
@@ -58,6 +61,12 @@ type Report struct {
 
 	Warnings []ReportWarning `json:"warnings"`
 	Error    *ReportError    `json:"error"` // nil unless rejected
+}
+
+// ReportCatalog identifies the entry of the catalogue that was applied.
+type ReportCatalog struct {
+	Name   string `json:"name"`
+	Digest string `json:"digest"`
 }
 
 // ReportInvariant is the violation of one invariant.

@@ -14,6 +14,10 @@ func (r *Report) appendJSON(b []byte) []byte {
 	b = appendInt(b, `,"row":`, r.Row)
 	b = appendString(b, `,"model":`, r.Model)
 	b = appendString(b, `,"projector":`, r.Projector)
+	if r.Catalog != nil {
+		b = appendString(b, `,"catalog":{"name":`, r.Catalog.Name)
+		b = append(appendString(b, `,"digest":`, r.Catalog.Digest), '}')
+	}
 	b = appendString(b, `,"status":`, r.Status)
 	if r.Rows > 0 {
 		b = appendInt(b, `,"rows":`, r.Rows)

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"runtime/debug"
@@ -10,6 +11,8 @@ import (
 	"sync"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/internal/side"
+	"github.com/invar-stream/invar/pipeline/catalog"
 	"github.com/invar-stream/invar/projector"
 )
 
@@ -27,8 +30,17 @@ type StepConfig struct {
 	// If it is empty, such a message is rejected.
 	DefaultProjector string
 
-	// Projector, if set, is the spec for every message, whatever its header.
+	// Projector, if set, is the spec for every message, whatever its header. If
+	// it names an entry of the catalogue, the entry's matrices likewise replace
+	// those of the message.
 	Projector string
+
+	// Catalog, if set, holds the names that may stand in place of the kinds.
+	Catalog *catalog.Catalog
+
+	// Store, if set, holds the values that inputs refer to, and takes those of
+	// outputs and dead letters that are too large for their topics.
+	Store Store
 
 	// KeepID answers an input that already has a [HeaderID], such as a dead
 	// letter, under that id and not under its own place.
@@ -69,7 +81,7 @@ func NewStep(cfg StepConfig) (*Step, error) {
 		cfg.Logger = slog.New(slog.DiscardHandler)
 	}
 	for role, text := range map[string]string{"the default projector": cfg.DefaultProjector, "the projector": cfg.Projector} {
-		if _, err := projector.Parse(text); text != "" && err != nil {
+		if _, err := newPlan(text, cfg.Catalog); text != "" && err != nil {
 			return nil, fmt.Errorf("%s: %w", role, err)
 		}
 	}
@@ -82,25 +94,28 @@ func NewStep(cfg StepConfig) (*Step, error) {
 
 // Process implements [Processor]. The output or dead letter comes first in the
 // answer, and then the reports. A tombstone is forwarded, without a report.
-func (s *Step) Process(_ context.Context, in *Record, limits SizeLimits, out []Record) ([]Record, error) {
+func (s *Step) Process(ctx context.Context, in *Record, limits SizeLimits, out []Record) ([]Record, error) {
 	w := s.workers.Get().(*worker)
 	w.begin(in, limits)
-	answer, err := w.answer(out)
-	if err != nil {
-		answer = w.reject(err, out)
+	answer, cause := w.answer(ctx, out)
+	var err error
+	if down, ok := errors.AsType[outage](cause); ok {
+		answer, err = out, down.error
+	} else if cause != nil {
+		answer, err = w.reject(ctx, cause, out)
 	}
-	if s.cfg.Observe != nil {
+	if err == nil && s.cfg.Observe != nil {
 		for i := range w.reports {
 			s.cfg.Observe(&w.reports[i])
 		}
 	}
-	if _, panicked := err.(*panicError); !panicked { //nolint:errorlint // never wrapped
+	if _, panicked := errors.AsType[*panicError](cause); !panicked {
 		// A panic may have left the scratch half written, so that one is dropped.
 		w.in, w.problem = nil, problem{}
 		w.decoder.Release()
 		s.workers.Put(w)
 	}
-	return answer, nil
+	return answer, err
 }
 
 // worker holds what one call of Process needs, and keeps its memory for the next.
@@ -150,22 +165,29 @@ func (w *worker) nextReport() *Report {
 }
 
 // answer corrects the message and appends the outcome to out. An error is the
-// cause of its rejection.
-func (w *worker) answer(out []Record) (answer []Record, err error) {
+// cause of its rejection, or an outage.
+func (w *worker) answer(ctx context.Context, out []Record) (answer []Record, err error) {
 	defer func() {
 		if v := recover(); v != nil {
 			w.cfg.Logger.Error("panic while correcting a message", "id", w.base.ID, "panic", v, "stack", string(debug.Stack()))
 			err = &panicError{value: v}
 		}
 	}()
-	if w.in.Value == nil {
-		return w.publish(nil, nil, out)
+	if _, stored := w.in.Header(HeaderRef); w.in.Value == nil && !stored {
+		return w.publish(ctx, nil, nil, out)
 	}
 	p, err := w.plan()
 	if err != nil {
 		return nil, err
 	}
-	msg, err := w.decoder.Decode(w.in.Value)
+	value, err := LoadValue(ctx, w.cfg.Store, w.in, w.cfg.Limits.MaxBytes)
+	if err != nil {
+		if errorCode(err) == CodeInternal {
+			err = outage{err}
+		}
+		return nil, err
+	}
+	msg, err := w.decoder.Decode(value)
 	if err != nil {
 		return nil, err
 	}
@@ -178,20 +200,30 @@ func (w *worker) answer(out []Record) (answer []Record, err error) {
 		}
 	}
 	if p.audit {
-		return w.publish(p, nil, out)
+		return w.publish(ctx, p, nil, out)
 	}
-	value, err := msg.Encode()
-	if err != nil {
+	if value, err = msg.Encode(); err != nil {
 		return nil, err
 	}
-	return w.publish(p, value, out)
+	return w.publish(ctx, p, value, out)
 }
 
 // correct projects op in place and adds its report.
 func (w *worker) correct(p *plan, op *codec.Operator) error {
 	r := w.nextReport()
+	r.Rows, r.Cols = op.Dims()
+	if p.entry != nil {
+		added, err := p.attach(op, w.cfg.Projector != "")
+		if err != nil {
+			return err
+		}
+		defer side.Detach(op, added) // the output does not repeat the catalogue
+	}
+	w.problem.maxBytes = w.cfg.Limits.MaxBytes
 	w.problem.load(op)
-	r.Rows, r.Cols = w.problem.Operator.Dims()
+	if w.problem.StateNames == nil && p.entry != nil {
+		w.problem.StateNames = p.entry.States()
+	}
 	err := p.spec.Project(&w.problem.Problem, &w.result)
 	if err == nil || errorCode(err) == projector.CodeOverLimit {
 		r.measure(&w.result, w.problem.InvariantNames)
