@@ -1,9 +1,13 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
+	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -11,60 +15,46 @@ import (
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file"
+	"github.com/invar-stream/invar/internal/side"
 )
 
 // stdinName stands for standard input where a file is expected.
 const stdinName = "-"
 
-// sideInput is a matrix that a flag adds to every operator.
-type sideInput struct {
-	name, help string
-	column     func(*codec.Operator) *codec.Matrix
-
-	path   string
-	matrix codec.Matrix
-}
-
 // inputFlags turn files into the values of messages.
 type inputFlags struct {
 	limitFlags
-	sides []sideInput
+	reading   file.Options
+	sidePaths [len(side.Inputs)]string
+	sides     codec.Operator // what sidePaths hold
 }
 
 func (in *inputFlags) register(f *pflag.FlagSet) {
-	in.sides = []sideInput{
-		{name: "constraints", help: "the invariants C, one row per state and one column per invariant",
-			column: func(op *codec.Operator) *codec.Matrix { return &op.Constraints }},
-		{name: "target", help: "the right-hand side B of CᵀA = B",
-			column: func(op *codec.Operator) *codec.Matrix { return &op.Target }},
-		{name: "sigma", help: "the uncertainty of each entry, or of each state",
-			column: func(op *codec.Operator) *codec.Matrix { return &op.Sigma }},
-		{name: "equilibria", help: "the steady states, one row per state",
-			column: func(op *codec.Operator) *codec.Matrix { return &op.Equilibria }},
+	for i, s := range side.Inputs {
+		f.StringVar(&in.sidePaths[i], s.Name, "", "`file`[:NAME] with "+s.Help)
 	}
-	for i := range in.sides {
-		s := &in.sides[i]
-		f.StringVar(&s.path, s.name, "", "`file` with "+s.help)
-	}
+	f.StringVar(&in.reading.Variable, "variable", "", "`name` of the operator in a .mat, .npz or JSON file")
+	f.TextVar(&in.reading.ColLabels, "column-labels", file.Detect, "whether the first row of a text file is labels: `auto|yes|no`")
+	f.TextVar(&in.reading.RowLabels, "row-labels", file.Detect, "whether its first column is labels: `auto|yes|no`")
+	f.StringVar(&in.reading.Encoding, "encoding", "", "`name` of the encoding of text that is not Unicode (default windows-1252)")
 	in.limitFlags.register(f)
 }
 
 func (in *inputFlags) options(cmd *cobra.Command) file.Options {
-	return file.Options{
-		Limits: in.limits(),
-		Notice: func(message string) { printf(cmd.ErrOrStderr(), "note: %s\n", message) },
-	}
+	o := in.reading
+	o.Limits = in.limits()
+	o.Notice = func(message string) { printf(cmd.ErrOrStderr(), "note: %s\n", printable(message)) }
+	return o
 }
 
 // loadSides reads the files that the flags name.
 func (in *inputFlags) loadSides(cmd *cobra.Command) (err error) {
-	for i := range in.sides {
-		s := &in.sides[i]
-		if s.path == "" {
+	for i, s := range side.Inputs {
+		if in.sidePaths[i] == "" {
 			continue
 		}
-		if s.matrix, err = file.ReadMatrix(s.path, in.options(cmd)); err != nil {
-			return fmt.Errorf("--%s: %w", s.name, err)
+		if *s.Of(&in.sides), err = side.Read(in.sidePaths[i], in.options(cmd)); err != nil {
+			return fmt.Errorf("--%s: %w", s.Name, err)
 		}
 	}
 	return nil
@@ -76,12 +66,9 @@ func (in *inputFlags) value(cmd *cobra.Command, path string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, s := range in.sides {
-		if s.path == "" {
-			continue
-		}
-		for row := range msg.Operators {
-			*s.column(&msg.Operators[row]) = s.matrix
+	for row := range msg.Operators {
+		if _, err := side.Attach(&msg.Operators[row], &in.sides, true); err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
 		}
 	}
 	return msg.Encode()
@@ -102,11 +89,86 @@ func (in *inputFlags) read(cmd *cobra.Command, path string) (*codec.Message, err
 	return file.Read(data, "standard input", in.options(cmd))
 }
 
-// modelName is the key that a file's operators get: its name without the ending.
-func modelName(path string) string {
+// source is a file of operators.
+type source struct {
+	path string
+	name string // the path from the folder that was named, or else the last element
+}
+
+func sourceOf(path string) source {
 	if path == stdinName {
-		return "stdin"
+		return source{path, "stdin"}
 	}
-	base := filepath.Base(path)
-	return strings.TrimSuffix(base, filepath.Ext(base))
+	return source{path, filepath.Base(path)}
+}
+
+// model is the key that the file's operators get: its name without the ending.
+func (s source) model() string {
+	name := strings.TrimSuffix(s.name, ".gz")
+	return filepath.ToSlash(strings.TrimSuffix(name, filepath.Ext(name)))
+}
+
+func isFolder(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
+}
+
+// sources lists the files that args name, and the operator files in the folders
+// that they name, at any depth and in lexical order. It passes over the side
+// inputs, hidden folders, and the paths in others.
+func (in *inputFlags) sources(cmd *cobra.Command, args []string, others ...string) ([]source, error) {
+	var known []fs.FileInfo
+	for _, text := range slices.Concat(in.sidePaths[:], others) {
+		path, _ := side.SplitPath(text)
+		if info, err := os.Stat(path); err == nil {
+			known = append(known, info)
+		}
+	}
+	var all []source
+	for _, arg := range args {
+		if !isFolder(arg) {
+			all = append(all, sourceOf(arg))
+			continue
+		}
+		found, skipped, err := walk(arg, known)
+		if err != nil {
+			return nil, err
+		}
+		if len(found) == 0 {
+			return nil, fmt.Errorf("the folder %s has no file with an ending such as .npy, .csv or .arrow; name other files one by one", arg)
+		}
+		if len(skipped) > 0 {
+			printf(cmd.ErrOrStderr(), "note: passed over %d in %s that are not named as operator files are, such as %s\n", len(skipped), arg, printable(skipped[0]))
+		}
+		all = append(all, found...)
+	}
+	return all, nil
+}
+
+func walk(folder string, known []fs.FileInfo) (found []source, skipped []string, err error) {
+	err = fs.WalkDir(os.DirFS(folder), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err != nil || name == "." {
+			return err
+		}
+		path := filepath.Join(folder, name)
+		info, err := os.Stat(path)
+		if err != nil && !errors.Is(err, fs.ErrNotExist) { // a broken link fails later, by name
+			return err
+		}
+		hidden := strings.HasPrefix(entry.Name(), ".") || slices.ContainsFunc(known, func(k fs.FileInfo) bool { return os.SameFile(k, info) })
+		switch {
+		case hidden && entry.IsDir():
+			return fs.SkipDir
+		case hidden || entry.IsDir():
+		case file.HasOperatorName(name) && (info == nil || info.Mode().IsRegular()):
+			found = append(found, source{path, filepath.FromSlash(name)})
+		default:
+			skipped = append(skipped, name)
+		}
+		return nil
+	})
+	if err != nil {
+		err = fmt.Errorf("listing %s: %w", folder, err)
+	}
+	return found, skipped, err
 }

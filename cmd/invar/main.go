@@ -28,6 +28,8 @@ const (
 // usageError is a wrong call that is only found out once a command has begun.
 type usageError struct{ error }
 
+func (e usageError) Unwrap() error { return e.error }
+
 func usagef(format string, args ...any) error {
 	return usageError{fmt.Errorf(format, args...)}
 }

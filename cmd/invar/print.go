@@ -13,6 +13,12 @@ import (
 // maxListed is how many invariants or eigenvalues a summary shows.
 const maxListed = 8
 
+// jsonLine returns r as it is published.
+func jsonLine(r *pipeline.Report) []byte {
+	text, _ := r.MarshalJSON() // never fails
+	return text
+}
+
 // describe writes a report in full, for a person.
 func describe(w io.Writer, r *pipeline.Report, name string) error {
 	var b strings.Builder
@@ -24,9 +30,12 @@ func describe(w io.Writer, r *pipeline.Report, name string) error {
 		fmt.Fprintf(&b, ", %d x %d, %s", r.Rows, r.Cols, printable(r.Projector))
 	}
 	b.WriteByte('\n')
+	if r.Catalog != nil {
+		line("catalogue", "%s, %s", printable(r.Catalog.Name), printable(r.Catalog.Digest))
+	}
 	if r.Measured() {
 		line("violation", "%.6g -> %.3g", r.ViolationBefore, r.ViolationAfter)
-		if len(r.Invariants) > 1 {
+		if len(r.Invariants) > 1 || len(r.Invariants) == 1 && r.Invariants[0].Name != "" {
 			for i, v := range r.Invariants[:min(len(r.Invariants), maxListed)] {
 				if v.Name == "" {
 					v.Name = "#" + strconv.Itoa(i+1)

@@ -22,6 +22,7 @@ import (
 type tailOptions struct {
 	clusterFlags
 	limitFlags
+	storeFlag
 	metrics, output, dir, format string
 	from                         choice
 	json, follow                 bool
@@ -52,6 +53,7 @@ func tailCommand() *cobra.Command {
 	f.StringVar(&o.format, "format", "arrow", "`ending` of the saved files, such as arrow, npy or csv")
 	f.StringVar(&o.metrics, "metrics-topic", pipeline.DefaultMetricsTopic, "`topic` of the reports")
 	f.StringVar(&o.output, "output-topic", pipeline.DefaultOutputTopic, "`topic` of the corrected operators")
+	o.storeFlag.register(f)
 	o.clusterFlags.register(f)
 	o.limitFlags.register(f)
 	return cmd
@@ -126,13 +128,17 @@ func (o *tailOptions) watchAndSave(ctx context.Context, cmd *cobra.Command, clie
 	if err != nil {
 		return err
 	}
+	store, err := o.openStore(ctx)
+	if err != nil {
+		return err
+	}
 	if err := os.MkdirAll(o.dir, 0o777); err != nil {
 		return err
 	}
 	var skipped error
 	read := func(ctx context.Context, follow bool) error {
 		return client.Read(ctx, o.output, kafkaclient.ReadOptions{From: from, Follow: follow}, func(rec *pipeline.Record) error {
-			err := o.save(rec)
+			err := o.save(cmd.Context(), store, rec)
 			if errors.As(err, new(*codec.Error)) {
 				printf(cmd.ErrOrStderr(), "invar: %s/%d/%d was not saved: %s\n", rec.Topic, rec.Partition, rec.Offset, printable(err.Error()))
 				skipped, err = errReported, nil
@@ -165,11 +171,12 @@ func (o *tailOptions) watchAndSave(ctx context.Context, cmd *cobra.Command, clie
 // unsafeInName matches what must not pass from a key into a file's name.
 var unsafeInName = regexp.MustCompile(`^[.-]|[^A-Za-z0-9._-]`)
 
-func (o *tailOptions) save(rec *pipeline.Record) error {
-	if rec.Value == nil {
-		return nil
+func (o *tailOptions) save(ctx context.Context, store pipeline.Store, rec *pipeline.Record) error {
+	value, err := pipeline.LoadValue(ctx, store, rec, int64(o.decoded))
+	if err != nil || value == nil {
+		return err
 	}
-	msg, err := codec.Decode(rec.Value, o.limits())
+	msg, err := codec.Decode(value, o.limits())
 	if err != nil {
 		return err
 	}
