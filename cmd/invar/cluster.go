@@ -15,13 +15,22 @@ import (
 // clusterFlags say how to reach Kafka, the same way for every command.
 type clusterFlags struct {
 	brokers []string
+	tls     tlsFlags
+	sasl    saslFlags
+
+	made *kafka.Cluster // kept, so that a command's clients share one token
 }
 
 func (c *clusterFlags) register(f *pflag.FlagSet) {
 	f.StringSliceVar(&c.brokers, "brokers", nil, "Kafka brokers, as `host:port[,host:port...]`")
+	c.tls.register(f)
+	c.sasl.register(f)
 }
 
 func (c *clusterFlags) cluster() (kafka.Cluster, error) {
+	if c.made != nil {
+		return *c.made, nil
+	}
 	if len(c.brokers) == 0 {
 		return kafka.Cluster{}, usagef(`--brokers is required, such as --brokers 127.0.0.1:9092 ("invar broker" starts one there)`)
 	}
@@ -37,6 +46,13 @@ func (c *clusterFlags) cluster() (kafka.Cluster, error) {
 		}
 		cluster.Brokers = append(cluster.Brokers, addr)
 	}
+	if err := c.tls.apply(&cluster); err != nil {
+		return kafka.Cluster{}, usageError{err}
+	}
+	if err := c.sasl.apply(&cluster, c.tls.files.CA); err != nil {
+		return kafka.Cluster{}, usageError{err}
+	}
+	c.made = &cluster
 	return cluster, nil
 }
 

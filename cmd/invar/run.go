@@ -1,7 +1,9 @@
 package main
 
 import (
-	"time"
+	"context"
+	"log/slog"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -13,20 +15,16 @@ import (
 
 type runOptions struct {
 	clusterFlags
+	workerFlags
 	stepFlags
 	logFlags
-	input, group, http           string
-	topics                       pipeline.Topics
-	createTopics                 bool
-	partitions, workers          count
-	budget                       byteSize
-	sessionTimeout, drainTimeout time.Duration
+	group, http string
 }
 
 func init() { commands = append(commands, runCommand) }
 
 func runCommand() *cobra.Command {
-	o := runOptions{budget: 64 << 20}
+	var o runOptions
 	cmd := &cobra.Command{
 		Use:   "run --brokers H:P",
 		Short: "Correct the operators on a Kafka topic, as a service",
@@ -35,72 +33,67 @@ message becomes a dead letter. Start more processes with the same --group to sha
 the work. SIGTERM or Ctrl-C finishes and commits what has begun, then exits.`,
 		Example: "  invar run --brokers 127.0.0.1:9092 --create-topics --default-projector conserve",
 		Args:    cobra.NoArgs,
-		RunE:    func(cmd *cobra.Command, _ []string) error { return o.run(cmd) },
+		RunE:    func(cmd *cobra.Command, _ []string) error { return o.run(cmd.Context(), o.logger(cmd.ErrOrStderr())) },
 	}
 	f := cmd.Flags()
-	o.clusterFlags.register(f)
-	f.StringVar(&o.input, "input-topic", pipeline.DefaultInputTopic, "`topic` to read")
-	f.StringVar(&o.topics.Output, "output-topic", pipeline.DefaultOutputTopic, "`topic` for corrected operators")
-	f.StringVar(&o.topics.Metrics, "metrics-topic", pipeline.DefaultMetricsTopic, "`topic` for reports")
-	f.StringVar(&o.topics.DeadLetter, "dead-letter-topic", pipeline.DefaultDeadLetterTopic, "`topic` for rejected messages")
-	f.BoolVar(&o.createTopics, "create-topics", false, "create those of the four topics that are missing")
-	f.Var(&o.partitions, "partitions", "partitions of each topic created (default: the broker's setting)")
 	f.StringVar(&o.group, "group", "invar", "`name` of the consumer group")
-	f.Var(&o.workers, "workers", "messages corrected at once (default: one per core)")
-	f.Var(&o.budget, "max-buffer-bytes", "budget for the messages held between fetch and acknowledgement")
-	f.DurationVar(&o.sessionTimeout, "session-timeout", 10*time.Second, "how long the group waits for a silent member")
-	f.DurationVar(&o.drainTimeout, "drain-timeout", 10*time.Second, "how long to keep working after SIGTERM")
-	f.StringVar(&o.http, "http", "", "`address` that serves /healthz and /readyz, such as 127.0.0.1:8080")
+	o.workerFlags.register(f, pipeline.Topics{
+		Output: pipeline.DefaultOutputTopic, Metrics: pipeline.DefaultMetricsTopic, DeadLetter: pipeline.DefaultDeadLetterTopic,
+	})
+	f.StringVar(&o.http, "http", "", "`address` that serves /metrics, /healthz and /readyz, such as 127.0.0.1:8080")
 	o.stepFlags.register(f)
 	o.logFlags.register(f)
+	o.clusterFlags.register(f)
 	return cmd
 }
 
-func (o *runOptions) run(cmd *cobra.Command) error {
-	ctx, log := cmd.Context(), o.logger(cmd.ErrOrStderr())
+func (o *runOptions) run(ctx context.Context, log *slog.Logger) error {
 	cluster, err := o.cluster()
 	if err != nil {
 		return err
 	}
-	if o.drainTimeout <= 0 || o.sessionTimeout <= 0 {
-		return usagef("--session-timeout and --drain-timeout must be positive")
+	if slices.Contains([]string{o.topics.Output, o.topics.Metrics, o.topics.DeadLetter}, "") {
+		return usagef("--output-topic, --metrics-topic and --dead-letter-topic cannot be empty")
 	}
-	step, err := o.newStep(ctx, pipeline.StepConfig{Topics: o.topics, Logger: log})
+	client := kafkaclient.New(kafkaclient.Cluster(cluster), log)
+	defer client.Close()
+
+	stepConfig := pipeline.StepConfig{Topics: o.topics, Logger: log, Observe: monitor.LogRejections(log)}
+	config := kafka.Config{Cluster: cluster, Group: o.group, Logger: log}
+	var m *monitor.Monitor
+	if o.http != "" {
+		m = monitor.New(monitor.Config{
+			Version: buildVersion(), Group: o.group, Input: o.input, Outputs: o.outputs(),
+			ExactlyOnce: o.exactlyOnce, Budget: int64(o.budget), SessionTimeout: o.sessionTimeout, Cluster: client,
+		})
+		logRejection := stepConfig.Observe
+		stepConfig.Observe = func(r *pipeline.Report) { m.Observe(r); logRejection(r) }
+		config.OnLost = m.Lost
+	}
+	var step pipeline.Processor
+	if step, err = o.newStep(ctx, stepConfig); err != nil {
+		return err
+	}
+	transport, err := o.newTransport(config)
 	if err != nil {
 		return err
 	}
-	outputs := []string{o.topics.Output, o.topics.Metrics, o.topics.DeadLetter}
-	transport, err := kafka.New(kafka.Config{
-		Cluster: cluster, Group: o.group, InputTopic: o.input, OutputTopics: outputs,
-		SessionTimeout: o.sessionTimeout, Logger: log,
-	})
-	if err != nil {
-		return usageError{err}
-	}
-	if o.http != "" {
-		var m monitor.Monitor
+	if m != nil {
 		addr, stop, err := m.Serve(ctx, o.http)
 		if err != nil {
 			return err
 		}
 		defer stop()
-		transport = m.Watch(transport)
+		transport, step = m.Watch(transport, step)
 		log.Info("serving HTTP", "address", addr)
 	}
-	if o.createTopics {
-		client := kafkaclient.New(kafkaclient.Cluster(cluster), log)
-		defer client.Close()
-		if err := client.CreateTopics(ctx, int(o.partitions), o.input, o.topics.Output, o.topics.Metrics); err != nil {
-			return err
-		}
-		if err := client.CreateRoomierTopic(ctx, int(o.partitions), o.topics.DeadLetter, o.input); err != nil {
-			return err
-		}
+	log.Info("starting", "version", buildVersion(), "brokers", cluster.Brokers, "group", o.group, "input", o.input,
+		"exactly_once", o.exactlyOnce, "tls", cluster.TLS != nil, "sasl", cluster.SASLMechanism)
+	if err = o.prepareTopics(ctx, client); err == nil {
+		err = o.work(ctx, transport, step, log)
+	} else if ctx.Err() != nil {
+		err = nil // stopped before it began
 	}
-	log.Info("starting", "version", buildVersion(), "brokers", cluster.Brokers, "group", o.group, "input", o.input)
-	err = pipeline.Run(ctx, transport, step, pipeline.RunOptions{
-		Workers: int(o.workers), MaxBytes: int64(o.budget), DrainTimeout: o.drainTimeout, Logger: log,
-	})
 	if err == nil {
 		log.Info("stopped")
 	}
