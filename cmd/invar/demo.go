@@ -9,12 +9,28 @@ import (
 func init() { commands = append(commands, demoCommand) }
 
 func demoCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:   "demo",
+	var path string
+	cmd := &cobra.Command{
+		Use:   "demo [--report FILE]",
 		Short: "See the whole pipeline work, on an embedded broker",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return demo.Run(cmd.Context(), cmd.OutOrStdout())
+			results, err := demo.Collect(cmd.Context())
+			if err != nil {
+				return err
+			}
+			if path != stdinName {
+				if err := results.Print(cmd.OutOrStdout()); err != nil || path == "" {
+					return err
+				}
+			}
+			page, err := results.Page(cmd.Context())
+			if err != nil {
+				return err
+			}
+			return writePage(cmd, page, path)
 		},
 	}
+	cmd.Flags().StringVar(&path, "report", "", "also write an HTML page about the results to this `file`")
+	return cmd
 }

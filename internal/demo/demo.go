@@ -6,7 +6,6 @@ package demo
 import (
 	"context"
 	"fmt"
-	"io"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -38,15 +37,6 @@ type Operator struct {
 // DeadLetter is a message that was rejected, and why.
 type DeadLetter struct {
 	Model, Code, Message string
-}
-
-// Run runs the demo and prints its results to out.
-func Run(ctx context.Context, out io.Writer) error {
-	results, err := Collect(ctx)
-	if err != nil {
-		return err
-	}
-	return results.Print(out)
 }
 
 // Collect runs the demo. It is seeded, so every run gives the same results.

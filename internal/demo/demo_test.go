@@ -60,8 +60,12 @@ func TestDemo(t *testing.T) {
 		t.Errorf("dead letters %+v, want one for a NaN", d)
 	}
 
+	again, err := Collect(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
 	var first, second strings.Builder
-	if err := errors.Join(results.Print(&first), Run(t.Context(), &second)); err != nil {
+	if err := errors.Join(results.Print(&first), again.Print(&second)); err != nil {
 		t.Fatal(err)
 	}
 	text := first.String()

@@ -144,10 +144,12 @@ var (
 	threeStateLearned []byte
 )
 
+const exampleName = "three-state"
+
 // threeState is the worked example of Mango and Katende, "A Frobenius-Optimal
 // Projection for Enforcing Linear Conservation in Learned Dynamical Models".
 func threeState() (Model, error) {
-	m := Model{Name: "three-state", Keeps: "total", States: numbered("state", 3), Start: []float64{0.7, 0.2, 0.1}, Step: 0.1}
+	m := Model{Name: exampleName, Keeps: "total", States: numbered("state", 3), Start: []float64{0.7, 0.2, 0.1}, Step: 0.1}
 	var err error
 	if m.Truth, err = parseCSV(threeStateTruth); err != nil {
 		return m, err

@@ -25,6 +25,7 @@ const legend = `
 const nextSteps = `
 Try next (in a checkout, "go install ./cmd/invar" gives you the command)
   invar project A.csv --projector conserve -o fixed.csv     correct your own .csv, .npy or .arrow
+  invar demo --report demo.html                             see these results as pictures
   invar projectors                                          list the constraints and options
   invar broker --port 9092                                  start a broker; then, in other shells:
   invar run --brokers localhost:9092                        run the service

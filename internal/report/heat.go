@@ -146,7 +146,7 @@ func (s *study) heatCard(title string, p *pooled) card {
 	}
 	rows, cols := s.Before.Labels()
 	p.RowNames, p.ColNames = shortNames(rows), shortNames(cols)
-	c := card{Title: title, SVG: p.SVG(chart.Size{Width: sizes[3].Width, Height: 350})}
+	c := card{Title: title, SVG: p.SVG(chart.Size{Width: sizes[3].Width, Height: 335})}
 	if p.Root {
 		c.Caption = "Square-root colour scale."
 	}

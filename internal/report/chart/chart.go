@@ -108,7 +108,9 @@ func (c *Chart) paint(dc draw.Canvas) {
 		switch s.Mark {
 		case Area:
 			pen.Width, pen.Dashes = 1, []vg.Length{4, 3}
-			dc.StrokeLines(pen, points)
+			// Where the axes cut the area off, it has no boundary.
+			inside := draw.Crop(dc, 0.1, -0.1, 0.1, -0.1)
+			dc.StrokeLines(pen, inside.ClipLinesXY(points)...)
 		case Dashed:
 			pen.Dashes = []vg.Length{6, 4}
 			fallthrough
@@ -209,6 +211,6 @@ func render(size Size, paint func(draw.Canvas)) template.HTML {
 	var b strings.Builder
 	_, _ = canvas.WriteTo(&b) // a Builder cannot fail
 	_, body, _ := strings.Cut(b.String(), "<g ")
-	body = strings.ReplaceAll(body, `xlink:href="data:image/jpg;`, `href="data:image/png;`)
+	body = strings.ReplaceAll(body, `xlink:href="data:image/jpg;`, `preserveAspectRatio="none" href="data:image/png;`)
 	return template.HTML(fmt.Sprintf(`<svg viewBox="0 0 %g %g"><g %s`, size.Width, size.Height, body))
 }

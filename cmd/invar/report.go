@@ -1,0 +1,121 @@
+package main
+
+import (
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/invar-stream/invar/internal/atomicfile"
+	"github.com/invar-stream/invar/internal/report"
+	"github.com/invar-stream/invar/internal/side"
+	"github.com/invar-stream/invar/internal/span"
+	"github.com/invar-stream/invar/pipeline"
+)
+
+// defaultPage receives a page that would otherwise fill a terminal.
+const defaultPage = "report.html"
+
+type reportOptions struct {
+	output string
+
+	// For an operator file.
+	localFlags
+	start   string
+	horizon float64
+	row     int
+
+	// For a topic.
+	clusterFlags
+	topic    string
+	from, to span.Point
+}
+
+func init() { commands = append(commands, reportCommand) }
+
+func reportCommand() *cobra.Command {
+	var o reportOptions
+	cmd := &cobra.Command{
+		Use:   "report (FILE --projector SPEC | --brokers H:P | REPORTS.jsonl) [-o PAGE]",
+		Short: "Write an HTML page about an operator, or about a fleet",
+		Long: `Write one HTML page that works offline.
+
+For an operator file it shows what the correction does: conserved totals over a
+rollout, heat maps, eigenvalues, trajectories and warnings.
+
+For the metrics topic, or a file of its reports (one a line), it shows violation over
+time, the worst models, those that are getting worse, and rejections by cause.
+
+--from and --to take ` + span.Forms + ".",
+		Example: `  invar report A.csv --projector conserve --x0 0.7,0.2,0.1 -o page.html
+  invar report --brokers 127.0.0.1:9092 --from 7d -o fleet.html
+  invar report reports.jsonl -o fleet.html`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: o.run,
+	}
+	f := cmd.Flags()
+	f.StringVarP(&o.output, "output", "o", "", "`file` for the page (default: standard output, or "+defaultPage+" if that is a terminal)")
+	f.StringVar(&o.start, "x0", "", "the `state` from which to roll out: numbers with commas between them, or a file")
+	f.Float64Var(&o.horizon, "horizon", 0, "length of the rollout, as a `time` or a number of steps (default: from the eigenvalues)")
+	f.IntVar(&o.row, "row", 0, "`index`, from 0, of the operator to show from a file of several (default: the one that changes most)")
+	o.localFlags.register(f)
+	f.StringVar(&o.topic, "metrics-topic", pipeline.DefaultMetricsTopic, "`topic` of the reports")
+	f.Var(&o.from, "from", "where the range begins (default: start)")
+	f.Var(&o.to, "to", "where it ends, exclusive (default: end)")
+	o.clusterFlags.register(f)
+	return cmd
+}
+
+func (o *reportOptions) run(cmd *cobra.Command, args []string) error {
+	operatorFlags := []string{"projector", "x0", "horizon", "row", "variable"}
+	for _, s := range side.Inputs {
+		operatorFlags = append(operatorFlags, s.Name)
+	}
+	if len(args) == 0 {
+		if len(o.brokers) == 0 {
+			return usagef("give a file, as in \"invar report A.csv --projector conserve\", or a cluster, as in \"invar report --brokers 127.0.0.1:9092\"")
+		}
+		if name := firstTyped(cmd, operatorFlags...); name != "" {
+			return usagef("--%s applies to an operator file, and none was given", name)
+		}
+		return o.reportTopic(cmd)
+	}
+	path := args[0]
+	if name := firstTyped(cmd, "brokers", "metrics-topic", "from", "to"); name != "" {
+		return usagef("--%s applies to a topic, and the file %s was given; leave one out", name, path)
+	}
+	if sameFile(path, o.output) {
+		return usagef("%s would be overwritten by its page; give -o another file", path)
+	}
+	if o.specText == "" && firstTyped(cmd, operatorFlags...) == "" {
+		return o.reportSaved(cmd, path)
+	}
+	return o.reportOperator(cmd, path)
+}
+
+// firstTyped returns the first of some flags that is on the command line. One
+// that comes from the environment may be meant for another command.
+func firstTyped(cmd *cobra.Command, names ...string) string {
+	for _, name := range names {
+		if cmd.Flags().Changed(name) && os.Getenv("INVAR_"+strings.ToUpper(strings.ReplaceAll(name, "-", "_"))) == "" {
+			return name
+		}
+	}
+	return ""
+}
+
+// writePage puts page at path, whole or not at all.
+func writePage(cmd *cobra.Command, page *report.Page, path string) error {
+	if out, ok := cmd.OutOrStdout().(*os.File); path == "" && ok && term.IsTerminal(int(out.Fd())) {
+		path = defaultPage
+	}
+	if path == "" || path == stdinName {
+		return page.Write(cmd.OutOrStdout())
+	}
+	if err := atomicfile.Write(path, page.Write); err != nil {
+		return err
+	}
+	printf(cmd.ErrOrStderr(), "wrote %s: %s\n", path, page.Headline)
+	return nil
+}

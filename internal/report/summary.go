@@ -1,0 +1,132 @@
+package report
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/invar-stream/invar/internal/report/chart"
+	"github.com/invar-stream/invar/pipeline"
+)
+
+func (s *study) headline() string {
+	r := &s.Report
+	switch {
+	case r.Error != nil && r.Measured():
+		return fmt.Sprintf("Rejected: the correction would change the operator by %s, more than max-change allows", percent(r.RelativeChange))
+	case r.Error != nil:
+		return "Rejected: the operator could not be corrected"
+	case r.Status == pipeline.StatusUnchanged || r.Status == pipeline.StatusAudited && r.Change == 0:
+		return "The operator already obeys its constraints, and is unchanged"
+	case r.Status == pipeline.StatusAudited:
+		return fmt.Sprintf("Audit: the operator violates its constraints, and a change of %s would correct it", percent(r.RelativeChange))
+	}
+	change := "A change of " + percent(r.RelativeChange)
+	if r.RelativeChange == math.MaxFloat64 {
+		change = "Replacing the zero operator"
+	}
+	if len(s.totals) > 0 && len(s.sides) == 2 && !s.totals[0].mayFall && len(s.sides[1].path.times) > 1 {
+		if before := s.drift(s.sides[0]); before > 0 && s.drift(s.sides[1]) == 0 {
+			if len(s.totals) > 1 {
+				return fmt.Sprintf("The totals drifted by up to %s, and are flat after the correction", percent(before))
+			}
+			return fmt.Sprintf("The total drifted by %s, and is flat after the correction", percent(before))
+		}
+	}
+	return change + " makes the operator obey its constraints"
+}
+
+func (s *study) lead() string {
+	rows, cols := s.Before.Dims()
+	form := "operator"
+	switch m := s.sides[0].re.(type) {
+	case *sparse:
+		form = "sparse operator with " + counted(len(m.entries), "stored value")
+	case factored:
+		form = fmt.Sprintf("operator in factors of rank %d", m.rank())
+	}
+	if s.sides[0].im != nil {
+		form = "complex " + form
+	}
+	if s.epsilon > 0x1p-52 {
+		form = "float32 " + form
+	}
+	text := fmt.Sprintf("The input is a %s × %s %s, in %s time, with the state as a %s.", whole(rows), whole(cols), form, s.options.Time, s.options.State)
+	switch {
+	case len(s.sides) == 1:
+	case s.Report.Status == pipeline.StatusCorrected:
+		text += " “After” is the nearest operator that obeys the constraints."
+	default:
+		text += " No operator is published: “after” is what the correction would give."
+	}
+	return text
+}
+
+func (s *study) stats() (stats []stat) {
+	both := func(label, hint string, text func(*side) string) {
+		st := stat{Label: label, Hint: hint, Value: text(s.sides[0])}
+		if len(s.sides) == 2 {
+			st.After = text(s.sides[1])
+		}
+		stats = append(stats, st)
+	}
+	if r := &s.Report; r.Measured() {
+		violation := stat{Label: "Violation", Value: chart.Number(r.ViolationBefore), Hint: "within rounding"}
+		change := stat{Label: "Change", Value: chart.Number(r.Change), Hint: percent(r.RelativeChange) + " of the operator"}
+		if r.Change > 0 {
+			violation.After, violation.Hint = chart.Digits(r.ViolationAfter, 2), "before and after"
+		}
+		if r.ChangeRank > 0 {
+			change.Hint += ", rank " + whole(r.ChangeRank)
+		}
+		if r.Iterative {
+			violation.Hint = fmt.Sprintf("%s, optimality %s", counted(r.Iterations, "iteration"), chart.Digits(r.Optimality, 1))
+		}
+		stats = append(stats, violation, change)
+	}
+	if len(s.totals) > 0 {
+		both("Drift", "over the rollout", func(d *side) string { return s.driftText(d) })
+	}
+	if s.hasSpectrum() {
+		hint := "largest real part; grows above 0"
+		if s.discrete {
+			hint = "largest modulus; grows above 1"
+		}
+		both("Least stable eigenvalue", hint, func(d *side) string {
+			if s.discrete {
+				return chart.Digits(s.growth(d.spectrum[0]), 5)
+			}
+			return chart.Number(s.growth(d.spectrum[0]))
+		})
+	}
+	return stats
+}
+
+func (s *study) invariantSection() section {
+	const limit = 20
+	all := s.Report.Invariants
+	list := &table{Head: []cell{{Text: "Invariant", Class: "name"}, {Text: "Violation before"}, {Text: "Violation after"}}}
+	for _, k := range s.worstInvariants(len(all), limit) {
+		list.Rows = append(list.Rows, []cell{{Text: s.invariantName(k), Class: "name"}, {Text: chart.Number(all[k].Before)}, {Text: chart.Number(all[k].After)}})
+	}
+	sec := section{Title: "Invariants", Columns: 2, Cards: []card{{Table: list}}}
+	if len(all) > limit {
+		sec.Text = fmt.Sprintf("The %d most violated of %s.", limit, whole(len(all)))
+	}
+	return sec
+}
+
+func (s *study) fileSection() section {
+	list := &table{Head: []cell{{Text: "Row", Class: "name"}, {Text: "Status"}, {Text: "Violation before"}, {Text: "Violation after"}, {Text: "Change"}, {Text: "Warnings"}}}
+	for _, k := range largest(len(s.All), maxListed, func(k int) float64 { return s.All[k].RelativeChange }) {
+		r := &s.All[k]
+		list.Rows = append(list.Rows, []cell{
+			{Text: fmt.Sprint(r.Row), Class: "name"}, {Text: r.Status}, {Text: chart.Number(r.ViolationBefore)}, {Text: chart.Number(r.ViolationAfter)},
+			{Text: percent(r.RelativeChange)}, {Text: whole(len(r.Warnings))},
+		})
+	}
+	sec := section{Title: "Operators in the file", Columns: 1, Cards: []card{{Table: list}}}
+	if len(s.All) > maxListed {
+		sec.Text = fmt.Sprintf("The %d of %s that change most.", maxListed, whole(len(s.All)))
+	}
+	return sec
+}
