@@ -4,7 +4,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from harness import SHARED_DATA
+from harness import SHARED_DATA, s3
 from harness.client import Client
 from harness.cluster import Cluster
 from harness.invar import Invar, build
@@ -56,3 +56,17 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("needs the reference data in ../shared/data, which is not ours to distribute")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def s3_server(tmp_path_factory):
+    with closing(s3.S3(tmp_path_factory.mktemp("s3"))) as server:
+        yield server
+
+
+@pytest.fixture
+def bucket(s3_server, monkeypatch):
+    """The local S3 server, with its credentials in the environment."""
+    for name, value in s3.ENVIRONMENT.items():
+        monkeypatch.setenv(name, value)
+    return s3_server
