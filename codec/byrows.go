@@ -7,92 +7,60 @@ import (
 	"github.com/invar-stream/invar/codec/internal/ipc"
 )
 
-// byRows is the form in which the whole table is one operator, and each row of
-// the table a row of the matrix. pyarrow's from_numpy_ndarray makes it from an
-// array of two dimensions.
-type byRows struct{ columns [roleCount]*tensor }
+// byRows is the folded form in which one column holds the matrix, as a list or
+// vector in each row. pyarrow's from_numpy_ndarray makes it from an array of two
+// dimensions.
+type byRows struct{ folded }
 
-func newByRows(columns [roleCount]*tensor) (form, error) {
-	for _, t := range columns {
-		if t != nil && t.rank == 2 {
-			return nil, errorf(CodeBadShape, `column "operator" holds one row of a matrix in each row of the table, but column %q holds a whole matrix in each; build both alike, with from_numpy_ndarray(np.array([M]))`, t.field.Name)
-		}
+func newByRows(s *ipc.Schema, cols columns) (form, error) {
+	if slices.ContainsFunc(s.Fields, func(f *ipc.Field) bool { return f.Name == "shape" && isIntegers(f) }) {
+		return nil, flattened(cols[roleOperator], `holds flat lists beside a column "shape"`)
 	}
-	return &byRows{columns}, nil
+	f, err := newFolded(s, cols, "the operator's column holds")
+	return &byRows{f}, err
 }
 
-func (f *byRows) measure(s *ipc.Stream) (int, int64) { return 1, growth(&f.columns, s) }
+func (f *byRows) measure(s *ipc.Stream) (int, int64) { return 1, growth(s, f.columns[:]...) }
 
 func (f *byRows) decode(d *Decoder, s *ipc.Stream) error {
-	if err := checkNulls(&f.columns, s); err != nil {
+	op, cur, c := &d.message.Operators[0], d.cursor(), f.columns[roleOperator]
+	var err error
+	if op.Dense, err = readDown(cur, s, c); err != nil {
 		return err
 	}
-	out := ipc.Batch{Rows: 1, Columns: make([]ipc.Array, len(s.Schema.Fields))}
-	var layouts [roleCount]layout
-	for r, t := range f.columns {
-		if t == nil {
-			continue
-		}
-		if s.Rows > math.MaxInt32/t.size() {
-			return tooManyEntries(t.field.Name, s.Rows, t.size())
-		}
-		l := &layouts[r]
-		var err error
-		if *l, err = t.layout(role(r), s.Rows, t.size()); err != nil {
+	op.Float32 = f.columns.areSingle()
+	labels := rowLabels{names: c.rowLabels}
+	if labels.names == nil {
+		if labels, err = findRowLabels(cur, s, f.index, c.colLabels); err != nil {
 			return err
 		}
-		out.Columns[t.index] = l.reserve(l.field(t.field.Name, t), 1)
 	}
-	batches, err := foldRows(s, out)
-	if err != nil {
-		return err
+	op.Dense.RowLabels = labels.names
+	if !d.side {
+		if err := checkFlat(c, &op.Dense); err != nil {
+			return err
+		}
 	}
-	schema := &ipc.Schema{Metadata: s.Schema.Metadata}
-	for i := range out.Columns {
-		schema.Fields = append(schema.Fields, out.Columns[i].Field)
-	}
-	m := &d.message
-	m.table = table{schema: schema, batches: batches, columns: f.columns}
-	m.encoded = d.writer.Write(schema.Encode(), batches)
+	return fold(d, cur, s, f.columns, labels.used)
+}
 
-	for r, t := range f.columns {
-		if t == nil {
-			continue
-		}
-		l, values := &layouts[r], valuesOf(&out.Columns[t.index])
-		rowBytes := l.bytes() / l.rows
-		for first, b := range records(s.Batches) {
-			t.fill(l, values[first*rowBytes:(first+b.Rows)*rowBytes], t.bytes(&b.Columns[t.index]))
-		}
-		*m.Operators[0].matrix(role(r)) = l.matrix(values, 0)
+// checkFlat refuses vectors that may each be a whole matrix, flattened. Four
+// values are more often a row than a matrix, and a tensor states its shape, so
+// those are doubted only when they stand alone.
+func checkFlat(c *column, m *Matrix) error {
+	root := int(math.Round(math.Sqrt(float64(m.Cols))))
+	square := root > 1 && root*root == m.Cols
+	switch {
+	case m.Rows == m.Cols || c.rowLabels != nil || c.colLabels != nil:
+	case m.Rows == 1 && (square || c.tensor == nil):
+		return flattened(c, "is one flat list of %d values", m.Cols)
+	case square && root > 2 && c.tensor == nil:
+		return flattened(c, "has %d lists of %d values, so it is either one %d x %d matrix or %d of %d x %d", m.Rows, m.Cols, m.Rows, m.Cols, m.Rows, root, root)
 	}
 	return nil
 }
 
-// foldRows completes out, the one row that stands for all of s. Each column that
-// out lacks becomes a list of that column's values. It returns the batches to
-// write: the dictionaries that those columns need, then out.
-func foldRows(s *ipc.Stream, out ipc.Batch) ([]ipc.Batch, error) {
-	last := slices.IndexFunc(s.Batches, func(b ipc.Batch) bool { return !b.IsDictionary && b.Rows == s.Rows })
-	for i, f := range s.Schema.Fields {
-		if out.Columns[i].Field != nil {
-			continue
-		}
-		if last < 0 {
-			return nil, errorf(CodeBadPayload, "the rows of one operator are spread over several batches, along with column %.60q; call combine_chunks() on the table before writing it", f.Name)
-		}
-		item := *f
-		item.Name = "item"
-		out.Columns[i] = ipc.Array{
-			Field: &ipc.Field{Name: f.Name, Nullable: true, Type: ipc.FixedSizeListOf(s.Rows), Children: []*ipc.Field{&item}},
-			Len:   1, Buffers: make([][]byte, 1), Children: s.Batches[last].Columns[i : i+1],
-		}
-	}
-	var batches []ipc.Batch
-	for _, b := range s.Batches[:max(last, 0)] {
-		if b.IsDictionary {
-			batches = append(batches, b)
-		}
-	}
-	return append(batches, out), nil
+func flattened(c *column, format string, args ...any) error {
+	return errorf(CodeBadShape, "column %q "+format+", and a flat list does not say whether a matrix runs by rows or by columns; %s",
+		slices.Concat([]any{c.field.Name}, args, []any{howToShape})...)
 }

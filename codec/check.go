@@ -38,8 +38,7 @@ func (op *Operator) check(row int) error {
 }
 
 func (m *Matrix) check(name string, row int) error {
-	n := len(m.Data) + len(m.Data32)
-	if m.Rows <= 0 || m.Cols <= 0 || n%m.Rows != 0 || n/m.Rows != m.Cols || len(m.Data) > 0 && len(m.Data32) > 0 {
+	if !isProduct(len(m.Data)+len(m.Data32), m.Rows, m.Cols) || len(m.Data) > 0 && len(m.Data32) > 0 {
 		return errorf(CodeBadShape, "%q in row %d is %d x %d, with %d values in Data and %d in Data32; give it a positive shape, and its values in one of the two",
 			name, row, m.Rows, m.Cols, len(m.Data), len(m.Data32))
 	}

@@ -15,6 +15,7 @@ type Decoder struct {
 	reader  ipc.Reader
 	writer  ipc.Writer
 	message Message
+	side    bool // the value is a side matrix on its own
 
 	// Memory that one message after another uses.
 	operators []Operator
@@ -37,7 +38,8 @@ func NewDecoder(l Limits) *Decoder {
 func Decode(value []byte, l Limits) (*Message, error) { return NewDecoder(l).Decode(value) }
 
 // Decode checks an Arrow IPC value and returns its operators, of which there is
-// at least one. Any error is an [*Error]. Values are not checked to be finite.
+// at least one, lined up by their labels as [Operator.Align] does. Any error
+// is an [*Error]. Values are not checked to be finite.
 //
 // The Message lasts until the next call. It shares no memory with value, which
 // Decode does not modify and which may have any alignment.
@@ -47,7 +49,7 @@ func (d *Decoder) Decode(value []byte) (*Message, error) {
 	if err != nil {
 		return nil, fromIPC(err)
 	}
-	f, err := formOf(s.Schema)
+	f, err := formOf(s.Schema, d.side)
 	if err != nil {
 		return nil, err
 	}
@@ -61,11 +63,77 @@ func (d *Decoder) Decode(value []byte) (*Message, error) {
 	d.operators = slices.Grow(d.operators, 2*n)[:2*n]
 	m := &d.message
 	m.Operators, m.decoded = d.operators[:n:n], d.operators[n:]
+	m.writer, m.maxBytes = &d.writer, d.limits.MaxBytes
 	if err := f.decode(d, s); err != nil {
 		return nil, err
 	}
 	copy(m.decoded, m.Operators)
+	for i := range m.decoded {
+		if s := m.decoded[i].Sparse; s != nil {
+			m.decoded[i].Sparse = new(*s)
+		}
+	}
+	if err := d.align(); err != nil {
+		return nil, err
+	}
 	return m, nil
+}
+
+// DecodeMatrix decodes a value that holds one matrix or vector, to be used as
+// constraints, target, sigma or equilibria. It differs from [Decode] in that the
+// column may have one of those names, a vector or a lone row becomes one column,
+// the values are dense float64, and columns stay in their order.
+func DecodeMatrix(value []byte, l Limits) (Matrix, error) {
+	d := NewDecoder(l)
+	d.side = true
+	msg, err := d.Decode(value)
+	if err != nil {
+		return Matrix{}, err
+	}
+	op := &msg.Operators[0]
+	switch m := op.Dense; {
+	case len(msg.Operators) != 1:
+		return Matrix{}, errorf(CodeBadShape, "found %d matrices where one is needed; save that one alone", len(msg.Operators))
+	case op.Sparse != nil:
+		return d.cursor().densify(op.Sparse)
+	case m.Data32 != nil:
+		op.Dense.Data, op.Dense.Data32 = converted[float64](m.Data32), nil
+	}
+	return op.Dense, nil
+}
+
+// align lines up each operator by its labels, which are the same for all.
+func (d *Decoder) align() error {
+	operators := d.message.Operators
+	first := &operators[0]
+	rows, cols := first.Labels()
+	if d.side || rows == nil && cols == nil && first.Target.RowLabels == nil {
+		return nil
+	}
+	size := textSize(rows) + textSize(cols)
+	for r := roleConstraints; r < roleCount; r++ {
+		size += textSize(first.matrix(r).RowLabels) + textSize(first.matrix(r).ColLabels)
+	}
+	if size*int64(len(operators)-1) > d.limits.MaxBytes {
+		return errorf(CodeTooLarge, "%d operators with %d bytes of labels each are over the limit of %d bytes; send fewer in each message or shorten the labels", len(operators), size, d.limits.MaxBytes)
+	}
+	for i := range operators {
+		if err := operators[i].Align(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func textSize(labels []string) (size int64) {
+	for _, s := range labels {
+		size += int64(len(s)) + 1
+	}
+	return size
+}
+
+func (d *Decoder) cursor() *cursor {
+	return &cursor{name: roleNames[roleOperator], limit: d.limits.MaxBytes}
 }
 
 // Release ends the life of the last Message, so that an idle Decoder does not

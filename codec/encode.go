@@ -1,10 +1,10 @@
 package codec
 
 import (
-	"math"
+	"cmp"
 	"slices"
 
-	"github.com/apache/arrow/go/v17/arrow"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/codec/internal/ipc"
 )
@@ -12,22 +12,20 @@ import (
 // Message is the content of one value. One that was decoded also carries the
 // value's other columns and its metadata.
 //
-// The values of an operator's Dense may be overwritten in place. Any of its
+// The values of an operator, in any form, may be overwritten in place. Any of its
 // matrices may be replaced, added or removed, provided that the operators of one
-// message end up alike in shapes, float types and labels.
+// message end up with the same side matrices present, the same float types and
+// the same labels. If they end up in different forms, all are encoded dense.
 type Message struct {
 	Operators []Operator
 
-	table   table      // zero unless decoded
-	encoded []byte     // the stream that holds table's buffers and Dense's values
-	decoded []Operator // Operators as Decode left them
-}
-
-// table is a native value, taken apart.
-type table struct {
-	schema  *ipc.Schema
-	batches []ipc.Batch
-	columns [roleCount]*tensor // the input column behind each role, or nil
+	// The rest is zero unless the message was decoded.
+	header   *header
+	batches  []ipc.Batch
+	encoded  []byte     // the stream that holds the batches' buffers and the operators' values
+	decoded  []Operator // Operators as encoded has them
+	writer   *ipc.Writer
+	maxBytes int64
 }
 
 // Encode returns m as a native Arrow IPC stream. Any error is an [*Error].
@@ -39,154 +37,195 @@ func (m *Message) Encode() ([]byte, error) {
 	if len(m.Operators) == 0 {
 		return nil, errorf(CodeBadShape, "the message has no operators; give it at least one")
 	}
-	var replaced [roleCount]bool
-	for r := range roleCount {
-		replaced[r] = m.replaced(r)
-	}
-	if replaced == [roleCount]bool{} {
+	replaced := m.replaced()
+	if replaced == (roles{}) {
 		return m.encoded, nil
 	}
-	return m.rewrite(replaced)
+	out, err := m.rewrite(replaced)
+	return out.encoded, err
 }
 
-// replaced reports whether m.encoded lacks any of the matrices of role r.
-func (m *Message) replaced(r role) bool {
-	if len(m.Operators) != len(m.decoded) {
-		return true
+// EncodeFile is [Message.Encode] with the framing of an Arrow file, which is also
+// known as Feather version 2.
+func (m *Message) EncodeFile() ([]byte, error) {
+	out, err := m.Encode()
+	if err != nil {
+		return nil, err
 	}
-	for i := range m.Operators {
-		a, b := m.Operators[i].matrix(r), m.decoded[i].matrix(r)
-		if a.Rows != b.Rows || a.Cols != b.Cols || !same(a.Data, b.Data) || !same(a.Data32, b.Data32) ||
-			!same(a.RowLabels, b.RowLabels) || !same(a.ColLabels, b.ColLabels) {
-			return true
+	if out, err = ipc.AsFile(out); err != nil {
+		return nil, fromIPC(err)
+	}
+	return out, nil
+}
+
+// replaced returns the roles of which m.encoded lacks any matrix.
+func (m *Message) replaced() (replaced roles) {
+	for r := range roleCount {
+		replaced[r] = len(m.Operators) != len(m.decoded)
+		for i := 0; i < len(m.Operators) && !replaced[r]; i++ {
+			now, was := &m.Operators[i], &m.decoded[i]
+			replaced[r] = !now.matrix(r).same(was.matrix(r)) || !r.isSide() && (now.Float32 || was.Float32) ||
+				r == roleOperator && !now.Sparse.same(was.Sparse)
 		}
 	}
-	return false
+	return replaced
+}
+
+func (m *Matrix) same(o *Matrix) bool {
+	return m.Rows == o.Rows && m.Cols == o.Cols && same(m.Data, o.Data) && same(m.Data32, o.Data32) &&
+		same(m.RowLabels, o.RowLabels) && same(m.ColLabels, o.ColLabels)
+}
+
+func (s *Sparse) same(o *Sparse) bool {
+	if s == nil || o == nil {
+		return s == o
+	}
+	return intsAreShared && s.Rows == o.Rows && s.Cols == o.Cols && same(s.Row, o.Row) && same(s.Col, o.Col) && same(s.Value, o.Value) &&
+		same(s.RowLabels, o.RowLabels) && same(s.ColLabels, o.ColLabels)
 }
 
 // same reports whether a and b are the same memory.
 func same[T any](a, b []T) bool { return len(a) == len(b) && (len(a) == 0 || &a[0] == &b[0]) }
 
+// output is a stream that rewrite made, taken apart.
+type output struct {
+	*change
+	operators []Operator // as they were written
+	batches   []ipc.Batch
+	encoded   []byte
+}
+
 // rewrite writes a new stream, in which the replaced roles come from Operators.
-func (m *Message) rewrite(replaced [roleCount]bool) ([]byte, error) {
-	t, err := m.cloneTable()
-	if err != nil {
-		return nil, err
+// It changes nothing in m.
+func (m *Message) rewrite(replaced roles) (out output, err error) {
+	for i := range m.Operators {
+		if err := m.Operators[i].check(i); err != nil {
+			return out, err
+		}
 	}
-	for r := range roleCount {
-		if !replaced[r] {
-			continue
+	if out.operators = m.Operators; !areOfOneForm(m.Operators) {
+		replaced[roleOperator], replaced[roleLeft], replaced[roleRight] = true, true, true
+		if out.operators, err = allDense(m.Operators, cmp.Or(m.maxBytes, DefaultMaxBytes)); err != nil {
+			return out, err
 		}
-		l, err := commonLayout(m.Operators, r)
-		if err != nil {
-			return nil, err
-		}
-		t.replace(r, l)
 	}
-	var w ipc.Writer
-	out := w.Write(t.schema.Encode(), t.batches)
+	var layouts [roleCount]layout
 	for r := range roleCount {
-		index := t.index(r)
-		if !replaced[r] || index < 0 {
-			continue
-		}
-		for first, b := range records(t.batches) {
-			dst := valuesOf(&b.Columns[index])
-			for i := range b.Rows {
-				src := m.Operators[first+i].matrix(r)
-				dst = dst[copy(dst, arrow.GetBytes(src.Data)):]
-				dst = dst[copy(dst, arrow.GetBytes(src.Data32)):]
+		if replaced[r] {
+			if layouts[r], err = commonLayout(out.operators, r); err != nil {
+				return out, err
 			}
 		}
+	}
+	h, batches := m.header, m.batches
+	if h == nil {
+		h = &header{schema: &ipc.Schema{}}
+	}
+	if n := len(m.Operators); n != len(m.decoded) {
+		if i := slices.Index(h.roles, passedThrough); i >= 0 {
+			return out, errorf(CodeBadShape, "the message now has %d operators, but its column %.60q has %d rows; put them in a new Message", n, h.schema.Fields[i].Name, len(m.decoded))
+		}
+		batches = []ipc.Batch{{Rows: n}}
+	}
+	out.change, out.batches = h.with(replaced, &layouts), slices.Clone(batches)
+	if err := out.fill(); err != nil {
+		return out, err
+	}
+	if m.writer == nil {
+		out.encoded = new(ipc.Writer).Write(out.header.encoded, out.batches)
+	} else {
+		out.encoded = m.writer.Write(out.header.encoded, out.batches)
 	}
 	return out, nil
 }
 
-// cloneTable returns a table with a row for each operator, which can be changed
-// and written without disturbing m.
-func (m *Message) cloneTable() (table, error) {
-	t := m.table
-	if t.schema == nil {
-		t.schema = &ipc.Schema{}
-	}
-	t.schema = &ipc.Schema{Fields: slices.Clone(t.schema.Fields), Metadata: t.schema.Metadata}
-	if n := len(m.Operators); n != len(m.decoded) {
-		for _, f := range t.schema.Fields {
-			if !slices.Contains(roleNames[:], f.Name) {
-				return t, errorf(CodeBadShape, "the message now has %d operators, but its column %.60q has %d rows; put them in a new Message", n, f.Name, len(m.decoded))
+// fill gives the batches the columns of the new header, as copies that writing
+// can move without disturbing the old ones.
+func (o *output) fill() (err error) {
+	first := 0
+	for k := range o.batches {
+		b := &o.batches[k]
+		if b.IsDictionary {
+			b.Columns = []ipc.Array{cloneArray(b.Columns[0])}
+			continue
+		}
+		old := b.Columns
+		b.Columns = make([]ipc.Array, len(o.sources))
+		for i, r := range o.header.roles {
+			if o.sources[i] >= 0 {
+				b.Columns[i] = cloneArray(old[o.sources[i]])
+			} else if b.Columns[i], err = o.layouts[r].array(o.header.schema.Fields[i], o.operators[first:first+b.Rows], r); err != nil {
+				return err
 			}
 		}
-		t.batches = []ipc.Batch{{Rows: n, Columns: make([]ipc.Array, len(t.schema.Fields))}}
-		return t, nil
+		first += b.Rows
 	}
-	t.batches = slices.Clone(t.batches)
-	for i := range t.batches {
-		t.batches[i].Columns = cloneArrays(t.batches[i].Columns)
-	}
-	return t, nil
+	return nil
 }
 
-func cloneArrays(arrays []ipc.Array) []ipc.Array {
-	arrays = slices.Clone(arrays)
-	for i := range arrays {
-		a := &arrays[i]
-		a.Buffers, a.Children = slices.Clone(a.Buffers), cloneArrays(a.Children)
+func cloneArray(a ipc.Array) ipc.Array {
+	a.Buffers, a.Children = slices.Clone(a.Buffers), slices.Clone(a.Children)
+	for i := range a.Children {
+		a.Children[i] = cloneArray(a.Children[i])
 	}
-	return arrays
+	return a
 }
 
-// index returns the position of the column of role r, or -1.
-func (t *table) index(r role) int {
-	return slices.IndexFunc(t.schema.Fields, func(f *ipc.Field) bool { return f.Name == roleNames[r] })
-}
-
-// replace makes the column of role r an unfilled one of layout l, in its old
-// place or else at the end. A nil l removes the column.
-func (t *table) replace(r role, l *layout) {
-	start := t.index(r)
-	end := start + 1
-	if start < 0 {
-		start, end = len(t.schema.Fields), len(t.schema.Fields)
+// adopt completes the decoding of a message whose batches and matrices may still
+// point into the input. It writes them out, and points them at that stream.
+func (m *Message) adopt(rewritten roles) error {
+	out, err := m.rewrite(rewritten)
+	if err != nil {
+		return err
 	}
-	var fields []*ipc.Field
-	if l != nil {
-		fields = append(fields, l.field(roleNames[r], t.columns[r]))
-	}
-	t.schema.Fields = slices.Replace(t.schema.Fields, start, end, fields...)
-	for _, b := range records(t.batches) {
-		b.Columns = slices.Delete(b.Columns, start, end)
-		if l != nil {
-			b.Columns = slices.Insert(b.Columns, start, l.reserve(fields[0], b.Rows))
+	copy(m.Operators, out.operators)
+	m.header, m.batches, m.encoded = out.header, out.batches, out.encoded
+	for first, b := range records(m.batches) {
+		for i, r := range m.header.roles {
+			if out.sources[i] < 0 {
+				out.layouts[r].share(&b.Columns[i], m.Operators[first:first+b.Rows], r)
+			}
 		}
 	}
+	return nil
 }
 
-// commonLayout returns the layout that all matrices of role r share, or nil if
-// the role is optional and no operator has it.
-func commonLayout(operators []Operator, r role) (*layout, error) {
-	name, first := roleNames[r], operators[0].matrix(r)
-	l := &layout{rows: first.Rows, cols: first.Cols, single: len(first.Data32) > 0, rowLabels: first.RowLabels, colLabels: first.ColLabels}
+func areOfOneForm(operators []Operator) bool {
+	first := &operators[0]
 	for i := range operators {
-		m := operators[i].matrix(r)
-		switch {
-		case m.Rows != l.rows || m.Cols != l.cols:
-			return nil, errorf(CodeBadShape, "%q is %d x %d in row 0 but %d x %d in row %d; put each shape in its own message", name, l.rows, l.cols, m.Rows, m.Cols, i)
-		case m.IsZero() && r != roleOperator:
-		case m.Rows > 0 && m.Cols > math.MaxInt32/m.Rows:
-			return nil, tooManyEntries(name, m.Rows, m.Cols)
-		case m.Rows <= 0 || m.Cols <= 0 || len(m.Data)+len(m.Data32) != m.Rows*m.Cols || len(m.Data) > 0 && len(m.Data32) > 0:
-			return nil, errorf(CodeBadShape, "%q in row %d is %d x %d, with %d values in Data and %d in Data32; give it a positive shape, and its values in one of the two",
-				name, i, m.Rows, m.Cols, len(m.Data), len(m.Data32))
-		case (len(m.Data32) > 0) != l.single || !slices.Equal(m.RowLabels, l.rowLabels) || !slices.Equal(m.ColLabels, l.colLabels):
-			return nil, errorf(CodeBadShape, "%q has a different float type or different labels in rows 0 and %d; put them in separate messages", name, i)
+		if op := &operators[i]; (op.Sparse == nil) != (first.Sparse == nil) || op.Left.IsZero() != first.Left.IsZero() {
+			return false
 		}
 	}
-	if l.rows == 0 {
-		return nil, nil
-	}
-	return l, l.checkLabels(name)
+	return true
 }
 
-func tooManyEntries(name string, rows, cols int) error {
-	return errorf(CodeTooLarge, "%q is %d x %d, but an Arrow tensor holds at most %d entries; use a smaller matrix", name, rows, cols, math.MaxInt32)
+// allDense returns a copy of operators in which none is sparse or factored.
+func allDense(operators []Operator, maxBytes int64) (_ []Operator, err error) {
+	operators = slices.Clone(operators)
+	cur := &cursor{name: roleNames[roleOperator], limit: maxBytes}
+	for i := range operators {
+		switch op := &operators[i]; {
+		case op.Sparse != nil:
+			op.Dense, err = cur.densify(op.Sparse)
+			op.Sparse = nil
+		case !op.Left.IsZero():
+			if op.Dense, err = cur.matrix(op.Dims()); err == nil {
+				asGonum(&op.Dense).Mul(asGonum(&op.Left), asGonum(&op.Right))
+			}
+			op.Dense.RowLabels, op.Dense.ColLabels = op.Labels()
+			op.Left, op.Right = Matrix{}, Matrix{}
+		}
+		if err != nil {
+			return nil, errorf(CodeTooLarge, "some operators of the message are dense and others are not, and all dense they would be over the limit of %d bytes; send each in its own message", maxBytes)
+		}
+	}
+	return operators, nil
+}
+
+func asGonum(m *Matrix) *mat.Dense {
+	if len(m.Data32) > 0 {
+		return mat.NewDense(m.Rows, m.Cols, converted[float64](m.Data32))
+	}
+	return mat.NewDense(m.Rows, m.Cols, m.Data)
 }

@@ -82,9 +82,6 @@ func TestLabels(t *testing.T) {
 	if got := decode(t, value).Operators[0]; !reflect.DeepEqual(got, o) {
 		t.Errorf("got %v, want %v", got, o)
 	}
-	o.Constraints.RowLabels = []string{"b", "a"}
-	_, err := Decode(encode(t, &Message{Operators: []Operator{o}}), Limits{})
-	wantError(t, err, CodeBadShape, "different order")
 }
 
 func TestEncodeRefusals(t *testing.T) {
@@ -94,8 +91,7 @@ func TestEncodeRefusals(t *testing.T) {
 		"no operators":            nil,
 		"is 0 x 0, with 0 values": {{}},
 		"with 6 values in Data":   {{Dense: Matrix{Rows: 2, Cols: 2, Data: a.Data}}},
-		"but 3 x 2 in row 1":      {{Dense: a}, {Dense: Matrix{Rows: 3, Cols: 2, Data: a.Data}}},
-		`"sigma" is 0 x 0`:        {{Dense: a}, {Dense: a, Sigma: a}},
+		`1 has "sigma"`:           {{Dense: a}, {Dense: a, Sigma: a}},
 		"different float type":    {{Dense: a}, {Dense: sample(0, true)}},
 		"2 rows but 1 row labels": {{Dense: labelled}},
 	} {

@@ -1,44 +1,11 @@
 package codec
 
 import (
-	"fmt"
 	"iter"
 	"slices"
-	"strings"
-
-	"github.com/apache/arrow/go/v17/arrow"
 
 	"github.com/invar-stream/invar/codec/internal/ipc"
 )
-
-// role is the meaning that a column has by its name.
-type role int
-
-const (
-	roleOperator role = iota
-	roleConstraints
-	roleTarget
-	roleSigma
-	roleEquilibria
-	roleCount
-)
-
-var roleNames = [roleCount]string{"operator", "constraints", "target", "sigma", "equilibria"}
-
-func (o *Operator) matrix(r role) *Matrix {
-	switch r {
-	case roleConstraints:
-		return &o.Constraints
-	case roleTarget:
-		return &o.Target
-	case roleSigma:
-		return &o.Sigma
-	case roleEquilibria:
-		return &o.Equilibria
-	default:
-		return &o.Dense
-	}
-}
 
 // A form is one way of laying operators out in a table. It is derived from a
 // schema alone and cached with it, so it must keep nothing of any one stream.
@@ -51,23 +18,33 @@ type form interface {
 	decode(d *Decoder, s *ipc.Stream) error
 }
 
-// formOf returns the form of the tables that have schema s.
-func formOf(s *ipc.Schema) (form, error) {
+// columns holds the column of each role, or nil for those absent.
+type columns [roleCount]*column
+
+// formOf returns the form of the tables that have schema s. If side is set, the
+// table is a side matrix on its own, and only the name "operator" has a meaning.
+func formOf(s *ipc.Schema, side bool) (form, error) {
 	if f, ok := s.Plan.(form); ok {
 		return f, nil
 	}
-	columns, err := findColumns(s)
+	cols, err := findColumns(s, side)
 	if err != nil {
 		return nil, err
 	}
 	var f form
-	switch operator := columns[roleOperator]; operator.rank {
-	case 2:
-		f, err = newNative(s, columns)
-	case 1:
-		f, err = newByRows(columns)
+	switch operator := cols[roleOperator]; {
+	case operator != nil && operator.rank == 2 || cols[roleLeft] != nil:
+		if err = cols.checkWhole(); err == nil && cols.areNative() {
+			f, err = newNative(s, cols)
+		} else if err == nil {
+			f = newWhole(s, cols)
+		}
+	case operator == nil:
+		f, err = newByColumns(s, cols)
+	case operator.rank == 1:
+		f, err = newByRows(s, cols)
 	default:
-		err = notTensor(operator.field)
+		err = errorf(CodeBadShape, `"operator" is a flat run of %s, which has lost its shape and its order; %s`, describe(operator.field), howToShape)
 	}
 	if err != nil {
 		return nil, err
@@ -76,94 +53,143 @@ func formOf(s *ipc.Schema) (form, error) {
 	return f, nil
 }
 
-// findColumns returns the column of each role, or nil for those absent.
-func findColumns(s *ipc.Schema) (columns [roleCount]*tensor, err error) {
-	hasOperator := slices.ContainsFunc(s.Fields, func(f *ipc.Field) bool { return f.Name == roleNames[roleOperator] })
+const howToShape = "send it as a tensor, with pyarrow's FixedShapeTensorArray.from_numpy_ndarray(np.array([A])) on a matrix A, or as a list of its rows in one cell"
+
+// findColumns gives each role its column. If there is none for the operator and
+// no factors, the table can only have a column for each state.
+func findColumns(s *ipc.Schema, side bool) (cols columns, err error) {
+	var others []int
 	for i, f := range s.Fields {
-		// Passing these through would publish half of an operator as corrected.
-		if f.Name == "operator_imag" {
-			return columns, errorf(CodeBadPayload, "column %q makes the operator complex, which is not supported; send a real operator", f.Name)
-		}
-		if (f.Name == "left" || f.Name == "right") && len(f.Children) > 0 {
-			return columns, errorf(CodeBadPayload, `column %q is a factor of the operator, which is not supported; send the product left @ right alone, as "operator"`, f.Name)
-		}
-		r := slices.Index(roleNames[:], f.Name)
-		if r < 0 || !hasOperator {
+		r := role(slices.Index(roleNames[:], f.Name))
+		if r < 0 || side && (r != roleOperator || len(f.Children) == 0) {
+			others = append(others, i)
 			continue
 		}
-		if columns[r] != nil {
-			return columns, errorf(CodeBadPayload, "columns %d and %d are both called %q; keep one", columns[r].index, i, f.Name)
+		if (r == roleLeft || r == roleRight) && !holdsNumbers(f) {
+			continue // these are ordinary words too
 		}
-		if columns[r], err = newTensor(i, f); err != nil {
-			return columns, err
+		if cols[r] != nil {
+			return cols, errorf(CodeBadPayload, "columns %d and %d are both called %q; keep one", cols[r].index, i, f.Name)
+		}
+		if cols[r], err = newColumn(i, f); err != nil {
+			return cols, err
 		}
 	}
-	if !hasOperator {
-		return columns, errorf(CodeBadPayload, `the table has no column "operator" (it has %s); %s`, listNames(s.Fields), ipc.HowToWrite)
+	if cols[roleLeft] != nil || cols[roleRight] != nil {
+		return cols, cols.checkFactors()
 	}
-	return columns, checkOrder(&columns)
+	if cols[roleOperator] == nil {
+		cols[roleOperator], err = soleMatrix(s, others)
+	}
+	return cols, err
 }
 
-func listNames(fields []*ipc.Field) string {
-	const most = 8
-	if len(fields) == 0 {
-		return "no columns"
+// holdsNumbers reports whether f is a nested type that may be meant as a vector
+// or a matrix, even one that cannot be read.
+func holdsNumbers(f *ipc.Field) bool {
+	if f.Type.Kind == ipc.Struct {
+		return newStruct(f) != nil || f.Lookup(ipc.KeyExtension) == variableShapeTensor
 	}
-	var names []string
-	for _, f := range fields[:min(len(fields), most)] {
-		names = append(names, fmt.Sprintf("%.40q", f.Name))
+	if !f.Type.IsList() {
+		return false
 	}
-	if len(fields) > most {
-		names = append(names, fmt.Sprintf("and %d more", len(fields)-most))
-	}
-	return strings.Join(names, ", ")
+	item := f.Children[0]
+	return item.Type.Kind == ipc.Int || item.Type.Kind == ipc.Float || item.Type.Kind == ipc.Decimal || holdsNumbers(item)
 }
 
-// layout returns how rows x cols matrices from t are held in role r.
-func (t *tensor) layout(r role, rows, cols int) (layout, error) {
-	l := layout{
-		rows: rows, cols: cols, single: r == roleOperator && t.number == arrow.FLOAT32,
-		rowLabels: t.rowLabels, colLabels: t.colLabels,
+// checkFactors checks the columns "left" and "right", of which there is at least
+// one. Vectors beside an operator, such as its eigenvectors, only pass through.
+func (cols *columns) checkFactors() error {
+	for _, r := range []role{roleLeft, roleRight} {
+		switch c, operator := cols[r], cols[roleOperator]; {
+		case operator != nil && (c == nil || c.rank < operator.rank):
+			cols[r] = nil
+		case operator != nil:
+			return errorf(CodeBadPayload, `the table has both "operator" and the factor %q; send either the matrix or its two factors, and rename the rest`, roleNames[r])
+		case c == nil:
+			return errorf(CodeBadPayload, `the table has no column %q to go with the other factor; send "left" (n x r) and "right" (r x p), or "operator"`, roleNames[r])
+		case c.rank != 2:
+			return errorf(CodeBadShape, "the factor %q holds a vector in each row, not a matrix; build it with from_numpy_ndarray(np.array([M])), M having two dimensions even at rank 1", roleNames[r])
+		}
 	}
-	return l, l.checkLabels(t.field.Name)
+	return nil
 }
 
-// fill converts the stored numbers src into the native values dst.
-func (t *tensor) fill(l *layout, dst, src []byte) {
-	if l.single {
-		t.read32(arrow.GetData[float32](dst), src)
-	} else {
-		t.read(arrow.GetData[float64](dst), src)
-	}
-}
-
-// growth returns the bytes by which widening enlarges the columns of s.
-func growth(columns *[roleCount]*tensor, s *ipc.Stream) int64 {
-	var total int64
-	for r, t := range columns {
-		if t == nil || role(r) == roleOperator && t.number == arrow.FLOAT32 {
+// soleMatrix returns the only one of the listed columns that can be the operator:
+// one of matrices, or failing that one of vectors. It returns nil if none can.
+func soleMatrix(s *ipc.Schema, listed []int) (*column, error) {
+	var names [3][]string // by rank
+	var last [3]int
+	for _, i := range listed {
+		f, rank := s.Fields[i], 2
+		if f.Type.Kind == ipc.Float {
+			rank = 0
+		} else if !holdsNumbers(f) {
 			continue
+		} else if c, err := newColumn(i, f); err == nil {
+			rank = c.rank
 		}
-		// No buffer has been checked yet, but a column that claims more numbers
-		// than the stream has room for will be refused when it is loaded.
-		n := min(int64(s.Rows), s.Bytes/int64(t.width*t.size())) * int64(t.size())
-		total += n * int64(8-t.width)
+		names[rank], last[rank] = append(names[rank], f.Name), i
+	}
+	rank := 2
+	if len(names[2]) == 0 {
+		rank = 1
+	}
+	switch n := len(names[rank]); {
+	case n == 0:
+		return nil, nil
+	case n > 1:
+		return nil, errorf(CodeBadPayload, `the table has no column "operator", and any of %s could be it; rename the right one to "operator"`, quoteSome(names[rank]))
+	case rank == 1 && len(names[0]) > 1:
+		return nil, errorf(CodeBadPayload, `the table has no column "operator", and either the vectors in %.40q or the columns %s could be it; rename the first to "operator", or drop it`,
+			names[1][0], quoteSome(names[0]))
+	}
+	return newColumn(last[rank], s.Fields[last[rank]])
+}
+
+// checkWhole checks the columns of a table that has an operator in each row.
+func (cols *columns) checkWhole() error {
+	for _, c := range cols {
+		if c != nil && c.rank == 0 {
+			return notMatrix(c.field)
+		}
+	}
+	return nil
+}
+
+// areNative reports whether the columns are a real operator and its side
+// matrices, all as fixed-shape tensors.
+func (cols *columns) areNative() bool {
+	for r, c := range cols {
+		if c != nil && (c.tensor == nil || role(r) != roleOperator && !role(r).isSide()) {
+			return false
+		}
+	}
+	return true
+}
+
+// growth returns the bytes by which widening to float64 enlarges the columns.
+func growth(s *ipc.Stream, cols ...*column) (total int64) {
+	for _, c := range cols {
+		if c != nil {
+			for _, b := range records(s.Batches) {
+				total += widening(&b.Columns[c.index], s.Bytes)
+			}
+		}
 	}
 	return total
 }
 
-// checkNulls refuses a null anywhere in the columns of s.
-func checkNulls(columns *[roleCount]*tensor, s *ipc.Stream) error {
-	for first, b := range records(s.Batches) {
-		for _, t := range columns {
-			if t != nil {
-				if err := t.checkNulls(&b.Columns[t.index], first); err != nil {
-					return err
-				}
-			}
-		}
+func widening(a *ipc.Array, streamBytes int64) (total int64) {
+	if _, width := a.Field.Type.Number(); width > 0 {
+		// No buffer has been checked yet, but an array that claims more numbers
+		// than the stream has room for will be refused when it is loaded.
+		return min(int64(a.Len), streamBytes/int64(width)) * int64(8-width)
 	}
-	return nil
+	for i := range a.Children {
+		total += widening(&a.Children[i], streamBytes)
+	}
+	return total
 }
 
 // records yields each record batch with the number of its first row.

@@ -1,82 +1,107 @@
 package codec
 
 import (
-	"slices"
-
 	"github.com/apache/arrow/go/v17/arrow"
 
 	"github.com/invar-stream/invar/codec/internal/ipc"
 )
 
-// native is the form with one operator in each row, as a tensor of two
-// dimensions. Its output has the same batches and columns as its input.
+// native is the form with one real operator in each row, in which every matrix
+// is a fixed-shape tensor. Its output has the same batches and columns as its
+// input, which lets it decode with one allocation.
 type native struct {
-	columns [roleCount]*tensor
+	columns columns
+	present []role
+	widened []*column // those that end up as float64
 	layouts [roleCount]layout
-	schema  *ipc.Schema // of the output
-	encoded []byte      // the same
+	header  *header // of the output
 }
 
-func newNative(s *ipc.Schema, columns [roleCount]*tensor) (form, error) {
-	f := &native{columns: columns}
-	for r, t := range columns {
-		if t == nil {
+func newNative(s *ipc.Schema, cols columns) (form, error) {
+	f := &native{columns: cols}
+	for r, c := range cols {
+		if c == nil {
 			continue
 		}
-		if t.rank == 0 {
-			return nil, notTensor(t.field)
+		l := layout{
+			storage: fixedShape, rows: c.tensor.rows, cols: c.tensor.cols, single: role(r) == roleOperator && c.isSingle(),
+			rowLabels: c.rowLabels, colLabels: c.colLabels,
 		}
-		var err error
-		if f.layouts[r], err = t.layout(role(r), t.rows, t.cols); err != nil {
+		if err := checkLabels(c.field.Name, l.rows, l.cols, l.rowLabels, l.colLabels); err != nil {
 			return nil, err
 		}
+		f.layouts[r], f.present = l, append(f.present, role(r))
+		if !l.single && c.number.id != arrow.FLOAT64 {
+			f.widened = append(f.widened, c)
+		}
 	}
-	operator := columns[roleOperator]
-	f.schema = &ipc.Schema{Fields: slices.Clone(s.Fields), Metadata: s.Metadata}
-	f.schema.Fields[operator.index] = f.layouts[roleOperator].field(operator.field.Name, operator)
-	f.encoded = f.schema.Encode()
+	f.header = newHeader(s, cols).with(roles{roleOperator: true}, &f.layouts).header
 	return f, nil
 }
 
-func (f *native) measure(s *ipc.Stream) (int, int64) { return s.Rows, growth(&f.columns, s) }
+func (f *native) measure(s *ipc.Stream) (int, int64) { return s.Rows, growth(s, f.widened...) }
 
 // ready reports whether the column of role r is stored as it is to be used.
 func (f *native) ready(r role) bool {
-	t := f.columns[r]
-	return !t.transposed && (t.number == arrow.FLOAT64 || f.layouts[r].single)
+	t := f.columns[r].tensor
+	return !t.transposed && (t.id == arrow.FLOAT64 || f.layouts[r].single)
 }
 
 func (f *native) decode(d *Decoder, s *ipc.Stream) error {
-	if err := checkNulls(&f.columns, s); err != nil {
+	if err := f.checkNulls(d, s); err != nil {
 		return err
 	}
 	// The operator column is cut down to its values, or to room for them if they
 	// need converting. The other columns go out as they came.
-	operator, l := f.columns[roleOperator], &f.layouts[roleOperator]
+	index, t, l := f.columns[roleOperator].index, f.columns[roleOperator].tensor, &f.layouts[roleOperator]
 	var stored [][]byte
 	for _, b := range records(s.Batches) {
-		column := &b.Columns[operator.index]
-		values := operator.values(column)
-		values.Buffers[1] = operator.bytes(column)
-		values.Len, values.Nulls = b.Rows*operator.size(), 0
+		column := &b.Columns[index]
+		values := &column.Children[0]
+		values.Buffers[1] = t.all(column)
+		values.Len, values.Nulls = b.Rows*t.size(), 0
 		column.Buffers[0], values.Buffers[0] = nil, nil
 		if !f.ready(roleOperator) {
 			stored = append(stored, values.Buffers[1])
-			values.Reserve = b.Rows * l.bytes()
+			values.Reserve = values.Len * l.width()
 		}
 	}
 	m := &d.message
-	m.table = table{schema: f.schema, batches: s.Batches, columns: f.columns}
-	m.encoded = d.writer.Write(f.encoded, s.Batches)
+	m.header, m.batches = f.header, s.Batches
+	m.encoded = d.writer.Write(f.header.encoded, s.Batches)
 
 	for first, b := range records(s.Batches) {
 		if stored != nil {
-			operator.fill(l, valuesOf(&b.Columns[operator.index]), stored[0])
+			if dst := l.values(&b.Columns[index]); l.single {
+				transposeEach(arrow.GetData[float32](dst), arrow.GetData[float32](stored[0]), t.rows, t.cols)
+			} else {
+				t.convert(arrow.GetData[float64](dst), stored[0])
+			}
 			stored = stored[1:]
 		}
-		for r := range roleCount {
-			if f.columns[r] != nil {
-				f.share(d, r, b, m.Operators[first:first+b.Rows])
+		for _, r := range f.present {
+			f.share(d, r, b, m.Operators[first:first+b.Rows])
+		}
+	}
+	return nil
+}
+
+// checkNulls refuses a null anywhere in the matrices. The slower reader, which
+// goes row by row, says where it is.
+func (f *native) checkNulls(d *Decoder, s *ipc.Stream) error {
+	for first, b := range records(s.Batches) {
+		for _, r := range f.present {
+			c := f.columns[r]
+			a := &b.Columns[c.index]
+			row := a.FirstNull(0, a.Len)
+			if k := a.Children[0].FirstNull(0, a.Len*c.tensor.size()); k >= 0 && row < 0 {
+				row = k / c.tensor.size()
+			}
+			if row >= 0 {
+				cur := d.cursor()
+				cur.name, cur.row = c.field.Name, first+row
+				_, _, err := c.read(cur, a, row)
+				return err
 			}
 		}
 	}
@@ -85,15 +110,17 @@ func (f *native) decode(d *Decoder, s *ipc.Stream) error {
 
 // share points the operators of a written batch at their matrices of role r.
 func (f *native) share(d *Decoder, r role, b *ipc.Batch, operators []Operator) {
-	t, l := f.columns[r], &f.layouts[r]
-	column := &b.Columns[t.index]
-	values := valuesOf(column)
+	t, l := f.columns[r].tensor, &f.layouts[r]
+	column := &b.Columns[f.columns[r].index]
+	values := l.values(column)
 	if r != roleOperator && !f.ready(r) {
 		wide := d.floats(b.Rows * t.size())
-		t.read(wide, t.bytes(column))
+		t.convert(wide, t.all(column))
 		values = arrow.GetBytes(wide)
 	}
 	for i := range operators {
-		*operators[i].matrix(r) = l.matrix(values, i)
+		m := operators[i].matrix(r)
+		m.Rows, m.Cols, m.RowLabels, m.ColLabels = l.rows, l.cols, l.rowLabels, l.colLabels
+		values = l.point(m, values)
 	}
 }

@@ -167,10 +167,9 @@ def good() -> dict[str, bytes]:
 
 
 def bad() -> dict[str, bytes]:
-    npy, parquet, lone = io.BytesIO(), io.BytesIO(), pa.BufferOutputStream()
+    npy, parquet = io.BytesIO(), io.BytesIO()
     np.save(npy, A)
     pq.write_table(table(), parquet)
-    pa.ipc.write_tensor(pa.Tensor.from_numpy(A), lone)
     six, deep = [1.0] * 6, pa.int8()
     for _ in range(40):
         deep = pa.list_(deep)
@@ -180,15 +179,12 @@ def bad() -> dict[str, bytes]:
         "parquet": parquet.getvalue(),
         "pickle": pickle.dumps(A.tolist(), protocol=4),
         "json": json.dumps(A.tolist()).encode(),
-        "tensor_message": lone.getvalue().to_pybytes(),
         "lone_batch": table().to_batches()[0].serialize().to_pybytes(),
-        "legacy": stream(table(), use_legacy_format=True),
         "no_rows": stream(table().slice(0, 0)),
         "no_operator": stream(pa.table({"x": ["a"], "y": ["b"]})),
         "twice": stream(pa.table([one, one], ["operator", "operator"])),
         "strings": stream(pa.table({"operator": ["a"]})),
         "booleans": stream(pa.table({"operator": forged("{}", [six])[0].cast(pa.list_(pa.bool_(), 6))})),
-        "imaginary": stream(table(operator_imag=one)),
         "factors": stream(pa.table({"left": one, "right": one})),
         "scalar_sigma": stream(table(sigma=[0.1])),
         "three_dimensions": stream(pa.table({"operator": tensor(np.array([stack(2)]))})),
@@ -199,7 +195,6 @@ def bad() -> dict[str, bytes]:
         "wrong_permutation": stream(forged('{"shape":[2,3],"permutation":[1,1]}', [six])),
         "no_shape": stream(forged("[2,3]", [six])),
         "bare_mixed": stream(pa.table({"operator": tensor(A), "sigma": tensor(stack(2))})),
-        "bare_split": stream(pa.table({"operator": tensor(A), "id": [1, 2]}), rows=1),
         "deep": stream(table(deep=pa.array([None], deep))),
         "bomb": stream(pa.table({"operator": tensor(np.zeros((1, 4096, 4096)))}), compression="zstd"),
     }

@@ -55,8 +55,9 @@ type Array struct {
 	Buffers    [][]byte
 	Children   []Array
 
-	// Reserve, if positive, asks a Writer for that many bytes in place of the
-	// last buffer, for the caller to fill.
+	// In place of the last buffer, a Writer puts Pieces end to end, and then
+	// Reserve zero bytes for the caller to fill.
+	Pieces  [][]byte
 	Reserve int
 }
 
@@ -65,11 +66,11 @@ func (a *Array) IsNull(i int) bool {
 	return a.Nulls > 0 && a.Buffers[0][i>>3]&(1<<(i&7)) == 0
 }
 
-// FirstNull returns the first null slot among the first n, or -1.
-func (a *Array) FirstNull(n int) int {
+// FirstNull returns the least i below n for which slot start+i is null, or -1.
+func (a *Array) FirstNull(start, n int) int {
 	if a.Nulls > 0 {
 		for i := range n {
-			if a.IsNull(i) {
+			if a.IsNull(start + i) {
 				return i
 			}
 		}

@@ -178,15 +178,11 @@ func TestIntegrationFiles(t *testing.T) {
 	for _, path := range paths {
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			s, err := read(readFile(t, path))
-			if strings.Contains(path, "bigendian") {
-				wantError(t, err, false, "big-endian")
-				return
-			}
 			if err != nil {
 				t.Fatal(err)
 			}
 			open := func(data []byte) *arrowipc.Reader {
-				r, err := arrowipc.NewReader(bytes.NewReader(data))
+				r, err := arrowipc.NewReader(bytes.NewReader(data), arrowipc.WithEnsureNativeEndian(true))
 				if err != nil {
 					t.Fatal(err)
 				}

@@ -11,11 +11,12 @@ import (
 	"github.com/apache/arrow/go/v17/arrow/bitutil"
 )
 
-// Load decompresses the stream that Scan returned, and checks every length,
-// null count, offset, index and string in it. Its arrays are then safe to index.
+// Load decompresses the stream that Scan returned, makes it little-endian, and
+// checks every length, null count, offset, index and string in it. Its arrays
+// are then safe to index.
 func (r *Reader) Load() error {
-	if r.stream.Schema.bigEndian {
-		return refused("the Arrow data is big-endian; write it in little-endian order, for instance by reading and rewriting it with pyarrow")
+	if r.strided != nil {
+		r.strided.gather()
 	}
 	clear(r.entries)
 	for i := range r.stream.Batches {
@@ -56,6 +57,9 @@ func (r *Reader) load(a *Array, c compression) error {
 		}
 	}
 	t, _ := a.Field.stored()
+	if r.stream.Schema.bigEndian {
+		swap(a, t)
+	}
 	if err := checkNulls(a, t); err != nil {
 		return err
 	}
@@ -63,7 +67,7 @@ func (r *Reader) load(a *Array, c compression) error {
 		return err
 	}
 	if d := a.Field.dictionary; d != nil {
-		return checkIndices(a, t, r.entries[d.id])
+		return checkIndices(a, r.entries[d.id])
 	}
 	return nil
 }
@@ -268,14 +272,9 @@ func checkRuns(a *Array) error {
 	return nil
 }
 
-func checkIndices(a *Array, t *Type, entries int) error {
-	width, signed := t.width(), t.params[1] != 0
+func checkIndices(a *Array, entries int) error {
 	for i := range a.Len {
-		index := item(a.Buffers[1], i, width)
-		if !signed && width < 8 {
-			index &= 1<<(8*width) - 1
-		}
-		if (index < 0 || index >= int64(entries)) && !a.IsNull(i) {
+		if index := a.Int(i); (index < 0 || index >= int64(entries)) && !a.IsNull(i) {
 			return fmt.Errorf("value %d is entry %d of a dictionary of %d", i, index, entries)
 		}
 	}

@@ -14,9 +14,17 @@ type Reader struct {
 	buffers [][]byte
 	parts   int
 	entries map[int64]int // the length that each dictionary has reached
+	legacy  bool          // messages lack the continuation marker, as before Arrow 0.15
+	strided *strided      // a Tensor message that Load must put in order
 }
 
-const fileMagic = "ARROW1"
+// An Arrow file opens with its magic, padded, and its footer lists a block for
+// each batch: its position, the size of its metadata and the size of its body.
+const (
+	fileMagic = "ARROW1"
+	fileHead  = 8
+	blockSize = 24
+)
 
 // Scan checks the framing and metadata of data, which must hold exactly one
 // stream or file. The result points into data and lasts until the next Scan. Its
@@ -29,6 +37,9 @@ func (r *Reader) Scan(data []byte) (*Stream, error) {
 		err = r.scanStream(data)
 	case bytes.HasPrefix(data, []byte(fileMagic)):
 		err = r.scanFile(data)
+	case IsLegacy(data):
+		r.legacy = true
+		err = r.scanStream(data)
 	default:
 		err = notArrow(data)
 	}
@@ -43,6 +54,7 @@ func (r *Reader) Scan(data []byte) (*Stream, error) {
 func (r *Reader) Reset() {
 	r.stream = Stream{Batches: recycle(r.stream.Batches)}
 	r.arrays, r.buffers, r.parts = recycle(r.arrays), recycle(r.buffers), 0
+	r.legacy, r.strided = false, nil
 }
 
 // message is one IPC message. The end-of-stream marker has no metadata.
@@ -60,23 +72,27 @@ func cutShort(data []byte, where string) error {
 
 // next reads into m the message that starts at pos.
 func (r *Reader) next(m *message, data []byte, pos int) error {
-	rest := data[pos:]
+	rest, prefix := data[pos:], 8
+	if r.legacy {
+		prefix = 4
+	}
 	switch {
 	case len(rest) == 0:
 		// The format lets a stream simply stop, but that cannot be told from
 		// one that has lost its last batches.
-		return cutShort(data, "with no end-of-stream marker")
-	case len(rest) < 8:
+		return refused("the Arrow data stops after %d bytes, with no end-of-stream marker, so batches may be missing; close the writer before taking its bytes, "+
+			"or end messages that were serialized one by one with the bytes ff ff ff ff 00 00 00 00", len(data))
+	case len(rest) < prefix:
 		return cutShort(data, "inside the prefix of a message")
-	case le.Uint32(rest) != continuation:
+	case !r.legacy && le.Uint32(rest) != continuation:
 		return damaged("a message should start at byte %d, which holds % x", pos, rest[:4])
 	}
-	size := int64(le.Uint32(rest[4:]))
-	rest = rest[8:]
+	size := int64(le.Uint32(rest[prefix-4:]))
+	rest = rest[prefix:]
 	if size > int64(len(rest)) {
 		return cutShort(data, "inside the metadata of a message")
 	}
-	*m = message{start: pos, end: pos + 8 + int(size), meta: rest[:size]}
+	*m = message{start: pos, end: pos + prefix + int(size), meta: rest[:size]}
 	if size == 0 {
 		return nil
 	}
@@ -101,6 +117,9 @@ func (r *Reader) scanStream(data []byte) error {
 	var m message
 	if err := r.scanSchema(&m, data); err != nil {
 		return err
+	}
+	if m.kind == headerTensor {
+		return r.scanTensor(&m, data[m.end:])
 	}
 	for {
 		if err := r.next(&m, data, m.end); err != nil {
@@ -127,9 +146,10 @@ func secondStream(pos int) error {
 	return refused("a second Arrow stream starts at byte %d; send each as its own message, or write all batches through one writer", pos)
 }
 
-// scanSchema reads the first message, and leaves m.end at the second.
+// scanSchema reads the first message, and leaves m.end at the second. It leaves
+// a Tensor message, which has no schema, to the caller.
 func (r *Reader) scanSchema(m *message, data []byte) error {
-	if len(data) >= 8 && int64(le.Uint32(data[4:])) <= int64(len(data)-8) {
+	if !r.legacy && len(data) >= 8 && int64(le.Uint32(data[4:])) <= int64(len(data)-8) {
 		m.end = 8 + int(le.Uint32(data[4:]))
 		if r.stream.Schema = r.cache.get(data[8:m.end]); r.stream.Schema != nil {
 			return nil
@@ -139,8 +159,10 @@ func (r *Reader) scanSchema(m *message, data []byte) error {
 		return err
 	}
 	switch {
-	case m.kind == headerTensor || m.kind == headerSparseTensor:
-		return refused("the value is an Arrow Tensor message, not a stream of record batches; %s", HowToWrite)
+	case m.kind == headerTensor:
+		return nil
+	case m.kind == headerSparseTensor:
+		return refused(`the value is an Arrow SparseTensor message; send a table whose column "operator" is a struct of the lists shape, row, col and value`)
 	case m.kind != headerSchema || len(m.body) != 0:
 		return refused("the Arrow stream does not start with a schema, as happens when a batch is serialized alone; write it through pyarrow.ipc.new_stream")
 	}
@@ -156,7 +178,7 @@ func (r *Reader) scanSchema(m *message, data []byte) error {
 // scanFile reads the file framing through its footer, which lists the schema,
 // the dictionaries and the record batches.
 func (r *Reader) scanFile(data []byte) error {
-	const head, tail, blockSize = 8, 4 + len(fileMagic), 24
+	const head, tail = fileHead, 4 + len(fileMagic)
 	if len(data) < head+tail || !bytes.HasSuffix(data, []byte(fileMagic)) {
 		return cutShort(data, "without the footer that ends an Arrow file")
 	}
@@ -181,6 +203,7 @@ func (r *Reader) scanFile(data []byte) error {
 			if pos < head || pos >= int64(len(data)) {
 				return damaged("the file's footer places a batch at byte %d of %d", pos, len(data))
 			}
+			r.legacy = !bytes.HasPrefix(data[pos:], endOfStream[:4])
 			if err := r.next(&m, data, int(pos)); err != nil {
 				return err
 			}

@@ -173,7 +173,7 @@ func wellFormed(f *Field) bool {
 func (r *schemaReader) encodeAsDictionary(f *Field, t table) error {
 	values := &Field{Name: f.Name, Type: f.Type, Children: f.Children}
 	d := &dictionary{id: t.scalar(0, 8, 0), ordered: t.scalar(2, 1, 0) != 0}
-	d.index = Type{Kind: Int, params: [3]int64{32, 1}}
+	d.index = Int32
 	if index := t.table(1); index.present() {
 		d.index = r.dataType(Int, index, 0)
 	}

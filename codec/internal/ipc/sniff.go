@@ -57,9 +57,6 @@ func notArrow(data []byte) error {
 		}
 		return found("text, such as CSV", useSend)
 	}
-	if isLegacy(data) {
-		return refused("the value has the framing from before Arrow 0.15; write it without use_legacy_format")
-	}
 	return refused("the value starts with % x, where Arrow IPC has ff ff ff ff or %s; %s", head[:min(len(head), 8)], fileMagic, HowToWrite)
 }
 
@@ -78,11 +75,14 @@ func isText(b []byte) bool {
 	return true
 }
 
-// isLegacy reports whether data opens with a schema that has no continuation marker.
-func isLegacy(data []byte) bool {
-	if len(data) < 8 {
+// IsLegacy reports whether data opens with a schema or a tensor in the framing
+// from before Arrow 0.15, which has no continuation marker.
+func IsLegacy(data []byte) bool {
+	if len(data) < 8 || int64(le.Uint32(data)) > int64(len(data)-4) {
 		return false
 	}
-	meta := flat{data: data[4:]}
-	return meta.table(0).scalar(1, 1, 0) == headerSchema && !meta.bad && int64(le.Uint32(data)) < int64(len(data))
+	meta := flat{data: data[4:][:le.Uint32(data)]}
+	root := meta.table(0)
+	kind, version := root.scalar(1, 1, 0), root.scalar(0, 2, 0)
+	return (kind == headerSchema || kind == headerTensor) && version >= 0 && version <= version5 && root.table(2).present() && !meta.bad
 }

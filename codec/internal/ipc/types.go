@@ -96,6 +96,8 @@ type Type struct {
 var (
 	Float32 = Type{Kind: Float, params: [3]int64{1}}
 	Float64 = Type{Kind: Float, params: [3]int64{2}}
+	Int32   = Type{Kind: Int, params: [3]int64{32, 1}}
+	Int64   = Type{Kind: Int, params: [3]int64{64, 1}}
 )
 
 // FixedSizeListOf returns the type of lists of n values.

@@ -93,9 +93,12 @@ func (w *Writer) addArrays(arrays []Array, bodyStart int) {
 		}
 		for j, buffer := range a.Buffers {
 			start := w.size
-			if a.Reserve > 0 && j == len(a.Buffers)-1 {
+			if j == len(a.Buffers)-1 && (a.Reserve > 0 || a.Pieces != nil) {
+				for _, piece := range a.Pieces {
+					w.add(piece)
+				}
 				w.addZeros(a.Reserve)
-				a.Reserve = 0
+				a.Pieces, a.Reserve = nil, 0
 			} else {
 				w.add(buffer)
 			}

@@ -11,12 +11,7 @@ type offset = flatbuffers.UOffsetT
 // Encode returns the message that opens a little-endian stream of s.
 func (s *Schema) Encode() []byte {
 	b := schemaBuilder{flatbuffers.NewBuilder(512)}
-	fields, metadata := b.fields(s.Fields), b.metadata(s.Metadata)
-	b.StartObject(3)
-	b.PrependUOffsetTSlot(1, fields, 0)
-	b.PrependUOffsetTSlot(2, metadata, 0)
-	header := b.EndObject()
-
+	header := b.schema(s)
 	b.StartObject(3)
 	b.PrependUOffsetTSlot(2, header, 0)
 	b.PrependInt16Slot(0, version5, 0)
@@ -34,6 +29,14 @@ func (s *Schema) Encode() []byte {
 // schemaBuilder writes the tables of Arrow's Schema.fbs. A slot given the
 // offset 0 is left out.
 type schemaBuilder struct{ *flatbuffers.Builder }
+
+func (b schemaBuilder) schema(s *Schema) offset {
+	fields, metadata := b.fields(s.Fields), b.metadata(s.Metadata)
+	b.StartObject(3)
+	b.PrependUOffsetTSlot(1, fields, 0)
+	b.PrependUOffsetTSlot(2, metadata, 0)
+	return b.EndObject()
+}
 
 func (b schemaBuilder) tables(tables []offset) offset {
 	b.StartVector(4, len(tables), 4)
