@@ -1,5 +1,6 @@
 // Package file reads and writes operators in the formats that people save them
-// in: Arrow, NumPy's .npy, and delimited text such as CSV.
+// in: Arrow, NumPy's .npy and .npz, Matrix Market, MATLAB's .mat, JSON, and
+// delimited text such as CSV.
 //
 // A file is recognised by its content, whatever its name. One that could mean
 // two different matrices is refused with a [codec.Error] that gives the cause
@@ -8,19 +9,23 @@ package file
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"io"
 	"math"
 	"os"
+	"slices"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/codec/file/internal/array"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
 )
 
-// framing is how much larger than its decoded size a file may be.
-const framing = 1 << 20
+// maxFileSize returns the size limit with some room for a format's framing.
+func maxFileSize(l codec.Limits) int64 {
+	const framing = 1 << 20
+	return min(l.MaxBytes, math.MaxInt-2*framing) + framing
+}
 
 // ReadFile reads the operators in the file at path.
 func ReadFile(path string, o Options) (*codec.Message, error) {
@@ -49,42 +54,52 @@ func ReadMatrix(path string, o Options) (codec.Matrix, error) {
 	if err != nil {
 		return codec.Matrix{}, err
 	}
-	if n := len(msg.Operators); n != 1 {
-		return codec.Matrix{}, named(path, refuse.Shape("found %d matrices where one is needed; save that one alone", n))
-	}
-	m := msg.Operators[0].Dense
-	if m.IsZero() {
-		return codec.Matrix{}, named(path, refuse.Shape("found no dense matrix; save it as a dense array"))
-	}
-	if m.Data32 != nil {
-		m.Data = make([]float64, len(m.Data32))
-		for i, v := range m.Data32 {
-			m.Data[i] = float64(v)
-		}
-		m.Data32 = nil
-	}
-	return m, nil
+	return msg.Operators[0].Dense, nil
 }
 
 func read(data []byte, name string, side bool, o Options) (*codec.Message, error) {
+	if err := o.Check(); err != nil {
+		return nil, err
+	}
 	// Notices wait for success: beside a refusal they would describe a reading
 	// that was given up.
 	var notices []string
-	msg, err := recognise(data)(source.File{
-		Data:   data,
-		Limits: o.Limits.WithDefaults(),
-		Side:   side,
-		Notef:  func(format string, args ...any) { notices = append(notices, fmt.Sprintf(format, args...)) },
-	})
+	f := source.File{
+		Data: data, Limits: o.Limits.WithDefaults(), Side: side, Used: new(float64),
+		Variable: o.Variable, Encoding: o.Encoding, Orient: o.Orient, ColLabels: o.ColLabels.known(), RowLabels: o.RowLabels.known(),
+		Notef: func(format string, args ...any) {
+			if notice := fmt.Sprintf(format, args...); len(notices) < maxNotices && !slices.Contains(notices, notice) {
+				notices = append(notices, notice)
+			}
+		},
+	}
+	msg, err := decode(f)
+	if err == nil && side {
+		msg, err = single(f, msg)
+	}
 	if err != nil {
-		return nil, named(name, err)
+		return nil, refuse.Within(name, err)
+	}
+	if name != "" {
+		name += ": "
 	}
 	if o.Notice != nil {
 		for _, notice := range notices {
-			o.Notice(prefix(name) + notice)
+			o.Notice(name + notice)
 		}
 	}
 	return msg, nil
+}
+
+const maxNotices = 20
+
+// single returns the one operator of msg as a real, dense float64 matrix.
+func single(f source.File, msg *codec.Message) (*codec.Message, error) {
+	if n := len(msg.Operators); n != 1 {
+		return nil, refuse.Shape("found %d matrices where one is needed; save that one alone", n)
+	}
+	m, err := array.Plain(f, msg.Operators[0])
+	return &codec.Message{Operators: []codec.Operator{{Dense: m}}}, err
 }
 
 // load returns the content of a file or pipe, unless it is past the limit.
@@ -98,8 +113,11 @@ func load(path string, l codec.Limits) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	limit := l.WithDefaults().MaxBytes
-	allowed := min(limit, math.MaxInt-2*framing) + framing
+	l = l.WithDefaults()
+	allowed := maxFileSize(l)
+	if info.IsDir() {
+		return nil, refuse.Within(path, refuse.Payload("this is a folder; name a file in it"))
+	}
 	if info.Size() <= allowed {
 		buf := bytes.NewBuffer(make([]byte, 0, info.Size()+bytes.MinRead))
 		n, err := buf.ReadFrom(io.LimitReader(f, allowed+1))
@@ -107,20 +125,5 @@ func load(path string, l codec.Limits) ([]byte, error) {
 			return buf.Bytes(), err
 		}
 	}
-	return nil, named(path, refuse.TooLarge("the file is larger than the limit of %d bytes; raise the size limit", limit))
-}
-
-// named begins the message of a refusal with the file's name.
-func named(name string, err error) error {
-	if refusal, ok := errors.AsType[*codec.Error](err); ok {
-		return &codec.Error{Code: refusal.Code, Message: prefix(name) + refusal.Message}
-	}
-	return fmt.Errorf("%s%w", prefix(name), err)
-}
-
-func prefix(name string) string {
-	if name == "" {
-		return ""
-	}
-	return name + ": "
+	return nil, refuse.Within(path, refuse.TooLarge("the file is larger than the limit of %d bytes; raise --max-decoded-bytes", l.MaxBytes))
 }

@@ -23,18 +23,14 @@ func saved(t *testing.T, name, content string) string {
 
 func TestOtherFormatsAreRefusedByName(t *testing.T) {
 	for data, want := range map[string]string{
-		"PK\x03\x04 arr_0.npy":                             ".npz",
-		"PK\x03\x04 [Content_Types].xml":                   "workbook",
-		"MATLAB 5.0 MAT-file, Platform":                    ".mat",
-		"MATLAB 7.3 MAT-file, Platform":                    "v7.3",
-		"%%MatrixMarket matrix array real general\n1 1\n1": "Matrix Market",
-		"[[1, 2],\n [3, 4]]":                               "JSON",
-		"[\n  [\n    1\n  ]\n]":                            "JSON",
-		"\xff\xfe{\x00\"\x00":                              "JSON",
-		"\x80\x04\x95":                                     "pickle",
-		"\x1f\x8b\x08":                                     "compressed",
-		"<!DOCTYPE html>":                                  "HTML",
-		"\x00\x00\x00\x00\x00\x00\xf0\x3f":                 "neither text nor",
+		"PK\x03\x04 [Content_Types].xml":                                 "workbook",
+		"MATLAB 7.3 MAT-file, Platform":                                  "'-v7'",
+		"# Created by Octave\n# name: A\n# type: sparse matrix\n1 1 5\n": "Octave",
+		"RDX3\nX\n":                        "R data",
+		"\x80\x04\x95":                     "pickle",
+		"\xfd7zXZ":                         "compressed",
+		"<!DOCTYPE html>":                  "HTML",
+		"\x00\x00\x00\x00\x00\x00\xf0\x3f": "neither text nor",
 	} {
 		_, err := file.Read([]byte(data), "a.csv", file.Options{})
 		checkRefusal(t, err, codec.CodeBadPayload, want)

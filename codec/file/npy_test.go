@@ -80,7 +80,6 @@ func TestNPYRefusals(t *testing.T) {
 	}{
 		{fixture(t, "object"), codec.CodeBadPayload, "pickled"},
 		{fixture(t, "structured"), codec.CodeBadPayload, ".npy"},
-		{fixture(t, "complex"), codec.CodeBadPayload, "complex"},
 		{fixture(t, "vector"), codec.CodeBadShape, "reshape"},
 		{bytes.Repeat(fixture(t, "f8"), 2), codec.CodeBadPayload, "several arrays"},
 		{append(fixture(t, "f8"), 0), codec.CodeBadPayload, "more than shape"},

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/codec/file/internal/charset"
 )
 
 // Options adjusts reading. The zero value is ready for use.
@@ -22,6 +23,12 @@ type Options struct {
 	// delimited text are labels. Other formats leave no doubt, and ignore them.
 	ColLabels, RowLabels Presence
 
+	// Orient says what the outer keys name in a JSON table of the form
+	// {key: {key: value}} or {key: [values]}. Its values are pandas' words:
+	// "columns", or "index" for the rows. Without it, such a table is refused
+	// unless it is symmetric.
+	Orient string
+
 	// Encoding names the encoding of text that is not Unicode, as web browsers
 	// do: "gbk", "shift_jis", "windows-1251". The default is "windows-1252".
 	Encoding string
@@ -29,6 +36,18 @@ type Options struct {
 	// Notice, unless nil, is told in one sentence of each thing that was skipped
 	// or assumed in a file that was read, such as a title above the table.
 	Notice func(message string)
+}
+
+// Check returns an error if Orient or Encoding is unknown.
+func (o Options) Check() error {
+	if !slices.Contains([]string{"", "columns", "index"}, o.Orient) {
+		return fmt.Errorf("the orient %q is not columns or index; the other orients are recognised without help", o.Orient)
+	}
+	if o.Encoding != "" {
+		_, err := charset.Lookup(o.Encoding)
+		return err
+	}
+	return nil
 }
 
 // Presence says whether a file has something. As text it is auto, yes or no.
@@ -42,6 +61,14 @@ const (
 )
 
 var presenceNames = []string{"auto", "yes", "no"}
+
+// known returns whether the thing is present, or nil if that is to be detected.
+func (p Presence) known() *bool {
+	if p == Detect {
+		return nil
+	}
+	return new(p == Present)
+}
 
 // MarshalText returns auto, yes or no.
 func (p Presence) MarshalText() ([]byte, error) {

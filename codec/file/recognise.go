@@ -7,7 +7,11 @@ import (
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/charset"
+	"github.com/invar-stream/invar/codec/file/internal/jsondoc"
+	"github.com/invar-stream/invar/codec/file/internal/mat"
+	"github.com/invar-stream/invar/codec/file/internal/mtx"
 	"github.com/invar-stream/invar/codec/file/internal/npy"
+	"github.com/invar-stream/invar/codec/file/internal/npz"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
 	"github.com/invar-stream/invar/codec/file/internal/table"
@@ -23,35 +27,74 @@ var formats = []struct {
 	matches func(data []byte) bool
 	read    reader
 }{
-	{isArrow, readArrow},
-	{magic(npy.Magic), npy.Read},
-	{magic("MATLAB 7.3 MAT-file"), unread("a MATLAB v7.3 (HDF5) file", "write the matrix with writematrix(A, 'A.csv')")},
-	{magic("MATLAB 5.0 MAT-file"), unread("a MATLAB .mat file", "write the matrix with writematrix(A, 'A.csv')")},
+	{mat.IsLevel4, plain(mat.ReadLevel4)},
+	{isArrow, nameless(readArrow)},
+	{magic(npy.Magic), nameless(plain(npy.Read))},
+	{magic("MATLAB 7.3 MAT-file"), unread("a MATLAB v7.3 (HDF5) file", "save it again with save('A.mat', 'A', '-v7')")},
+	{mat.Is, plain(mat.Read)},
 	{zipWith("[Content_Types].xml", "opendocument.spreadsheet"), unread("a spreadsheet workbook", "save the sheet as CSV")},
-	{zipWith(".npy"), unread("a NumPy .npz archive", "save the one array with numpy.save")},
 	{zipWith("data.pkl"), unread("a PyTorch checkpoint", "save the tensor with numpy.save(path, t.detach().cpu().numpy())")},
-	{magic(zipMagic), unread("a zip archive", "unpack it first")},
+	{magic(zipMagic, "PK\x05\x06"), plain(npz.Read)},
 	{magic("\xd0\xcf\x11\xe0"), unread("an Excel .xls workbook", "save the sheet as CSV")},
 	{magic("\x89HDF"), unread("an HDF5 file", resave)},
 	{magic("PAR1\x15"), unread("a Parquet file", resave)},
 	{magic("FEA1"), unread("a version 1 Feather file", "write it again with a current pyarrow")},
 	{magic("\x80\x02", "\x80\x03", "\x80\x04", "\x80\x05"), unread("a Python pickle", "save the array with numpy.save")},
-	{magic("\x1f\x8b", "\x28\xb5\x2f\xfd", "\xfd7zXZ", "BZh91AY"), unread("a compressed file", "unpack it first; from R, use write.csv")},
-	{text(`(?i)^%%MatrixMarket`), unread("a Matrix Market file", resave)},
-	{text(`^(\{\s*["}]|\[\s*[\[{"]|\[[-+\d\s.,;eE]*(\]?$|\]\n))`), unread("JSON, or an array printed in brackets", resave)},
+	{magic("X\n\x00\x00", "RDX2\n", "RDX3\n"), unread("an R data file", "use write.csv, or Matrix::writeMM for a sparse matrix")},
+	{magic(gzipMagic, "\x28\xb5\x2f\xfd", "\xfd7zXZ", "BZh91AY"), unread("a file compressed otherwise than once with gzip", "unpack it first")},
+	{isTar, unread("a tar archive", "unpack it first")},
+	{isOctaveWorkspace, unread("Octave's text format with more than a plain matrix", "save it again with save('-v7', 'A.mat', 'A')")},
+	{text(`(?im)^\s*%%?MatrixMarket\s+(matrix|vector)\b|\A%%MatrixMarket`), nameless(plain(mtx.Read))},
+	{text(`^(\{\s*["'}]|\[\s*[\[{"]|\[([-+\d\s.,;eE]|NaN|Infinity|null|true|false)*(\]?$|\]\n)|\[[-+\d\s.eE]+,[-+\d\s.,eE]{200})`), plain(jsondoc.Read)},
 	{text(`(?i)^<(\?xml|!doctype|html)`), unread("an HTML or XML page", "if it was downloaded, fetch the raw file instead")},
 	{text(`^version https://git-lfs`), unread("a Git LFS pointer", "fetch the real file with git lfs pull")},
 }
 
-// recognise returns the reader for data. Delimited text has no mark of its
-// own, so it takes whatever is left.
-func recognise(data []byte) reader {
-	for _, f := range formats {
-		if f.matches(data) {
-			return f.read
+// decode reads f with the reader for its content. Delimited text has no mark of
+// its own, so it takes whatever is left.
+func decode(f source.File) (_ *codec.Message, err error) {
+	if magic(gzipMagic)(f.Data) {
+		if f.Data, err = gunzip(f.Data, f.Limits); err != nil {
+			return nil, err
 		}
 	}
-	return table.Read
+	for _, format := range formats {
+		if format.matches(f.Data) {
+			return format.read(f)
+		}
+	}
+	return nameless(plain(table.Read))(f)
+}
+
+// plain makes a reader for a format that holds nothing but operators.
+func plain(read func(source.File) ([]codec.Operator, error)) reader {
+	return func(f source.File) (*codec.Message, error) {
+		ops, err := read(f)
+		if err != nil {
+			return nil, err
+		}
+		return &codec.Message{Operators: ops}, nil
+	}
+}
+
+// nameless makes a reader refuse to pick a variable.
+func nameless(read reader) reader {
+	return func(f source.File) (*codec.Message, error) {
+		if f.Variable != "" {
+			return nil, refuse.Payload("cannot pick %.60q, since only .mat, .npz and JSON files have variables; leave the name out", f.Variable)
+		}
+		return read(f)
+	}
+}
+
+func isTar(data []byte) bool { return len(data) >= 512 && string(data[257:262]) == "ustar" }
+
+// isOctaveWorkspace matches what Octave saves by default, unless it is the one
+// real matrix that can be read as a table under comments.
+func isOctaveWorkspace(data []byte) bool {
+	has := func(s string) int { return bytes.Count(data, []byte(s)) }
+	return magic("# Created by Octave", "# name: ")(data) && has("# type: ") > 0 &&
+		(has("# type: ") > 1 || has("# type: matrix")+has("# type: float matrix") == 0 || has("# ndims: ") > 0)
 }
 
 func magic(marks ...string) func([]byte) bool {

@@ -10,7 +10,10 @@ import (
 	"strings"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/codec/file/internal/array"
+	"github.com/invar-stream/invar/codec/file/internal/mtx"
 	"github.com/invar-stream/invar/codec/file/internal/npy"
+	"github.com/invar-stream/invar/codec/file/internal/npz"
 	"github.com/invar-stream/invar/codec/file/internal/table"
 	"github.com/invar-stream/invar/internal/atomicfile"
 )
@@ -18,18 +21,22 @@ import (
 type writer func(io.Writer, *codec.Message) error
 
 var writers = map[string]writer{
-	".arrow":  writeArrow,
-	".arrows": writeArrow,
-	".ipc":    writeArrow,
+	".arrow":  arrow((*codec.Message).Encode),
+	".arrows": arrow((*codec.Message).Encode),
+	".ipc":    arrow((*codec.Message).Encode),
 	".npy":    writeNPY,
+	".npz":    writeNPZ,
+	".mtx":    writeMTX,
 	".csv":    delimited(','),
 	".tsv":    delimited('\t'),
 	".txt":    delimited(' '),
 }
 
 // WriteFile writes m to path in the format that its ending names: .arrow,
-// .arrows or .ipc (the native Arrow stream, which alone keeps all of m), .npy,
-// .csv, .tsv or .txt. On any failure, what was at path stays as it was.
+// .arrows, .ipc or .feather (Arrow, which alone keeps all of m), .npy, .npz,
+// .mtx, .csv, .tsv or .txt. A sparse or factored operator is written out in full
+// if the format lacks that form, unless it would be very large. On any failure,
+// what was at path stays as it was.
 func WriteFile(path string, m *codec.Message) error {
 	write, err := writerFor(path)
 	if err != nil {
@@ -47,7 +54,7 @@ func CheckOutput(path string) error {
 // WriteText writes the operators of m as CSV. Where there are several, a
 // comment line with its row in m comes before each.
 func WriteText(w io.Writer, m *codec.Message) error {
-	all, err := matrices(m)
+	all, err := dense(m)
 	if err != nil {
 		return err
 	}
@@ -72,52 +79,142 @@ func writerFor(path string) (writer, error) {
 		path, strings.Join(slices.Sorted(maps.Keys(writers)), ", "))
 }
 
-func writeArrow(w io.Writer, m *codec.Message) error {
-	value, err := m.Encode()
-	if err != nil {
+func arrow(encode func(*codec.Message) ([]byte, error)) writer {
+	return func(w io.Writer, m *codec.Message) error {
+		value, err := encode(m)
+		if err != nil {
+			return err
+		}
+		_, err = w.Write(value)
 		return err
 	}
-	_, err = w.Write(value)
-	return err
 }
 
 func writeNPY(w io.Writer, m *codec.Message) error {
-	all, err := matrices(m)
+	all, err := dense(m)
 	if err != nil {
 		return err
 	}
 	return npy.Write(w, all)
 }
 
+func writeNPZ(w io.Writer, m *codec.Message) error {
+	if err := check(m); err != nil {
+		return err
+	}
+	switch ops := m.Operators; {
+	case len(ops) == 1 && ops[0].Sparse != nil:
+		return npz.WriteSparse(w, &ops[0])
+	case !slices.ContainsFunc(ops, func(op codec.Operator) bool { return op.Left.IsZero() }):
+		return npz.WriteFactors(w, ops)
+	}
+	all, err := dense(m)
+	if err != nil {
+		return err
+	}
+	return npz.WriteDense(w, all)
+}
+
+func writeMTX(w io.Writer, m *codec.Message) error {
+	if len(m.Operators) == 1 && m.Operators[0].Sparse != nil {
+		if err := check(m); err != nil {
+			return err
+		}
+		return mtx.Write(w, &m.Operators[0])
+	}
+	op, err := only(m)
+	if err != nil {
+		return err
+	}
+	return mtx.Write(w, op)
+}
+
 func delimited(separator byte) writer {
 	return func(w io.Writer, m *codec.Message) error {
-		all, err := matrices(m)
+		op, err := only(m)
 		if err != nil {
 			return err
 		}
-		if len(all) > 1 {
-			return fmt.Errorf("a text file holds one operator, and there are %d; write .npy or .arrow", len(all))
-		}
-		return table.Write(w, &all[0], separator)
+		return table.Write(w, op, separator)
 	}
 }
 
-// matrices returns the operators of m, of which there is at least one.
-func matrices(m *codec.Message) ([]codec.Matrix, error) {
-	if len(m.Operators) == 0 {
-		return nil, errors.New("there is no operator to write")
+// only returns the one operator of m in dense form.
+func only(m *codec.Message) (*codec.Operator, error) {
+	if n := len(m.Operators); n > 1 {
+		return nil, fmt.Errorf("a text file holds one operator, and there are %d; write .npy or .arrow", n)
 	}
-	all := make([]codec.Matrix, len(m.Operators))
-	for i := range all {
-		d := m.Operators[i].Dense
-		if d.Rows <= 0 || d.Cols <= 0 || len(d.Data)+len(d.Data32) != d.Rows*d.Cols {
-			return nil, fmt.Errorf("operator %d is %d x %d but has %d dense values", i, d.Rows, d.Cols, len(d.Data)+len(d.Data32))
+	all, err := dense(m)
+	if err != nil {
+		return nil, err
+	}
+	return &all[0], nil
+}
+
+// maxExpanded bounds the entries of the sparse and factored operators that are
+// written out in full.
+const maxExpanded = 4096 * 4096
+
+// dense returns the operators of m, at least one, in dense form.
+func dense(m *codec.Message) ([]codec.Operator, error) {
+	if err := check(m); err != nil {
+		return nil, err
+	}
+	all, expanded := slices.Clone(m.Operators), 0.0
+	for i, op := range all {
+		if op.Dense.IsZero() {
+			rows, cols := op.Dims()
+			if expanded += float64(rows) * float64(cols); expanded > maxExpanded {
+				form, fix := "factored", ".npz or .arrow"
+				if op.Sparse != nil {
+					form, fix = "sparse", ".mtx, .npz or .arrow"
+				}
+				if len(all) > 1 {
+					fix = ".arrow"
+				}
+				return nil, fmt.Errorf("operator %d is %s and %d x %d, and this format would spell out more than %d entries; write %s instead",
+					i, form, rows, cols, maxExpanded, fix)
+			}
 		}
-		if d.RowLabels != nil && len(d.RowLabels) != d.Rows || d.ColLabels != nil && len(d.ColLabels) != d.Cols {
-			return nil, fmt.Errorf("operator %d is %d x %d but has %d row and %d column labels",
-				i, d.Rows, d.Cols, len(d.RowLabels), len(d.ColLabels))
-		}
-		all[i] = d
+		all[i] = array.Expand(op)
 	}
 	return all, nil
+}
+
+// check returns an error unless m has operators, and the sizes of each agree
+// with its values and labels.
+func check(m *codec.Message) error {
+	if len(m.Operators) == 0 {
+		return errors.New("there is no operator to write")
+	}
+	for i := range m.Operators {
+		op := &m.Operators[i]
+		rows, cols := op.Dims()
+		if rows <= 0 || cols <= 0 || !consistent(op) {
+			return fmt.Errorf("operator %d is %d x %d, which its values do not match", i, rows, cols)
+		}
+		if r, c := op.Labels(); r != nil && len(r) != rows || c != nil && len(c) != cols {
+			return fmt.Errorf("operator %d is %d x %d but has %d row and %d column labels", i, rows, cols, len(r), len(c))
+		}
+	}
+	return nil
+}
+
+func consistent(op *codec.Operator) bool {
+	rows, cols := op.Dims()
+	is := func(m *codec.Matrix, rows, cols int) bool {
+		return m.Rows == rows && m.Cols == cols && len(m.Data)+len(m.Data32) == rows*cols
+	}
+	within := func(indices []int, n int) bool {
+		return len(indices) == len(op.Sparse.Value) && !slices.ContainsFunc(indices, func(i int) bool { return i < 0 || i >= n })
+	}
+	switch {
+	case op.Sparse == nil && op.Left.IsZero():
+		return is(&op.Dense, rows, cols) && (op.Imag.IsZero() || is(&op.Imag, rows, cols))
+	case !op.Dense.IsZero() || !op.Imag.IsZero():
+		return false
+	case op.Sparse != nil:
+		return within(op.Sparse.Row, rows) && within(op.Sparse.Col, cols)
+	}
+	return is(&op.Left, rows, op.Left.Cols) && is(&op.Right, op.Left.Cols, cols)
 }

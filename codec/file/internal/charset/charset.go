@@ -9,6 +9,8 @@ import (
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/ianaindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
@@ -30,31 +32,58 @@ var wide = []struct {
 	{"\xfe\xff", 2, unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), "0x0x0x"},
 }
 
-// Decode returns the text of f. Bytes that are not UTF-8 are read as
-// Windows-1252, with a notice: the code pages in use agree on digits, signs and
-// separators, so a wrong guess can only garble a label.
-func Decode(f source.File) (string, error) {
+// Bytes returns the text of f, which is f.Data itself if that needs no change.
+// Bytes that are not UTF-8 are read in f.Encoding, or else as Windows-1252 with
+// a notice: the code pages in use agree on digits, signs and separators, so a
+// wrong guess can only garble a label.
+func Bytes(f source.File) ([]byte, error) {
 	data, whole := narrow(f.Data)
-	if !whole {
-		return "", refuse.Payload("the file is UTF-16 or UTF-32 text that ends in the middle of a character; copy or export it again")
-	}
-	if isBinary(data) {
-		return "", refuse.Payload("the file is neither text nor a known format (it starts with % x); save the matrix as .npy, CSV or Arrow",
+	switch {
+	case !whole:
+		return nil, refuse.Payload("the file is UTF-16 or UTF-32 text that ends in the middle of a character; copy or export it again")
+	case isBinary(data):
+		return nil, refuse.Payload("the file is neither text nor a known format (it starts with % x); save the matrix as .npy, CSV or Arrow",
 			f.Data[:min(len(f.Data), 8)])
+	case utf8.Valid(data):
+	case f.Encoding == "":
+		f.Notef("the file is not UTF-8, so it was read as Windows-1252; if its labels look wrong, " +
+			"name its encoding with --encoding, such as gbk, shift_jis or windows-1251")
+		data = fromLegacy(data)
+	default:
+		enc, err := Lookup(f.Encoding)
+		if err != nil {
+			return nil, err
+		}
+		data, err = enc.NewDecoder().Bytes(data)
+		if at := bytes.IndexRune(data, utf8.RuneError); err != nil || at >= 0 {
+			return nil, refuse.Payload("line %d is not valid %s; name another --encoding, or save the file as UTF-8",
+				1+bytes.Count(data[:max(at, 0)], []byte("\n")), f.Encoding)
+		}
 	}
-	text := string(data)
-	if !utf8.Valid(data) {
-		f.Notef("the file is not UTF-8, so it was read as Windows-1252; if its labels look wrong, save it as UTF-8")
-		text = fromLegacy(data)
-	}
-	return tidy(text), nil
+	return tidy(data), nil
 }
+
+// Lookup returns an encoding by its name on the web or in Python.
+func Lookup(name string) (encoding.Encoding, error) {
+	lower := strings.ToLower(name)
+	for _, try := range []string{lower, strings.ReplaceAll(lower, "_", "-"), strings.ReplaceAll(lower, "-", ""), aliases[lower]} {
+		if enc, err := htmlindex.Get(try); err == nil {
+			return enc, nil
+		}
+		if enc, err := ianaindex.IANA.Encoding(try); err == nil && enc != nil {
+			return enc, nil
+		}
+	}
+	return nil, refuse.Payload("the encoding %.40q is unknown; use a name such as gbk, big5, shift_jis, euc-kr, cp850 or windows-1251", name)
+}
+
+var aliases = map[string]string{"cp932": "shift_jis", "cp949": "euc-kr", "cp950": "big5", "mac_roman": "macintosh", "utf-8-sig": "utf-8"}
 
 // Head returns the first few hundred characters of data, without leading
 // space, for recognising its format.
 func Head(data []byte) string {
 	head, _ := narrow(data[:min(len(data), 1024)])
-	return strings.TrimSpace(tidy(string(head)))
+	return strings.TrimSpace(string(tidy(head)))
 }
 
 // narrow converts UTF-16 and UTF-32 to UTF-8, and returns other data as it is.
@@ -96,8 +125,8 @@ func isBinary(data []byte) bool {
 
 // fromLegacy keeps what is valid UTF-8, since an edit can leave one stray byte
 // in a file that is otherwise so.
-func fromLegacy(data []byte) string {
-	var b strings.Builder
+func fromLegacy(data []byte) []byte {
+	var b bytes.Buffer
 	b.Grow(len(data))
 	for len(data) > 0 {
 		r, size := utf8.DecodeRune(data)
@@ -109,15 +138,16 @@ func fromLegacy(data []byte) string {
 		b.WriteRune(r)
 		data = data[size:]
 	}
-	return b.String()
+	return b.Bytes()
 }
 
 // tidy drops byte-order marks and the end-of-file mark of DOS, and unifies line
 // ends. Python's csv module writes "\r\r\n" on Windows unless told not to.
-func tidy(text string) string {
-	text = strings.TrimSuffix(strings.ReplaceAll(text, "\ufeff", ""), "\x1a")
-	for _, end := range []string{"\r\r\n", "\r\n", "\r"} {
-		text = strings.ReplaceAll(text, end, "\n")
+func tidy(text []byte) []byte {
+	for _, change := range [][2]string{{"\ufeff", ""}, {"\r\r\n", "\n"}, {"\r\n", "\n"}, {"\r", "\n"}} {
+		if old := []byte(change[0]); bytes.Contains(text, old) {
+			text = bytes.ReplaceAll(text, old, []byte(change[1]))
+		}
 	}
-	return text
+	return bytes.TrimSuffix(text, []byte("\x1a"))
 }

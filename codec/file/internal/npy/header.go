@@ -3,6 +3,7 @@ package npy
 
 import (
 	"encoding/binary"
+	"io"
 	"regexp"
 	"strconv"
 	"strings"
@@ -16,11 +17,13 @@ const Magic = "\x93NUMPY"
 // maxHeader is NumPy's own bound on a header that is safe to parse.
 const maxHeader = 10000
 
-// header describes the array that follows it.
-type header struct {
-	dtype   dtype
-	fortran bool // the first index varies fastest
-	shape   []int
+// Header describes the array that follows it.
+type Header struct {
+	Shape   []int
+	Fortran bool // the first index varies fastest
+
+	descr string
+	body  int64 // bytes after the header
 }
 
 // The header is a Python dict literal with these three keys, in any order.
@@ -31,57 +34,62 @@ var (
 	digits     = regexp.MustCompile(`\d+`)
 )
 
-// parseHeader returns the header of the file in data, and the bytes after it.
-func parseHeader(data []byte) (header, []byte, error) {
-	dict, body, err := split(data)
+// ReadHeader reads the header of a file of size bytes, and leaves r at the values.
+func ReadHeader(r io.Reader, size int64) (Header, error) {
+	dict, body, err := readDict(r, size)
 	if err != nil {
-		return header{}, nil, err
+		return Header{}, err
 	}
 	var values [3]string
 	for i, key := range []*regexp.Regexp{descrKey, fortranKey, shapeKey} {
 		found := key.FindAllStringSubmatch(dict, 2)
 		if len(found) != 1 {
-			return header{}, nil, refuse.Payload("the .npy header %.100q does not give descr, fortran_order and shape; save the array again with numpy.save",
+			return Header{}, refuse.Payload("the .npy header %.100q does not give descr, fortran_order and shape; save the array again with numpy.save",
 				strings.TrimSpace(dict))
 		}
 		values[i] = found[0][1]
 	}
-	h := header{fortran: values[1] == "True"}
-	if h.dtype, err = parseDtype(strings.Trim(values[0], `'"`)); err != nil {
-		return header{}, nil, err
-	}
+	h := Header{descr: strings.Trim(values[0], `'"`), Fortran: values[1] == "True", body: body}
 	for _, text := range digits.FindAllString(values[2], -1) {
 		n, err := strconv.Atoi(text)
 		if err != nil {
-			return header{}, nil, refuse.TooLarge("the .npy header gives a dimension of %.30s, which no array can have; save the array again", text)
+			return Header{}, refuse.TooLarge("the .npy header gives a dimension of %.30s, which no array can have; save the array again", text)
 		}
-		h.shape = append(h.shape, n)
+		h.Shape = append(h.Shape, n)
 	}
-	return h, body, nil
+	return h, nil
 }
 
-// split cuts a file into the text of its header and its values.
-func split(data []byte) (dict string, body []byte, err error) {
-	const version = len(Magic)
-	cut := refuse.Payload("the .npy file ends inside its header, after %d bytes; copy or save it again", len(data))
-	if len(data) < version+6 {
-		return "", nil, cut
+// readDict returns the text of the header, and the number of bytes after it.
+func readDict(r io.Reader, size int64) (dict string, body int64, err error) {
+	body = size
+	next := func(n int64) []byte {
+		b := make([]byte, n)
+		if body -= n; err == nil && body < 0 {
+			err = refuse.Payload("the .npy file ends inside its header, after %d bytes; copy or save it again", size)
+		} else if err == nil {
+			_, err = io.ReadFull(r, b)
+			err = refuse.Damaged(err)
+		}
+		return b
 	}
-	var size int64
-	switch rest := data[version+2:]; data[version] {
-	case 1:
-		size, body = int64(binary.LittleEndian.Uint16(rest)), rest[2:]
-	case 2, 3:
-		size, body = int64(binary.LittleEndian.Uint32(rest)), rest[4:]
+	start := next(int64(len(Magic)) + 2)
+	var length int64
+	switch version := start[len(Magic):]; {
+	case err != nil:
+		return "", 0, err
+	case string(start[:len(Magic)]) != Magic:
+		return "", 0, refuse.Payload("this is not a .npy array (it starts with % x); save it with numpy.savez", start)
+	case version[0] == 1:
+		length = int64(binary.LittleEndian.Uint16(next(2)))
+	case version[0] == 2, version[0] == 3:
+		length = int64(binary.LittleEndian.Uint32(next(4)))
 	default:
-		return "", nil, refuse.Payload("the .npy file has version %d.%d, and only 1 to 3 are known; save it again with numpy.save",
-			data[version], data[version+1])
+		return "", 0, refuse.Payload("the .npy file has version %d.%d, and only 1 to 3 are known; save it again with numpy.save", version[0], version[1])
 	}
-	if size > maxHeader {
-		return "", nil, refuse.TooLarge("the .npy header claims %d bytes, and the limit is %d; save a plain array of numbers", size, maxHeader)
+	if length > maxHeader {
+		return "", 0, refuse.TooLarge("the .npy header claims %d bytes, and the limit is %d; save a plain array of numbers", length, maxHeader)
 	}
-	if size > int64(len(body)) {
-		return "", nil, cut
-	}
-	return string(body[:size]), body[size:], nil
+	dict = string(next(length))
+	return dict, body, err
 }

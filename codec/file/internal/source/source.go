@@ -1,7 +1,12 @@
 // Package source holds what the reader of any file format is given.
 package source
 
-import "github.com/invar-stream/invar/codec"
+import (
+	"fmt"
+
+	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/codec/file/internal/refuse"
+)
 
 // File is a file's content and how to read it.
 type File struct {
@@ -16,6 +21,41 @@ type File struct {
 	// to be square.
 	Side bool
 
+	// These are the options of the same names; nil means not given.
+	Variable, Encoding, Orient string
+	ColLabels, RowLabels       *bool
+
 	// Notef tells the user of something that the reader skipped or assumed.
 	Notef func(format string, args ...any)
+
+	// Used counts the bytes that Reserve has granted, over all copies of a File.
+	Used *float64
 }
+
+// Reserve counts size bytes towards the limit, before they are allocated for
+// the thing described. Sizes are floating point, where a product of claimed
+// dimensions cannot wrap around.
+func (f File) Reserve(size float64, format string, args ...any) error {
+	if *f.Used+size <= float64(f.Limits.MaxBytes) {
+		*f.Used += size
+		return nil
+	}
+	rest := ""
+	if size <= float64(f.Limits.MaxBytes) {
+		rest = fmt.Sprintf(" on top of %.0f", *f.Used)
+	}
+	return refuse.TooLarge("%s takes %.0f bytes%s, and the limit is %d; raise --max-decoded-bytes",
+		fmt.Sprintf(format, args...), size, rest, f.Limits.MaxBytes)
+}
+
+// CheckCount refuses more operators than the limit.
+func (f File) CheckCount(n int) error {
+	if n > f.Limits.MaxOperators {
+		return refuse.TooLarge("there are %d operators, and the limit is %d; split the file or raise --max-operators", n, f.Limits.MaxOperators)
+	}
+	return nil
+}
+
+// MaxInflation is the most by which deflate can expand its input, so a header
+// that claims more is known to be false before anything is allocated.
+const MaxInflation = 1032

@@ -10,6 +10,8 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 	"golang.org/x/text/width"
+
+	"github.com/invar-stream/invar/codec/file/internal/array"
 )
 
 // kind is what a cell looks like on its own.
@@ -27,7 +29,7 @@ func kindOf(cell string) kind {
 	if cell == "" {
 		return empty
 	}
-	_, ok := parseNumber(cell)
+	_, _, ok := parseValue(cell)
 	switch {
 	case ok && strings.ContainsFunc(cell, unicode.IsDigit):
 		return number
@@ -53,6 +55,15 @@ var (
 	missing   = regexp.MustCompile(`(?i)^(na|<na>|n/a|null|none|missing|[-–—?.])$`)
 	thousands = regexp.MustCompile(`^[-+−]?[1-9]\d{0,2}[.,]\d{3}$`) // or three decimals
 )
+
+// parseValue reads a real or a complex number.
+func parseValue(cell string) (z complex128, isComplex, ok bool) {
+	if v, ok := parseNumber(cell); ok {
+		return complex(v, 0), false, true
+	}
+	z, ok = array.ParseComplex(respell.Replace(cell))
+	return z, ok, ok
+}
 
 // parseNumber reads a number with a decimal point or comma, rounding once. NaN
 // and the infinities are numbers here: the projector is the one to refuse them.
@@ -94,7 +105,7 @@ var flaws = []struct {
 	{regexp.MustCompile(`^[-+−]?\d{1,3}([.,'’ \x{a0}\x{202f}]\d{3})+([.,]\d+)?$`), "has thousands separators; export the numbers without them"},
 	{regexp.MustCompile(`^\(\d[\d.,]*([eE][-+]?\d+)?\)$`), "is in brackets; write a negative number with a minus sign in front"},
 	{regexp.MustCompile(`^\d[\d.,]*([eE][-+]?\d+)?-$`), "has its minus sign behind it; put the sign in front"},
-	{regexp.MustCompile(`^\(?[-+]?\d[\d.eE]*([-+]\d+)? ?[-+] ?\d[\d.eE+-]*([ij]|im)\)?$`), "is complex, and a text file can only hold real numbers; save the real part"},
+	{regexp.MustCompile(`^\(?[-+]?\d[\d.eE]*([-+]\d+)? ?[-+] ?\d[\d.eE+-]*([ij]|im)\)?$`), "is not a whole complex number; write it like 1.5-2e-3j"},
 	{regexp.MustCompile(`^[-+]?\d+/\d+$`), "is a fraction; write it as a decimal"},
 }
 
@@ -124,8 +135,8 @@ func countsFrom(first int, cells []string) bool {
 	return len(cells) > 0
 }
 
-// counts reports whether cells are the default labels of pandas or of R.
-func counts(cells []string) bool { return countsFrom(0, cells) || countsFrom(1, cells) }
+// Counts reports whether cells are the default labels of pandas or of R.
+func Counts(cells []string) bool { return countsFrom(0, cells) || countsFrom(1, cells) }
 
 // formulaStarts holds the characters that make a spreadsheet evaluate a cell.
 const formulaStarts = "=+-@\t\r"

@@ -30,7 +30,7 @@ func (p *parser) findLabels() error {
 		return err
 	case labelled:
 		p.rowLabels, p.first = column(p.body, 0), 1
-	case p.header != nil && len(p.body) > 1 && sameLabels(end, p.header.cells[:p.width-1]):
+	case p.RowLabels == nil && p.header != nil && len(p.body) > 1 && sameLabels(end, p.header.cells[:p.width-1]):
 		// Only words: numbers in the last column are never labels.
 		if slices.ContainsFunc(end, isWord) {
 			p.rowLabels, p.last = end, p.width-1
@@ -43,7 +43,9 @@ func (p *parser) findLabels() error {
 // labels can be numbers, and then above it.
 func (p *parser) findHeader() error {
 	at := p.headerAbove()
-	if at < 0 && len(p.body) > 1 {
+	if p.ColLabels != nil && !*p.ColLabels {
+		at = -1
+	} else if at < 0 && len(p.body) > 1 {
 		is, err := p.topRowIsHeader()
 		if err != nil {
 			return err
@@ -73,7 +75,7 @@ func (p *parser) findHeader() error {
 // the row labels, and then the first whose cells all differ.
 func (p *parser) headerAbove() int {
 	left := column(p.body, 0)
-	labelled := slices.ContainsFunc(left, isWord) || counts(left)
+	labelled := slices.ContainsFunc(left, isWord) || Counts(left) || p.RowLabels != nil && *p.RowLabels
 	best, top := -1, 0
 	for i := range p.above {
 		r := &p.above[i]
@@ -100,6 +102,9 @@ func (p *parser) headerAbove() int {
 
 // topRowIsHeader decides whether a first row that has numbers in it is labels.
 func (p *parser) topRowIsHeader() (bool, error) {
+	if p.ColLabels != nil {
+		return *p.ColLabels, nil
+	}
 	top, rest := &p.body[0], p.body[1:]
 	left := column(rest, 0)
 	corner := top.cells[0]
@@ -112,18 +117,18 @@ func (p *parser) topRowIsHeader() (bool, error) {
 		}
 		return true, nil
 	case n == p.width-1:
-		return counts(top.cells) && (counts(left) || all(left, isWord)) || n > 1 && sameLabels(top.cells, left), nil
+		return Counts(top.cells) && (Counts(left) || all(left, isWord)) || n > 1 && sameLabels(top.cells, left), nil
 	case n > 1 && !numeric(corner) && sameLabels(top.cells[1:], left) && (n > 2 || corner == ""):
 		return true, nil
 	case n > 1 && corner == "":
-		return all(left, isWord) || counts(left) && all(top.cells[1:], integer), nil
+		return all(left, isWord) || Counts(left) && all(top.cells[1:], integer), nil
 	case 2*count(top.cells[1:], isWord) > n && !slices.ContainsFunc(rest[0].cells[1:], isWord):
 		p.noteHeader(top) // mostly names, and a number among them
 		return true, nil
 	case isWord(corner) && all(left, isWord):
 		return p.countingRowIsHeader(1)
 	case isWord(corner):
-		return n > 2 && counts(top.cells[1:]) && counts(left), nil
+		return n > 2 && Counts(top.cells[1:]) && Counts(left), nil
 	}
 	return p.countingRowIsHeader(0)
 }
@@ -149,7 +154,7 @@ func (p *parser) topRowIsQuoted() bool {
 func (p *parser) countingRowIsHeader(first int) (bool, error) {
 	top, rest := &p.body[0], p.body[1:]
 	cells := top.cells[first:]
-	if !counts(cells) {
+	if !Counts(cells) {
 		return false, nil
 	}
 	n, fromZero := len(cells), cells[0] == "0"
@@ -172,8 +177,8 @@ func (p *parser) countingRowIsHeader(first int) (bool, error) {
 	}
 	if doubt {
 		return false, refuse.Payload("line %d (%.40q) may be column numbers, as pandas writes them, or the first row of the matrix; "+
-			"if it is a header, remove it or save with header=False, and if it is data, add a header line of names",
-			top.line, p.text(top))
+			"%sif it is a header, remove it or save with header=False, and if it is data, add a header line of names",
+			top.line, p.text(top), p.settle("--column-labels"))
 	}
 	if header {
 		p.noteHeader(top)
@@ -218,6 +223,9 @@ var indexName = regexp.MustCompile(`(?i)^(unnamed: 0|index|idx|id|row|rows|state
 
 // startsWithLabels decides whether the first column of the body is labels.
 func (p *parser) startsWithLabels() (bool, error) {
+	if p.RowLabels != nil {
+		return *p.RowLabels, nil
+	}
 	left := column(p.body, 0)
 	rows := len(left)
 	words, numbers := count(left, isWord), count(left, numeric)
@@ -234,7 +242,7 @@ func (p *parser) startsWithLabels() (bool, error) {
 			return true, nil
 		case corner == "":
 			return false, refuse.Payload("line %d has no name for the first column, whose numbers may be row labels or values; "+
-				"name it if they are values, and remove it if they are labels", p.header.line)
+				"%sname it if they are values, and remove it if they are labels", p.header.line, p.settle("--row-labels"))
 		}
 	}
 	return p.countingColumnIsLabels(left)
@@ -244,7 +252,7 @@ func (p *parser) startsWithLabels() (bool, error) {
 // although no header marks it.
 func (p *parser) countingColumnIsLabels(left []string) (bool, error) {
 	rows := len(left)
-	if rows < 2 || !counts(left) {
+	if rows < 2 || !Counts(left) {
 		return false, nil
 	}
 	s := styleOf(p.body, 1)
@@ -255,10 +263,10 @@ func (p *parser) countingColumnIsLabels(left []string) (bool, error) {
 	case squareWithout && (s.pointed() || rows > 2 && s.integers == 0), p.Side && p.header == nil && s.pointed():
 		p.Notef("read the first column (%s to %s) as row labels, not as values", left[0], left[rows-1])
 		return true, nil
-	case squareWithout && (rows > 2 || s.integers == 0):
+	case squareWithout:
 		return false, refuse.Payload("the first column counts from %s to %s, so it may be row numbers or values; "+
-			"if they are row numbers, remove them or save with index=False, and if they are values, write the %s on line %d as %s.0",
-			left[0], left[rows-1], left[0], p.body[0].line, left[0])
+			"%sif they are row numbers, remove them or save with index=False, and if they are values, write the %s on line %d as %s.0",
+			left[0], left[rows-1], p.settle("--row-labels"), left[0], p.body[0].line, left[0])
 	}
 	p.Notef("read the first column (%s to %s) as values; if it only numbers the rows, remove it", left[0], left[rows-1])
 	return false, nil

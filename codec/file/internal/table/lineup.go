@@ -11,11 +11,12 @@ import (
 // lineUp puts the columns that are named like rows into the order of the rows,
 // so that entry (i, i) is a state's effect on itself. Other columns, such as
 // control inputs, stay where they are.
-func (p *parser) lineUp(m *codec.Matrix) error {
+func (p *parser) lineUp(op *codec.Operator) error {
+	m := &op.Dense
 	if m.RowLabels == nil || m.ColLabels == nil || slices.Equal(m.RowLabels, m.ColLabels) {
 		return nil
 	}
-	if counts(m.RowLabels) && counts(m.ColLabels) {
+	if Counts(m.RowLabels) && Counts(m.ColLabels) {
 		return nil
 	}
 	from := match(m.RowLabels, m.ColLabels)
@@ -28,9 +29,11 @@ func (p *parser) lineUp(m *codec.Matrix) error {
 	}
 	move(m.ColLabels, slices.Clone(m.ColLabels), from, to)
 	old := make([]float64, m.Cols)
-	for values := range slices.Chunk(m.Data, m.Cols) {
-		copy(old, values)
-		move(values, old, from, to)
+	for _, part := range [][]float64{m.Data, op.Imag.Data} {
+		for values := range slices.Chunk(part, m.Cols) {
+			copy(old, values)
+			move(values, old, from, to)
+		}
 	}
 	p.Notef("put the columns in the order of the row labels")
 	return nil

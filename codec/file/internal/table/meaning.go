@@ -1,6 +1,7 @@
 package table
 
 import (
+	"fmt"
 	"math"
 	"regexp"
 	"slices"
@@ -18,9 +19,13 @@ var (
 // checkMeaning refuses a tidy table of numbers that is probably not the matrix
 // that its author has in mind.
 func (p *parser) checkMeaning(m *codec.Matrix) error {
-	if names := p.headerCells(); len(names) == 3 && entryList.MatchString(strings.Join(names, ",")) {
-		return refuse.Shape("line %d (%q) heads a list of entries, not a matrix; pivot it into a table with a line for each row",
-			p.header.line, p.text(p.header))
+	if err := CheckNames(p.headerCells()); err != nil {
+		return refuse.Within(fmt.Sprintf("line %d", p.header.line), err)
+	}
+	if p.header == nil && p.ColLabels == nil && isEntryList(m) {
+		return refuse.Shape("line %d (%.40q) looks like the size of a sparse matrix, above its entries; "+
+			"add the first line %%%%MatrixMarket matrix coordinate real general, or if this is the matrix itself, a header line of names",
+			p.body[0].line, p.text(&p.body[0]))
 	}
 	if i := slices.IndexFunc(m.RowLabels, totalName.MatchString); i > 0 {
 		return refuse.Shape("line %d is labelled %q, so it looks like totals; remove it, or rename it if it is a state",
@@ -42,9 +47,9 @@ func (p *parser) checkMeaning(m *codec.Matrix) error {
 		return refuse.Shape("column %d is empty, which leaves %d rows of %d values; fill it in, or remove its separators if the operator is not square",
 			j, m.Rows, m.Cols)
 	}
-	if p.header == nil && m.Rows == m.Cols+1 && m.Cols > 2 && ascending(m.Data[:m.Cols]) {
+	if p.header == nil && p.ColLabels == nil && m.Rows == m.Cols+1 && m.Cols > 2 && ascending(m.Data[:m.Cols]) {
 		return refuse.Payload("line %d (%.40q) is rising whole numbers above a square of %d x %d, so it may be column labels; "+
-			"if so remove it, and if it is data, add a header line of names", p.body[0].line, p.text(&p.body[0]), m.Cols, m.Cols)
+			"say which with --column-labels yes or no", p.body[0].line, p.text(&p.body[0]), m.Cols, m.Cols)
 	}
 	if n := p.blocks(); n > 1 {
 		return refuse.Shape("empty lines or comments divide the rows into %d tables of %d x %d, the second at line %d; "+
@@ -55,6 +60,29 @@ func (p *parser) checkMeaning(m *codec.Matrix) error {
 		p.noteGaps(m)
 	}
 	return nil
+}
+
+// CheckNames refuses column names such as row, col, value.
+func CheckNames(names []string) error {
+	if len(names) == 3 && entryList.MatchString(strings.Join(names, ",")) {
+		return refuse.Shape("the columns %s make a list of entries, not a matrix; pivot it into a table with a line for each row, or save it as Matrix Market",
+			strings.Join(names, ", "))
+	}
+	return nil
+}
+
+// isEntryList reports whether m is a Matrix Market file that has lost its
+// banner: rows, columns and a count, and then that many positions and values.
+func isEntryList(m *codec.Matrix) bool {
+	if m.Cols != 3 || m.Rows <= 3 || m.Data[2] != float64(m.Rows-1) {
+		return false
+	}
+	for k, v := range m.Data {
+		if j := k % 3; j < 2 && (v != math.Trunc(v) || v < 1 || v > m.Data[j]) {
+			return false
+		}
+	}
+	return true
 }
 
 // ascending reports whether values are whole numbers that rise, as years and

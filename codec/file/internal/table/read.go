@@ -32,13 +32,13 @@ type parser struct {
 }
 
 // Read reads the one matrix in a text file.
-func Read(f source.File) (*codec.Message, error) {
-	text, err := charset.Decode(f)
+func Read(f source.File) ([]codec.Operator, error) {
+	text, err := charset.Bytes(f)
 	if err != nil {
 		return nil, err
 	}
 	p := &parser{File: f}
-	rows, err := p.split(text)
+	rows, err := p.split(string(text))
 	if err != nil {
 		return nil, err
 	}
@@ -48,35 +48,46 @@ func Read(f source.File) (*codec.Message, error) {
 	if err := p.findLabels(); err != nil {
 		return nil, err
 	}
-	m, err := p.values()
+	op, err := p.values()
 	if err != nil {
 		return nil, err
 	}
-	if err := p.checkMeaning(&m); err != nil {
+	if err := p.checkMeaning(&op.Dense); err != nil {
 		return nil, err
 	}
-	if err := p.lineUp(&m); err != nil {
+	if err := p.lineUp(&op); err != nil {
 		return nil, err
 	}
 	if f.Side {
-		asSide(&m)
+		AsSide(&op)
 	}
-	return &codec.Message{Operators: []codec.Operator{{Dense: m}}}, nil
+	return []codec.Operator{op}, nil
 }
 
-// asSide turns a single line into a column, as text cannot mark a vector, and
-// drops default labels, which name nothing.
-func asSide(m *codec.Matrix) {
-	if m.Rows == 1 {
-		m.Rows, m.Cols = m.Cols, 1
-		m.RowLabels, m.ColLabels = m.ColLabels, m.RowLabels
+// AsSide turns a table of one line into a column, as a table cannot mark a
+// vector, and drops default labels, which name nothing.
+func AsSide(op *codec.Operator) {
+	for _, m := range []*codec.Matrix{&op.Dense, &op.Imag} {
+		if m.Rows == 1 {
+			m.Rows, m.Cols = m.Cols, 1
+			m.RowLabels, m.ColLabels = m.ColLabels, m.RowLabels
+		}
+		if Counts(m.RowLabels) {
+			m.RowLabels = nil
+		}
+		if Counts(m.ColLabels) {
+			m.ColLabels = nil
+		}
 	}
-	if counts(m.RowLabels) {
-		m.RowLabels = nil
+}
+
+// settle returns the way to say outright what a message calls ambiguous. The
+// flags apply to the operator's file alone.
+func (p *parser) settle(flag string) string {
+	if p.Side {
+		return ""
 	}
-	if counts(m.ColLabels) {
-		m.ColLabels = nil
-	}
+	return "say which with " + flag + " yes or no; or, "
 }
 
 // cell returns the cell in column j, which may be past the end of the row.

@@ -52,7 +52,7 @@ func (p *parser) split(text string) ([]row, error) {
 
 func (p *parser) checkSize(cells int) error {
 	if 8*int64(cells) > p.Limits.MaxBytes {
-		return refuse.TooLarge("the file has about %d cells, which as float64 is past the limit of %d bytes; raise the size limit",
+		return refuse.TooLarge("the file has about %d cells, which as float64 is past the limit of %d bytes; raise --max-decoded-bytes",
 			cells, p.Limits.MaxBytes)
 	}
 	return nil

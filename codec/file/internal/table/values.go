@@ -2,9 +2,11 @@ package table
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/codec/file/internal/array"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 )
 
@@ -38,41 +40,55 @@ func (m *mark) see(at place) {
 	m.decimal = m.decimal || !thousands.MatchString(at.text())
 }
 
-// values parses the body.
-func (p *parser) values() (codec.Matrix, error) {
-	m := codec.Matrix{Rows: len(p.body), Cols: p.last - p.first}
-	if err := p.checkSize(m.Rows * m.Cols); err != nil {
-		return m, err
+// values parses the body. One complex cell makes the matrix complex.
+func (p *parser) values() (op codec.Operator, err error) {
+	stack := array.Stack{Count: 1, Rows: len(p.body), Cols: p.last - p.first}
+	if err := stack.Reserve(p.File, array.Numbers{}); err != nil {
+		return op, err
 	}
-	m.Data = make([]float64, 0, m.Rows*m.Cols)
+	d := array.NewDense(stack, array.Numbers{})
 	var point, comma mark
-	for i := range p.body {
-		for j := p.first; j < p.last; j++ {
-			at := place{&p.body[i], j}
-			cell := at.text()
-			v, ok := parseNumber(cell)
-			switch {
-			case !ok:
-				return m, p.notNumber(at)
-			case strings.Contains(cell, "."):
-				point.see(at)
-			case strings.Contains(cell, ","):
-				comma.see(at)
-			}
-			m.Data = append(m.Data, v)
+	for k := range d.Re {
+		at := place{&p.body[k/d.Cols], p.first + k%d.Cols}
+		cell := at.text()
+		z, isComplex, ok := parseValue(cell)
+		switch {
+		case !ok:
+			return op, p.notNumber(at)
+		case strings.Contains(cell, "."):
+			point.see(at)
+		case strings.Contains(cell, ","):
+			comma.see(at)
 		}
+		if d.Re[k] = real(z); !isComplex {
+			continue
+		}
+		if p.separator == ' ' && at.col > p.first && loneImaginary.MatchString(cell) {
+			return op, refuse.Payload("%s: %.40q may be a value, or the imaginary part of the one before; "+
+				"write complex numbers without spaces, or separate the values with commas", p.describe(at), cell)
+		}
+		if !d.Complex {
+			if err := stack.Reserve(p.File, array.Numbers{}); err != nil {
+				return op, err
+			}
+			d.Complex, d.Im = true, make([]float64, len(d.Re))
+		}
+		d.Im[k] = imag(z)
 	}
 	if err := p.checkMarks(point, comma); err != nil {
-		return m, err
+		return op, err
 	}
+	op = d.Operators()[0]
 	if p.rowLabels != nil {
-		m.RowLabels = mapped(p.rowLabels, label)
+		op.Dense.RowLabels = mapped(p.rowLabels, label)
 	}
 	if p.header != nil {
-		m.ColLabels = mapped(p.header.cells[p.first:p.last], label)
+		op.Dense.ColLabels = mapped(p.header.cells[p.first:p.last], label)
 	}
-	return m, p.checkSplitDecimals()
+	return op, p.checkSplitDecimals()
 }
+
+var loneImaginary = regexp.MustCompile(`(?i)^[-+][\d.,]+(e[-+]?\d+)?(i|j|im)$`)
 
 func (p *parser) notNumber(at place) error {
 	cell := at.text()

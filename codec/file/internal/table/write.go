@@ -2,20 +2,19 @@ package table
 
 import (
 	"bufio"
-	"bytes"
 	"io"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/codec/file/internal/array"
 )
 
-// Write writes m with its labels, laid out as pandas does. Every value reads
+// Write writes a dense operator with its labels, laid out as pandas does. Every value reads
 // back to the same bits, and a float32 does so in either precision.
-func Write(w io.Writer, m *codec.Matrix, separator byte) error {
-	b := bufio.NewWriter(w)
+func Write(w io.Writer, op *codec.Operator, separator byte) error {
+	m, b := &op.Dense, bufio.NewWriter(w)
 	var line []byte
 	if names := header(m); names != nil {
 		for _, name := range names {
@@ -28,10 +27,10 @@ func Write(w io.Writer, m *codec.Matrix, separator byte) error {
 			line = append(appendLabel(line, m.RowLabels[i], separator), separator)
 		}
 		for k := i * m.Cols; k < (i+1)*m.Cols; k++ {
-			if m.Data32 != nil {
-				line = appendNumber(line, float64(m.Data32[k]))
+			if op.Imag.IsZero() {
+				line = array.AppendReal(line, array.At(m, k))
 			} else {
-				line = appendNumber(line, m.Data[k])
+				line = array.AppendComplex(line, array.At(m, k), array.At(&op.Imag, k))
 			}
 			line = append(line, separator)
 		}
@@ -57,17 +56,6 @@ func header(m *codec.Matrix) []string {
 		return slices.Concat([]string{""}, names)
 	}
 	return names
-}
-
-// appendNumber appends the shortest form of v that reads back exactly. A whole
-// number gets a point, so that a row of 0, 1, 2 cannot pass for a header.
-func appendNumber(line []byte, v float64) []byte {
-	start := len(line)
-	line = strconv.AppendFloat(line, v, 'g', -1, 64)
-	if !math.IsNaN(v) && !math.IsInf(v, 0) && !bytes.ContainsAny(line[start:], ".e") {
-		line = append(line, ".0"...)
-	}
-	return line
 }
 
 // appendLabel puts an apostrophe before a label that a spreadsheet would

@@ -1,0 +1,74 @@
+package array
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/codec/file/internal/source"
+)
+
+// Expand returns op, which must be consistent, with Dense in place of a sparse
+// or factored form.
+func Expand(op codec.Operator) codec.Operator {
+	var m codec.Matrix
+	m.Rows, m.Cols = op.Dims()
+	m.RowLabels, m.ColLabels = op.Labels()
+	switch {
+	case op.Sparse != nil:
+		m.Data = scatter(op.Sparse, op.Sparse.Value)
+		return codec.Operator{Dense: m, Float32: op.Float32}
+	case !op.Left.IsZero():
+		// The product stays float64: rounding it would undo some of the correction.
+		m.Data = make([]float64, m.Rows*m.Cols)
+		if rank := op.Left.Cols; rank > 0 {
+			mat.NewDense(m.Rows, m.Cols, m.Data).Mul(mat.NewDense(m.Rows, rank, Widen(op.Left).Data), mat.NewDense(rank, m.Cols, Widen(op.Right).Data))
+		}
+		return codec.Operator{Dense: m}
+	}
+	return op
+}
+
+// Widen returns m as float64.
+func Widen(m codec.Matrix) codec.Matrix {
+	if m.Data32 != nil {
+		m.Data = make([]float64, len(m.Data32))
+		for i, v := range m.Data32 {
+			m.Data[i] = float64(v)
+		}
+		m.Data32 = nil
+	}
+	return m
+}
+
+// At returns entry k of m in row-major order.
+func At(m *codec.Matrix, k int) float64 {
+	if m.Data32 != nil {
+		return float64(m.Data32[k])
+	}
+	return m.Data[k]
+}
+
+// IsSingle reports whether op is published as float32.
+func IsSingle(op *codec.Operator) bool { return op.Float32 || op.Dense.Data32 != nil }
+
+// Plain returns op as a real, dense float64 matrix, which is all that a factor
+// or a side input can be.
+func Plain(f source.File, op codec.Operator) (codec.Matrix, error) {
+	if slices.ContainsFunc(op.Imag.Data, func(v float64) bool { return v != 0 }) {
+		return codec.Matrix{}, refuse.Payload("the values are complex, which only a whole operator may be; save real values, or the product of complex factors")
+	}
+	rows, cols := op.Dims()
+	var err error
+	if op.Dense.IsZero() {
+		err = Stack{1, rows, cols}.Reserve(f, Numbers{})
+	} else if op.Dense.Data32 != nil {
+		err = f.Reserve(4*float64(rows*cols), "widening %d x %d values to float64", rows, cols)
+	}
+	if err != nil {
+		return codec.Matrix{}, err
+	}
+	return Widen(Expand(op).Dense), nil
+}

@@ -1,0 +1,127 @@
+package jsondoc
+
+import (
+	"fmt"
+	"strconv"
+
+	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/codec/file/internal/bundle"
+	"github.com/invar-stream/invar/codec/file/internal/charset"
+	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/codec/file/internal/source"
+)
+
+// Read reads the operators in a JSON file.
+func Read(f source.File) ([]codec.Operator, error) {
+	text, err := charset.Bytes(f)
+	if err != nil {
+		return nil, err
+	}
+	root, err := parse(f, text)
+	if err != nil {
+		return nil, err
+	}
+	if !root.isList() || !root.first().isObject() || root.isRecords() || f.Variable != "" && root.first().get(f.Variable) == nil {
+		return document(f, root)
+	}
+	// A list of objects, each of which holds an operator.
+	if err := f.CheckCount(root.len()); err != nil {
+		return nil, err
+	}
+	var all []codec.Operator
+	for i, item := range root.items() {
+		ops, err := document(f, item)
+		if err != nil {
+			return nil, refuse.Within(fmt.Sprintf("item %d", i), err)
+		}
+		all = append(all, ops...)
+		if err := f.CheckCount(len(all)); err != nil {
+			return nil, err
+		}
+	}
+	return all, nil
+}
+
+func document(f source.File, root value) ([]codec.Operator, error) {
+	l := lister{File: f}
+	if err := l.list("", root); err != nil {
+		return nil, err
+	}
+	if len(l.entries) == 1 && l.entries[0].Name == "" && f.Variable == "" {
+		return l.entries[0].Load(f)
+	}
+	return bundle.Read(f, l.entries)
+}
+
+// lister collects the table of contents.
+type lister struct {
+	source.File
+	entries []bundle.Entry
+}
+
+// list adds v, or else the values inside it.
+func (l *lister) list(name string, v value) (err error) {
+	onTheWay := l.Variable != "" && bundle.Inside(l.Variable, name) && v.isObject()
+	if e, ok := entry(name, v); ok && !onTheWay {
+		l.entries, err = bundle.Add(l.entries, e)
+		return err
+	}
+	if err := l.Reserve(float64(labelCost+len(name)), "the list of keys"); err != nil {
+		return err
+	}
+	for key, field := range v.fields() {
+		if err := l.list(bundle.Join(name, key), field); err != nil {
+			return err
+		}
+	}
+	if v.isList() {
+		for i, item := range v.items() {
+			if err := l.list(bundle.Join(name, strconv.Itoa(i)), item); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// entry describes v, unless it only holds other values.
+func entry(name string, v value) (bundle.Entry, bool) {
+	e := bundle.Entry{Name: name, Other: "a table"}
+	read := lists
+	switch shape, leaf := v.shape(); {
+	case v.isRecords():
+		read = func(f source.File, v value) ([]codec.Operator, error) { return records(f, v, "") }
+	case v.isList() && v.first().isObject():
+		return e, false
+	case len(shape) == 1 && !leaf.isCell() && name != "" && !bundle.IsColumn(name):
+		return bundle.Inert(name, "a list"), true
+	case v.isMissing(), v.isString():
+		return bundle.Inert(name, "no number"), true
+	case !v.isObject():
+		e.Shape, e.Other = shape, ""
+	case v.isSparse():
+		read, e.Other = sparse, "sparse"
+	case v.isSplit():
+		read = split
+	case v.isTable():
+		read = schemaTable
+	case v.isKeyed() && (v.first().isObject() && v.len() > 1 || !v.hasColumn()):
+		read = keyed
+	case v.isSeries():
+		read, e.Shape, e.Other = series, []int{v.len()}, "by name"
+	default:
+		return e, false
+	}
+	e.Load = func(f source.File) ([]codec.Operator, error) { return read(f, v) }
+	return e, true
+}
+
+// hasColumn reports whether an object has a key like a column of the native message.
+func (v value) hasColumn() bool {
+	for key := range v.fields() {
+		if bundle.IsColumn(key) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,308 @@
+package jsondoc
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/codec/file/internal/array"
+	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/codec/file/internal/source"
+	"github.com/invar-stream/invar/codec/file/internal/table"
+)
+
+// labelCost is what a label is taken to cost beyond its text.
+const labelCost = 64
+
+// labels returns the keys of an object, the items of a list, or nil for nil.
+func labels(f source.File, v value) ([]string, error) {
+	n := v.len()
+	if err := f.Reserve(labelCost*float64(n), "a list of %d labels", n); err != nil {
+		return nil, err
+	}
+	var names []string
+	for i, item := range v.items() {
+		if v.isList() || i%2 == 0 {
+			names = append(names, item.text())
+		}
+	}
+	return names, nil
+}
+
+// labelled finishes a table: it attaches the labels and lines the columns up.
+func labelled(f source.File, op codec.Operator, rows, cols []string) ([]codec.Operator, error) {
+	m := &op.Dense
+	if rows != nil && len(rows) != m.Rows || cols != nil && len(cols) != m.Cols {
+		return nil, refuse.Shape("the table is %d x %d but has %d row and %d column labels; give one for each", m.Rows, m.Cols, len(rows), len(cols))
+	}
+	if err := table.CheckNames(cols); err != nil {
+		return nil, err
+	}
+	m.RowLabels, m.ColLabels = rows, cols
+	if f.Side {
+		table.AsSide(&op)
+		return []codec.Operator{op}, nil
+	}
+	// Sorting the keys of a record puts column 10 before column 2.
+	if numbers := slices.SortedFunc(slices.Values(cols), byNumber); rows == nil && m.Rows == m.Cols && table.Counts(numbers) && !table.Counts(cols) {
+		m.RowLabels = numbers
+	}
+	if err := op.Align(); err != nil {
+		return nil, err
+	}
+	if !slices.Equal(cols, m.ColLabels) {
+		f.Notef("put the columns in the order of the rows")
+	}
+	return []codec.Operator{op}, nil
+}
+
+func byNumber(a, b string) int {
+	x, _ := strconv.Atoi(a)
+	y, _ := strconv.Atoi(b)
+	return x - y
+}
+
+// isSplit matches pandas' orients split and tight, and a series in the former.
+func (v value) isSplit() bool {
+	return v.get("data").isList() && (v.get("columns").isList() || v.get("index").isList())
+}
+
+func split(f source.File, v value) ([]codec.Operator, error) {
+	ops, err := lists(f, v.get("data"))
+	if err != nil {
+		return nil, err
+	}
+	if len(ops) != 1 {
+		return nil, refuse.Shape("the data of the table is a stack of %d matrices; give a list of rows", len(ops))
+	}
+	rows, err := labels(f, v.get("index"))
+	if err != nil {
+		return nil, err
+	}
+	cols, err := labels(f, v.get("columns"))
+	if err != nil {
+		return nil, err
+	}
+	return labelled(f, ops[0], rows, cols)
+}
+
+// isTable matches pandas' orient table.
+func (v value) isTable() bool { return v.get("data").isList() && v.get("schema").get("fields") != nil }
+
+func schemaTable(f source.File, v value) ([]codec.Operator, error) {
+	key := v.get("schema").get("primaryKey")
+	if key.len() > 1 {
+		return nil, refuse.Shape("the table has an index of %d levels; give each row one label", key.len())
+	}
+	return records(f, v.get("data"), key.first().text())
+}
+
+// isRecords matches a list of objects of plain values, most of them numbers.
+func (v value) isRecords() bool {
+	if !v.isList() {
+		return false
+	}
+	cells := 0
+	for _, field := range v.first().fields() {
+		if !field.isScalar() {
+			return false
+		}
+		if field.isCell() {
+			cells++
+		}
+	}
+	return cells > 0
+}
+
+// records reads an object for each row. The row's label is under the key index
+// if that is given, and otherwise under the first key that looks the part.
+func records(f source.File, v value, index string) ([]codec.Operator, error) {
+	for key, field := range v.first().fields() {
+		if index == "" && (key == "_row" || key == "index" || key == "Unnamed: 0" || field.isString() && !field.isCell()) {
+			index = key
+		}
+	}
+	g, cols, err := lines(f, v, index)
+	if err != nil {
+		return nil, err
+	}
+	var rows []string
+	if index != "" {
+		if err := f.Reserve(labelCost*float64(g.Rows), "a list of %d labels", g.Rows); err != nil {
+			return nil, err
+		}
+		for i, record := range v.items() {
+			name := record.get(index)
+			if name == nil {
+				return nil, refuse.Shape("record %d lacks %.40q, which labels the others; give every record the same keys", i, index)
+			}
+			rows = append(rows, name.text())
+		}
+	}
+	return labelled(f, g.Operators()[0], rows, cols)
+}
+
+// lines reads each value of v as a row of a grid. They are all lists, or all
+// objects with the same keys, which it returns; the key skip is left out.
+func lines(f source.File, v value, skip string) (g grid, keys []string, err error) {
+	first := v.first()
+	width := first.len()
+	if first.isObject() {
+		if keys, err = labels(f, first); err != nil {
+			return g, nil, err
+		}
+		keys = slices.DeleteFunc(keys, func(key string) bool { return skip != "" && key == skip })
+		width = len(keys)
+	}
+	stack, err := array.StackOf([]int{v.len(), width}, false)
+	if err != nil {
+		return g, nil, err
+	}
+	if g, err = newGrid(f, stack, v); err != nil {
+		return g, nil, err
+	}
+	column := make(map[string]int, len(keys))
+	for j, key := range keys {
+		column[key] = j
+	}
+	filled := make([]bool, width)
+	read := func(i int, line value) error {
+		if line[0] != first[0] || line.isList() && line.len() != width {
+			return refuse.Shape("%.40q does not have %d values, as the first has; give each the same number", line, width)
+		}
+		if line.isList() {
+			for j, item := range line.items() {
+				if err := g.set(i*width+j, item); err != nil {
+					return refuse.Within(fmt.Sprintf("value %d", j), err)
+				}
+			}
+			return nil
+		}
+		clear(filled)
+		for key, item := range line.fields() {
+			if skip != "" && key == skip {
+				continue
+			}
+			j, known := column[key]
+			if !known || filled[j] {
+				return refuse.Shape("the key %.40q is repeated, or is not in the first; give each the same keys, once", key)
+			}
+			filled[j] = true
+			if err := g.set(i*width+j, item); err != nil {
+				return refuse.Within(fmt.Sprintf("%.40q", key), err)
+			}
+		}
+		if j := slices.Index(filled, false); j >= 0 {
+			return refuse.Shape("the key %.40q is missing; fill it in, writing 0 for a zero", keys[j])
+		}
+		return nil
+	}
+	var key value
+	for i, line := range v.items() {
+		switch {
+		case v.isList():
+			err = refuse.Within("record "+strconv.Itoa(i), read(i, line))
+		case i%2 == 0:
+			key = line
+		default:
+			err = refuse.Within(fmt.Sprintf("under %.40q", key.text()), read(i/2, line))
+		}
+		if err != nil {
+			return g, nil, err
+		}
+	}
+	return g, keys, nil
+}
+
+// isKeyed matches an object of several flat lists of one length, or of flat
+// objects that share a key: pandas' orients columns and index, and their kin.
+func (v value) isKeyed() bool {
+	first := v.first()
+	if !v.isObject() || !first.first().isCell() {
+		return false
+	}
+	var key string
+	for key = range first.fields() {
+		break
+	}
+	n := first.len()
+	for _, line := range v.fields() {
+		if line[0] != first[0] || !line.first().isScalar() || line.isList() && line.len() != n || line.isObject() && line.get(key) == nil {
+			return false
+		}
+	}
+	return n > 1 && (v.len() > 1 || first.isObject())
+}
+
+// keyed reads a table whose outer keys may name its rows or its columns. The
+// text does not show which, so unless it makes no difference the user must say.
+func keyed(f source.File, v value) ([]codec.Operator, error) {
+	g, inner, err := lines(f, v, "")
+	if err != nil {
+		return nil, err
+	}
+	outer, err := labels(f, v)
+	if err != nil {
+		return nil, err
+	}
+	switch op := g.Operators()[0]; {
+	case f.Orient == "index", f.Side && g.Rows == 1:
+		return labelled(f, op, outer, inner)
+	case f.Orient == "columns", slices.Equal(inner, outer) && !g.Complex && symmetric(&op.Dense):
+		if err := g.Reserve(f, g.Numbers); err != nil {
+			return nil, err
+		}
+		op.Dense, op.Imag = transpose(op.Dense), transpose(op.Imag)
+		return labelled(f, op, inner, outer)
+	}
+	fix := "add --orient columns for the former or --orient index for the latter, or save it"
+	if f.Side {
+		fix = "pick one key by adding :NAME to the file's name, or save the table"
+	}
+	return nil, refuse.Payload("the keys %.60s may name the columns, as pandas writes by default, or the rows, and the two are each other's transpose; "+
+		"%s with to_json(orient=\"split\")", strings.Join(outer[:min(len(outer), 8)], ", "), fix)
+}
+
+func symmetric(m *codec.Matrix) bool {
+	for k, v := range m.Data {
+		if v != m.Data[k%m.Cols*m.Cols+k/m.Cols] {
+			return false
+		}
+	}
+	return true
+}
+
+func transpose(m codec.Matrix) codec.Matrix {
+	if m.IsZero() {
+		return m
+	}
+	t := codec.Matrix{Rows: m.Cols, Cols: m.Rows, Data: make([]float64, len(m.Data))}
+	for k, v := range m.Data {
+		t.Data[k%m.Cols*m.Rows+k/m.Cols] = v
+	}
+	return t
+}
+
+// isSeries matches an object of numbers alone.
+func (v value) isSeries() bool {
+	for _, field := range v.fields() {
+		if !field.isCell() {
+			return false
+		}
+	}
+	return v.isObject() && v.first() != nil
+}
+
+// series reads an object of numbers as a vector with labels.
+func series(f source.File, v value) ([]codec.Operator, error) {
+	if !f.Side {
+		return nil, refuse.Shape("found an object of single numbers, which is a vector at most; give a matrix as a list of rows")
+	}
+	g, keys, err := lines(f, slices.Concat(value("["), v, value("]")), "")
+	if err != nil {
+		return nil, err
+	}
+	return labelled(f, g.Operators()[0], nil, keys)
+}

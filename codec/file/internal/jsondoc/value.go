@@ -1,0 +1,177 @@
+// Package jsondoc reads operators from JSON: nested lists, the tables of pandas
+// and jsonlite, and objects that hold those under names.
+package jsondoc
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io"
+	"iter"
+	"strings"
+
+	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/codec/file/internal/source"
+)
+
+// value is the text of one JSON value that [parse] has found valid. Walking the
+// text in place costs no memory for each number, as a decoded tree would.
+type value []byte
+
+// parse checks text, and returns its value, or a list of them if it has several,
+// as JSON Lines do.
+func parse(f source.File, text []byte) (value, error) {
+	// Python writes bare NaN and Infinity. For the check, numbers of the same length stand in.
+	strict := text
+	for word, number := range map[string]string{"NaN": "0.0", "Infinity": "0.000000"} {
+		if bytes.Contains(strict, []byte(word)) {
+			strict = bytes.ReplaceAll(strict, []byte(word), []byte(number))
+		}
+	}
+	if _, depth := extent(text, true); depth > f.Limits.MaxDepth {
+		return nil, refuse.TooLarge("the JSON is nested %d deep, and the limit is %d; save the operator alone, or raise --max-nesting", depth, f.Limits.MaxDepth)
+	}
+	if json.Valid(strict) {
+		return bytes.TrimSpace(text), nil
+	}
+	list, d := []byte{'['}, json.NewDecoder(bytes.NewReader(strict))
+	for {
+		start := d.InputOffset()
+		err := d.Decode(new(json.RawMessage))
+		if errors.Is(err, io.EOF) {
+			list[len(list)-1] = ']'
+			return list, nil
+		}
+		if err != nil {
+			return nil, syntaxError(strict, int(start), err)
+		}
+		list = append(append(list, text[start:d.InputOffset()]...), ',')
+	}
+}
+
+func syntaxError(text []byte, start int, err error) error {
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return refuse.Payload("the JSON is cut short, after %d bytes; copy or save it again", len(text))
+	}
+	// Only Unmarshal counts its offset over all the bytes that it was given.
+	at := start
+	if bad, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text[start:], new(json.RawMessage))); ok {
+		at += max(int(bad.Offset)-1, 0)
+	}
+	return refuse.Payload("line %d, column %d (%.20q) is not valid JSON: %v; correct it, or if this is an array as printed on a screen, "+
+		"save it with json.dump(a.tolist(), f) or numpy.save", 1+bytes.Count(text[:at], []byte("\n")), at-bytes.LastIndexByte(text[:at], '\n'), text[at:], err)
+}
+
+// extent returns the length of the value that starts text, or with whole set,
+// of all the text; and how deep it nests.
+func extent(text []byte, whole bool) (n, deepest int) {
+	depth := 0
+	for i := 0; i < len(text); i++ {
+		switch text[i] {
+		case '"':
+			for i++; i < len(text) && text[i] != '"'; i++ {
+				if text[i] == '\\' {
+					i++
+				}
+			}
+		case '[', '{':
+			depth++
+			deepest = max(deepest, depth)
+		case ']', '}':
+			if depth == 0 && !whole {
+				return i, deepest
+			}
+			depth--
+		case ',', ':', ' ', '\t', '\n':
+			if depth == 0 && !whole {
+				return i, deepest
+			}
+		}
+	}
+	return len(text), deepest
+}
+
+func (v value) isList() bool   { return len(v) > 0 && v[0] == '[' }
+func (v value) isObject() bool { return len(v) > 0 && v[0] == '{' }
+func (v value) isString() bool { return len(v) > 0 && v[0] == '"' }
+func (v value) isScalar() bool { return len(v) > 0 && !v.isList() && !v.isObject() }
+
+// items yields the values in a list, or the keys and values of an object in turn.
+func (v value) items() iter.Seq2[int, value] {
+	return func(yield func(int, value) bool) {
+		if !v.isList() && !v.isObject() {
+			return
+		}
+		rest := v[1 : len(v)-1]
+		for i := 0; ; i++ {
+			for len(rest) > 0 && strings.IndexByte(",: \t\n", rest[0]) >= 0 {
+				rest = rest[1:]
+			}
+			n, _ := extent(rest, false)
+			if n == 0 || !yield(i, rest[:n]) {
+				return
+			}
+			rest = rest[n:]
+		}
+	}
+}
+
+// fields yields the keys and values of an object.
+func (v value) fields() iter.Seq2[string, value] {
+	return func(yield func(string, value) bool) {
+		if !v.isObject() {
+			return
+		}
+		var key string
+		for i, item := range v.items() {
+			if i%2 == 0 {
+				key = item.text()
+			} else if !yield(key, item) {
+				return
+			}
+		}
+	}
+}
+
+// get returns the value of a key, or nil.
+func (v value) get(key string) value {
+	for name, field := range v.fields() {
+		if name == key {
+			return field
+		}
+	}
+	return nil
+}
+
+// first returns the first value of a list or an object, or nil.
+func (v value) first() value {
+	for i, item := range v.items() {
+		if i == 1 || v.isList() {
+			return item
+		}
+	}
+	return nil
+}
+
+func (v value) len() int {
+	n := 0
+	for range v.items() {
+		n++
+	}
+	if v.isObject() {
+		return n / 2
+	}
+	return n
+}
+
+// text returns the content of a string, and any other value as it is written.
+func (v value) text() string {
+	if !v.isString() {
+		return string(v)
+	}
+	s := string(v[1 : len(v)-1])
+	if strings.Contains(s, "\\") {
+		_ = json.Unmarshal(v, &s) // the escapes have been checked
+	}
+	return s
+}

@@ -1,0 +1,278 @@
+package mat
+
+import (
+	"bytes"
+	"compress/zlib"
+	"encoding/binary"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/codec/file/internal/bundle"
+	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/codec/file/internal/source"
+)
+
+const headerSize = 128
+
+// Is reports whether data starts like a level 5 file.
+func Is(data []byte) bool {
+	if bytes.HasPrefix(data, []byte("MATLAB 5.0 MAT-file")) {
+		return true
+	}
+	return len(data) >= headerSize && byteOrder(data) != nil && !bytes.Contains(data[:4], []byte{0})
+}
+
+// byteOrder reads the version and the endian mark that end the header.
+func byteOrder(data []byte) binary.ByteOrder {
+	switch string(data[headerSize-4 : headerSize]) {
+	case "\x00\x01IM":
+		return binary.LittleEndian
+	case "\x01\x00MI":
+		return binary.BigEndian
+	}
+	return nil
+}
+
+// Read reads the operators in a level 5 file.
+func Read(f source.File) ([]codec.Operator, error) {
+	if len(f.Data) < headerSize || byteOrder(f.Data) == nil {
+		return nil, damaged("its header is incomplete")
+	}
+	l := lister{File: f, order: byteOrder(f.Data)}
+	for rest := f.Data[headerSize:]; len(rest) > 0; {
+		if len(rest) < 8 || int64(l.order.Uint32(rest[4:])) > int64(len(rest)-8) {
+			return nil, refuse.Payload("the MAT-file is cut short, in the variable that starts at byte %d; copy or save it again", len(f.Data)-len(rest))
+		}
+		size := 8 + int(l.order.Uint32(rest[4:]))
+		v := variable{rest[:size], l.order}
+		s, t, err := v.open()
+		if err == nil {
+			err = l.list(v, s, t, "", 0)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if !v.compressed() {
+			size = min((size+7)&^7, len(rest))
+		}
+		rest = rest[size:]
+	}
+	return bundle.Read(f, l.entries)
+}
+
+// variable is an element at the top of the file, with its tag.
+type variable struct {
+	data  []byte
+	order binary.ByteOrder
+}
+
+func (v variable) compressed() bool { return v.order.Uint32(v.data) == typeCompressed }
+
+// open returns a stream that has just read the variable's tag.
+func (v variable) open() (*stream, tag, error) {
+	s, limit := &stream{r: bytes.NewReader(v.data), order: v.order}, int64(len(v.data))
+	if v.compressed() {
+		r, err := zlib.NewReader(bytes.NewReader(v.data[8:]))
+		if err != nil {
+			return nil, tag{}, refuse.Damaged(err)
+		}
+		s.r, limit = r, limit*source.MaxInflation
+	}
+	t, err := s.next(tag{}, limit)
+	return s, t, err
+}
+
+// The classes of array. Those from double to uint64 hold numbers.
+const (
+	classCell     = 1
+	classStruct   = 2
+	classChar     = 4
+	classSparse   = 5
+	classDouble   = 6
+	classSingle   = 7
+	classUint64   = 15
+	classFunction = 16
+	classOpaque   = 17
+)
+
+// header is what precedes the values of an array.
+type header struct {
+	class            byte
+	complex, logical bool
+	dims             []int
+	name             string
+
+	last tag   // the last element read
+	end  int64 // of the array
+}
+
+// header reads the start of the array whose tag t was just read.
+func (s *stream) header(t tag) (h header, err error) {
+	if t.kind != typeMatrix {
+		return h, damaged("it has an element of type %d where a variable belongs", t.kind)
+	}
+	h.last, h.end = tag{end: s.at}, s.at+t.size
+	next := func() (b []byte) {
+		if err == nil {
+			h.last, b, err = s.short(h.last, h.end, 4096)
+		}
+		return b
+	}
+	b := next()
+	if err != nil {
+		return h, err
+	}
+	if len(b) != 8 {
+		return h, damaged("a variable has %d bytes of flags", len(b))
+	}
+	flags := s.order.Uint32(b)
+	h.class, h.complex, h.logical = byte(flags), flags&0x800 != 0, flags&0x200 != 0
+	if h.class != classOpaque {
+		for b = next(); len(b) >= 4; b = b[4:] {
+			h.dims = append(h.dims, int(s.order.Uint32(b)))
+		}
+		if err == nil && (len(h.dims) < 2 || slices.ContainsFunc(h.dims, func(n int) bool { return n < 0 || n > math.MaxInt32 })) {
+			return h, damaged("a variable has the size %v", h.dims)
+		}
+	}
+	h.name = string(next())
+	return h, err
+}
+
+// lister collects the table of contents.
+type lister struct {
+	source.File
+	order   binary.ByteOrder
+	entries []bundle.Entry
+	seen    int   // arrays, listed or not
+	walked  int64 // bytes of structs and cell arrays
+}
+
+// list adds the array whose tag t was just read, or the arrays inside it.
+func (l *lister) list(v variable, s *stream, t tag, name string, depth int) (err error) {
+	if l.seen++; l.seen > bundle.MaxEntries {
+		return refuse.TooLarge("the file has more than %d values; save the operator in a file of its own", bundle.MaxEntries)
+	}
+	if t.size == 0 {
+		return nil // a field that was never set
+	}
+	h, err := s.header(t)
+	if err != nil {
+		return err
+	}
+	if depth == 0 {
+		if name = h.name; name == "" {
+			return nil // MATLAB's own store for the objects in the file
+		}
+	}
+	var e bundle.Entry
+	switch class := h.class; {
+	case class >= classSparse && class <= classUint64:
+		e = bundle.Entry{Name: name, Shape: h.dims, Load: func(f source.File) ([]codec.Operator, error) { return v.load(f, h) }}
+		if class == classSparse {
+			e.Other = "sparse"
+		}
+	case class == classChar:
+		e = bundle.Inert(name, "text")
+	case class == classFunction:
+		e = bundle.Inert(name, "a function")
+	case class != classCell && class != classStruct:
+		e = bundle.Unreadable(name, "an object, such as a table", "save a plain matrix, such as table2array(T) or sys.A")
+	case l.Variable == "" || l.Variable == name || bundle.Inside(l.Variable, name) || bundle.Inside(name, l.Variable):
+		return l.listInside(v, s, h, name, depth)
+	default:
+		e = bundle.Inert(name, "a struct or cell array") // not asked for, so not inflated
+	}
+	l.entries, err = bundle.Add(l.entries, e)
+	return err
+}
+
+// listInside adds the fields of a struct, as name.field, or the cells of a cell
+// array, as name.1 and so on. An array of structs has both: name.1.field.
+func (l *lister) listInside(v variable, s *stream, h header, name string, depth int) error {
+	if depth >= l.Limits.MaxDepth {
+		return refuse.TooLarge("%.60q is nested more than %d deep; save the operator alone, or raise --max-nesting", name, l.Limits.MaxDepth)
+	}
+	if depth == 0 {
+		if l.walked += h.end; l.walked > l.Limits.MaxBytes {
+			return refuse.TooLarge("the structs and cell arrays up to %.60q take %d bytes, and the limit is %d; "+
+				"pick another variable with --variable, or raise --max-decoded-bytes", name, l.walked, l.Limits.MaxBytes)
+		}
+	}
+	count, fields := 1, []string{""}
+	for _, n := range h.dims {
+		count = int(min(int64(count)*int64(n), math.MaxInt32))
+	}
+	var err error
+	if h.class == classStruct {
+		if fields, err = s.fieldNames(&h); len(fields) == 0 {
+			return err
+		}
+	}
+	for i := range count {
+		parent := name
+		if count > 1 || h.class == classCell {
+			parent = bundle.Join(name, strconv.Itoa(i+1))
+		}
+		for _, field := range fields {
+			if h.last, err = s.next(h.last, h.end); err != nil {
+				return err
+			}
+			if err := l.list(v, s, h.last, strings.TrimSuffix(bundle.Join(parent, field), "."), depth+1); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// fieldNames reads the width to which a struct's names are padded, and the names.
+func (s *stream) fieldNames(h *header) (fields []string, err error) {
+	var width, names []byte
+	if h.last, width, err = s.short(h.last, h.end, 4); err != nil {
+		return nil, err
+	}
+	if h.last, names, err = s.short(h.last, h.end, 1<<20); err != nil || len(names) == 0 {
+		return nil, err
+	}
+	if len(width) != 4 || int32(s.order.Uint32(width)) <= 0 || len(names)/int(s.order.Uint32(width)) > bundle.MaxEntries {
+		return nil, damaged("the field names of a struct cannot be told apart")
+	}
+	for padded := range slices.Chunk(names, int(s.order.Uint32(width))) {
+		name, _, _ := bytes.Cut(padded, []byte{0})
+		fields = append(fields, string(name))
+	}
+	return fields, nil
+}
+
+// load reads the values of the array that h describes.
+func (v variable) load(f source.File, h header) ([]codec.Operator, error) {
+	s, t, err := v.open()
+	if err != nil {
+		return nil, err
+	}
+	// No array within the limit is stored in more bytes than this, so that
+	// skipping padding and checking the sum cannot be made to take long.
+	if limit := f.Limits.MaxBytes; v.compressed() && t.size/2-4096 > limit {
+		return nil, refuse.TooLarge("the variable inflates to %d bytes, and the limit is %d; raise --max-decoded-bytes", t.size, limit)
+	}
+	read := s.dense
+	if h.class == classSparse {
+		read = s.sparse
+	}
+	ops, err := read(f, h)
+	if err != nil || !v.compressed() {
+		return ops, err
+	}
+	// zlib checks its sum on reaching the end.
+	if _, err = io.CopyN(io.Discard, s, t.end-s.at+8); err == nil {
+		return nil, damaged("a variable is longer than its tag says")
+	} else if err != io.EOF { //nolint:errorlint // CopyN returns io.EOF itself at a clean end.
+		return nil, refuse.Damaged(err)
+	}
+	return ops, nil
+}
