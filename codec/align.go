@@ -49,8 +49,8 @@ func (op *Operator) alignColumns() error {
 		// Its columns follow the operator's columns or its rows, as the spec decides.
 		return errorf(CodeBadShape, `the operator lists its states in one order down the rows and in another across the columns, and "target" has no column labels to say which it follows; label them, or use one order`)
 	}
-	if op.Sigma.Rows == len(rows) && op.Sigma.Cols == len(cols) && op.Sigma.ColLabels == nil {
-		op.Sigma.ColLabels = cols
+	if s := &op.Sigma; s.Rows == len(rows) && s.Cols == len(cols) && s.ColLabels == nil && (s.RowLabels == nil || equal(s.RowLabels, rows)) {
+		s.RowLabels, s.ColLabels = rows, cols // it matches the operator entry by entry
 	}
 	switch {
 	case op.Sparse != nil:

@@ -26,7 +26,7 @@ func checkOutcome(t *testing.T, d *Decoder, value []byte) (accepted bool) {
 		if e, _ := errors.AsType[*Error](err); e.Code == CodeTooLarge {
 			return true
 		}
-		t.Fatalf("the output for %x is refused: %v", value, err)
+		t.Fatalf("the output is refused (%v) for %x", err, value)
 	}
 	if !bytes.Equal(encode(t, m), out) {
 		t.Fatalf("the output for %x is not stable", value)
@@ -34,13 +34,29 @@ func checkOutcome(t *testing.T, d *Decoder, value []byte) (accepted bool) {
 	return true
 }
 
+// validValues returns a valid value of every form, and its name.
+func validValues(t testing.TB) (names []string, values [][]byte) {
+	for _, f := range goodFiles {
+		names = append(names, "good/"+f.name)
+	}
+	for _, c := range formCases(t) {
+		if c.Code == "" {
+			names = append(names, "forms/"+c.Name)
+		}
+	}
+	for _, name := range names {
+		values = append(values, fixture(t, name))
+	}
+	return names, values
+}
+
 func TestEveryTruncationIsRefused(t *testing.T) {
 	d := NewDecoder(small)
-	for _, f := range goodFiles {
-		value := fixture(t, "good/"+f.name)
+	names, values := validValues(t)
+	for i, value := range values {
 		for n := range value {
 			if checkOutcome(t, d, value[:n:n]) {
-				t.Errorf("the first %d bytes of %s were accepted", n, f.name)
+				t.Errorf("the first %d bytes of %s were accepted", n, names[i])
 			}
 		}
 	}
@@ -68,10 +84,7 @@ func corrupt(rng *rand.Rand, value []byte) []byte {
 
 func TestSeededCorruption(t *testing.T) {
 	const rounds = 100_000
-	var values [][]byte
-	for _, f := range goodFiles {
-		values = append(values, fixture(t, "good/"+f.name))
-	}
+	_, values := validValues(t)
 	rng, d, accepted := rand.New(rand.NewPCG(1, 2)), NewDecoder(small), 0
 	for range rounds / 100 {
 		n := allocated(func() {
@@ -91,8 +104,12 @@ func TestSeededCorruption(t *testing.T) {
 }
 
 func FuzzDecode(f *testing.F) {
-	for _, file := range goodFiles {
-		f.Add(fixture(f, "good/"+file.name))
+	_, values := validValues(f)
+	for _, value := range values {
+		f.Add(value)
 	}
-	f.Fuzz(func(t *testing.T, value []byte) { checkOutcome(t, NewDecoder(small), value) })
+	f.Fuzz(func(t *testing.T, value []byte) {
+		checkOutcome(t, NewDecoder(small), value)
+		_, _ = DecodeMatrix(value, small)
+	})
 }

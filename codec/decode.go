@@ -94,6 +94,8 @@ func DecodeMatrix(value []byte, l Limits) (Matrix, error) {
 	switch m := op.Dense; {
 	case len(msg.Operators) != 1:
 		return Matrix{}, errorf(CodeBadShape, "found %d matrices where one is needed; save that one alone", len(msg.Operators))
+	case !op.Imag.IsZero():
+		return Matrix{}, errorf(CodeBadShape, "the matrix is complex where a real one is needed; save its real part alone")
 	case op.Sparse != nil:
 		return d.cursor().densify(op.Sparse)
 	case m.Data32 != nil:

@@ -22,7 +22,7 @@ type form interface {
 type columns [roleCount]*column
 
 // formOf returns the form of the tables that have schema s. If side is set, the
-// table is a side matrix on its own, and only the name "operator" has a meaning.
+// table is a side matrix on its own, whose column may bear that matrix's name.
 func formOf(s *ipc.Schema, side bool) (form, error) {
 	if f, ok := s.Plan.(form); ok {
 		return f, nil
@@ -61,7 +61,7 @@ func findColumns(s *ipc.Schema, side bool) (cols columns, err error) {
 	var others []int
 	for i, f := range s.Fields {
 		r := role(slices.Index(roleNames[:], f.Name))
-		if r < 0 || side && (r != roleOperator || len(f.Children) == 0) {
+		if r < 0 || side && (r > roleImag || len(f.Children) == 0) {
 			others = append(others, i)
 			continue
 		}

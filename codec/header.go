@@ -55,7 +55,7 @@ func (h *header) with(replaced roles, layouts *[roleCount]layout) *change {
 		if l := layouts[r]; replaced[r] && !placed[r] && l.storage != absent {
 			// The caller's labels may be edited later.
 			l.rowLabels, l.colLabels = slices.Clone(l.rowLabels), slices.Clone(l.colLabels)
-			c.layouts[r], placed[r] = l, true
+			c.layouts[r], placed[r], stale = l, true, append(stale, roleNames[r])
 			add(l.field(roleNames[r], h.origins[r]), r, -1)
 		}
 	}
