@@ -24,6 +24,9 @@ type Range struct {
 	From, End    map[int32]int64 // with the same keys
 	Since, Until time.Time       // zero is unbounded
 
+	// Kept is what each partition of the topic held when the range was resolved.
+	Kept []kafkaclient.Extent
+
 	// Notes says, in sentences for the user, where the range is less than
 	// what was asked for: because of retention, say.
 	Notes []string
@@ -42,11 +45,13 @@ func Resolve(ctx context.Context, c *kafkaclient.Client, topic string, from, to 
 	if err != nil {
 		return nil, err
 	}
+	r.Kept = extents
 	partitions, err := r.choose(len(extents), from, to)
 	if err != nil {
 		return nil, err
 	}
-	// No record before the first that is as late as a time can be as late.
+	// However the times are ordered, the broker finds the first record that is
+	// late enough.
 	var reached map[int32]int64
 	if earliest := r.earliestTime(); !earliest.IsZero() {
 		if reached, err = c.Offsets(ctx, topic, earliest.UnixMilli()); err != nil {

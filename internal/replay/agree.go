@@ -1,0 +1,164 @@
+package replay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/invar-stream/invar/internal/kafkaclient"
+	"github.com/invar-stream/invar/internal/span"
+)
+
+// How processes agree on a plan, without a leader or a topic to meet in.
+//
+// A plan is stored by a commit from outside the group, which the coordinator
+// refuses while the group has a member. So once any process has joined, the plan
+// stands. Until then, processes that start together may overwrite each other's.
+// Each therefore reads the plan again after it has joined and before it fetches,
+// and starts over with the stored one if that is not its own.
+//
+// What remains is a process that stalls between its last look and its commit
+// until all the others have left. Its plan then repeats their work; it cannot
+// skip any, because a plan's offsets and its range are stored together.
+
+// GroupError says that a group cannot be used for this replay.
+type GroupError struct{ group, reason string }
+
+func (e *GroupError) Error() string { return fmt.Sprintf("consumer group %q %s", e.group, e.reason) }
+
+// settle is how long a process gives the others that started with it to store
+// their plans. It only saves joining the group twice.
+const settle = 100 * time.Millisecond
+
+// load returns the plan in the replay's group, as [parsePlan] does.
+func (r *replay) load(ctx context.Context) (*plan, error) {
+	stored, err := r.Client.Bookmarks(ctx, r.Group)
+	if err != nil {
+		return nil, err
+	}
+	return parsePlan(r.Group, r.Input, stored)
+}
+
+// agree returns the plan to work on: the stored one if it is unfinished, or else
+// a new one. A plan with nothing to do is returned without being stored.
+func (r *replay) agree(ctx context.Context) (*plan, error) {
+	outage := kafkaclient.Outage{Log: r.Logger, Activity: "storing the replay's range", Patience: 30*time.Second + r.SessionTimeout}
+	first, err := r.load(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for stored, waiting := first, false; ; {
+		restart := r.Restart && stored.is(first) // or another process has just restarted it
+		switch {
+		case stored == nil || restart:
+		case stored.Job != r.job:
+			return nil, &GroupError{r.Group, "belongs to a replay with another range, step, filter or topics, or on a topic since deleted: " +
+				"repeat that command, pass --restart to replace it, or name another --group"}
+		case !stored.finished():
+			r.noteResumed(stored)
+			return stored, nil
+		}
+		p, notes, err := r.draft(ctx, stored, restart)
+		if err != nil {
+			return nil, err
+		}
+		if p.finished() {
+			r.noteAll(notes)
+			return p, nil
+		}
+
+		// Drafting takes many requests, so look again just before the commit.
+		now, err := r.load(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if !now.is(stored) {
+			stored = now
+			continue
+		}
+		refusal := r.Client.SetBookmarks(ctx, r.Group, p.bookmarks(r.Input))
+		if kafkaclient.Permanent(refusal) {
+			return nil, refusal
+		}
+		if err := sleep(ctx, settle); err != nil {
+			return nil, err
+		}
+		if now, err = r.load(ctx); err != nil {
+			return nil, err
+		}
+		inUse := errors.Is(refusal, kafkaclient.ErrGroupInUse)
+		switch {
+		case now.is(p):
+			r.noteAll(notes)
+			return now, nil
+		case !now.is(stored):
+			if now != nil && now.Job == r.job && !now.finished() {
+				r.noteAll(notes) // they hold for a plan of the same moment
+			}
+		case inUse && now == nil:
+			return nil, &GroupError{r.Group, "has members that are no replay, and is left alone: name an unused --group"}
+		case inUse && restart && advanced(first, now):
+			return nil, errors.New("another process is at work on this replay: stop it before --restart, or leave --restart out to join it")
+		case inUse:
+			if !waiting {
+				r.Logger.Info("waiting for the last run's members to leave the group or time out", "group", r.Group)
+			}
+			if waiting = true; time.Since(r.began) > outage.Patience {
+				return nil, fmt.Errorf("consumer group %q still has members after %v: stop the processes of the last run, or name another --group", r.Group, outage.Patience)
+			}
+		default:
+			if refusal == nil {
+				refusal = errors.New("the group does not hold what was committed")
+			}
+			if err := outage.Wait(ctx, refusal); err != nil {
+				return nil, err
+			}
+		}
+		stored = now
+	}
+}
+
+func advanced(before, after *plan) bool {
+	a, _ := before.progress()
+	b, _ := after.progress()
+	return b > a
+}
+
+// draft resolves the job's range now. Unless it is to restart, it leaves out what
+// the finished plan prev, if there is one, has done.
+func (r *replay) draft(ctx context.Context, prev *plan, restart bool) (p *plan, notes []string, err error) {
+	resolved, err := span.Resolve(ctx, r.Client, r.Input, r.From, r.To)
+	if err != nil {
+		return nil, nil, err
+	}
+	p, notes = newPlan(r.job, resolved, time.Now()), resolved.Notes
+	if prev == nil || restart {
+		if p.finished() {
+			notes = append(notes, fmt.Sprintf("topic %q has no records in this range", r.Input))
+		}
+		return p, notes, nil
+	}
+	notes = append(notes, p.follow(prev, resolved)...)
+	outcome := "doing only what has come into its range since"
+	if p.finished() {
+		outcome = "nothing has come into its range since"
+	}
+	return p, append(notes, fmt.Sprintf("this replay has already finished (its last run began at %s); %s; --restart does all of it again",
+		prev.Started.Format(time.RFC3339), outcome)), nil
+}
+
+func (r *replay) noteResumed(p *plan) {
+	done, total := p.progress()
+	r.note("resuming or joining the replay that began at %s, with the range of that moment: %d of %d offsets are done; --restart begins it anew",
+		p.Started.Format(time.RFC3339), done, total)
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(d):
+		return nil
+	}
+}

@@ -1,0 +1,90 @@
+package replay
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/invar-stream/invar/internal/kafkaclient"
+)
+
+// prepareTopics sees that the destinations exist, and returns the ids of all
+// the job's topics.
+func (r *replay) prepareTopics(ctx context.Context) (map[string]string, error) {
+	for _, topic := range r.destinations() {
+		_, err := r.Client.Partitions(ctx, topic)
+		if errors.As(err, new(*kafkaclient.MissingTopicError)) {
+			err = r.create(ctx, topic)
+		}
+		if err != nil && topic == r.Topics.DeadLetter {
+			err = fmt.Errorf("%w; that topic is for the messages that this replay rejects, and --dead-letter-topic names another", err)
+		}
+		if err != nil {
+			return nil, err
+		}
+		s, err := r.Client.Settings(ctx, topic)
+		if err != nil {
+			return nil, err
+		}
+		if !s.BrokerTime && 0 < s.RetentionMs && s.RetentionMs < r.input.RetentionMs {
+			r.expiries = append(r.expiries, &expiry{topic: topic, before: time.UnixMilli(r.began.UnixMilli() - s.RetentionMs)})
+		}
+	}
+	if err := r.Client.CheckRights(ctx, r.Input, r.destinations()...); err != nil {
+		return nil, err
+	}
+	ids := map[string]string{}
+	for _, topic := range append(r.destinations(), r.Input) {
+		var err error
+		if ids[topic], err = r.Client.TopicID(ctx, topic); err != nil {
+			return nil, err
+		}
+	}
+	return ids, nil
+}
+
+// create makes a destination in the image of the input. Answers keep the times
+// of their inputs, so a shorter retention would remove the old ones at once.
+func (r *replay) create(ctx context.Context, topic string) error {
+	if !r.CreateTopics {
+		return fmt.Errorf("topic %q does not exist: check the name, create it, or pass --create-topics", topic)
+	}
+	partitions, err := r.Client.Partitions(ctx, r.Input)
+	if err != nil {
+		return err
+	}
+	partitions = cmp.Or(r.Partitions, partitions)
+	settings := r.input
+	if topic == r.Topics.DeadLetter {
+		const room = 1 << 20 // for the headers that explain a dead letter
+		settings.MaxBytes = min(max(settings.MaxBytes, room), math.MaxInt32-room) + room
+	}
+	if err := r.Client.CreateTopicWith(ctx, partitions, topic, settings); err != nil {
+		return err
+	}
+	r.Logger.Info("created a topic", "topic", topic, "partitions", partitions)
+	return nil
+}
+
+// expiry is a destination that keeps records for less long than the input does.
+type expiry struct {
+	topic  string
+	before time.Time // older records are past its retention
+	noted  sync.Once
+}
+
+// noteExpired warns of a record that the broker will take and then remove.
+func (r *replay) noteExpired(topic string, t time.Time) {
+	for _, e := range r.expiries {
+		if e.topic == topic && t.Before(e.before) {
+			e.noted.Do(func() {
+				r.note("topic %q may soon drop the answers to messages from before %s, as they keep those messages' times: raise its retention.ms",
+					topic, e.before.UTC().Format(time.RFC3339))
+			})
+		}
+	}
+}
