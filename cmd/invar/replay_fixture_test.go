@@ -50,7 +50,7 @@ func (h *history) must(err error) {
 
 func (h *history) client(opts ...kgo.Opt) *kgo.Client {
 	c, err := kgo.NewClient(append(opts, kgo.SeedBrokers(h.Addr()), kgo.RecordPartitioner(kgo.ManualPartitioner()),
-		kgo.ProducerBatchCompression(kgo.NoCompression()), kgo.MetadataMinAge(10*time.Millisecond))...)
+		kgo.ProducerBatchCompression(kgo.NoCompression()), kgo.DisableClientMetrics(), kgo.MetadataMinAge(10*time.Millisecond))...)
 	h.must(err)
 	h.Cleanup(c.Close)
 	return c

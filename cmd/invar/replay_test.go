@@ -149,7 +149,7 @@ func TestAnotherReplaySkipsNothing(t *testing.T) {
 	t.Parallel()
 	h := newHistory(t)
 	h.fill(6)
-	catalog := write(t, "catalog.yaml", "projectors:\n  fleet:\n    spec: conserve\n")
+	catalog := write(t, "catalog.yaml", "entries:\n  fleet:\n    spec: conserve\n")
 	for _, flags := range [][]string{
 		nil, {"--from=0"}, {"--to=99"}, {"--keys=model-*"}, {"--projector=conserve:state=row"}, {"--default-projector=conserve"},
 		{"--max-operators=5"}, {"--output-topic=other"}, {"--metrics-topic=again"}, {"--dead-letter-topic=other"}, {"--catalog", catalog},
@@ -157,7 +157,7 @@ func TestAnotherReplaySkipsNothing(t *testing.T) {
 		h.replay(0, 6, flags...)
 	}
 	h.replay(0, 0, "--catalog", catalog, "--workers=1", "--from=start", "--exactly-once")
-	h.must(os.WriteFile(catalog, []byte("projectors:\n  fleet:\n    spec: conserve:state=row\n"), 0o600))
+	h.must(os.WriteFile(catalog, []byte("entries:\n  fleet:\n    spec: conserve:state=row\n"), 0o600))
 	h.replay(0, 6, "--catalog", catalog)
 
 	h.must(h.Cluster().DeleteTopic("again"))
@@ -240,7 +240,7 @@ func TestDryRunWritesNothing(t *testing.T) {
 	h.send(h.model(0, "typo", "conserf"))
 	h.Cluster().Control(func(req kmsg.Request) (kmsg.Response, error, bool) {
 		switch key := kmsg.Key(req.Key()); key {
-		case kmsg.ApiVersions, kmsg.Metadata, kmsg.DescribeConfigs, kmsg.ListOffsets, kmsg.Fetch, kmsg.GetTelemetrySubscriptions:
+		case kmsg.ApiVersions, kmsg.Metadata, kmsg.DescribeConfigs, kmsg.ListOffsets, kmsg.Fetch:
 		default:
 			t.Errorf("a dry run sent %s", key.Name())
 		}

@@ -47,8 +47,14 @@ func (r *replay) prepareTopics(ctx context.Context) (map[string]string, error) {
 	return ids, nil
 }
 
-// create makes a destination in the image of the input. Answers keep the times
-// of their inputs, so a shorter retention would remove the old ones at once.
+// Kafka's defaults for a topic.
+const (
+	usualMaxBytes    = 1<<20 + 12
+	usualRetentionMs = 7 * 24 * 60 * 60 * 1000
+)
+
+// create makes a destination that is as generous as the input. Answers keep the
+// times of their inputs, so a shorter retention would remove old ones at once.
 func (r *replay) create(ctx context.Context, topic string) error {
 	if !r.CreateTopics {
 		return fmt.Errorf("topic %q does not exist: check the name, create it, or pass --create-topics", topic)
@@ -58,10 +64,16 @@ func (r *replay) create(ctx context.Context, topic string) error {
 		return err
 	}
 	partitions = cmp.Or(r.Partitions, partitions)
-	settings := r.input
+	var settings kafkaclient.TopicSettings
+	if r.input.MaxBytes > usualMaxBytes {
+		settings.MaxBytes = r.input.MaxBytes
+	}
+	if r.input.RetentionMs > usualRetentionMs {
+		settings.RetentionMs = r.input.RetentionMs
+	}
 	if topic == r.Topics.DeadLetter {
 		const room = 1 << 20 // for the headers that explain a dead letter
-		settings.MaxBytes = min(max(settings.MaxBytes, room), math.MaxInt32-room) + room
+		settings.MaxBytes = min(max(settings.MaxBytes, usualMaxBytes), math.MaxInt32-room) + room
 	}
 	if err := r.Client.CreateTopicWith(ctx, partitions, topic, settings); err != nil {
 		return err

@@ -118,8 +118,8 @@ func parseTime(text string) (time.Time, error) {
 		time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly,
 	} {
 		if t, err := time.Parse(layout, text); err == nil {
-			if t.Unix() < 0 {
-				return t, errors.New("a record's time cannot be before 1970")
+			if t.Unix() < 0 || t.UTC().Year() > 9999 {
+				return t, errors.New("want a time in the years 1970 to 9999")
 			}
 			return t.UTC(), nil
 		}
