@@ -66,6 +66,7 @@ func (t *transport) Join(ctx context.Context) (pipeline.Session, error) {
 			return nil, err
 		}
 		t.checked = true
+		t.Logger.Info("delivering exactly once", "transactional_id", t.id, "transaction_timeout", t.timeout)
 	}
 	outage := kafkaclient.Outage{Log: t.Logger, Activity: "joining the consumer group"}
 	for pause := t.pause; ; {
