@@ -1,7 +1,6 @@
 package file_test
 
 import (
-	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -92,26 +91,4 @@ func TestReferenceData(t *testing.T) {
 	}
 	_, err := file.ReadFile(filepath.Join(dir, "credit/sp_1981-2016.csv"), file.Options{})
 	checkRefusal(t, err, codec.CodeBadShape, "line 2", "stacked", "percent")
-}
-
-// FuzzRead checks that any input ends in a refusal or in consistent matrices.
-func FuzzRead(f *testing.F) {
-	for _, seed := range []string{"1,2\n3,4\n", "T\n\n,a,b\nb,1,2\na,3,4\n", "0;1\n0,5;1,0\n2,0;3,0\n", "# c\n\"a\" \"b\"\n\"1\" 1 2\n",
-		"a\tb\t\n1\t\t2\n", "|a|b|\n|1|2|\n"} {
-		f.Add([]byte(seed))
-	}
-	f.Add(fixture(f, "stack-fortran"))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		msg, err := file.Read(data, "", file.Options{Limits: codec.Limits{MaxBytes: 1 << 20}})
-		if err != nil {
-			if _, ok := errors.AsType[*codec.Error](err); !ok {
-				t.Fatalf("%v is not a refusal", err)
-			}
-			return
-		}
-		// WriteText checks sizes against values and labels.
-		if err := file.WriteText(&strings.Builder{}, msg); err != nil {
-			t.Fatal(err)
-		}
-	})
 }

@@ -2,10 +2,7 @@ package file_test
 
 import (
 	"bytes"
-	"encoding/binary"
 	"math"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -16,11 +13,7 @@ import (
 // fixture returns a file that NumPy wrote; see testdata/generate.py.
 func fixture(t testing.TB, name string) []byte {
 	t.Helper()
-	data, err := os.ReadFile(filepath.Join("testdata", name+".npy"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return data
+	return sample(t, name+".npy")
 }
 
 func TestNPYTypes(t *testing.T) {
@@ -70,10 +63,6 @@ func TestNPYIsWrittenAsNumPyWritesIt(t *testing.T) {
 }
 
 func TestNPYRefusals(t *testing.T) {
-	shaped := func(shape string) []byte {
-		dict := "{'shape': " + shape + ", 'fortran_order': False, 'descr': '<f8'}\n"
-		return append(binary.LittleEndian.AppendUint16([]byte("\x93NUMPY\x01\x00"), uint16(len(dict))), dict...)
-	}
 	tests := []struct {
 		data       []byte
 		code, want string
@@ -83,14 +72,14 @@ func TestNPYRefusals(t *testing.T) {
 		{fixture(t, "vector"), codec.CodeBadShape, "reshape"},
 		{bytes.Repeat(fixture(t, "f8"), 2), codec.CodeBadPayload, "several arrays"},
 		{append(fixture(t, "f8"), 0), codec.CodeBadPayload, "more than shape"},
-		{shaped("()"), codec.CodeBadShape, "reshape"},
-		{shaped("(0, 3)"), codec.CodeBadShape, "empty"},
-		{shaped("(-2, 3)"), codec.CodeBadPayload, "header"},
-		{shaped("(5, 5, 2)"), codec.CodeBadShape, "moveaxis"},
-		{shaped("(2, 2, 9)"), codec.CodeBadShape, "moveaxis"},
-		{shaped("(4294967296, 4294967296)"), codec.CodeTooLarge, "limit"},
-		{shaped("(1000000, 1, 1)"), codec.CodeTooLarge, "1000000 operators"},
-		{shaped("(4000, 4000)"), codec.CodeBadPayload, "cut short"},
+		{npyHeader("()"), codec.CodeBadShape, "reshape"},
+		{npyHeader("(0, 3)"), codec.CodeBadShape, "empty"},
+		{npyHeader("(-2, 3)"), codec.CodeBadPayload, "header"},
+		{npyHeader("(5, 5, 2)"), codec.CodeBadShape, "moveaxis"},
+		{npyHeader("(2, 2, 9)"), codec.CodeBadShape, "moveaxis"},
+		{npyHeader("(4294967296, 4294967296)"), codec.CodeTooLarge, "limit"},
+		{npyHeader("(1000000, 1, 1)"), codec.CodeTooLarge, "1000000 operators"},
+		{npyHeader("(4000, 4000)"), codec.CodeBadPayload, "cut short"},
 		{[]byte("\x93NUMPY\x02\x00\xff\xff\xff\xff{}"), codec.CodeTooLarge, "header claims"},
 		{[]byte("\x93NUMPY\x04\x00\x02\x00\x00\x00{}"), codec.CodeBadPayload, "version 4.0"},
 	}
