@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import scipy.io
 import scipy.sparse as sp
@@ -187,7 +188,7 @@ READERS = {
     ".npz": load_npz,
     ".mtx": scipy.io.mmread,
     ".txt": lambda p: np.loadtxt(p, dtype=complex),
-    ".csv": lambda p: pd.read_csv(p, header=None, dtype=str).map(complex).to_numpy(),
+    ".csv": lambda p: pd.read_csv(p, header=None, dtype=str).to_numpy(object).astype(complex),
 }
 
 
@@ -202,6 +203,13 @@ def test_the_libraries_read_what_is_written(invar, tmp_path, name, ending):
     got = READERS[ending](project(invar, tmp_path / name, tmp_path / f"out{ending}", spec=spec))
     assert sp.issparse(got) == (name == "csr.npz" and ending in (".npz", ".mtx"))
     np.testing.assert_allclose(got.toarray() if sp.issparse(got) else got, want, atol=1e-15)
+
+
+def test_feather_output_has_file_framing(invar, tmp_path):
+    FRAME.to_csv(tmp_path / "a.csv")
+    table = pa.ipc.open_file(project(invar, tmp_path / "a.csv", tmp_path / "out.feather")).read_all()
+    table.validate(full=True)
+    np.testing.assert_allclose(table["operator"].chunk(0).to_numpy_ndarray()[0], conserve(A), atol=1e-15)
 
 
 def test_files_that_matlab_wrote(invar, tmp_path):

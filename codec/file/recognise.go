@@ -2,7 +2,6 @@ package file
 
 import (
 	"bytes"
-	"encoding/binary"
 	"regexp"
 
 	"github.com/invar-stream/invar/codec"
@@ -15,6 +14,7 @@ import (
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
 	"github.com/invar-stream/invar/codec/file/internal/table"
+	"github.com/invar-stream/invar/codec/internal/ipc"
 )
 
 type reader func(source.File) (*codec.Message, error)
@@ -139,20 +139,14 @@ func unread(what, fix string) reader {
 	}
 }
 
-// isArrow matches an IPC file or stream. A stream from before Arrow 0.15 has no
-// marker: it starts with the length of its schema, padded to end on a multiple
-// of 8, and then the small offset of that flatbuffer's root.
 func isArrow(data []byte) bool {
-	if magic("ARROW1", "\xff\xff\xff\xff")(data) {
-		return true
-	}
-	if len(data) < 8 {
-		return false
-	}
-	size, root := binary.LittleEndian.Uint32(data), binary.LittleEndian.Uint32(data[4:])
-	return size%8 == 4 && int64(size) < int64(len(data)) && root < min(size, 32)
+	return magic("ARROW1", "\xff\xff\xff\xff")(data) || ipc.IsLegacy(data)
 }
 
 func readArrow(f source.File) (*codec.Message, error) {
-	return codec.Decode(f.Data, f.Limits)
+	if !f.Side {
+		return codec.Decode(f.Data, f.Limits)
+	}
+	m, err := codec.DecodeMatrix(f.Data, f.Limits)
+	return &codec.Message{Operators: []codec.Operator{{Dense: m}}}, err
 }

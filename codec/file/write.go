@@ -21,15 +21,16 @@ import (
 type writer func(io.Writer, *codec.Message) error
 
 var writers = map[string]writer{
-	".arrow":  arrow((*codec.Message).Encode),
-	".arrows": arrow((*codec.Message).Encode),
-	".ipc":    arrow((*codec.Message).Encode),
-	".npy":    writeNPY,
-	".npz":    writeNPZ,
-	".mtx":    writeMTX,
-	".csv":    delimited(','),
-	".tsv":    delimited('\t'),
-	".txt":    delimited(' '),
+	".arrow":   arrow((*codec.Message).Encode),
+	".arrows":  arrow((*codec.Message).Encode),
+	".ipc":     arrow((*codec.Message).Encode),
+	".feather": arrow((*codec.Message).EncodeFile),
+	".npy":     writeNPY,
+	".npz":     writeNPZ,
+	".mtx":     writeMTX,
+	".csv":     delimited(','),
+	".tsv":     delimited('\t'),
+	".txt":     delimited(' '),
 }
 
 // WriteFile writes m to path in the format that its ending names: .arrow,
