@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -37,6 +38,10 @@ func Fleet(source string, f *tally.Fleet, notes []string) *Page {
 		p.Headline = "Every message was rejected"
 	case violating == 0:
 		p.Headline = "No model violated its constraints"
+	case f.Models() == 1:
+		p.Headline = "The one model violated its constraints"
+	case violating == f.Models():
+		p.Headline = "All " + models + " violated their constraints"
 	case violating == 1:
 		p.Headline = "1 of " + models + " violated its constraints"
 	default:
@@ -121,7 +126,7 @@ func worstSection(f *tally.Fleet) section {
 		})
 	}
 	if list.Rows != nil {
-		sec.Text, sec.Cards = "By their largest violation. Each history runs from zero up to that.", []card{{Table: list}}
+		sec.Text, sec.Cards = "By their largest violation. Each history has its own scale, from zero to that value.", []card{{Table: list}}
 	}
 	return sec
 }
@@ -142,22 +147,25 @@ func sparkline(m *tally.Model) string {
 
 func risingSection(sure, weak []tally.Rise, judged int) section {
 	sec := section{Title: "Getting worse", Columns: 1}
-	rises := sure
 	switch {
 	case judged == 0:
 		sec.Text = "No model has reports at two different times, so there is no trend to find."
-		return sec
 	case len(sure) > 0:
-		sec.Text = "Models whose violation has a rising trend that noise does not explain, steepest first."
+		sec.Text, sec.Cards = "Models whose violation has a rising trend that noise does not explain, steepest first.", []card{riseCard("", sure)}
+		// Beside those, only a doubling deserves a doubtful mention.
+		weak = slices.DeleteFunc(weak, func(r tally.Rise) bool { return r.Decades < math.Log10(2) })
 	case len(weak) > 0:
-		rises, sec.Text = weak, "No rise is certain. These models may be getting worse, but noise could explain it: more reports will tell."
+		sec.Text = "No rise is certain."
 	default:
 		sec.Text = "No model's violation has a rising trend."
-		return sec
 	}
-	if len(rises) > maxListed {
-		sec.Text += fmt.Sprintf(" These are the first %d of %s.", maxListed, whole(len(rises)))
+	if len(weak) > 0 {
+		sec.Cards = append(sec.Cards, riseCard("Rising, though noise could explain it", weak))
 	}
+	return sec
+}
+
+func riseCard(title string, rises []tally.Rise) card {
 	list := &table{Head: []cell{{Text: "Model", Class: "name"}, {Text: "Fitted growth"}, {Text: "First violation"}, {Text: "Latest"}, {Text: "Reports"}, {Text: "History"}}}
 	for _, r := range rises[:min(len(rises), maxListed)] {
 		growth := fmt.Sprintf("× 1e%.0f", r.Decades)
@@ -168,8 +176,11 @@ func risingSection(sure, weak []tally.Rise, judged int) section {
 			modelCell(r.Model), {Text: growth}, {Text: chart.Number(r.Earliest)}, {Text: chart.Number(r.Latest)}, {Text: whole(r.Reports)}, {Spark: sparkline(r.Model)},
 		})
 	}
-	sec.Cards = []card{{Table: list}}
-	return sec
+	c := card{Title: title, Table: list}
+	if len(rises) > maxListed {
+		c.Caption = fmt.Sprintf("The first %d of %s.", maxListed, whole(len(rises)))
+	}
+	return c
 }
 
 func rejectionSection(f *tally.Fleet) section {

@@ -14,7 +14,7 @@ func (s *study) naturalHorizon() (horizon, fastest float64) {
 	result := s.sides[len(s.sides)-1]
 	limit := math.Inf(1)
 	for _, d := range s.sides {
-		still := max(1e-11, 64*s.epsilon) * radius(d.spectrum)
+		still := s.margin(d)
 		for _, v := range d.spectrum {
 			if s.discrete {
 				if v == 0 {

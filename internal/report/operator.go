@@ -136,6 +136,11 @@ func (o *Operator) Page(ctx context.Context) (*Page, error) {
 	for _, w := range o.Report.Warnings {
 		p.Notices = append(p.Notices, notice{Code: w.Code, Message: tidy(w.Message, maxMessage)})
 	}
+	// The step looks at eigenvalues only under spectrum=true.
+	if !s.options.Spectrum && s.lessStable() {
+		p.Notices = append(p.Notices, notice{Code: projector.WarnLessStable,
+			Message: "the corrected operator has a mode that grows faster than any did before: if it must not grow, add the kind dissipative"})
+	}
 	if s.states == 0 {
 		p.Sections = []section{s.heatSection(), {Title: "Eigenvalues and rollout", Text: s.obstacle}}
 	} else {

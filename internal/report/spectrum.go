@@ -83,7 +83,7 @@ func (s *study) findSpectrum(d *side, reported [][2]float64) {
 	} else {
 		d.spectrum = d.eigenvalues(s.states)
 	}
-	noise := 16 * s.epsilon * radius(d.spectrum)
+	noise := (2*s.epsilon + 0x1p-50*float64(s.states)) * radius(d.spectrum)
 	clean := func(v float64) float64 {
 		if math.Abs(v) < noise {
 			return 0
@@ -113,10 +113,22 @@ func (s *study) growth(v complex128) float64 {
 	return real(v)
 }
 
-// growing counts the modes beyond the boundary, by a margin that covers the
-// sensitivity of a double eigenvalue on it.
+// margin is how far rounding may move a double eigenvalue off the boundary.
+func (s *study) margin(d *side) float64 { return max(2e-8, 2*s.epsilon) * d.norm }
+
+// lessStable reports whether the result has a mode that grows, and faster than
+// any did before.
+func (s *study) lessStable() bool {
+	if len(s.sides) < 2 || !s.hasSpectrum() {
+		return false
+	}
+	before, after := s.sides[0], s.sides[1]
+	return s.growing(after) > 0 && s.growth(after.spectrum[0]) > s.growth(before.spectrum[0])+s.margin(after)
+}
+
+// growing counts the modes beyond the boundary.
 func (s *study) growing(d *side) (n int) {
-	boundary := max(1e-7, 16*s.epsilon) * radius(d.spectrum)
+	boundary := s.margin(d)
 	if s.discrete {
 		boundary++
 	}

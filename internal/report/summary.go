@@ -40,9 +40,9 @@ func (s *study) lead() string {
 	form := "operator"
 	switch m := s.sides[0].re.(type) {
 	case *sparse:
-		form = "sparse operator with " + counted(len(m.entries), "stored value")
+		form = "sparse operator (" + counted(len(m.entries), "stored value") + ")"
 	case factored:
-		form = fmt.Sprintf("operator in factors of rank %d", m.rank())
+		form = fmt.Sprintf("factored operator (rank %d)", m.rank())
 	}
 	if s.sides[0].im != nil {
 		form = "complex " + form
@@ -50,7 +50,7 @@ func (s *study) lead() string {
 	if s.epsilon > 0x1p-52 {
 		form = "float32 " + form
 	}
-	text := fmt.Sprintf("The input is a %s × %s %s, in %s time, with the state as a %s.", whole(rows), whole(cols), form, s.options.Time, s.options.State)
+	text := fmt.Sprintf("The %s is %s × %s, in %s time, with the state as a %s.", form, whole(rows), whole(cols), s.options.Time, s.options.State)
 	switch {
 	case len(s.sides) == 1:
 	case s.Report.Status == pipeline.StatusCorrected:

@@ -8,6 +8,9 @@ import (
 	"github.com/invar-stream/invar/internal/report/tally"
 )
 
+// gutter lines up the time axes of the two charts.
+const gutter = 84
+
 func timelineSection(f *tally.Fleet) section {
 	sec := section{Title: "Violation over time", Columns: 1}
 	if f.First == f.Last {
@@ -22,12 +25,12 @@ func timelineSection(f *tally.Fleet) section {
 		sec.Text = "Saved reports carry no time, so they are shown in the order of the file."
 	}
 
-	violation := &chart.Chart{X: x, Series: []chart.Series{
+	violation := &chart.Chart{X: x, Gutter: gutter, Series: []chart.Series{
 		{Name: "Largest", Mark: chart.Line, Color: chart.Vermilion},
-		{Name: "90th percentile", Mark: chart.Line, Color: chart.Orange},
+		{Name: "90th percentile", Mark: chart.Dashed, Color: chart.Grey},
 		{Name: "Median", Mark: chart.Line, Color: chart.Blue},
 	}}
-	volume := &chart.Chart{X: x, BarWidth: float64(width), Series: []chart.Series{
+	volume := &chart.Chart{X: x, Gutter: gutter, BarWidth: float64(width), Series: []chart.Series{
 		{Name: "Rejected", Mark: chart.Bar, Color: chart.Vermilion},
 		{Name: "Corrected", Mark: chart.Bar, Color: chart.Sky},
 		{Name: "Audited", Mark: chart.Bar, Color: chart.Ink},

@@ -13,10 +13,7 @@ import (
 	"github.com/invar-stream/invar/internal/report/chart"
 )
 
-const (
-	maxTotals       = 6
-	maxTrajectories = 6
-)
+const maxTotals = 6
 
 // total is a quantity that the spec keeps.
 type total struct {
@@ -252,9 +249,9 @@ func (s *study) rolloutText() string {
 		}
 		from = "(" + strings.Join(values, ", ") + ")"
 	} else if s.Start == nil {
-		from = "a state that falls evenly from its first value to its last and sums to 1"
+		from = "a state whose values fall evenly and sum to 1"
 	}
-	text := fmt.Sprintf("A rollout from %s to %s.", from, s.timeText(f.dt*float64(f.samples)))
+	text := fmt.Sprintf("A rollout to %s, from %s.", s.timeText(f.dt*float64(f.samples)), from)
 	if s.Start == nil {
 		text += " --x0 sets the start."
 	}
@@ -267,58 +264,4 @@ func (s *study) rolloutText() string {
 		}
 	}
 	return sentences(text, f.remark)
-}
-
-func (s *study) trajectorySection() section {
-	sec := section{Title: "Trajectories", Columns: len(s.sides), Text: "The states in the same rollout."}
-	if len(s.totals) == 0 {
-		sec.Text = s.rolloutText()
-	}
-	tracked, result := s.forecast.tracked, s.sides[len(s.sides)-1].path
-	shown := largest(len(tracked), maxTrajectories, func(t int) float64 { return slices.Max(result.states[t]) - slices.Min(result.states[t]) })
-	if len(shown) < s.states {
-		among := whole(s.states)
-		if len(tracked) < s.states {
-			among = whole(len(tracked)) + " evenly spaced ones"
-		}
-		sec.Text += fmt.Sprintf(" These %d move the most, of %s.", len(shown), among)
-	}
-	if s.sides[0].im != nil {
-		sec.Text += " Real parts are shown."
-	}
-
-	charts := make([]chart.Chart, len(s.sides))
-	lo, hi := make([]float64, len(charts)), make([]float64, len(charts))
-	colors := [maxTrajectories]chart.Color{chart.Green, chart.Purple, chart.Orange, chart.Sky, chart.Ink, chart.Grey}
-	for i, d := range s.sides {
-		lo[i], hi[i] = math.Inf(1), math.Inf(-1)
-		for k, t := range shown {
-			values := d.path.states[t]
-			lo[i], hi[i] = min(lo[i], slices.Min(values)), max(hi[i], slices.Max(values))
-			charts[i].Series = append(charts[i].Series, chart.Series{Name: s.stateName(tracked[t]), Mark: chart.Line, Color: colors[k], X: d.path.times, Y: values})
-		}
-	}
-	for i, d := range s.sides {
-		caption := "On a scale of its own."
-		from, to := lo[i], hi[i]
-		if slices.Max(hi)-slices.Min(lo) <= 10*(to-from) || to == from {
-			caption, from, to = "", slices.Min(lo), slices.Max(hi)
-		}
-		charts[i].X, charts[i].Y = s.timeAxis(), valueAxis("value", from, to, max(to, -from)/100)
-		sec.Cards = append(sec.Cards, chartCard(d.name, caption, &charts[i], sec.Columns))
-	}
-	return sec
-}
-
-func (s *study) stateName(i int) string {
-	rows, cols := s.Before.Labels()
-	if s.row {
-		rows, cols = cols, rows
-	}
-	for _, labels := range [][]string{rows, cols} {
-		if i < len(labels) {
-			return tidy(labels[i], 24)
-		}
-	}
-	return fmt.Sprintf("x%d", i)
 }

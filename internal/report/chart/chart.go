@@ -74,7 +74,8 @@ type Chart struct {
 	X, Y     Axis
 	Series   []Series
 	BarWidth float64
-	Square   bool // keep the plotting area square, so that a circle is round
+	Gutter   float64 // the least room left of the plotting area
+	Square   bool    // keep the plotting area square, so that a circle is round
 }
 
 // SVG draws c.
@@ -82,6 +83,7 @@ func (c *Chart) SVG(size Size) template.HTML {
 	p := newPlot(c.X, c.Y)
 	p.Add(painter(c.paint))
 	return render(size, func(dc draw.Canvas) {
+		dc = draw.Crop(dc, max(vg.Length(c.Gutter)-p.DataCanvas(dc).Min.X, 0), 0, 0, 0)
 		if c.Square {
 			area := p.DataCanvas(dc).Size()
 			spare := max(area.X-area.Y, 0) / 2
