@@ -40,7 +40,7 @@ func TestReportOnFile(t *testing.T) {
 		t.Fatal(err)
 	}
 	stack := write(t, "stack.arrow", string(value))
-	catalog := write(t, "catalog.yaml", "mix:\n  spec: conserve\n  constraints: [1, 2, 3]\n")
+	catalog := write(t, "catalog.yaml", "version: 1\nentries:\n  mix:\n    spec: conserve\n    states: [a, b, c]\n    constraints:\n      carbon: {a: 1, b: 2, c: 3}\n")
 	for _, test := range []struct {
 		code int
 		args string
@@ -50,7 +50,7 @@ func TestReportOnFile(t *testing.T) {
 		{0, example + " -p conserve --horizon 3 --x0 " + write(t, "x0.csv", "7\n2\n1\n"), []string{"to t = 3, from (7, 2, 1)"}},
 		{0, example + " -p conserve:mode=audit", []string{"Audit:", "−0.524<", "No operator is published"}},
 		{1, example + " -p conserve:max-change=0.1", []string{"Rejected:", "over_limit", "−0.524<"}},
-		{0, example + " -p mix:mode=audit --catalog " + catalog, []string{"Invariant 1", "none after"}},
+		{0, example + " -p mix:mode=audit --catalog " + catalog, []string{"<h3>carbon", "none after"}},
 		{0, stack + " -p conserve", []string{"row 1 of 0 to 1", "Operators in the file", "is flat"}},
 		{0, stack + " -p conserve --row 0", []string{"row 0 of 0 to 1", "already obeys"}},
 		{1, stack + " -p conserve:max-change=0.01", []string{"row 1 of 0 to 1", "none after"}},

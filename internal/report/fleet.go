@@ -40,7 +40,7 @@ func Fleet(source string, f *tally.Fleet, notes []string) *Page {
 		p.Headline = "No model violated its constraints"
 	case f.Models() == 1:
 		p.Headline = "The one model violated its constraints"
-	case violating == f.Models():
+	case violating == f.Models() && violating > 2:
 		p.Headline = "All " + models + " violated their constraints"
 	case violating == 1:
 		p.Headline = "1 of " + models + " violated its constraints"

@@ -23,6 +23,7 @@ const (
 // forecast is the plan that both sides' rollouts follow.
 type forecast struct {
 	start   []float64
+	horizon float64 // which growth may keep a path from reaching
 	dt      float64
 	samples int   // after the start
 	tracked []int // the states that are kept
@@ -124,6 +125,7 @@ func (s *study) plan() *forecast {
 		}
 		f.remark = "The rollout is kept short, because the operator is large."
 	}
+	f.horizon = f.dt * float64(f.samples)
 	return f
 }
 
@@ -148,6 +150,30 @@ func (s *study) stepper(d *side, f *forecast) (func(x []float64), error) {
 		dense{step}.mulVec(next, x, false)
 		copy(x, next)
 	}, err
+}
+
+// rollOut sets each side's path. If all are cut short after a few samples, it
+// samples again, more finely, up to where they ended.
+func (s *study) rollOut(ctx context.Context) error {
+	f := s.forecast
+	samples := f.samples
+	for range 4 {
+		if err := s.onSides(ctx, func(_ int, d *side) { s.follow(ctx, d) }); err != nil {
+			return err
+		}
+		reached := s.reached() + f.dt
+		if reached > f.dt*float64(f.samples)/4 || s.discrete && f.dt == 1 {
+			break
+		}
+		f.samples = samples
+		f.divide(reached, s.discrete)
+	}
+	return nil
+}
+
+// reached returns the end of the longest path.
+func (s *study) reached() float64 {
+	return max(s.sides[0].path.end(), s.sides[len(s.sides)-1].path.end())
 }
 
 // follow sets d.path. It ends early if ctx does.

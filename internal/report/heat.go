@@ -30,11 +30,7 @@ func pool(a, minus matrix) *pooled {
 	visit := func(i, j int) {
 		v := a.At(i, j)
 		if minus != nil {
-			old := minus.At(i, j)
-			// Entries that are rebuilt from factors differ by rounding alone.
-			if v -= old; math.Abs(v) < 0x1p-50*math.Abs(old) {
-				v = 0
-			}
+			v -= minus.At(i, j)
 		}
 		if cell := &p.Cells[i/high*p.Across+j/wide]; math.Abs(v) > math.Abs(*cell) || math.IsNaN(v) {
 			*cell = v
@@ -98,7 +94,7 @@ func shareScale(maps ...*pooled) {
 func (s *study) heatSection() section {
 	sec := section{Title: "The operator and its change", Columns: 3, Text: "Blue is negative, red is positive, and only zero is white."}
 	if len(s.sides) == 1 {
-		sec.Title = "The operator"
+		sec.Title, sec.Columns = "The operator", 2
 	}
 	before, after := s.sides[0], s.sides[len(s.sides)-1]
 	var first *pooled
@@ -119,7 +115,7 @@ func (s *study) heatSection() section {
 			if before.im != nil {
 				titles[i] += [...]string{", real part", ", imaginary part"}[k]
 			}
-			sec.Cards = append(sec.Cards, s.heatCard(titles[i], p))
+			sec.Cards = append(sec.Cards, s.heatCard(titles[i], p, sizes[sec.Columns].Width))
 		}
 		first = maps[0]
 	}
@@ -136,7 +132,7 @@ func (s *study) heatSection() section {
 	return sec
 }
 
-func (s *study) heatCard(title string, p *pooled) card {
+func (s *study) heatCard(title string, p *pooled, width float64) card {
 	p.RowTitle, p.ColTitle = "row", "column"
 	if s.states > 0 && s.options.Inputs == 0 {
 		p.RowTitle, p.ColTitle = "to state (row)", "from state (column)"
@@ -146,7 +142,7 @@ func (s *study) heatCard(title string, p *pooled) card {
 	}
 	rows, cols := s.Before.Labels()
 	p.RowNames, p.ColNames = shortNames(rows), shortNames(cols)
-	c := card{Title: title, SVG: p.SVG(chart.Size{Width: sizes[3].Width, Height: 335})}
+	c := card{Title: title, SVG: p.SVG(chart.Size{Width: width, Height: width + 20})}
 	if p.Root {
 		c.Caption = "Square-root colour scale."
 	}

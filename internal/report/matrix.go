@@ -59,7 +59,14 @@ type dense struct{ *mat.Dense }
 
 func (d dense) stored() int { return len(d.RawMatrix().Data) }
 
-func (d dense) norm() float64 { return floats.Norm(d.RawMatrix().Data, 2) }
+// norm returns the lesser of the Frobenius norm and √(‖A‖₁‖A‖∞).
+func (d dense) norm() float64 {
+	frobenius := floats.Norm(d.RawMatrix().Data, 2)
+	if !finite(frobenius) {
+		return frobenius
+	}
+	return min(frobenius, math.Sqrt(d.Norm(1))*math.Sqrt(d.Norm(math.Inf(1))))
+}
 
 func (d dense) mulVec(dst, x []float64, transpose bool) {
 	var a mat.Matrix = d.Dense

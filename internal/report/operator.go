@@ -98,7 +98,7 @@ func newStudy(ctx context.Context, o *Operator) (*study, error) {
 			return nil, err
 		}
 		s.totals, s.forecast = s.findTotals(), s.plan()
-		if err := s.onSides(ctx, func(_ int, d *side) { s.follow(ctx, d) }); err != nil {
+		if err := s.rollOut(ctx); err != nil {
 			return nil, err
 		}
 	}
@@ -129,6 +129,11 @@ func (o *Operator) Page(ctx context.Context) (*Page, error) {
 	if err != nil {
 		return nil, err
 	}
+	return s.page(), nil
+}
+
+func (s *study) page() *Page {
+	o := s.Operator
 	p := &Page{Subject: tidy(o.Name, 2*maxName), Detail: o.Spec.String(), Headline: s.headline(), Lead: s.lead(), Stats: s.stats()}
 	if e := o.Report.Error; e != nil {
 		p.Notices = append(p.Notices, notice{Code: e.Code, Message: tidy(e.Message, maxMessage), Error: true})
@@ -160,7 +165,7 @@ func (o *Operator) Page(ctx context.Context) (*Page, error) {
 	if len(s.totals) > 0 {
 		p.Notes = append(p.Notes, "Drift is the furthest that a total gets from its start, as a share of the sum of its terms' magnitudes there. “None” means no more than rounding explains.")
 	}
-	return p, nil
+	return p
 }
 
 // Compare adds a section with the first conserved total of each operator.

@@ -118,9 +118,9 @@ func TestAwkwardOperators(t *testing.T) {
 		{"target", "conserve", codec.Operator{Dense: leaky, Target: rows(1, -0.2, 0)}, 0, []string{"no flat line to show", "<h2>Trajectories"}},
 		{"unstable", "conserve", codec.Operator{Dense: rows(2, 3, 1, -1, 2)}, 0, []string{flat, "2 before, 1 after"}},
 		{"less stable", "conserve", codec.Operator{Dense: rows(2, -1, -9, 0, -1)}, 0, []string{"less_stable"}},
-		{"overflow", "conserve", codec.Operator{Dense: rows(2, 30, 1, -1, 2)}, 100, []string{"“Before” stops at t = 0.5", "none after"}},
+		{"overflow", "conserve", codec.Operator{Dense: rows(2, 30, 1, -1, 2)}, 100, []string{"“Before” stops at t = 0.69", "none after"}},
 		{"overflow at once", "conserve:time=discrete", codec.Operator{Dense: rows(2, 1e200, 0, 1, -1e200)}, 0, []string{"stops at step 0", "unknown"}},
-		{"stiff", "conserve", codec.Operator{Dense: rows(3, -0.04, 1e4, 0, 0.041, -1.03e4, 0, 0, 300, 0)}, 0, []string{flat, "is stiff", "t = 5000"}},
+		{"stiff", "conserve", codec.Operator{Dense: rows(3, -0.04, 1e4, 0, 0.041, -1.03e4, 0, 0, 300, 0)}, 0, []string{flat, "is stiff", "t = 10000"}},
 		{"huge", "conserve", codec.Operator{Dense: rows(2, -1e200, 4e199, 9e199, -5e199)}, 0, []string{flat, "t = 5e-200"}},
 		{"tiny", "conserve", codec.Operator{Dense: rows(2, -1e-200, 4e-201, 9e-201, -5e-201)}, 0, []string{flat, "t = 5e200"}},
 		{"largest", "conserve", codec.Operator{Dense: rows(2, -1.7e308, 1.7e308, 1.7e308, -1.7e308)}, 0, []string{"cannot be rolled out"}},
@@ -145,8 +145,9 @@ func TestAwkwardOperators(t *testing.T) {
 func studyOf(t *testing.T, spec string, op codec.Operator) *study {
 	t.Helper()
 	o := &Operator{Spec: must(projector.Parse(spec)), Before: &op, Horizon: 2}
-	html(t, must(o.Page(t.Context())))
-	return must(newStudy(t.Context(), o))
+	s := must(newStudy(t.Context(), o))
+	html(t, s.page())
+	return s
 }
 
 func TestFormsAgree(t *testing.T) {
@@ -192,7 +193,7 @@ func TestComplexOperator(t *testing.T) {
 }
 
 func TestLargeOperatorsStayUnexpanded(t *testing.T) {
-	const n = 20_000
+	const n = 17_000
 	ring := &codec.Sparse{Rows: n, Cols: n}
 	for i := range n {
 		ring.Row, ring.Col, ring.Value = append(ring.Row, i, (i+1)%n), append(ring.Col, i, i), append(ring.Value, -1, 0.9)

@@ -151,11 +151,7 @@ func (s *study) driftText(d *side, totals ...int) string {
 }
 
 func (s *study) timeAxis() chart.Axis {
-	end := 0.0
-	for _, d := range s.sides {
-		end = max(end, d.path.end())
-	}
-	end = cmp.Or(end, s.forecast.dt)
+	end := cmp.Or(s.reached(), s.forecast.dt)
 	if s.discrete {
 		return chart.Whole("step", 0, end)
 	}
@@ -251,7 +247,7 @@ func (s *study) rolloutText() string {
 	} else if s.Start == nil {
 		from = "a state whose values fall evenly and sum to 1"
 	}
-	text := fmt.Sprintf("A rollout to %s, from %s.", s.timeText(f.dt*float64(f.samples)), from)
+	text := fmt.Sprintf("A rollout to %s, from %s.", s.timeText(f.horizon), from)
 	if s.Start == nil {
 		text += " --x0 sets the start."
 	}

@@ -94,13 +94,12 @@ func Round(v float64) float64 {
 func Log(title string, lo, hi float64, zero bool) Axis {
 	first, last := math.Floor(math.Log10(lo)-0.02), math.Ceil(math.Log10(hi)+0.02)
 	step := max(1, Round((last-first)/7))
-	a := Axis{Title: title, log: true, lo: math.Floor(first/step) * step, hi: last}
-	first = a.lo
+	a := Axis{Title: title, log: true, lo: first, hi: last}
 	if zero {
 		a.lo -= max(step/2, (last-first)/8)
 		a.tick(a.lo, "0")
 	}
-	for e := first; e <= last; e += step {
+	for e := math.Ceil(first/step) * step; e <= last; e += step {
 		label := "1e" + strconv.Itoa(int(e))
 		if e >= -3 && e <= 4 {
 			label = Number(math.Pow(10, e))

@@ -120,7 +120,8 @@ func (h *Heat) paintBar(dc draw.Canvas, bar vg.Rectangle) {
 		x := bar.Min.X + bar.Size().X*vg.Length(at+1)/2
 		dc.StrokeLine2(draw.LineStyle{Color: Grey, Width: 1}, x, bar.Min.Y, x, bar.Min.Y-3)
 		if text := Number(v); at == math.Trunc(at) || len(Number(-h.Limit/4)) < 10 {
-			dc.FillText(sans(11, label), vg.Point{X: x, Y: bar.Min.Y - 10}, text)
+			style := sans(11, label)
+			dc.FillText(style, vg.Point{X: min(x, dc.Max.X+6-style.Width(text)/2), Y: bar.Min.Y - 10}, text)
 		}
 	}
 }

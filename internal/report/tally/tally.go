@@ -4,7 +4,6 @@ package tally
 
 import (
 	"cmp"
-	"encoding/json"
 	"hash/maphash"
 	"maps"
 	"slices"
@@ -102,7 +101,7 @@ type identity struct {
 // Add counts one record's value. A position that is not positive is unknown.
 func (f *Fleet) Add(value []byte, position int64) {
 	var r pipeline.Report
-	if json.Unmarshal(value, &r) != nil || f.Total.counter(r.Status) == nil || r.ViolationBefore < 0 {
+	if r.UnmarshalJSON(value) != nil || f.Total.counter(r.Status) == nil || r.ViolationBefore < 0 {
 		f.Foreign++
 		return
 	}
