@@ -1,7 +1,9 @@
 package projector
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -14,12 +16,15 @@ type advice struct {
 	wrongSide, wrongTime, wrongBoth      string
 	lostSign, lostSignWeighted           string // for the plain total, and for other invariants
 	filledZeros, largeChange, lessStable string
+	percent                              string
 }
+
+var counterpart = map[string]string{"generator": "stochastic", "stochastic": "generator", "doubly-stochastic": "generator"}
 
 func (s *Spec) newAdvice() *advice {
 	o := s.opts
 	side, time, both, keep, audit := o, o, o, o, o
-	side.State = map[State]State{Column: Row, Row: Column}[o.State]
+	side.State = o.State.other()
 	time.Time = map[Time]Time{Continuous: Discrete, Discrete: Continuous}[o.Time]
 	both.State, both.Time = side.State, time.Time
 	keep.KeepZeros, audit.Audit = true, true
@@ -40,18 +45,36 @@ func (s *Spec) newAdvice() *advice {
 		large += "; to report without publishing use " + s.format(audit)
 	}
 	stable := "the corrected operator has a growing mode, faster than any before: "
-	if strings.Contains(s.name(), "dissipative") {
+	if s.has("dissipative") || !s.kinds[0].Convex {
 		stable += "check the model"
 	} else {
 		stable += "to rule growth out use " + s.name() + "+dissipative:" + settings
 	}
+	// A Markov kind fixes the time, so the other time takes its counterpart.
+	retimed := func(o Options) string {
+		names, settings, _ := strings.Cut(s.format(o), ":")
+		kinds := strings.Split(names, "+")
+		for i, name := range kinds {
+			kinds[i] = cmp.Or(counterpart[name], name)
+		}
+		slices.Sort(kinds)
+		return strings.Join(slices.Compact(kinds), "+") + ":" + settings
+	}
+	conserving, percent := "conserving", s.text
+	if s.has("steady") && !s.has("conserve") && !s.markov() {
+		conserving = "keeping its equilibria"
+	}
+	if s.has("generator") {
+		percent = retimed(time) + ", or send the matrix logarithm of the result to " + s.text
+	}
 	return &advice{
-		wrongSide: fmt.Sprintf("the operator is far closer to conserving along its %ss than along its %ss: you probably want %s",
-			side.State, o.State, s.format(side)),
-		wrongTime: fmt.Sprintf("the operator is far closer to conserving in %s time than in %s time: you probably want %s",
-			time.Time, o.Time, s.format(time)),
-		wrongBoth: fmt.Sprintf("the operator is far closer to conserving along its %ss in %s time than along its %ss in %s time: you probably want %s",
-			both.State, both.Time, o.State, o.Time, s.format(both)),
+		percent: "the operator's sums are near 100, so its entries look like percentages: divide it by 100 and use " + percent,
+		wrongSide: fmt.Sprintf("the operator is far closer to %s along its %ss than along its %ss: you probably want %s",
+			conserving, side.State, o.State, s.format(side)),
+		wrongTime: fmt.Sprintf("the operator is far closer to %s in %s time than in %s time: you probably want %s",
+			conserving, time.Time, o.Time, retimed(time)),
+		wrongBoth: fmt.Sprintf("the operator is far closer to %s along its %ss in %s time than along its %ss in %s time: you probably want %s",
+			conserving, both.State, both.Time, o.State, o.Time, retimed(both)),
 		lostSign:         lost + plain,
 		lostSignWeighted: lost + weighted,
 		filledZeros:      "the correction filled in entries that were exactly zero: if those links are absent use " + s.format(keep),

@@ -34,7 +34,8 @@ func (s *Spec) checkInputs(p *Problem) error {
 		switch {
 		case in.value == nil:
 			if s.needs&in.feature != 0 {
-				return errorf(CodeBadProjector, "%s needs %s, and none came with the operator: supply it", s.name(), in.name)
+				return errorf(CodeBadProjector, "%s needs %s, and none came with the operator: supply %s as a column of the message, in a catalogue entry, or with --%[2]s",
+					s.name(), in.name, s.describe(in.feature))
 			}
 		case s.accepts&in.feature == 0:
 			return errorf(CodeBadProjector, "%s cannot honour %s: leave it out%s", s.name(), in.name, orUse(in.feature))
@@ -43,6 +44,17 @@ func (s *Spec) checkInputs(p *Problem) error {
 		}
 	}
 	return nil
+}
+
+// describe says what s expects of an input.
+func (s *Spec) describe(f Feature) string {
+	switch {
+	case f == FeatureEquilibria && s.has("reversible"):
+		return "the stationary distribution, one weight per state,"
+	case f == FeatureEquilibria && s.has("steady"):
+		return "the states that must stay at rest, one column each,"
+	}
+	return "it"
 }
 
 func errEmpty() error {

@@ -7,17 +7,6 @@ import (
 	"github.com/invar-stream/invar/projector/internal/kernel"
 )
 
-func init() {
-	builtin(Kind{
-		Name:    "conserve",
-		Summary: "keep the totals in constraints constant: CᵀA = 0, or Cᵀ in discrete time, or the target",
-		Accepts: FeatureConstraints | FeatureTarget | FeatureInputs | FeatureRectangular,
-		Convex:  true,
-		New:     newConserveSet,
-		solve:   func(s *Spec, p *Problem, r *Result) error { return r.work.conserve.solve(s, p, r) },
-	})
-}
-
 // maxRefinements bounds the rounds that follow a correction. Each gains about
 // 15 digits, and most operators need none.
 const maxRefinements = 24

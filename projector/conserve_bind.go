@@ -3,8 +3,6 @@ package projector
 import (
 	"fmt"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/invar-stream/invar/projector/internal/basis"
 	"github.com/invar-stream/invar/projector/internal/kernel"
 )
@@ -122,47 +120,4 @@ func (c *conserver) checkFeasible(s *Spec, p *Problem) error {
 	}
 	return errorf(CodeInfeasible, "invariant %s has the target %.15g for %s %d, counting from 0, but %s: correct the target, or drop that invariant",
 		label(k, len(b.Probe), p.InvariantNames), c.goal.Row(b.Probe[k])[j]*b.Scale[k], s.opts.State, j, why)
-}
-
-// conserveSet offers conserve as a [Set], for kinds that build on it.
-type conserveSet struct {
-	spec    *Spec
-	problem Problem
-	result  Result
-}
-
-func newConserveSet(p *Problem, o Options) (Set, error) {
-	spec, err := Parse("conserve:time=" + string(o.Time))
-	if err != nil {
-		return nil, err
-	}
-	rows, cols := p.Operator.Dims()
-	if o.State == Row {
-		rows, cols = cols, rows
-	}
-	set := &conserveSet{spec: spec, problem: Problem{Constraints: p.Constraints, Target: p.Target, InvariantNames: p.InvariantNames}}
-	set.result.reset()
-	// Bind in the caller's convention, which decides how a target may lie.
-	c := &set.result.work.conserve
-	caller := *spec
-	caller.opts.State = o.State
-	if err := c.bind(&caller, p, &kernel.Matrix{Rows: rows, Cols: cols - o.Inputs}); err != nil {
-		return nil, err
-	}
-	if p.Target != nil && p.Target.RawMatrix().Rows != len(c.basis.Probe) {
-		set.problem.Target = mat.DenseCopyOf(p.Target.T())
-	}
-	return set, nil
-}
-
-func (s *conserveSet) Project(a *mat.Dense) error {
-	s.problem.Operator = a
-	return s.spec.Project(&s.problem, &s.result)
-}
-
-func (s *conserveSet) Violation(a *mat.Dense) float64 {
-	c, view := &s.result.work.conserve, denseView(a)
-	c.a = &view
-	c.measure(&c.before)
-	return c.violations(&c.before)
 }

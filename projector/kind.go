@@ -24,10 +24,13 @@ type Kind struct {
 
 	// New returns the set for one problem, whose inputs are known to be
 	// finite. It must be safe for concurrent use and must not modify p.
+	//
+	// A kind that accepts sigma or keep=zeros honours them itself when it stands
+	// alone. In an intersection it is given neither, and they are applied for it.
 	New func(p *Problem, o Options) (Set, error)
 
-	// solve replaces New for a kind that takes its own measurements.
-	solve solver
+	// rules describes a built-in kind's set, which lets it be joined exactly.
+	rules func(*binding) error
 }
 
 // Set is a set of matrices. Its methods always see float64 values in the
@@ -35,7 +38,8 @@ type Kind struct {
 // Control inputs are left out.
 type Set interface {
 	// Project overwrites a with the nearest member of the set. An *Error
-	// reaches the report with its code.
+	// reaches the report with its code. An intersection calls it many times, on
+	// any finite matrix, and is only as accurate as it is.
 	Project(a *mat.Dense) error
 	// Violation returns a residual that is zero on the set. It leaves a alone.
 	Violation(a *mat.Dense) float64
@@ -72,7 +76,7 @@ func Register(k Kind) error {
 	if k.New == nil {
 		return errors.New("projector: kind " + k.Name + " has no New function")
 	}
-	k.solve = nil // k may be an edited copy of a built-in kind
+	k.rules = nil // k may be an edited copy of a built-in kind
 	return register(k)
 }
 
@@ -89,6 +93,8 @@ func register(k Kind) error {
 
 // builtin registers one of this package's kinds.
 func builtin(k Kind) {
+	k.Accepts |= k.Needs
+	k.New = func(p *Problem, o Options) (Set, error) { return newBuiltinSet(&k, p, o) }
 	if err := register(k); err != nil {
 		panic(err)
 	}

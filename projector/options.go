@@ -14,6 +14,13 @@ const (
 	Row    State = "row"    // p' = p A
 )
 
+func (s State) other() State {
+	if s == Row {
+		return Column
+	}
+	return Row
+}
+
 // Time says whether the operator gives a rate or the next state.
 type Time string
 

@@ -162,12 +162,12 @@ func newSpec(kinds []*Kind, o Options) (*Spec, error) {
 			return nil, errorf(CodeBadProjector, "%s cannot honour %s=%s: remove the option%s", s.name(), opt.Name, v, orUse(opt.feature))
 		}
 	}
+	if s.has("banded") && o.Lower < 0 && o.Upper < 0 {
+		return nil, errorf(CodeBadProjector, "banded needs lower, upper or both: write banded:lower=1,upper=1 for a tridiagonal operator")
+	}
 	s.text = s.format(o)
 	s.advice = sync.OnceValue(s.newAdvice)
-	var err error
-	if s.solve, err = plan(s); err != nil {
-		return nil, err
-	}
+	s.solve = plan(s)
 	return s, nil
 }
 
@@ -216,3 +216,6 @@ func (s *Spec) format(o Options) string {
 	}
 	return s.name() + ":" + strings.Join(settings, ",")
 }
+
+// Accepts returns the options and inputs that s honours. It refuses the others.
+func (s *Spec) Accepts() Feature { return s.accepts }

@@ -10,6 +10,7 @@ import (
 	"math"
 
 	"github.com/invar-stream/invar/projector/internal/kernel"
+	"github.com/invar-stream/invar/projector/internal/wide"
 )
 
 const (
@@ -50,15 +51,15 @@ type Basis struct {
 	// row l of Q is Σₖ coef[l][k]·Ĉ[order[k]]. For the others,
 	// Ĉ[order[l]] + Σₖ coef[l][k]·Ĉ[order[k]] is zero to rankTolerance.
 	order  []int
-	coef   [][]wide
+	coef   [][]wide.Float
 	driveQ bool
 }
 
 // New factors c, whose entries must be finite. It costs O(n·m·min(n, m)).
 func New(c *kernel.Panel) *Basis {
 	n, m := c.Rows, c.Cols
-	b := &Basis{Probe: make([]int, m), Scale: make([]float64, m), order: make([]int, m), coef: make([][]wide, m)}
-	cols := make([][]wide, m)
+	b := &Basis{Probe: make([]int, m), Scale: make([]float64, m), order: make([]int, m), coef: make([][]wide.Float, m)}
+	cols := make([][]wide.Float, m)
 	for k := range m {
 		var peak float64
 		for i := range n {
@@ -66,9 +67,9 @@ func New(c *kernel.Panel) *Basis {
 		}
 		_, exp := math.Frexp(peak)
 		b.Scale[k], b.order[k] = math.Ldexp(1, exp-1), k
-		cols[k], b.coef[k] = make([]wide, n), make([]wide, min(n, m))
+		cols[k], b.coef[k] = make([]wide.Float, n), make([]wide.Float, min(n, m))
 		for i := range n {
-			cols[k][i].hi = c.Row(i)[k] / b.Scale[k]
+			cols[k][i].Hi = c.Row(i)[k] / b.Scale[k]
 		}
 	}
 	b.driveQ = b.orthogonalize(cols) > maxCondition
@@ -79,7 +80,7 @@ func New(c *kernel.Panel) *Basis {
 
 // orthogonalize turns the leading cols into Q, and returns a measure of the
 // condition of the independent columns, each taken at unit length.
-func (b *Basis) orthogonalize(cols [][]wide) (condition float64) {
+func (b *Basis) orthogonalize(cols [][]wide.Float) (condition float64) {
 	length := make([]float64, len(cols)) // squared, by invariant
 	for k, v := range cols {
 		length[k] = squares(v)
@@ -100,42 +101,42 @@ func (b *Basis) orthogonalize(cols [][]wide) (condition float64) {
 		b.Rank++
 
 		q, t := cols[r], b.coef[r][:r+1]
-		t[r].hi = 1
-		unit := dot(q, q).invSqrt()
+		t[r].Hi = 1
+		unit := wide.Dot(q, q).InvSqrt()
 		for i := range q {
-			q[i] = q[i].mul(unit)
+			q[i] = q[i].Mul(unit)
 		}
 		var growth float64
 		for k := range t {
-			t[k] = t[k].mul(unit)
-			growth = math.FMA(t[k].hi*t[k].hi, length[b.order[k]], growth)
+			t[k] = t[k].Mul(unit)
+			growth = math.FMA(t[k].Hi*t[k].Hi, length[b.order[k]], growth)
 		}
 		condition = max(condition, math.Sqrt(growth))
 		for l := r + 1; l < len(cols); l++ {
-			h := dot(q, cols[l]).neg()
-			axpy(h, q, cols[l])
-			axpy(h, t, b.coef[l])
+			h := wide.Dot(q, cols[l]).Neg()
+			wide.Axpy(h, q, cols[l])
+			wide.Axpy(h, t, b.coef[l])
 		}
 	}
 	return condition
 }
 
-func squares(x []wide) (sum float64) {
+func squares(x []wide.Float) (sum float64) {
 	for _, v := range x {
-		sum += float64(v.hi * v.hi)
+		sum += float64(v.Hi * v.Hi)
 	}
 	return sum
 }
 
-func (b *Basis) setDirections(q [][]wide, n int) {
+func (b *Basis) setDirections(q [][]wide.Float, n int) {
 	b.Q.Reset(b.Rank, n)
 	b.ToQ.Reset(b.Rank, b.Rank)
 	for l := range b.Rank {
-		round(b.Q.Row(l), q[l])
+		wide.Round(b.Q.Row(l), q[l])
 		if b.driveQ {
 			b.ToQ.Row(l)[l] = 1
 		} else {
-			round(b.ToQ.Row(l), b.coef[l][:l+1])
+			wide.Round(b.ToQ.Row(l), b.coef[l][:l+1])
 		}
 	}
 	if b.driveQ {
@@ -143,13 +144,13 @@ func (b *Basis) setDirections(q [][]wide, n int) {
 		return
 	}
 	b.Dirs.Reset(b.Rank, n)
-	dual := make([]wide, n)
+	dual := make([]wide.Float, n)
 	for k := range b.Rank {
 		clear(dual)
 		for l := k; l < b.Rank; l++ {
-			axpy(b.coef[l][k], q[l], dual)
+			wide.Axpy(b.coef[l][k], q[l], dual)
 		}
-		round(b.Dirs.Row(k), dual)
+		wide.Round(b.Dirs.Row(k), dual)
 	}
 }
 
@@ -202,14 +203,14 @@ func (b *Basis) Complete(z *kernel.Panel) {
 // combine applies coef[l] to column j of z. It also returns the sums of the
 // absolute terms and of the absolute coefficients.
 func (b *Basis) combine(l int, z *kernel.Panel, j int) (sum, terms, weights float64) {
-	var s wide
+	var s wide.Float
 	for k, t := range b.coef[l][:b.Rank] {
 		v := z.Row(b.Probe[b.order[k]])[j]
-		s = s.addMul(t, wide{hi: v})
-		terms += math.Abs(t.hi * v)
-		weights += math.Abs(t.hi)
+		s = s.AddMul(t, wide.Of(v))
+		terms += math.Abs(t.Hi * v)
+		weights += math.Abs(t.Hi)
 	}
-	return s.hi, terms, weights
+	return s.Hi, terms, weights
 }
 
 // Contradiction looks for a dependent invariant whose target in z is not the

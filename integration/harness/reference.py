@@ -1,0 +1,141 @@
+"""Every convex kind, written from its definition for cvxpy and Clarabel."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import cvxpy as cp
+import numpy as np
+
+MARKOV = {"generator", "stochastic", "doubly-stochastic", "reversible"}
+TIMES = {"generator": "continuous", "stochastic": "discrete", "doubly-stochastic": "discrete"}
+
+
+@dataclass
+class Spec:
+    kinds: list[str]
+    state: str = "column"
+    time: str = "continuous"
+    keep: bool = False
+    inputs: int = 0
+    lower: int | None = None
+    upper: int | None = None
+
+    def __str__(self) -> str:
+        options = {"state": self.state, "time": self.time, "lower": self.lower, "upper": self.upper}
+        options |= {"keep": "zeros" if self.keep else None, "inputs": self.inputs or None}
+        return "+".join(self.kinds) + ":" + ",".join(f"{k}={v}" for k, v in options.items() if v is not None)
+
+
+@dataclass
+class Case:
+    operator: np.ndarray
+    sides: dict[str, np.ndarray] = field(default_factory=dict)  # constraints, target, sigma, equilibria
+
+
+def _rules(kind: str, x: cp.Expression, spec: Spec, sides: dict[str, np.ndarray]) -> list[cp.Constraint]:
+    """Return the constraints of one kind on x, which is in the convention x' = A x."""
+    n, p = x.shape
+    step = float(spec.time == "discrete")
+    i, j = np.indices((n, p))
+    match kind:
+        case "conserve":
+            c = sides.get("constraints", np.ones((n, 1)))
+            return [c.T @ x == (sides["target"] if "target" in sides else c.T if step else 0)]
+        case "steady":
+            return [x @ sides["equilibria"] == (sides["equilibria"] if step else 0)]
+        case "generator":
+            return [cp.sum(x, axis=0) == 0, x[i != j] >= 0]
+        case "stochastic":
+            return [cp.sum(x, axis=0) == 1, x >= 0]
+        case "doubly-stochastic":
+            return [cp.sum(x, axis=0) == 1, cp.sum(x, axis=1) == 1, x >= 0]
+        case "reversible":
+            flux = x @ np.diag(sides["equilibria"].ravel())
+            return [cp.upper_tri(flux - flux.T) == 0]
+        case "dissipative":
+            return [cp.sigma_max(x) <= 1] if step else [x + x.T << 0]
+        case "symmetric":
+            return [cp.upper_tri(x - x.T) == 0]
+        case "skew":
+            return [(x + x.T)[i <= j] == 0]
+        case "psd":
+            return [cp.upper_tri(x - x.T) == 0, x >> 0]
+        case "nonnegative":
+            return [x >= 0]
+        case "toeplitz":
+            return [x[1:, 1:] == x[:-1, :-1]]
+        case "hankel":
+            return [x[1:, :-1] == x[:-1, 1:]]
+        case "circulant":
+            return [x[1:, 1:] == x[:-1, :-1], x[1:, 0] == x[:-1, -1]]
+        case "banded":
+            below = j - i if spec.state == "row" else i - j
+            lower, upper = (np.inf if b is None else b for b in (spec.lower, spec.upper))
+            return [x[(below > lower) | (-below > upper)] == 0]
+    raise ValueError(kind)
+
+
+def _columns(spec: Spec, a: np.ndarray) -> np.ndarray:
+    """Return a in the convention x' = A x, without its control inputs."""
+    a = a.T if spec.state == "row" else a
+    return a[:, : a.shape[1] - spec.inputs]
+
+
+def sigma(spec: Spec, case: Case) -> np.ndarray:
+    """Return each entry's uncertainty, laid out as by `_columns`."""
+    a = _columns(spec, case.operator)
+    s = case.sides.get("sigma", np.ones(case.operator.shape))
+    s = _columns(spec, s) if s.shape == case.operator.shape else s.reshape(-1, 1) * np.ones(a.shape)
+    free = np.eye(*a.shape, dtype=bool) & ("generator" in spec.kinds)
+    return np.where(spec.keep & (a == 0) & ~free, 0, s)
+
+
+def problem(spec: Spec, case: Case) -> tuple[cp.Problem, cp.Variable]:
+    a, s = _columns(spec, case.operator), sigma(spec, case)
+    x = cp.Variable(a.shape)
+    rules = [rule for kind in spec.kinds for rule in _rules(kind, x, spec, case.sides)]
+    if (s == 0).any():
+        rules.append(x[s == 0] == a[s == 0])
+    change = x - a if (s == 1).all() else cp.multiply(1 / np.where(s == 0, 1, s), x - a)
+    return cp.Problem(cp.Minimize(cp.sum_squares(change)), rules), x
+
+
+def solve(spec: Spec, case: Case, tolerance: float = 1e-13) -> tuple[str, np.ndarray | None]:
+    """Return Clarabel's status, and its nearest operator if it found one."""
+    task, x = problem(spec, case)
+    limits = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], tolerance)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # "may be inaccurate" is in the status too
+        try:
+            task.solve(solver=cp.CLARABEL, **limits)
+        except cp.SolverError:
+            return "failed", None
+    if x.value is None:
+        return task.status, None
+    answer = case.operator.copy()
+    _columns(spec, answer)[:] = x.value
+    return task.status, answer
+
+
+def judge(spec: Spec, case: Case, answer: np.ndarray) -> tuple[float, float]:
+    """Return the weighted distance of an answer from the input, and its largest violation."""
+    task, x = problem(spec, case)
+    x.value = _columns(spec, answer)
+    return float(np.sqrt(task.objective.value)), max(float(np.max(c.violation())) for c in task.constraints)
+
+
+def random_case(spec: Spec, rng: np.random.Generator, n: int, weighted: bool = False, m: int = 0) -> Case:
+    """Return a noisy operator of the spec's time, with m invariants besides the default."""
+    a = rng.random((n, n + spec.inputs)) * 2 / n + rng.standard_normal((n, n + spec.inputs)) / n**0.5 / 2
+    if spec.keep:
+        absent = np.triu(rng.random((n, n)) < 0.25, 1)
+        a[:, :n][absent | absent.T] = 0
+    a = a.T.copy() if spec.state == "row" else a
+    sides = {}
+    if weighted:
+        sides["sigma"] = np.exp(rng.uniform(-1, 1, a.shape))
+    if "conserve" in spec.kinds and m:
+        sides["constraints"] = rng.random((n, m)) + 0.1
+    if {"steady", "reversible"} & set(spec.kinds):
+        sides["equilibria"] = rng.dirichlet(np.full(n, 3.0)).reshape(n, 1)
+    return Case(a, sides)

@@ -1,0 +1,89 @@
+package nearest
+
+import (
+	"math"
+	"slices"
+
+	"github.com/invar-stream/invar/projector/internal/qp"
+	"github.com/invar-stream/invar/projector/internal/wide"
+)
+
+// MaxTerms caps the entries of a coupled problem times the sums that each is in.
+const MaxTerms = 1 << 23
+
+// equations writes the sums in the variables of c. Those along the lines come
+// first, line by line.
+func equations(c *classes, states, lines int, along, across []*Sums) (*qp.Problem, error) {
+	m, k := len(along), len(across)
+	free, start := 0, make([]int, len(c.signed)+2)
+	for _, v := range c.of {
+		if v >= 0 {
+			free++
+			start[v+2]++
+		}
+	}
+	if free*(m+k) > MaxTerms {
+		return nil, qp.ErrTooLarge
+	}
+	count := lines*m + states*k
+	p := &qp.Problem{
+		Start: make([]int, 1, len(c.signed)+1), Terms: make([]qp.Term, 0, free*(m+k)), Signed: c.signed,
+		Goal: make([]wide.Float, count), Known: make([]float64, count),
+	}
+	for row := range p.Goal {
+		if at := row - lines*m; at >= 0 {
+			p.Goal[row].Hi = across[at%k].Goal[at/k]
+		} else {
+			p.Goal[row].Hi = along[row%m].Goal[row/m]
+		}
+	}
+	// each calls f with the coefficients of entry e.
+	each := func(e int, f func(row int, weight float64)) {
+		i, j := e%states, e/states
+		for l, s := range along {
+			f(j*m+l, s.Weights[i])
+		}
+		for l, s := range across {
+			f(lines*m+i*k+l, s.Weights[j])
+		}
+	}
+	for v := range c.signed {
+		start[v+2] += start[v+1]
+	}
+	members := make([]int32, free) // by variable
+	for e, v := range c.of {
+		if v >= 0 {
+			members[start[v+1]] = int32(e)
+			start[v+1]++
+		} else if fixed := c.gain[e]; fixed != 0 {
+			each(e, func(row int, weight float64) {
+				p.Goal[row] = p.Goal[row].AddMul(wide.Of(-weight), wide.Of(fixed))
+				p.Known[row] += math.Abs(weight * fixed)
+			})
+		}
+	}
+	sum, size := make([]float64, count), make([]float64, count)
+	var rows []int
+	for v := range c.signed {
+		rows = rows[:0]
+		for _, e := range members[start[v]:start[v+1]] {
+			each(int(e), func(row int, weight float64) {
+				if term := float64(weight * c.gain[e]); term != 0 {
+					if size[row] == 0 {
+						rows = append(rows, row)
+					}
+					sum[row], size[row] = sum[row]+term, size[row]+math.Abs(term)
+				}
+			})
+		}
+		slices.Sort(rows)
+		for _, row := range rows {
+			if math.Abs(sum[row]) > 4*eps*size[row] {
+				p.Terms = append(p.Terms, qp.Term{Index: int32(row), Value: sum[row]})
+			}
+			sum[row], size[row] = 0, 0
+		}
+		p.Start = append(p.Start, len(p.Terms))
+	}
+	return p, nil
+}

@@ -1,0 +1,129 @@
+// Package nearest projects a matrix onto an intersection of rules, in a norm
+// weighted entry by entry.
+//
+// The linear rules and the pins make one polyhedron, which is always projected
+// onto to rounding: line by line where it splits, and otherwise in variables
+// that absorb its ties, by the Newton method of package qp. The other rules are
+// [Set]s. They first add to the polyhedron what they imply about it. If no
+// closed form then gives the answer, an iteration joins the two parts.
+package nearest
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/invar-stream/invar/projector/internal/line"
+	"github.com/invar-stream/invar/projector/internal/qp"
+)
+
+const eps = 0x1p-52
+
+// MaxFlops caps the work of one projection.
+const MaxFlops = 1 << 35
+
+// The ways in which a projection fails, beside [*Infeasible] and a Set's own errors.
+var (
+	ErrNotConverged = qp.ErrNotConverged
+	ErrTooLarge     = qp.ErrTooLarge
+	ErrSigmaRange   = errors.New("sigma spans more than 120 decades")
+)
+
+// Infeasible says that no matrix obeys the rules. State and Line are -1 where
+// they do not apply.
+type Infeasible struct {
+	Cause       Cause
+	State, Line int
+	Gap         float64 // between the sets, if they are Disjoint
+}
+
+// Cause is the reason why an intersection is empty.
+type Cause int
+
+// The causes.
+const (
+	PinnedEntry Cause = iota // pins fix an entry at a value that a rule forbids
+	LineSums                 // the sums of one line, or across one state, cannot be met
+	CoupledSums              // these sums and others contradict each other
+	Disjoint                 // the sets lie apart
+)
+
+func (e *Infeasible) Error() string {
+	return fmt.Sprintf("no matrix obeys the rules at state %d of line %d", e.State, e.Line)
+}
+
+// Report describes how an answer was found.
+type Report struct {
+	Iterative  bool
+	Iterations int
+	Optimality float64 // the relative residual of the KKT conditions
+}
+
+// Problem is an intersection and a norm.
+type Problem struct {
+	Rules []Rule
+	// Sigma is nil or holds a σ for each entry; zero pins the entry.
+	Sigma []float64
+	// Tolerance is the rounding of the input's own precision.
+	Tolerance line.Tolerance
+}
+
+// Measure returns the norm of the rules' residuals, and whether all are rounding.
+func (p *Problem) Measure(x Matrix) (violation float64, holds bool) {
+	var n norm
+	holds = true
+	for _, rule := range p.Rules {
+		tol := p.Tolerance
+		if _, ok := rule.(Set); ok && (len(p.Rules) > 1 || p.Sigma != nil) {
+			tol.Relative = max(tol.Relative, tolerance) // as far as an iteration goes
+		}
+		v, ok := rule.Measure(x, tol)
+		n.add(v)
+		holds = holds && ok
+	}
+	return n.value(), holds
+}
+
+// Violation returns the norm of the rules' residuals.
+func (p *Problem) Violation(x Matrix) float64 {
+	violation, _ := p.Measure(x)
+	return violation
+}
+
+// Project overwrites x with the nearest matrix that obeys the rules. After
+// [ErrNotConverged] the report says how far it got.
+func (p *Problem) Project(x Matrix) (Report, error) {
+	if set, ok := p.Rules[0].(Set); ok && len(p.Rules) == 1 && p.Sigma == nil {
+		return Report{}, set.Project(x)
+	}
+	if tie, ok := p.Rules[0].(interface{ average(Matrix) }); ok && len(p.Rules) == 1 && p.Sigma == nil {
+		tie.average(x)
+		return Report{}, nil
+	}
+	budget := qp.Budget(MaxFlops)
+	poly := &polyhedron{input: x, tol: p.Tolerance, budget: &budget}
+	if slices.Contains(p.Sigma, 0) {
+		poly.pins, poly.input = p.Sigma, x.Clone()
+	}
+	sigma := p.Sigma
+	if largest := peak(sigma); !slices.ContainsFunc(sigma, func(s float64) bool { return s != 0 && s != largest }) {
+		sigma = nil
+	}
+	var sets []Set
+	for _, rule := range p.Rules {
+		if set, ok := rule.(Set); ok {
+			sets = append(sets, set)
+		} else {
+			poly.add(rule)
+		}
+	}
+	poly.implied(sets)
+	if err := poly.prepare(); err != nil {
+		return Report{}, err
+	}
+	if len(sets) == 0 {
+		err := poly.project(x, sigma)
+		return poly.report, err
+	}
+	return intersect(poly, sets, x, sigma)
+}

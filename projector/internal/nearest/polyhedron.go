@@ -1,0 +1,192 @@
+package nearest
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/invar-stream/invar/projector/internal/line"
+	"github.com/invar-stream/invar/projector/internal/qp"
+)
+
+// polyhedron is the intersection of all the linear rules and the pins.
+type polyhedron struct {
+	input  Matrix
+	pins   []float64 // σ, or nil
+	tol    line.Tolerance
+	budget *qp.Budget
+
+	along, across []*Sums // weights scaled to order 1
+	ties          []Rule
+	bands         []Band
+	signs         *Signs
+
+	classes *classes
+	solver  *qp.Solver
+	report  Report // of the last projection
+}
+
+// add takes in a linear rule.
+func (p *polyhedron) add(rule Rule) {
+	switch r := rule.(type) {
+	case *Sums:
+		p.addSums(r)
+	case Signs:
+		r.FreeDiagonal = r.FreeDiagonal && (p.signs == nil || p.signs.FreeDiagonal)
+		p.signs = &r
+	case Band:
+		p.bands = append(p.bands, r)
+	default:
+		p.ties = append(p.ties, rule)
+	}
+}
+
+func (p *polyhedron) addSums(s *Sums) {
+	scale := unit(peak(s.Weights))
+	scaled := &Sums{Weights: slices.Clone(s.Weights), Goal: slices.Clone(s.Goal), Across: s.Across}
+	for _, values := range [][]float64{scaled.Weights, scaled.Goal} {
+		for i := range values {
+			values[i] /= scale
+		}
+	}
+	list := &p.along
+	if s.Across {
+		list = &p.across
+	}
+	if !slices.ContainsFunc(*list, func(o *Sums) bool {
+		return slices.Equal(o.Weights, scaled.Weights) && slices.Equal(o.Goal, scaled.Goal)
+	}) {
+		*list = append(*list, scaled)
+	}
+}
+
+func (p *polyhedron) pinned(e int) bool { return p.pins != nil && p.pins[e] == 0 }
+
+func (p *polyhedron) signed(i, j int) bool {
+	return p.signs != nil && (i != j || !p.signs.FreeDiagonal)
+}
+
+func (p *polyhedron) excluded(i, j int) bool {
+	for _, b := range p.bands {
+		if b.excludes(i, j) {
+			return true
+		}
+	}
+	return false
+}
+
+// mirror returns the factor of a tie between X and Xᵀ, or zero.
+func (p *polyhedron) mirror() float64 {
+	for _, rule := range p.ties {
+		if m, ok := rule.(Mirror); ok {
+			return float64(m)
+		}
+	}
+	return 0
+}
+
+// flipped returns the sums that hold for X if s holds for factor·Xᵀ.
+func flipped(s *Sums, factor float64) *Sums {
+	f := &Sums{Weights: s.Weights, Goal: slices.Clone(s.Goal), Across: !s.Across}
+	for k := range f.Goal {
+		f.Goal[k] *= factor
+	}
+	return f
+}
+
+// prepare ends the adding of rules.
+func (p *polyhedron) prepare() (err error) {
+	if factor := p.mirror(); factor != 0 {
+		for _, s := range p.across {
+			p.addSums(flipped(s, factor))
+		}
+		p.across = nil
+	}
+	if len(p.ties) > 0 || len(p.along) > 0 && len(p.across) > 0 {
+		p.classes, err = newClasses(p)
+	}
+	return err
+}
+
+// project overwrites x with the nearest member. sigma may be nil, and does not
+// matter at the pinned entries.
+func (p *polyhedron) project(x Matrix, sigma []float64) error {
+	p.report = Report{}
+	if p.classes == nil {
+		return p.projectLines(x, sigma)
+	}
+	if len(p.along)+len(p.across) == 0 {
+		p.projectClasses(x, sigma)
+		return nil
+	}
+	if p.solver == nil {
+		if sigma == nil && p.commutes(x) {
+			return nil
+		}
+		problem, err := equations(p.classes, x.States, x.Lines, p.along, p.across)
+		if err != nil {
+			return err
+		}
+		if p.solver, err = qp.New(problem, p.budget); err != nil {
+			return err
+		}
+	}
+	z, w := p.classes.reduce(x.Data, sigma)
+	err := p.solve(p.solver, z, w)
+	if errors.Is(err, qp.ErrInfeasible) {
+		if k := p.solver.Culprit - x.Lines*len(p.along); k >= 0 {
+			return &Infeasible{Cause: CoupledSums, State: k / len(p.across), Line: -1}
+		}
+		return &Infeasible{Cause: CoupledSums, State: -1, Line: p.solver.Culprit / len(p.along)}
+	}
+	p.classes.expand(x.Data, z)
+	return err
+}
+
+// minWeight is the least σ² that the Newton method takes, the largest being 1.
+const minWeight = 1e-240
+
+func (p *polyhedron) solve(s *qp.Solver, z, w []float64) error {
+	if slices.ContainsFunc(w, func(v float64) bool { return !(v >= minWeight) }) {
+		return ErrSigmaRange
+	}
+	err := s.Project(z, w, p.tol)
+	p.report = Report{true, max(p.report.Iterations, s.Iterations), max(p.report.Optimality, s.Residual)}
+	return err
+}
+
+func (p *polyhedron) projectClasses(x Matrix, sigma []float64) {
+	z, _ := p.classes.reduce(x.Data, sigma)
+	p.classes.expand(x.Data, z)
+}
+
+// commutes tries the closed form of affine rules whose projections commute, as
+// sums along and across the lines do, with each other and with a mirror: one
+// projection after another. Each step is normal to the intersection, so a result
+// that obeys every rule is the nearest. Any other is discarded.
+func (p *polyhedron) commutes(x Matrix) bool {
+	if p.signs != nil || p.pins != nil || len(p.bands) > 0 {
+		return false
+	}
+	across := p.across
+	if factor := p.mirror(); factor != 0 {
+		for _, s := range p.along {
+			across = append(across, flipped(s, factor))
+		}
+	}
+	y, tol := x.Clone(), line.Tolerance{Relative: eps * (2 + float64(x.States)/8)}
+	p.projectClasses(y, nil)
+	for _, part := range []*polyhedron{{along: p.along}, {across: across}} {
+		part.input, part.tol, part.budget = y, tol, p.budget
+		if part.projectLines(y, nil) != nil {
+			return false
+		}
+	}
+	p.projectClasses(y, nil)
+	for _, s := range slices.Concat(p.along, p.across) {
+		if _, holds := s.Measure(y, tol); !holds {
+			return false
+		}
+	}
+	copy(x.Data, y.Data)
+	return true
+}

@@ -1,0 +1,302 @@
+package nearest
+
+import (
+	"math"
+
+	"github.com/invar-stream/invar/projector/internal/kernel"
+	"github.com/invar-stream/invar/projector/internal/line"
+)
+
+// Matrix holds an operator line by line: entry i of line j is Data[j*States+i].
+type Matrix struct {
+	States, Lines int
+	Data          []float64
+}
+
+// Line returns line j.
+func (x Matrix) Line(j int) []float64 { return x.Data[j*x.States:][:x.States] }
+
+// Clone returns a copy of x.
+func (x Matrix) Clone() Matrix {
+	x.Data = append([]float64(nil), x.Data...)
+	return x
+}
+
+// T returns a transposed copy of x.
+func (x Matrix) T() Matrix {
+	t := Matrix{x.Lines, x.States, make([]float64, len(x.Data))}
+	x.transposeTo(t.Data)
+	return t
+}
+
+func (x Matrix) transposeTo(dst []float64) {
+	for j := range x.Lines {
+		for i, v := range x.Line(j) {
+			dst[i*x.Lines+j] = v
+		}
+	}
+}
+
+func peak(x []float64) (p float64) {
+	for _, v := range x {
+		if v = math.Abs(v); v > p {
+			p = v
+		}
+	}
+	return p
+}
+
+// unit returns the power of two at or just under x, or 1 if x is zero.
+func unit(x float64) float64 {
+	if x == 0 {
+		return 1
+	}
+	_, exp := math.Frexp(x)
+	return math.Ldexp(1, max(exp-1, -1000))
+}
+
+// distance returns ‖x - y‖.
+func distance(x, y []float64) float64 {
+	var n norm
+	for e, v := range x {
+		n.add(v - y[e])
+	}
+	return n.value()
+}
+
+// norm accumulates a Euclidean norm without overflow or underflow.
+type norm struct {
+	total   float64
+	count   int
+	pending [64]float64
+}
+
+func (n *norm) add(v float64) {
+	n.pending[n.count] = v
+	if n.count++; n.count == len(n.pending) {
+		n.value()
+	}
+}
+
+func (n *norm) value() float64 {
+	n.total, n.count = math.Hypot(n.total, kernel.Norm(n.pending[:n.count])), 0
+	return n.total
+}
+
+// A Rule is one constraint. It is one of this package's types or a [Set].
+type Rule interface {
+	// Measure returns the rule's residual, and whether x obeys it to rounding.
+	Measure(x Matrix, tol line.Tolerance) (violation float64, holds bool)
+}
+
+// A Set is a rule that is known only by its projection.
+type Set interface {
+	Rule
+	// Project overwrites x with the nearest member, in the Frobenius norm.
+	Project(x Matrix) error
+}
+
+// Sums says that line j, weighted by Weights, adds up to Goal[j]. With Across it
+// says that the lines, so weighted, add up to the vector Goal.
+type Sums struct {
+	Weights, Goal []float64
+	Across        bool
+	// Distribution says that the weights are probabilities, whose rounding
+	// errors are relative to the largest.
+	Distribution bool
+}
+
+// Measure returns the norm of the errors of the sums.
+func (s *Sums) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
+	sum, size := make([]float64, len(s.Goal)), make([]float64, len(s.Goal))
+	largest := peak(s.Weights)
+	scale, least := unit(largest), 0.0
+	if s.Distribution {
+		least = largest / scale
+	}
+	weights := make([]float64, len(s.Weights))
+	for i, w := range s.Weights {
+		weights[i] = w / scale
+	}
+	for j := range x.Lines {
+		if s.Across {
+			w := weights[j]
+			bound := max(math.Abs(w), least)
+			for i, v := range x.Line(j) {
+				sum[i] += float64(w * v)
+				size[i] += math.Abs(bound * v)
+			}
+			continue
+		}
+		var total, terms float64
+		for i, v := range x.Line(j) {
+			term := float64(weights[i] * v)
+			total, terms = total+term, terms+math.Abs(term)
+		}
+		sum[j], size[j] = total, terms
+	}
+	holds := true
+	for k, goal := range s.Goal {
+		sum[k] -= goal / scale
+		holds = holds && math.Abs(sum[k]) <= tol.Bound(size[k])
+	}
+	return kernel.Norm(sum) * scale, holds
+}
+
+// Signs says that no entry is negative, or none off the diagonal.
+type Signs struct{ FreeDiagonal bool }
+
+// Measure returns the norm of the negative entries. None is put down to rounding.
+func (s Signs) Measure(x Matrix, _ line.Tolerance) (float64, bool) {
+	var n norm
+	for j := range x.Lines {
+		for i, v := range x.Line(j) {
+			if v < 0 && (i != j || !s.FreeDiagonal) {
+				n.add(v)
+			}
+		}
+	}
+	return n.value(), n.value() == 0
+}
+
+// Band says that entry i of line j is zero unless j-Before ≤ i ≤ j+After. A
+// negative bound is no bound.
+type Band struct{ Before, After int }
+
+func (b Band) excludes(i, j int) bool {
+	return b.Before >= 0 && j-i > b.Before || b.After >= 0 && i-j > b.After
+}
+
+// Measure returns the norm of the entries outside. None is put down to rounding.
+func (b Band) Measure(x Matrix, _ line.Tolerance) (float64, bool) {
+	var n norm
+	for j := range x.Lines {
+		for i, v := range x.Line(j) {
+			if v != 0 && b.excludes(i, j) {
+				n.add(v)
+			}
+		}
+	}
+	return n.value(), n.value() == 0
+}
+
+func linePeaks(x Matrix) []float64 {
+	peaks := make([]float64, x.Lines)
+	for j := range peaks {
+		peaks[j] = peak(x.Line(j))
+	}
+	return peaks
+}
+
+// Mirror says that X is this multiple of Xᵀ.
+type Mirror float64
+
+// The mirrors.
+const (
+	Symmetric Mirror = 1
+	Skew      Mirror = -1
+)
+
+// Measure returns ‖X ∓ Xᵀ‖.
+func (m Mirror) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
+	var n norm
+	peaks, holds := linePeaks(x), true
+	for j := range x.Lines {
+		for i, v := range x.Line(j) {
+			d := v - float64(m)*x.Data[i*x.States+j]
+			n.add(d)
+			holds = holds && math.Abs(d) <= tol.Bound(min(peaks[i], peaks[j]))
+		}
+	}
+	return n.value(), holds
+}
+
+func (m Mirror) average(x Matrix) {
+	for j := range x.Lines {
+		for i, v := range x.Line(j)[:j+1] {
+			mean := (v + float64(m)*x.Data[i*x.States+j]) / 2
+			x.Data[j*x.States+i], x.Data[i*x.States+j] = mean, float64(m)*mean
+		}
+	}
+}
+
+// Balance is detailed balance for the distribution π = Weights/Total: the flux
+// Fⱼᵢ, which is πⱼ times entry i of line j, is symmetric.
+type Balance struct {
+	Weights []float64 // of order 1 at most
+	Total   float64
+}
+
+// Measure returns ‖F - Fᵀ‖. A computed π has errors relative to its largest
+// weight, and an imbalance that they explain is rounding.
+func (b *Balance) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
+	pi := b.Weights
+	var n norm
+	largest, holds := peak(pi), true
+	for j := range x.Lines {
+		for i, v := range x.Line(j)[:j] {
+			back := x.Data[i*x.States+j]
+			d := float64(pi[j]*v) - float64(pi[i]*back)
+			n.add(d)
+			holds = holds && math.Abs(d) <= tol.Bound(largest*(math.Abs(v)+math.Abs(back)))
+		}
+	}
+	return math.Sqrt2 * n.value() / b.Total, holds
+}
+
+// Pattern says that the entries along certain diagonals are equal.
+type Pattern int
+
+// The patterns.
+const (
+	Toeplitz Pattern = iota
+	Hankel
+	Circulant
+)
+
+// diagonal numbers the diagonal of entry i of line j, from 0 up to States+Lines.
+func (p Pattern) diagonal(x Matrix, i, j int) int {
+	switch p {
+	case Hankel:
+		return i + j
+	case Circulant:
+		return (i - j + x.Lines) % x.Lines
+	}
+	return i - j + x.Lines
+}
+
+// means returns the mean of each diagonal.
+func (p Pattern) means(x Matrix) []float64 {
+	mean, count := make([]float64, x.States+x.Lines), make([]float64, x.States+x.Lines)
+	for j := range x.Lines {
+		for i, v := range x.Line(j) {
+			d := p.diagonal(x, i, j)
+			count[d]++
+			mean[d] += (v - mean[d]) / count[d]
+		}
+	}
+	return mean
+}
+
+func (p Pattern) average(x Matrix) {
+	mean := p.means(x)
+	for j := range x.Lines {
+		for i := range x.States {
+			x.Data[j*x.States+i] = mean[p.diagonal(x, i, j)]
+		}
+	}
+}
+
+// Measure returns the distance to the pattern.
+func (p Pattern) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
+	var n norm
+	mean, holds := p.means(x), true
+	for j, size := range linePeaks(x) {
+		for i, v := range x.Line(j) {
+			d := v - mean[p.diagonal(x, i, j)]
+			n.add(d)
+			holds = holds && math.Abs(d) <= tol.Bound(size)
+		}
+	}
+	return n.value(), holds
+}

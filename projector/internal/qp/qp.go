@@ -1,0 +1,254 @@
+// Package qp finds the point of a polyhedron that is nearest in a diagonal norm:
+//
+//	minimise ½ Σ(zᵥ - aᵥ)²/wᵥ  subject to  G z = h,  zᵥ ≥ 0 for some v.
+//
+// It maximises the dual by a damped semismooth Newton method. For any
+// multipliers y the point z(y) = clip(a + W Gᵀy) meets every KKT condition but
+// G z = h, so the residual of those equations certifies the answer. Both y and
+// z(y) are computed in double-double arithmetic, which keeps that true when the
+// multipliers are huge and the entries tiny.
+package qp
+
+import (
+	"errors"
+	"math"
+
+	"github.com/invar-stream/invar/projector/internal/line"
+	"github.com/invar-stream/invar/projector/internal/wide"
+)
+
+// The ways in which a solve fails.
+var (
+	ErrInfeasible   = errors.New("the constraints contradict each other")
+	ErrNotConverged = errors.New("the iteration stopped short of the answer")
+	ErrTooLarge     = errors.New("the problem is too large")
+)
+
+// MaxIterations caps the Newton steps of one solve.
+const MaxIterations = 500
+
+// Budget is the number of floating-point operations that may still be spent.
+type Budget float64
+
+// Spend takes flops from b, and reports whether there were that many.
+func (b *Budget) Spend(flops float64) bool {
+	*b -= Budget(flops)
+	return *b >= 0
+}
+
+// Term is a coefficient of G, with its equation or its variable.
+type Term struct {
+	Index int32
+	Value float64
+}
+
+// Problem is a polyhedron. Coefficients should be of order 1 at most, and
+// equations that share no variable with those before them cost least.
+type Problem struct {
+	Start  []int  // variable v has the terms from Start[v] up to Start[v+1]
+	Terms  []Term // by increasing equation
+	Signed []bool // whether a variable must not be negative
+	Goal   []wide.Float
+	// Known is, for each equation, the size of the terms that were moved into
+	// its goal. Their rounding errors may leave the equations inconsistent.
+	Known []float64
+}
+
+func (p *Problem) column(v int) []Term { return p.Terms[p.Start[v]:p.Start[v+1]] }
+
+// Solver projects onto one polyhedron. Each call starts from the multipliers of
+// the last, which suits a sequence of nearby points.
+type Solver struct {
+	// Iterations and Residual describe the last call. Residual is the largest
+	// error of an equation, relative to the sum of its absolute terms.
+	Iterations int
+	Residual   float64
+	// Culprit is an equation that takes part in a contradiction.
+	Culprit int
+
+	*Problem
+	budget *Budget
+	rows   [][]Term // G by equation
+	normal *normal
+	search search
+
+	scale      float64 // a power of two by which a and h are multiplied
+	a, w       []float64
+	t, slope   []float64 // a + W Gᵀy, and Gᵀ·step
+	y, r, step []wide.Float
+	size       []float64
+}
+
+// New prepares to project onto p, which it keeps.
+func New(p *Problem, budget *Budget) (*Solver, error) {
+	n, m := len(p.Signed), len(p.Goal)
+	s := &Solver{
+		Problem: p, budget: budget, rows: make([][]Term, m), scale: 1,
+		a: make([]float64, n), t: make([]float64, n), slope: make([]float64, n), size: make([]float64, m),
+		y: make([]wide.Float, m), r: make([]wide.Float, m), step: make([]wide.Float, m),
+	}
+	var err error
+	if s.normal, err = newNormal(p); err != nil {
+		return nil, err
+	}
+	count, all := make([]int, m), make([]Term, len(p.Terms))
+	for _, g := range p.Terms {
+		count[g.Index]++
+	}
+	for k, c := range count {
+		s.rows[k], all = all[:0:c], all[c:]
+	}
+	for v := range n {
+		for _, g := range p.column(v) {
+			s.rows[g.Index] = append(s.rows[g.Index], Term{int32(v), g.Value})
+		}
+	}
+	return s, nil
+}
+
+const (
+	eps = 0x1p-52
+	// The damping is relative to the diagonal of the Newton system, and its
+	// floors lie just over the rounding errors of factoring it.
+	firstDamping, maxDamping  = 1e-5, 1e-2
+	floorDouble, floorPrecise = 1e-13, 1e-27
+	// patience is the number of steps after which float64 is given up.
+	patience = 80
+)
+
+// Project overwrites z with the nearest point under the weights w, which are
+// positive and at most 1. It aims at a residual of a few ulps, and settles for
+// tol where the data allow no better.
+func (s *Solver) Project(z, w []float64, tol line.Tolerance) error {
+	warm := s.w != nil
+	s.load(z, w)
+	if s.unreachable(tol) {
+		return ErrInfeasible
+	}
+	damping, floor := firstDamping, floorDouble
+	if warm {
+		damping = 1e-11
+	}
+	sweep, stalls, best := !warm, 0, math.Inf(1)
+	s.evaluate()
+	for s.Iterations = 0; s.Residual > 2*eps; s.Iterations++ {
+		precise := floor == floorPrecise
+		if s.Residual <= tol.Relative/2 && stalls > 1 {
+			break
+		}
+		if stalls > 12 || s.Iterations == MaxIterations || !s.budget.Spend(s.normal.cost(precise)) {
+			return ErrNotConverged
+		}
+		if !precise && (stalls > 3 || s.Iterations == patience) {
+			floor, stalls, precise = floorPrecise, 0, true
+		}
+		if sweep {
+			s.sweep()
+			if s.evaluate(); s.Residual <= 2*eps {
+				s.Iterations++
+				break
+			}
+		}
+		stuck := s.normal.solve(s, damping, precise)
+		length := s.advance()
+		if s.contradicts(tol) {
+			return ErrInfeasible
+		}
+		s.evaluate()
+		switch {
+		case s.Residual < best/2:
+			best, stalls = s.Residual, 0
+		case damping == floor && (length == 1 || length == 0) || s.Residual <= tol.Relative/2:
+			stalls++
+		}
+		if sweep = stuck || length < 0.9; length > 0.5 || length == 0 {
+			damping = max(damping/1000, floor)
+		} else if length < 0.1 {
+			damping = min(damping*10, maxDamping)
+		}
+	}
+	if math.IsNaN(s.Residual) {
+		return ErrNotConverged
+	}
+	s.store(z)
+	return nil
+}
+
+// load scales the problem to order 1.
+func (s *Solver) load(z, w []float64) {
+	peak := 0x1p-1000
+	for _, v := range z {
+		peak = max(peak, math.Abs(v))
+	}
+	for _, h := range s.Goal {
+		peak = max(peak, math.Abs(h.Hi))
+	}
+	_, exp := math.Frexp(peak)
+	scale := math.Ldexp(1, -exp)
+	for k, y := range s.y {
+		if y.Hi != 0 {
+			s.y[k] = y.Mul(wide.Of(scale / s.scale))
+		}
+	}
+	s.scale, s.w = scale, w
+	for v := range z {
+		s.a[v] = z[v] * scale
+	}
+}
+
+// value returns zᵥ.
+func (s *Solver) value(v int) float64 {
+	if t := s.t[v]; t > 0 || !s.Signed[v] {
+		return t
+	}
+	return 0
+}
+
+// evaluate sets t, the residuals r = h - G z and Residual from y.
+func (s *Solver) evaluate() {
+	for k, h := range s.Goal {
+		s.r[k] = wide.Float{Hi: h.Hi * s.scale, Lo: h.Lo * s.scale}
+		s.size[k] = max(math.Abs(h.Hi), s.Known[k]) * s.scale
+	}
+	for v, a := range s.a {
+		var sum wide.Float
+		var terms float64
+		column := s.column(v)
+		for _, g := range column {
+			y := s.y[g.Index]
+			sum, terms = sum.AddMul(wide.Of(g.Value), y), terms+math.Abs(g.Value*y.Hi)
+		}
+		t := wide.Of(a).AddMul(wide.Of(s.w[v]), sum)
+		if math.Abs(t.Hi) <= 0x1p-98*s.w[v]*terms { // cancelled altogether
+			t = wide.Float{}
+		}
+		if s.t[v] = t.Hi; s.value(v) == 0 {
+			continue
+		}
+		for _, g := range column {
+			s.r[g.Index] = s.r[g.Index].AddMul(wide.Of(-g.Value), t)
+			s.size[g.Index] += math.Abs(g.Value * t.Hi)
+		}
+	}
+	s.Residual = 0
+	for k, r := range s.r {
+		if r.Hi != 0 {
+			s.Residual = max(s.Residual, math.Abs(r.Hi)/s.size[k])
+		}
+	}
+}
+
+// store writes the answer. An entry that cancelled to rounding, and that no
+// equation would miss, is exactly zero.
+func (s *Solver) store(z []float64) {
+	for v := range z {
+		x := s.value(v)
+		dust := math.Abs(x) <= 4*eps*math.Abs(s.a[v]) || s.Signed[v] && s.a[v] <= 0
+		for _, g := range s.column(v) {
+			dust = dust && math.Abs(g.Value*x)*float64(len(s.rows[g.Index])) <= 2*eps*s.size[g.Index]
+		}
+		if z[v] = x / s.scale; dust {
+			z[v] = 0
+		}
+	}
+}

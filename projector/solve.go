@@ -1,0 +1,125 @@
+package projector
+
+import (
+	"math"
+
+	"github.com/invar-stream/invar/projector/internal/kernel"
+	"github.com/invar-stream/invar/projector/internal/nearest"
+)
+
+// plan chooses how a spec is solved.
+func plan(s *Spec) solver {
+	if len(s.kinds) == 1 && s.has("conserve") && !s.opts.KeepZeros {
+		return solveConserve
+	}
+	return solveRules
+}
+
+func solveConserve(s *Spec, p *Problem, r *Result) error {
+	if p.Sigma != nil {
+		return solveRules(s, p, r)
+	}
+	return r.work.conserve.solve(s, p, r)
+}
+
+// solveRules is the solver for everything but plain conserve.
+func solveRules(s *Spec, p *Problem, r *Result) error {
+	w := r.work
+	states, lines := w.a.Dims()
+	if w.norm = w.whole.Norm(); !(w.norm*float64(states+lines) < math.MaxFloat64) {
+		if err := checkOperator(p, &w.whole); err != nil {
+			return err
+		}
+		return errRange(&w.whole)
+	}
+	b, err := s.bind(p, &w.a)
+	if err != nil {
+		return err
+	}
+	if c := b.conserver; c != nil {
+		c.violations(&c.before)
+		for _, v := range c.norms {
+			r.Invariants = append(r.Invariants, Invariant{Before: v, After: v})
+		}
+	}
+	input := byLines(&w.a)
+	violation, valid := b.Measure(input)
+	r.ViolationBefore, r.ViolationAfter = violation, violation
+	if !valid {
+		if err := b.correct(input, r); err != nil {
+			return err
+		}
+	}
+	if math.IsNaN(r.ViolationBefore + r.ViolationAfter) {
+		return errorf(CodeNotFinite, "%s measured a violation of NaN: rescale the model", s.name())
+	}
+	return nil
+}
+
+// correct projects input, the operator's values, and stores the answer.
+func (b *binding) correct(input nearest.Matrix, r *Result) error {
+	b.warnConvention(input, r)
+	x := input.Clone()
+	report, err := b.Project(x)
+	if err != nil {
+		return withHint(b.explain(err, report), r.Warnings)
+	}
+	r.Iterative, r.Iterations, r.Optimality = report.Iterative, report.Iterations, report.Optimality
+	store(b.a, x)
+	moved := make([]float64, b.states)
+	for j := range b.lines {
+		for i, v := range input.Line(j) {
+			moved[i] = x.Line(j)[i] - v
+		}
+		r.Change = math.Hypot(r.Change, kernel.Norm(moved))
+	}
+	if !finite(r.Change) {
+		return errRange(b.a)
+	}
+	if r.Changed = r.Change > 0; !r.Changed {
+		r.Warnings = r.Warnings[:0]
+		return nil
+	}
+	r.ViolationAfter = b.Violation(x)
+	b.warnEntries(input, x, r)
+	if c := b.conserver; c != nil {
+		c.measure(&c.after)
+		c.violations(&c.after)
+		for k, v := range c.norms {
+			r.Invariants[k].After = v
+		}
+		r.ChangeRank = nearest.ChangeRank(input, x, b.Tolerance.Relative)
+	}
+	return nil
+}
+
+// byLines returns a copy of a.
+func byLines(a *kernel.Matrix) nearest.Matrix {
+	states, lines := a.Dims()
+	x := nearest.Matrix{States: states, Lines: lines, Data: make([]float64, states*lines)}
+	for j := range lines {
+		line := x.Line(j)
+		if a.ByRow && a.F32 == nil {
+			copy(line, a.F64[j*a.Stride:])
+			continue
+		}
+		for i := range line {
+			line[i] = a.At(i, j)
+		}
+	}
+	return x
+}
+
+// store writes x to a, without negative zeros, and rounds x to the values stored.
+func store(a *kernel.Matrix, x nearest.Matrix) {
+	for j := range x.Lines {
+		line := x.Line(j)
+		for i, v := range line {
+			if a.F32 != nil {
+				v = float64(float32(v))
+			}
+			line[i] = v + 0
+			a.Set(i, j, line[i])
+		}
+	}
+}
