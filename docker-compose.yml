@@ -1,4 +1,4 @@
-# One Kafka broker, the four topics and invar, for a single machine: see docs/docker.md.
+# One Kafka broker, the four topics, invar and Prometheus, for a single machine: see docs/docker.md.
 # Nothing here authenticates, so every port is published on loopback only.
 name: invar
 
@@ -74,5 +74,23 @@ services:
     stop_grace_period: 60s
     restart: unless-stopped
 
+  prometheus:
+    image: prom/prometheus:v3.5.0
+    command: [--config.file=/etc/prometheus/prometheus.yml, --storage.tsdb.path=/prometheus]
+    ports:
+      - 127.0.0.1:9090:9090
+    volumes:
+      - ./deploy:/etc/prometheus:ro
+      - prometheus-data:/prometheus
+    healthcheck:
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
+      interval: 15s
+      timeout: 5s
+      start_period: 30s
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    restart: unless-stopped
+
 volumes:
   kafka-data:
+  prometheus-data:

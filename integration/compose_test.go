@@ -20,6 +20,7 @@ import (
 	"github.com/compose-spec/compose-go/v2/cli"
 	"github.com/compose-spec/compose-go/v2/types"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"go.yaml.in/yaml/v3"
 
 	"github.com/invar-stream/invar/internal/broker"
 )
@@ -62,6 +63,22 @@ func valueOf(args []string, flag string) string {
 	return ""
 }
 
+// prometheusConfig returns where the service mounts its configuration, that file's
+// name, and the address that it scrapes.
+func prometheusConfig(t *testing.T, service types.ServiceConfig) (mount, name, target string) {
+	t.Helper()
+	folder, name := service.Volumes[0], "prometheus.yml"
+	text, err := os.ReadFile(filepath.Join(folder.Source, name))
+	check(t, err)
+	var config struct {
+		Jobs []struct {
+			Static []struct{ Targets []string } `yaml:"static_configs"`
+		} `yaml:"scrape_configs"`
+	}
+	check(t, yaml.Unmarshal(text, &config))
+	return folder.Target, name, config.Jobs[0].Static[0].Targets[0]
+}
+
 func TestComposeWiring(t *testing.T) {
 	project := loadCompose(t)
 	for name, service := range project.Services {
@@ -78,12 +95,15 @@ func TestComposeWiring(t *testing.T) {
 	kafka, invar := project.Services["kafka"], project.Services["invar"]
 	bound, advertised := listeners(kafka, "KAFKA_LISTENERS"), listeners(kafka, "KAFKA_ADVERTISED_LISTENERS")
 	published := kafka.Ports[0]
+	mount, config, target := prometheusConfig(t, project.Services["prometheus"])
 	for _, c := range []struct{ what, got, want string }{
 		{"invar's broker", valueOf(invar.Command, "--brokers"), advertised["INTERNAL"]},
 		{"the address for containers", advertised["INTERNAL"], "kafka" + bound["INTERNAL"]},
 		{"the address for the host", advertised["HOST"], published.HostIP + ":" + published.Published},
 		{"Kafka's published port", ":" + strconv.Itoa(int(published.Target)), bound["HOST"]},
 		{"invar's published port", ":" + strconv.Itoa(int(invar.Ports[0].Target)), valueOf(invar.Command, "--http")},
+		{"Prometheus's configuration", project.Services["prometheus"].Command[0], "--config.file=" + mount + "/" + config},
+		{"what Prometheus scrapes", target, "invar" + valueOf(invar.Command, "--http")},
 		{"what topics waits for", project.Services["topics"].DependsOn["kafka"].Condition, types.ServiceConditionHealthy},
 		{"what invar waits for", invar.DependsOn["topics"].Condition, types.ServiceConditionCompletedSuccessfully},
 	} {

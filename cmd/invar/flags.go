@@ -31,11 +31,6 @@ func (l *limitFlags) limits() codec.Limits {
 	return codec.Limits{MaxBytes: int64(l.decoded), MaxOperators: int(l.operators), MaxDepth: int(l.depth)}
 }
 
-// stepConfig returns a configuration that enforces the limits.
-func (l *limitFlags) stepConfig() pipeline.StepConfig {
-	return pipeline.StepConfig{Limits: l.limits(), MaxHeaderBytes: int(l.header)}
-}
-
 // logFlags shape the log, which goes to standard error.
 type logFlags struct {
 	format, level choice

@@ -199,6 +199,7 @@ class Cluster:
             "group.min.session.timeout.ms": 500,
             "broker.heartbeat.interval.ms": 500,
             "broker.session.timeout.ms": 4000 if replicas > 1 else 30000,
+            "log.cleaner.backoff.ms": 500,
             "log.cleaner.dedupe.buffer.size": 8 << 20,
             "log.index.size.max.bytes": 1 << 20,
             "num.network.threads": 2,
