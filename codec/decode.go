@@ -104,6 +104,27 @@ func DecodeMatrix(value []byte, l Limits) (Matrix, error) {
 	return op.Dense, nil
 }
 
+// adopt completes the decoding of a message whose batches and matrices may still
+// point into the input. It writes them out, and points them at that stream.
+func (d *Decoder) adopt(rewritten roles) error {
+	m := &d.message
+	out, err := m.rewrite(rewritten)
+	if err != nil {
+		return err
+	}
+	copy(m.Operators, out.operators)
+	m.header, m.batches, m.encoded = out.header, out.batches, out.encoded
+	for first, b := range records(m.batches) {
+		for i, r := range m.header.roles {
+			if out.sources[i] < 0 {
+				out.layouts[r].share(&b.Columns[i], m.Operators[first:first+b.Rows], r)
+			}
+		}
+	}
+	d.reader.Reset() // or the message would keep the input in memory
+	return nil
+}
+
 // align lines up each operator by its labels, which are the same for all.
 func (d *Decoder) align() error {
 	operators := d.message.Operators

@@ -313,6 +313,21 @@ func BenchmarkRoundTrip(b *testing.B) {
 			})
 		}
 	}
+	b.Run("float32 to float64", func(b *testing.B) {
+		b.ReportAllocs()
+		d, wide := NewDecoder(Limits{}), make([]float64, 64)
+		value := encode(b, &Message{Operators: []Operator{{Dense: Matrix{Rows: 8, Cols: 8, Data32: make([]float32, 64)}}}})
+		for b.Loop() {
+			m, err := d.Decode(value)
+			if err == nil {
+				m.Operators[0].Dense = Matrix{Rows: 8, Cols: 8, Data: wide}
+				_, err = m.Encode()
+			}
+			if err != nil {
+				b.Fatal(err)
+			}
+		}
+	})
 	run("ordinary", fixture(b, "good/ordinary"))
 	for _, n := range []int{8, 256, 2048} {
 		m := Message{Operators: []Operator{{Dense: Matrix{Rows: n, Cols: n, Data: make([]float64, n*n)}}}}

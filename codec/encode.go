@@ -171,25 +171,6 @@ func cloneArray(a ipc.Array) ipc.Array {
 	return a
 }
 
-// adopt completes the decoding of a message whose batches and matrices may still
-// point into the input. It writes them out, and points them at that stream.
-func (m *Message) adopt(rewritten roles) error {
-	out, err := m.rewrite(rewritten)
-	if err != nil {
-		return err
-	}
-	copy(m.Operators, out.operators)
-	m.header, m.batches, m.encoded = out.header, out.batches, out.encoded
-	for first, b := range records(m.batches) {
-		for i, r := range m.header.roles {
-			if out.sources[i] < 0 {
-				out.layouts[r].share(&b.Columns[i], m.Operators[first:first+b.Rows], r)
-			}
-		}
-	}
-	return nil
-}
-
 func areOfOneForm(operators []Operator) bool {
 	first := &operators[0]
 	for i := range operators {

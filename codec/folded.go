@@ -82,7 +82,7 @@ func fold(d *Decoder, cur *cursor, s *ipc.Stream, cols columns, used []int) erro
 		}
 	}
 	m.batches = append(s.Dictionaries(m.header.schema.Fields), row)
-	return m.adopt(rewritten)
+	return d.adopt(rewritten)
 }
 
 // asOneList returns an array whose one slot lists all the values of a column.

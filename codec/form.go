@@ -170,9 +170,9 @@ func (cols *columns) areNative() bool {
 
 // growth returns the bytes by which widening to float64 enlarges the columns.
 func growth(s *ipc.Stream, cols ...*column) (total int64) {
-	for _, c := range cols {
-		if c != nil {
-			for _, b := range records(s.Batches) {
+	for _, b := range records(s.Batches) {
+		for _, c := range cols {
+			if c != nil {
 				total += widening(&b.Columns[c.index], s.Bytes)
 			}
 		}

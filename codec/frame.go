@@ -25,10 +25,17 @@ type frame struct {
 func (f *frame) square() bool { return len(f.states) == f.s.Rows }
 
 func (f *frame) check() error {
+	if err := cmp.Or(f.checkLeftOut(), f.checkIntegers()); err != nil {
+		return err
+	}
 	if k := firstRepeat(f.labels.names); k >= 0 && !f.square() {
 		return errorf(CodeBadShape, "%s names the row %.40q more than once, so the table may stack several matrices; send each on its own", f.labels.source, f.labels.names[k])
 	}
-	return cmp.Or(f.checkLeftOut(), f.checkIntegers())
+	if !f.side && min(f.s.Rows, len(f.states)) == 1 && f.labels.shared == 0 {
+		return errorf(CodeBadPayload, `the table has no column "operator", and its numbers (%d x %d, in %s) are a record or a vector, not a matrix with a column for each state; %s`,
+			f.s.Rows, len(f.states), quoteSome(namesOf(f.states)), ipc.HowToWrite)
+	}
+	return nil
 }
 
 // idNames are names, in lower case, that tables give to what is not a state.
@@ -39,7 +46,9 @@ var idNames = []string{
 
 // checkIntegers refuses a column of integers that may be an id.
 func (f *frame) checkIntegers() error {
-	at, _ := match(namesOf(f.states), f.labels.names)
+	names := namesOf(f.states)
+	at, _ := match(names, f.labels.names)
+	oneTooMany := len(names) == f.s.Rows+1 && !areDefaultNames(names)
 	mixed := slices.ContainsFunc(f.states, func(c *column) bool { return c.field.Type.Kind == ipc.Float })
 	for j, c := range f.states {
 		if c.field.Type.Kind != ipc.Int || at[j] >= 0 {
@@ -53,7 +62,7 @@ func (f *frame) checkIntegers() error {
 			doubtful = true
 		case mixed:
 			doubtful = doubtful || !f.square() || f.countsRows(c)
-		case len(f.states) == f.s.Rows+1 && !areDefaultNames(namesOf(f.states)):
+		case oneTooMany:
 			doubtful = doubtful || f.countsRows(c)
 		}
 		if doubtful {
@@ -114,7 +123,8 @@ func (f *frame) checkLeftOut() error {
 			if err != nil {
 				return err
 			}
-			if numeric = numeric || mostlyNumbers(texts); !numeric && f.labels.names == nil {
+			numeric = numeric || mostlyNumbers(texts)
+			if varies := len(slices.Compact(texts)) > 1; varies && !numeric && f.labels.names == nil {
 				return errorf(CodeBadShape, "the table has %d rows and %d columns of numbers, and the text in column %.60q is not one label for each row, so it may list entries or stack several matrices; "+
 					"pivot it to one row and one column for each state, or drop the text", f.s.Rows, len(f.states), field.Name)
 			}

@@ -72,6 +72,7 @@ func findRowLabels(cur *cursor, s *ipc.Stream, index pandasIndex, colNames []str
 func labelCandidates(cur *cursor, s *ipc.Stream, index pandasIndex, colNames []string) (fromIndex, others []rowLabels, err error) {
 	numbered := slices.ContainsFunc(colNames, isInt)
 	readable := true
+	matching := textSize(colNames) + 64*int64(len(colNames)) // what comparing one candidate takes
 	for i, f := range s.Schema.Fields {
 		_, inIndex := slices.BinarySearch(index.columns, i)
 		kind := f.Type.Kind
@@ -83,6 +84,9 @@ func labelCandidates(cur *cursor, s *ipc.Stream, index pandasIndex, colNames []s
 		c := rowLabels{source: "column " + strconv.Quote(f.Name[:min(len(f.Name), 60)]), column: i}
 		var null int
 		if c.names, null, err = readTexts(cur, s, i); err != nil {
+			return nil, nil, err
+		}
+		if err := cur.spend(matching, 1); err != nil {
 			return nil, nil, err
 		}
 		if null >= 0 {

@@ -42,7 +42,7 @@ func (f *whole) decode(d *Decoder, s *ipc.Stream) error {
 		}
 	}
 	m.header, m.batches = f.header, s.Batches
-	return m.adopt(f.rewritten)
+	return d.adopt(f.rewritten)
 }
 
 func (f *whole) read(cur *cursor, op *Operator, b *ipc.Batch, i int) error {

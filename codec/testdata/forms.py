@@ -95,7 +95,10 @@ def variable(*stored: Any, shapes: Any = None, **metadata: Any) -> tuple[pa.Arra
     shapes = shapes or [m.shape for m in stored]
     cells = [{"data": m.ravel(), "shape": shape} for m, shape in zip(stored, shapes, strict=True)]
     name = "arrow.variable_shape_tensor"
-    return pa.array(cells, kind), {"ARROW:extension:name": name, "ARROW:extension:metadata": json.dumps(metadata)}
+    return pa.array(cells, kind), {
+        "ARROW:extension:name": name,
+        "ARROW:extension:metadata": json.dumps(metadata),
+    }
 
 
 def coo(matrix: Matrix, **changes: Any) -> dict[str, Any]:
@@ -222,7 +225,9 @@ def structured() -> dict[str, Read]:
         ),
         "factors": Read(table(left=one(LEFT), right=one(RIGHT)), [LEFT @ RIGHT], "factored"),
         "factors_ranks": Read(
-            table(left=variable(LEFT, C), right=[RIGHT.tolist(), C.T.tolist()]), [LEFT @ RIGHT, C @ C.T], "factored"
+            table(left=variable(LEFT, C), right=[RIGHT.tolist(), C.T.tolist()]),
+            [LEFT @ RIGHT, C @ C.T],
+            "factored",
         ),
     }
 
@@ -230,7 +235,11 @@ def structured() -> dict[str, Read]:
 def by_rows() -> dict[str, Read]:
     vectors = [{"type": 1, "size": None, "indices": None, "values": row} for row in A]
     vectors[0] = {"type": 0, "size": 3, "indices": [0, 1], "values": A[0, :2]}
-    others = {"id": [7, None, 9], "ok": [True, False, None], "unit": pa.array(list("sss")).dictionary_encode()}
+    others = {
+        "id": [7, None, 9],
+        "ok": [True, False, None],
+        "unit": pa.array(list("sss")).dictionary_encode(),
+    }
     kept = {name: [pa.array(values).to_pylist()] for name, values in others.items()}
     return {
         "rows": Read(table(operator=WIDE.tolist()), [WIDE]),
@@ -255,9 +264,12 @@ def frames() -> dict[str, Read]:
     stale = pa.Table.from_pandas(frame).select(ABC)
     return {
         "pandas_bare": Read(from_pandas(pd.DataFrame(WIDE)), [WIDE]),
+        "pandas_constant": Read(from_pandas(pd.DataFrame(WIDE).rename(columns=str).assign(m="x")), [WIDE]),
         "pandas_float32": Read(from_pandas(pd.DataFrame(A.astype("f4"))), single=True),
         "pandas_integers": Read(from_pandas(frame.astype(int)), **both),
-        "pandas_one_integer": Read(from_pandas(frame.astype({"b": "Int64"}).reset_index(drop=True)), cols=ABC),
+        "pandas_one_integer": Read(
+            from_pandas(frame.astype({"b": "Int64"}).reset_index(drop=True)), cols=ABC
+        ),
         "pandas_shuffled": Read(as_feather(frame[CAB], chunksize=2), **both),
         "pandas_range": Read(from_pandas(pd.DataFrame(A)[SHUFFLE]), rows=list("012"), cols=list("012")),
         "pandas_range_reversed": Read(
@@ -265,7 +277,9 @@ def frames() -> dict[str, Read]:
         ),
         "pandas_numbered": Read(from_pandas(ids), **numbers),
         "pandas_numbered_column": Read(from_pandas(ids.rename(columns=str).reset_index()), **numbers),
-        "pandas_multi": Read(from_pandas(pd.DataFrame(A, pairs, pairs).iloc[:, SHUFFLE]), rows=tuples, cols=tuples),
+        "pandas_multi": Read(
+            from_pandas(pd.DataFrame(A, pairs, pairs).iloc[:, SHUFFLE]), rows=tuples, cols=tuples
+        ),
         "pandas_categorical": Read(from_pandas(frame.set_index(pd.CategoricalIndex(ABC, CAB))[CAB]), **both),
         "pandas_label_column": Read(
             from_pandas(frame[CAB].reset_index().assign(note=list("xyz")), rows=2),
@@ -342,11 +356,16 @@ def refused() -> dict[str, Refused]:
     flat, named = A.ravel(), labelled(one(A), ABC, ABC)
     stacked = pd.concat({2020: frame, 2021: frame})
     payload = {
-        "unclosed": (b"".join([native.schema.serialize(), native.to_batches()[0].serialize()]), "ff ff ff ff 00"),
+        "unclosed": (
+            b"".join([native.schema.serialize(), native.to_batches()[0].serialize()]),
+            "ff ff ff ff 00",
+        ),
         "two_tensors": (2 * tensor_message(A), "one tensor in each message"),
         "two_matrices": (table(A=one(A), B=[A.tolist()]), 'any of "A", "B" could be it'),
         "vectors_or_columns": (table(v=A.tolist(), a=C.ravel(), b=C.ravel()), 'either the vectors in "v"'),
         "factor_too": (table(operator=one(A), left=one(A)), 'both "operator" and the factor "left"'),
+        "record": (table(loss=[0.5], rate=[0.1]), "a record or a vector"),
+        "vector": (table(x=flat), "a record or a vector"),
         "factor_alone": (table(left=one(A)), 'no column "right"'),
         "null_cell": (table(operator=[A.tolist(), None]), "null in row 1 "),
         "null_list": (table(operator=[[[1.0], None]]), "row 0, at entry [1]"),
@@ -382,13 +401,22 @@ def refused() -> dict[str, Refused]:
         "long_format": (from_pandas(frame.stack().rename("v").reset_index()), "pivot it"),
         "labels_differ": (from_pandas(frame.set_axis(["b", "a", "z"], axis=1)), 'row "c" has no column'),
         "labels_repeat": (table(operator=labelled(one(A), list("aab"), list("aba"))), '"a" is used twice'),
-        "labels_of_side": (table(operator=named, constraints=labelled(one(C), list("abz"))), 'no row labelled "c"'),
+        "labels_of_side": (
+            table(operator=named, constraints=labelled(one(C), list("abz"))),
+            'no row labelled "c"',
+        ),
         "labels_half_sigma": (table(operator=named, sigma=labelled(one(SIGMA), CAB)), "on one side only"),
-        "labels_bare_target": (table(operator=labelled(one(A), ABC, CAB), target=one(C.T)), "no column labels"),
+        "labels_bare_target": (
+            table(operator=labelled(one(A), ABC, CAB), target=one(C.T)),
+            "no column labels",
+        ),
         "sparse_from_one": (table(operator=[coo(C, row=[1, 2, 3])]), "is at (3, 0), outside its shape"),
         "sparse_uneven": (table(operator=[coo(C, row=[1, 2])]), "2 row indices, 3 column indices"),
         "sparse_complex": (table(operator=[coo(A)], operator_imag=one(A)), "not dense"),
-        "spark_pointers": (table(operator=[spark(WIDE, True) | {"isTransposed": True}]), '"colPtrs" does not fit'),
+        "spark_pointers": (
+            table(operator=[spark(WIDE, True) | {"isTransposed": True}]),
+            '"colPtrs" does not fit',
+        ),
         "complex_shapes": (table(operator=one(A), operator_imag=one(WIDE)), "give both parts one shape"),
         "factor_vectors": (table(left=tensor(LEFT), right=tensor(LEFT)), "holds a vector in each row"),
     }
@@ -399,7 +427,9 @@ def refused() -> dict[str, Refused]:
         "sparse_side_huge": (table(operator=one(A), sigma=[coo(A, shape=[10**4, 10**4])]), "over the limit"),
     }
     groups = {"bad_payload": payload, "bad_shape": shape, "too_large": large}
-    return {name: Refused(v, code, text) for code, group in groups.items() for name, (v, text) in group.items()}
+    return {
+        name: Refused(v, code, text) for code, group in groups.items() for name, (v, text) in group.items()
+    }
 
 
 def main() -> None:

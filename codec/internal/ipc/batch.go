@@ -25,6 +25,8 @@ func (r *Reader) scanBatch(m *message) error {
 		if values == nil {
 			return damaged("no column uses the dictionary at byte %d", m.start)
 		}
+		// Whoever reads a column steps over every dictionary on the way.
+		r.parts += len(fields) / 64
 		t, fields = t.table(1), []*Field{values}
 	case headerSchema:
 		return secondStream(m.start)
