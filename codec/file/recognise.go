@@ -44,8 +44,8 @@ var formats = []struct {
 	{magic(gzipMagic, "\x28\xb5\x2f\xfd", "\xfd7zXZ", "BZh91AY"), unread("a file compressed otherwise than once with gzip", "unpack it first")},
 	{isTar, unread("a tar archive", "unpack it first")},
 	{isOctaveWorkspace, unread("Octave's text format with more than a plain matrix", "save it again with save('-v7', 'A.mat', 'A')")},
-	{text(`(?im)^\s*%%?MatrixMarket\s+(matrix|vector)\b|\A%%MatrixMarket`), nameless(plain(mtx.Read))},
-	{text(`^(\{\s*["'}]|\[\s*[\[{"]|\[([-+\d\s.,;eE]|NaN|Infinity|null|true|false)*(\]?$|\]\n)|\[[-+\d\s.eE]+,[-+\d\s.,eE]{200})`), plain(jsondoc.Read)},
+	{text(`(?im)^\s*\S*%MatrixMarket`), nameless(plain(mtx.Read))},
+	{text(jsondoc.Start), plain(jsondoc.Read)},
 	{text(`(?i)^<(\?xml|!doctype|html)`), unread("an HTML or XML page", "if it was downloaded, fetch the raw file instead")},
 	{text(`^version https://git-lfs`), unread("a Git LFS pointer", "fetch the real file with git lfs pull")},
 }

@@ -53,7 +53,10 @@ func (b bundle) assemble(e *Entry) ([]codec.Operator, error) {
 	if err != nil {
 		return nil, err
 	}
-	right, _ := b.find(e.sibling("right"))
+	right, err := b.find(e.sibling("right"))
+	if err != nil {
+		return nil, err
+	}
 	switch base := e.base(); {
 	case base == "left" && right != nil:
 		err = b.addRight(e, right, ops)
@@ -90,9 +93,8 @@ func (b bundle) assemble(e *Entry) ([]codec.Operator, error) {
 	return ops, nil
 }
 
-// spread gives each operator its matrix of e, or all of them the only one. It
-// clears Float32 in those that get a matrix of double precision as one of
-// their own parts.
+// spread gives each operator its matrix of e, or all of them the only one. An
+// operator whose own part it is stays float32 only if that matrix is too.
 func (b bundle) spread(e *Entry, ops []codec.Operator, field func(*codec.Operator) *codec.Matrix) error {
 	parts, err := e.load(b.File)
 	if err != nil {

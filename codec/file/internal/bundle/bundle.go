@@ -70,8 +70,8 @@ const (
 )
 
 // Read returns the operators in entries. They are those of the entry that
-// f.Variable names; else of the one named operator, or left and right; else of
-// the only matrix.
+// f.Variable names; else of the one named operator; else of the only matrix,
+// which may be the product of left and right.
 func Read(f source.File, entries []Entry) ([]codec.Operator, error) {
 	b := bundle{f, entries}
 	if f.Variable != "" {
@@ -125,19 +125,26 @@ func (b bundle) find(name string) (*Entry, error) {
 
 // choose returns the entry that is the operator, or its first part.
 func (b bundle) choose() (*Entry, error) {
-	names := make(map[string]bool, len(b.entries))
-	for _, e := range b.entries {
-		names[e.Name] = true
+	byName := make(map[string]*Entry, len(b.entries))
+	for i, e := range b.entries {
+		if !e.Inert {
+			byName[e.Name] = &b.entries[i]
+		}
 	}
-	// In order of preference. A side input has no preferred name or shape.
+	// A pair of factors or of complex parts stands as one, under its first name.
+	mayLead := func(e *Entry) bool {
+		first, second := map[string]string{"right": "left", "imag": "real"}[e.base()]
+		return !e.Inert && !isSide(e.base()) && (!second || byName[e.sibling(first)] == nil)
+	}
+	isMatrix := func(e *Entry) bool {
+		right := byName[e.sibling("right")]
+		return e.rank() >= 2 || e.base() == "left" && right != nil && e.rank()+right.rank() >= 2
+	}
+	// In order of preference. A side input has no preferred name, and may be a vector.
 	tests := []func(*Entry) bool{
-		func(e *Entry) bool {
-			return !e.Inert && (e.base() == "operator" || e.base() == "left" && names[e.sibling("right")])
-		},
-		func(e *Entry) bool {
-			return e.rank() >= 2 && !isSide(e.base()) && (e.base() != "imag" || !names[e.sibling("real")])
-		},
-		func(e *Entry) bool { return !e.Inert && !isSide(e.base()) },
+		func(e *Entry) bool { return !e.Inert && e.base() == "operator" },
+		func(e *Entry) bool { return mayLead(e) && isMatrix(e) },
+		mayLead,
 	}
 	if b.Side {
 		tests = []func(*Entry) bool{func(e *Entry) bool { return e.rank() >= 1 }, func(e *Entry) bool { return !e.Inert }}

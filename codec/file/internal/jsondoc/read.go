@@ -2,6 +2,7 @@ package jsondoc
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 
 	"github.com/invar-stream/invar/codec"
@@ -44,13 +45,28 @@ func Read(f source.File) ([]codec.Operator, error) {
 
 func document(f source.File, root value) ([]codec.Operator, error) {
 	l := lister{File: f}
-	if err := l.list("", root); err != nil {
+	if err := l.list("", root, nil); err != nil {
 		return nil, err
 	}
+	read := func(f source.File) ([]codec.Operator, error) { return bundle.Read(f, l.entries) }
 	if len(l.entries) == 1 && l.entries[0].Name == "" && f.Variable == "" {
-		return l.entries[0].Load(f)
+		read = l.entries[0].Load
 	}
-	return bundle.Read(f, l.entries)
+	ops, err := read(f)
+	if err != nil || f.Side {
+		return ops, err
+	}
+	// Only now, so that inputs without labels move with the operator's columns.
+	for i := range ops {
+		_, before := ops[i].Labels()
+		if err := ops[i].Align(); err != nil {
+			return nil, err
+		}
+		if _, after := ops[i].Labels(); !slices.Equal(before, after) {
+			f.Notef("put the columns in the order of the rows")
+		}
+	}
+	return ops, nil
 }
 
 // lister collects the table of contents.
@@ -60,9 +76,9 @@ type lister struct {
 }
 
 // list adds v, or else the values inside it.
-func (l *lister) list(name string, v value) (err error) {
+func (l *lister) list(name string, v, parent value) (err error) {
 	onTheWay := l.Variable != "" && bundle.Inside(l.Variable, name) && v.isObject()
-	if e, ok := entry(name, v); ok && !onTheWay {
+	if e, ok := entry(name, v, parent); ok && !onTheWay {
 		l.entries, err = bundle.Add(l.entries, e)
 		return err
 	}
@@ -70,13 +86,13 @@ func (l *lister) list(name string, v value) (err error) {
 		return err
 	}
 	for key, field := range v.fields() {
-		if err := l.list(bundle.Join(name, key), field); err != nil {
+		if err := l.list(bundle.Join(name, key), field, v); err != nil {
 			return err
 		}
 	}
 	if v.isList() {
 		for i, item := range v.items() {
-			if err := l.list(bundle.Join(name, strconv.Itoa(i)), item); err != nil {
+			if err := l.list(bundle.Join(name, strconv.Itoa(i)), item, nil); err != nil {
 				return err
 			}
 		}
@@ -85,9 +101,9 @@ func (l *lister) list(name string, v value) (err error) {
 }
 
 // entry describes v, unless it only holds other values.
-func entry(name string, v value) (bundle.Entry, bool) {
+func entry(name string, v, parent value) (bundle.Entry, bool) {
 	e := bundle.Entry{Name: name, Other: "a table"}
-	read := lists
+	read := func(f source.File, v value) ([]codec.Operator, error) { return namedLists(f, v, parent) }
 	switch shape, leaf := v.shape(); {
 	case v.isRecords():
 		read = func(f source.File, v value) ([]codec.Operator, error) { return records(f, v, "") }
@@ -101,12 +117,14 @@ func entry(name string, v value) (bundle.Entry, bool) {
 		e.Shape, e.Other = shape, ""
 	case v.isSparse():
 		read, e.Other = sparse, "sparse"
-	case v.isSplit():
+	case v.isSplit() && !v.hasColumn():
 		read = split
 	case v.isTable():
 		read = schemaTable
 	case v.isKeyed() && (v.first().isObject() && v.len() > 1 || !v.hasColumn()):
-		read = keyed
+		if read = keyed; v.len() == 1 {
+			e.Shape, e.Other = []int{v.first().len()}, "by name"
+		}
 	case v.isSeries():
 		read, e.Shape, e.Other = series, []int{v.len()}, "by name"
 	default:

@@ -31,7 +31,7 @@ func labels(f source.File, v value) ([]string, error) {
 	return names, nil
 }
 
-// labelled finishes a table: it attaches the labels and lines the columns up.
+// labelled finishes a table: it attaches the labels, by which [Read] lines it up.
 func labelled(f source.File, op codec.Operator, rows, cols []string) ([]codec.Operator, error) {
 	m := &op.Dense
 	if rows != nil && len(rows) != m.Rows || cols != nil && len(cols) != m.Cols {
@@ -48,12 +48,6 @@ func labelled(f source.File, op codec.Operator, rows, cols []string) ([]codec.Op
 	// Sorting the keys of a record puts column 10 before column 2.
 	if numbers := slices.SortedFunc(slices.Values(cols), byNumber); rows == nil && m.Rows == m.Cols && table.Counts(numbers) && !table.Counts(cols) {
 		m.RowLabels = numbers
-	}
-	if err := op.Align(); err != nil {
-		return nil, err
-	}
-	if !slices.Equal(cols, m.ColLabels) {
-		f.Notef("put the columns in the order of the rows")
 	}
 	return []codec.Operator{op}, nil
 }
@@ -88,6 +82,40 @@ func split(f source.File, v value) ([]codec.Operator, error) {
 	return labelled(f, ops[0], rows, cols)
 }
 
+// The keys under which an object may label the rows and the columns of the
+// matrices in it, in order of preference.
+var (
+	rowKeys = []string{"index", "rows", "rownames", "row_labels", "states", "labels"}
+	colKeys = []string{"columns", "cols", "colnames", "col_labels", "states", "labels"}
+)
+
+// names returns the first list of n strings that v has under one of keys, or nil.
+func (v value) names(keys []string, n int) (found value) {
+	for key, field := range v.fields() {
+		if i := slices.Index(keys, key); i >= 0 && field.first().isString() && field.isList() && field.len() == n {
+			found, keys = field, keys[:i]
+		}
+	}
+	return found
+}
+
+// namedLists reads nested lists with the labels that their parent has for them.
+func namedLists(f source.File, v, parent value) ([]codec.Operator, error) {
+	ops, err := lists(f, v)
+	if err != nil || f.Side {
+		return ops, err
+	}
+	rows, err := labels(f, parent.names(rowKeys, ops[0].Dense.Rows))
+	if err != nil {
+		return nil, err
+	}
+	cols, err := labels(f, parent.names(colKeys, ops[0].Dense.Cols))
+	for i := range ops {
+		ops[i].Dense.RowLabels, ops[i].Dense.ColLabels = rows, cols
+	}
+	return ops, err
+}
+
 // isTable matches pandas' orient table.
 func (v value) isTable() bool { return v.get("data").isList() && v.get("schema").get("fields") != nil }
 
@@ -119,8 +147,16 @@ func (v value) isRecords() bool {
 // records reads an object for each row. The row's label is under the key index
 // if that is given, and otherwise under the first key that looks the part.
 func records(f source.File, v value, index string) ([]codec.Operator, error) {
+	keys, err := labels(f, v.first())
+	if err != nil {
+		return nil, err
+	}
+	if err := table.CheckNames(keys); err != nil {
+		return nil, err
+	}
+	oneSpare := len(keys) == v.len()+1
 	for key, field := range v.first().fields() {
-		if index == "" && (key == "_row" || key == "index" || key == "Unnamed: 0" || field.isString() && !field.isCell()) {
+		if index == "" && (key == "_row" || key == "index" || oneSpare && table.IsIndexName(key) || field.isString() && !field.isCell()) {
 			index = key
 		}
 	}

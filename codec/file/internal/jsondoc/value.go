@@ -8,7 +8,10 @@ import (
 	"errors"
 	"io"
 	"iter"
+	"regexp"
+	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
@@ -17,6 +20,18 @@ import (
 // value is the text of one JSON value that [parse] has found valid. Walking the
 // text in place costs no memory for each number, as a decoded tree would.
 type value []byte
+
+// Start is a pattern for the first few hundred characters of a JSON file. It
+// leaves to delimited text a header such as [A],[B].
+const Start = `^(` + comment + `\s*)*(` +
+	`\{\s*["'}/]|` + // an object
+	`\[\s*[\[{"]|` + // a list of lists, objects or strings
+	`\[([-+\d\s.,;eE]|NaN|Infinity|null|true|false)*(\]?$|\]\n))` // a list of values
+
+// comment matches a line that JSON cannot have, since strings hold no line breaks.
+const comment = "(//|#|```).*\n"
+
+var commentLine = regexp.MustCompile(`(?m)^[ \t]*` + comment)
 
 // parse checks text, and returns its value, or a list of them if it has several,
 // as JSON Lines do.
@@ -34,22 +49,24 @@ func parse(f source.File, text []byte) (value, error) {
 	if json.Valid(strict) {
 		return bytes.TrimSpace(text), nil
 	}
+	if bare := commentLine.ReplaceAll(append(slices.Clip(text), '\n'), []byte("\n")); len(bare) <= len(text) {
+		return parse(f, bare)
+	}
 	list, d := []byte{'['}, json.NewDecoder(bytes.NewReader(strict))
 	for {
 		start := d.InputOffset()
 		err := d.Decode(new(json.RawMessage))
 		if errors.Is(err, io.EOF) {
-			list[len(list)-1] = ']'
-			return list, nil
+			return append(bytes.TrimSuffix(list, []byte(",")), ']'), nil
 		}
 		if err != nil {
-			return nil, syntaxError(strict, int(start), err)
+			return nil, syntaxError(f, strict, int(start), err)
 		}
 		list = append(append(list, text[start:d.InputOffset()]...), ',')
 	}
 }
 
-func syntaxError(text []byte, start int, err error) error {
+func syntaxError(f source.File, text []byte, start int, err error) error {
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		return refuse.Payload("the JSON is cut short, after %d bytes; copy or save it again", len(text))
 	}
@@ -58,8 +75,15 @@ func syntaxError(text []byte, start int, err error) error {
 	if bad, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text[start:], new(json.RawMessage))); ok {
 		at += max(int(bad.Offset)-1, 0)
 	}
-	return refuse.Payload("line %d, column %d (%.20q) is not valid JSON: %v; correct it, or if this is an array as printed on a screen, "+
-		"save it with json.dump(a.tolist(), f) or numpy.save", 1+bytes.Count(text[:at], []byte("\n")), at-bytes.LastIndexByte(text[:at], '\n'), text[at:], err)
+	fix := "correct it"
+	switch {
+	case text[at] >= utf8.RuneSelf && !utf8.Valid(f.Data):
+		fix = "if the file is in a code page such as shift_jis or gbk, name it with --encoding"
+	case bytes.IndexByte(text[:at], '"') < 0:
+		fix = "correct it, or if this is an array as printed on a screen, save it with json.dump(a.tolist(), f) or numpy.save"
+	}
+	return refuse.Payload("line %d, column %d (%.20q) is not valid JSON: %v; %s",
+		1+bytes.Count(text[:at], []byte("\n")), at-bytes.LastIndexByte(text[:at], '\n'), text[at:], err, fix)
 }
 
 // extent returns the length of the value that starts text, or with whole set,

@@ -104,7 +104,7 @@ type header struct {
 	class            byte
 	complex, logical bool
 	dims             []int
-	name             string
+	name, object     string // object is the class of an opaque value
 
 	last tag   // the last element read
 	end  int64 // of the array
@@ -139,7 +139,10 @@ func (s *stream) header(t tag) (h header, err error) {
 			return h, damaged("a variable has the size %v", h.dims)
 		}
 	}
-	h.name = string(next())
+	if h.name = string(next()); h.class == classOpaque {
+		next() // the object system, such as MCOS
+		h.object = string(next())
+	}
 	return h, err
 }
 
@@ -178,6 +181,8 @@ func (l *lister) list(v variable, s *stream, t tag, name string, depth int) (err
 		}
 	case class == classChar:
 		e = bundle.Inert(name, "text")
+	case slices.Contains([]string{"string", "datetime", "duration", "categorical"}, h.object):
+		e = bundle.Inert(name, "a "+h.object)
 	case class == classFunction:
 		e = bundle.Inert(name, "a function")
 	case class != classCell && class != classStruct:

@@ -221,6 +221,9 @@ func styleOf(rows []row, first int) style {
 // indexName matches what programs and people write above row numbers.
 var indexName = regexp.MustCompile(`(?i)^(unnamed: 0|index|idx|id|row|rows|state|states|from|#|\.\.\.1|from ?[/\\] ?to)$`)
 
+// IsIndexName reports whether name is a usual heading for row numbers.
+func IsIndexName(name string) bool { return indexName.MatchString(name) }
+
 // startsWithLabels decides whether the first column of the body is labels.
 func (p *parser) startsWithLabels() (bool, error) {
 	if p.RowLabels != nil {
@@ -234,7 +237,7 @@ func (p *parser) startsWithLabels() (bool, error) {
 	}
 	if p.header != nil {
 		corner, names := p.header.cells[0], p.header.cells[1:]
-		named := corner == "" || indexName.MatchString(corner)
+		named := corner == "" || IsIndexName(corner)
 		switch {
 		case sameLabels(names, left), named && (words > 0 || all(left, integer)):
 			return true, nil
