@@ -36,6 +36,7 @@ func (in *inputFlags) register(f *pflag.FlagSet) {
 	f.StringVar(&in.reading.Variable, "variable", "", "`name` of the operator in a .mat, .npz or JSON file")
 	f.TextVar(&in.reading.ColLabels, "column-labels", file.Detect, "whether the first row of a text file is labels: `auto|yes|no`")
 	f.TextVar(&in.reading.RowLabels, "row-labels", file.Detect, "whether its first column is labels: `auto|yes|no`")
+	f.StringVar(&in.reading.Orient, "orient", "", "whether the outer keys of a pandas JSON file are its `columns|index`")
 	f.StringVar(&in.reading.Encoding, "encoding", "", "`name` of the encoding of text that is not Unicode (default windows-1252)")
 	in.limitFlags.register(f)
 }
@@ -47,8 +48,11 @@ func (in *inputFlags) options(cmd *cobra.Command) file.Options {
 	return o
 }
 
-// loadSides reads the files that the flags name.
+// loadSides checks the flags, and reads the files that they name.
 func (in *inputFlags) loadSides(cmd *cobra.Command) (err error) {
+	if err := in.reading.Check(); err != nil {
+		return usageError{err}
+	}
 	for i, s := range side.Inputs {
 		if in.sidePaths[i] == "" {
 			continue

@@ -99,6 +99,8 @@ def _open_bucket(url: SplitResult) -> tuple[Any, str]:
     options: dict[str, Any] = {} if "credentials" in query else _static_credentials()
     if endpoint:
         options |= {"endpoint_override": urlsplit(endpoint).netloc, "scheme": urlsplit(endpoint).scheme}
+        # AWS's library otherwise appends checksums that many other servers refuse. pyarrow has no option.
+        env.setdefault("AWS_REQUEST_CHECKSUM_CALCULATION", "when_required")
     elif not region:
         from pyarrow.fs import resolve_s3_region
 
