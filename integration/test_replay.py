@@ -103,7 +103,8 @@ def test_times_out_of_order_transactions_and_retention(invar, kafka, topics):
     kafka.create_topics({source: {"retention.ms": "-1"}})
     days = [1, 3, 9, 2, 0, 4, 2]
     kafka.send(source, [model(i, partition=0, timestamp=MARCH_1 + d * DAY) for i, d in enumerate(days)])
-    kafka.admin.delete_records([TopicPartition(source, 0, 1)]).popitem()[1].result(60)
+    (deletion,) = kafka.admin.delete_records([TopicPartition(source, 0, 1)]).values()
+    deletion.result(60)
     writer = kafka.producer({"transactional.id": source})
     writer.init_transactions(60)
     for end in (writer.commit_transaction, writer.abort_transaction, None):
