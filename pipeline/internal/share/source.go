@@ -163,7 +163,7 @@ func (s *Source) GroupError(err error) error {
 	case errors.Is(err, kafkago.TransactionalIDAuthorizationFailed):
 		remedy = fmt.Sprintf("grant this user Write and Describe on the transactional ids with the prefix %q", s.Group+"-")
 	case errors.Is(err, kafkago.InvalidTransactionTimeout):
-		remedy = fmt.Sprintf("a transaction may last as long as the session timeout, %v: lower that, or raise the broker's transaction.max.timeout.ms", s.SessionTimeout)
+		remedy = fmt.Sprintf("the transaction timeout follows the session timeout of %v: lower that, or raise the broker's transaction.max.timeout.ms", s.SessionTimeout)
 	case errors.Is(err, kafkago.InconsistentGroupProtocol):
 		remedy = "another program is using the group: choose another name"
 	case !errors.Is(err, kafkago.InvalidGroupId):

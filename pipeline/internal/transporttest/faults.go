@@ -45,6 +45,7 @@ func RunFaults(t *testing.T, s Subject) {
 		"timestamp refused":      {run: testRefusedTimestamp},
 		"compacted input":        {run: testCompactedInput},
 		"input topic is deleted": {run: testDeletedInput},
+		"no right to the group":  {run: testNoRightToGroup},
 		"zombie":                 {run: testZombie},
 		"no right to describe":   {testUndescribed, []string{"max.message.bytes", "5000"}},
 	}, func(t *testing.T, c test) {
@@ -193,6 +194,11 @@ func testNoRightToWrite(f *fixture, c *kfake.Cluster) {
 	if got := f.committed(); got != 0 {
 		f.Errorf("committed %d records that were refused", got)
 	}
+}
+
+func testNoRightToGroup(f *fixture, c *kfake.Cluster) {
+	c.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.JoinGroup}, Err: kerr.GroupAuthorizationFailed, TopLevel: true, Count: -1})
+	f.startPlain().fails(f.group, "Read on the group")
 }
 
 func testRefusedRecord(f *fixture, c *kfake.Cluster) {

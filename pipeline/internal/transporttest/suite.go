@@ -43,6 +43,7 @@ func Run(t *testing.T, s Subject, brokers []string) {
 		"bounded, and taken over":     {run: testBoundedTakeover},
 		"pending offsets commit":      {run: func(f *fixture) { testPending(f, kgo.TryCommit) }},
 		"pending offsets abort":       {run: func(f *fixture) { testPending(f, kgo.TryAbort) }},
+		"session timeout refused":     {run: testSessionTimeout},
 		"empty answers":               {run: testEmptyAnswers},
 		"limit of the topic":          {testLimit, []string{"max.message.bytes", "5000"}},
 		"timestamp out of range":      {testOldTimestamp, []string{"message.timestamp.before.max.ms", "3600000"}},
@@ -324,6 +325,11 @@ func testMissingTopic(f *fixture) {
 	if topics.Has(f.dead) {
 		f.Error("the topic was created")
 	}
+}
+
+func testSessionTimeout(f *fixture) {
+	f.extra.SessionTimeout = 24 * time.Hour
+	f.startPlain().fails("group.max.session.timeout.ms")
 }
 
 func testUnreachable(f *fixture) {
