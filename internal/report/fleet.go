@@ -101,7 +101,7 @@ func fleetNotes(f *tally.Fleet) (notes []string) {
 	add(f.Forgot, "There were more than "+counted(tally.MaxModels, "model")+", so those with small violations and few reports were dropped on the way. "+
 		"The tables of models are approximate: a model's row may miss its early reports. The totals and charts include every report.")
 	add(f.Duplicates > 0, "Left out: "+counted(f.Duplicates, "duplicate")+" of earlier reports.")
-	add(f.Total.Reports() > 300_000, "A duplicate that comes more than about 300,000 reports after its original may be counted again.")
+	add(f.Total.Reports() > 100_000, "A duplicate that comes more than about 100,000 reports after its original may be counted again.")
 	add(f.Foreign > 0, "Left out: "+counted(f.Foreign, "record")+" that could not be read as a report.")
 	add(f.Unplaced > 0, "Left out of the charts and trends: "+counted(f.Unplaced, "report")+" without a timestamp.")
 	return notes

@@ -29,6 +29,8 @@ func parts(op *codec.Operator) (re, im matrix) {
 	switch {
 	case op.Sparse != nil:
 		return newSparse(op.Sparse), nil
+	case !op.Left.IsZero() && op.Left.Cols == 0:
+		return newSparse(&codec.Sparse{Rows: op.Left.Rows, Cols: op.Right.Cols}), nil
 	case !op.Left.IsZero():
 		return factored{dense{widen(op.Left)}, dense{widen(op.Right)}}, nil
 	case !op.Imag.IsZero():

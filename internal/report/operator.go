@@ -34,6 +34,9 @@ func (e *StartError) Error() string {
 	return fmt.Sprintf("found %s, but the operator has %s: give one value for each", counted(e.Values, "value"), counted(e.States, "state"))
 }
 
+// maxSide bounds the memory for states, which a sparse shape can demand for free.
+const maxSide = 1 << 23
+
 // study is everything that is worked out about an operator.
 type study struct {
 	*Operator
@@ -43,7 +46,7 @@ type study struct {
 	states        int     // zero if the operator has no dynamics
 	obstacle      string  // why it has none
 
-	sides    []*side // before, and after unless that is absent or the same
+	sides    []*side // before, and after unless that is absent or the same; nil past maxSide
 	totals   []total
 	forecast *forecast
 }
@@ -73,13 +76,17 @@ func newStudy(ctx context.Context, o *Operator) (*study, error) {
 	if o.Before.Float32 || o.Before.Dense.Data32 != nil {
 		s.epsilon = 0x1p-23
 	}
+	rows, cols := o.Before.Dims()
+	if min(rows, cols) == 0 || max(rows, cols) > maxSide {
+		s.obstacle = fmt.Sprintf("The operator is %s × %s, and figures are drawn for 1 to %s rows and columns.", whole(rows), whole(cols), whole(maxSide))
+		return s, nil
+	}
 	if o.After == nil || o.Report.Change == 0 && o.Report.Status != pipeline.StatusCorrected {
 		s.sides = []*side{newSide("As given", chart.Blue, o.Before)}
 	} else {
 		s.sides = []*side{newSide("Before", chart.Vermilion, o.Before), newSide("After", chart.Blue, o.After)}
 	}
 
-	rows, cols := o.Before.Dims()
 	n, lines := rows, cols
 	if s.row {
 		n, lines = cols, rows
@@ -146,9 +153,11 @@ func (s *study) page() *Page {
 		p.Notices = append(p.Notices, notice{Code: projector.WarnLessStable,
 			Message: "the corrected operator has a mode that grows faster than any did before: if it must not grow, add the kind dissipative"})
 	}
-	if s.states == 0 {
+	switch {
+	case s.sides == nil: // the lead says why
+	case s.states == 0:
 		p.Sections = []section{s.heatSection(), {Title: "Eigenvalues and rollout", Text: s.obstacle}}
-	} else {
+	default:
 		p.Sections = []section{s.totalsSection(), s.heatSection(), s.spectrumSection(), s.trajectorySection()}
 		if len(s.totals) == 0 {
 			p.Sections = append(p.Sections[1:], p.Sections[0])

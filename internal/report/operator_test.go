@@ -207,6 +207,10 @@ func TestLargeOperatorsStayUnexpanded(t *testing.T) {
 		t.Errorf("the first row of cells is %v, want the diagonal and the one entry in the corner", p.Cells[:p.Across])
 	}
 
+	if s = studyOf(t, "conserve", codec.Operator{Sparse: &codec.Sparse{Rows: math.MaxInt32, Cols: math.MaxInt32}}); s.sides != nil {
+		t.Error("a shape alone was given memory")
+	}
+
 	ones := slices.Repeat([]float64{1}, n)
 	s = studyOf(t, "conserve", codec.Operator{Left: rows(n, ones...), Right: rows(1, slices.Repeat([]float64{-1.0 / n}, n)...)})
 	if values := s.sides[0].spectrum; len(values) != 2 || cmplx.Abs(values[1]+1) > 1e-10 || !pool(s.sides[0].re, nil).sampled {

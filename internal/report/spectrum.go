@@ -141,7 +141,7 @@ func (s *study) growing(d *side) (n int) {
 }
 
 func (s *study) hasSpectrum() bool {
-	return !slices.ContainsFunc(s.sides, func(d *side) bool { return d.spectrum == nil })
+	return s.states > 0 && !slices.ContainsFunc(s.sides, func(d *side) bool { return d.spectrum == nil })
 }
 
 func (s *study) spectrumSection() section {

@@ -36,6 +36,9 @@ func (s *study) headline() string {
 }
 
 func (s *study) lead() string {
+	if s.sides == nil {
+		return s.obstacle
+	}
 	rows, cols := s.Before.Dims()
 	form := "operator"
 	switch m := s.sides[0].re.(type) {

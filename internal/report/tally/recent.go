@@ -3,7 +3,7 @@ package tally
 import "slices"
 
 // recent remembers about the last million hashes, in 8 MiB. Each set of eight
-// forgets its oldest.
+// forgets its oldest, which within 100,000 hashes happens to about one in a million.
 type recent [1 << 17][8]uint64
 
 // add reports whether hash is new.
