@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"fmt"
 
 	"gonum.org/v1/gonum/blas/blas64"
@@ -10,45 +11,76 @@ import (
 	"github.com/invar-stream/invar/projector"
 )
 
-// problem presents a decoded operator to the projector, without copying it.
+// problem presents the operators of one message to the projector, without
+// copying them.
 type problem struct {
 	projector.Problem
 
-	maxBytes int64 // the cap on a dense matrix formed from another form
+	// The dense matrices formed from other forms share one cap, as a short
+	// message can declare thousands of huge operators.
+	maxBytes, formed int64
 
-	dense32                                       projector.Dense32
-	dense, constraints, target, sigma, equilibria mat.Dense
+	dense32                                projector.Dense32
+	sparse                                 projector.Sparse
+	factored                               projector.Factored
+	dense, imag, left, right               mat.Dense
+	constraints, target, sigma, equilibria mat.Dense
 }
 
 func (p *problem) load(op *codec.Operator) {
 	p.Problem = projector.Problem{
+		Imag:           view(&p.imag, &op.Imag),
+		Float32:        op.Float32,
+		MaxBytes:       max(1, cmp.Or(p.maxBytes, codec.DefaultMaxBytes)-p.formed),
 		Constraints:    view(&p.constraints, &op.Constraints),
 		Target:         view(&p.target, &op.Target),
 		Sigma:          view(&p.sigma, &op.Sigma),
 		Equilibria:     view(&p.equilibria, &op.Equilibria),
-		StateNames:     op.Dense.RowLabels,
 		InvariantNames: op.Constraints.ColLabels,
-		MaxBytes:       p.maxBytes,
 	}
-	if op.Dense.Data32 != nil {
+	p.StateNames, _ = op.Labels()
+	switch s := op.Sparse; {
+	case s != nil:
+		p.sparse = projector.Sparse{Rows: s.Rows, Cols: s.Cols, Row: s.Row, Col: s.Col, Value: s.Value}
+		p.Operator = &p.sparse
+	case !op.Left.IsZero():
+		p.factored = projector.Factored{Left: view(&p.left, &op.Left), Right: view(&p.right, &op.Right)}
+		p.Operator = &p.factored
+	case op.Dense.Data32 != nil:
 		p.dense32 = projector.Dense32{Rows: op.Dense.Rows, Cols: op.Dense.Cols, Data: op.Dense.Data32}
 		p.Operator = &p.dense32
-	} else {
+	default:
 		p.Operator = view(&p.dense, &op.Dense)
 	}
 }
 
 // store puts the answer into op, unless it was written there in place.
 func (p *problem) store(res *projector.Result, op *codec.Operator) error {
+	p.formed += res.FormedBytes
+	op.Float32 = res.Float32
 	if res.Operator == p.Operator {
 		return nil
 	}
-	a, ok := res.Operator.(*mat.Dense)
-	if !ok {
+	rows, cols := op.Labels()
+	op.Dense, op.Left, op.Right, op.Sparse = codec.Matrix{}, codec.Matrix{}, codec.Matrix{}, nil
+	switch a := res.Operator.(type) {
+	case *projector.Sparse:
+		op.Sparse = &codec.Sparse{Rows: a.Rows, Cols: a.Cols, Row: a.Row, Col: a.Col, Value: a.Value, RowLabels: rows, ColLabels: cols}
+	case *projector.Factored:
+		op.Left, op.Right = matrix(a.Left, rows, nil), matrix(a.Right, nil, cols)
+	case *projector.Dense32:
+		op.Dense = codec.Matrix{Rows: a.Rows, Cols: a.Cols, Data32: a.Data, RowLabels: rows, ColLabels: cols}
+	case *mat.Dense:
+		if p.Operator == mat.Matrix(&p.dense32) {
+			a = mat.DenseCopyOf(a) // the result reuses a widened copy for the next row
+		}
+		op.Dense = matrix(a, rows, cols)
+	default:
 		return fmt.Errorf("the projector returned a %T, which cannot be published", res.Operator)
 	}
-	// The result's memory is reused for the next row.
-	op.Dense.Data, op.Dense.Data32 = mat.DenseCopyOf(a).RawMatrix().Data, nil
+	if res.Imag != nil {
+		op.Imag = matrix(res.Imag, op.Imag.RowLabels, op.Imag.ColLabels)
+	}
 	return nil
 }
 
@@ -59,4 +91,10 @@ func view(d *mat.Dense, m *codec.Matrix) *mat.Dense {
 	}
 	d.SetRawMatrix(blas64.General{Rows: m.Rows, Cols: m.Cols, Stride: m.Cols, Data: m.Data})
 	return d
+}
+
+// matrix returns the values of d, whose rows must be contiguous, without copying.
+func matrix(d *mat.Dense, rowLabels, colLabels []string) codec.Matrix {
+	raw := d.RawMatrix()
+	return codec.Matrix{Rows: raw.Rows, Cols: raw.Cols, Data: raw.Data, RowLabels: rowLabels, ColLabels: colLabels}
 }

@@ -18,9 +18,15 @@ var bases = basis.NewCache(32 << 20)
 
 // bind checks the problem's shapes and finds its basis and goal.
 func (c *conserver) bind(s *Spec, p *Problem, a *kernel.Matrix) error {
+	_, lines := a.Dims()
+	return c.bindSwept(s, p, a, lines)
+}
+
+// bindSwept is bind for an operator that costs as much to read as swept dense lines.
+func (c *conserver) bindSwept(s *Spec, p *Problem, a *kernel.Matrix, swept int) error {
 	c.a, c.tol, c.goal = a, roundingOf(a), nil
 	states, lines := a.Dims()
-	inv, err := invariants(s, p, states, lines)
+	inv, err := invariants(s, p, states, lines, swept)
 	if err != nil {
 		return err
 	}
@@ -46,7 +52,7 @@ func (c *conserver) bind(s *Spec, p *Problem, a *kernel.Matrix) error {
 }
 
 // invariants returns C with a row per state, in the form that the cache takes.
-func invariants(s *Spec, p *Problem, states, lines int) (kernel.Panel, error) {
+func invariants(s *Spec, p *Problem, states, lines, swept int) (kernel.Panel, error) {
 	if p.Constraints == nil {
 		return kernel.Panel{Rows: states, Cols: 1}, nil
 	}
@@ -64,7 +70,7 @@ func invariants(s *Spec, p *Problem, states, lines int) (kernel.Panel, error) {
 		}
 		return c, errorf(CodeBadShape, "constraints is %d x %d, but with state=%s the operator has %d states: %s", c.Rows, c.Cols, s.opts.State, states, fix)
 	}
-	n, m, l := float64(states), float64(c.Cols), float64(lines)
+	n, m, l := float64(states), float64(c.Cols), float64(swept)
 	if n*m*float64(min(states, c.Cols)) > maxFactorWork || n*m*l > maxSweepWork || m > n && m*l > maxResiduals {
 		return c, errorf(CodeTooLarge, "%d invariants are too many for an operator with %d states and %d %ss: drop the redundant ones, or split the model",
 			c.Cols, states, lines, s.opts.State)
@@ -72,17 +78,26 @@ func invariants(s *Spec, p *Problem, states, lines int) (kernel.Panel, error) {
 	return c, nil
 }
 
-// bindTarget scales the target as the invariants were scaled. The target has a
+// targetOf returns the target of m invariants, as At(invariant, line). It has a
 // row per invariant; a vector may lie either way, and so may the target of
 // state=row, where A·C is as natural as its transpose.
-func (c *conserver) bindTarget(s *Spec, p *Problem, lines int) error {
-	b, t := c.basis, denseView(p.Target)
-	m := len(b.Probe)
+func targetOf(s *Spec, p *Problem, m, lines int) (kernel.Matrix, error) {
+	t := denseView(p.Target)
 	if t.Rows != m || t.Cols != lines {
 		if t.ByRow = true; t.Rows != lines || t.Cols != m || m > 1 && lines > 1 && s.opts.State == Column {
-			return errorf(CodeBadShape, "target is %d x %d: give %d x %d, one row per invariant and one value for each corrected %s of the operator",
+			return t, errorf(CodeBadShape, "target is %d x %d: give %d x %d, one row per invariant and one value for each corrected %s of the operator",
 				t.Rows, t.Cols, m, lines, s.opts.State)
 		}
+	}
+	return t, nil
+}
+
+// bindTarget scales the target as the invariants were scaled.
+func (c *conserver) bindTarget(s *Spec, p *Problem, lines int) error {
+	b := c.basis
+	t, err := targetOf(s, p, len(b.Probe), lines)
+	if err != nil {
+		return err
 	}
 	c.goal = &c.target
 	c.goal.Reset(b.Probes.Rows, lines)

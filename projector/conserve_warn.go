@@ -1,6 +1,10 @@
 package projector
 
-import "math"
+import (
+	"math"
+
+	"github.com/invar-stream/invar/projector/internal/kernel"
+)
 
 // closer is how much smaller the change must be under another convention
 // before that one is suggested.
@@ -11,14 +15,43 @@ const closer = 0.25
 // side, and one side is this much smaller about once in a million fits.
 var byChance = [...]float64{1: 1e-6, 0.001, 0.008, 0.024, 0.045, 0.068, 0.09, 0.11, 0.14, 0.16, 0.18, 0.2, 0.22}
 
-// warnConvention raises wrong_side and wrong_time by comparing the change with
-// what the other three conventions would need. The sums stop once they are too
-// large, so an ordinary operator is hardly read.
+// warnConvention raises wrong_side and wrong_time for a dense operator.
 func (c *conserver) warnConvention(s *Spec, r *Result) {
 	states, lines := c.a.Dims()
 	if states != lines {
 		return
 	}
+	var diagonal float64
+	unit := 1 / r.work.norm
+	for i := range states {
+		d := unit * c.a.At(i, i)
+		diagonal += float64(d * d)
+	}
+	flipped := *c.a
+	flipped.ByRow = !flipped.ByRow
+	c.compareConventions(s, r, diagonal, func(lo, hi int) kernel.Panel {
+		part := flipped.Slice(lo, hi)
+		c.scratch.Reset(c.basis.Rank+2, hi-lo)
+		c.sweeps.Measure(&part, &c.basis.Q, &c.scratch)
+		return c.scratch
+	})
+}
+
+// warnFromSums is warnConvention for a square operator that is known by the norm
+// of its diagonal and by flipped, Qᵀ times its transpose.
+func (c *conserver) warnFromSums(s *Spec, r *Result, flipped *kernel.Panel, diagonal float64) {
+	diagonal /= r.work.norm
+	c.compareConventions(s, r, diagonal*diagonal, func(lo, hi int) kernel.Panel {
+		return kernel.Panel{Rows: flipped.Rows, Cols: hi - lo, Stride: flipped.Stride, Data: flipped.Data[lo:]}
+	})
+}
+
+// compareConventions compares the change with what the other three conventions
+// would need. diagonal is that part's share of the squared norm, and flipped
+// returns some columns of Qᵀ times the transpose. The sums stop once they are
+// too large, so an ordinary operator is hardly read.
+func (c *conserver) compareConventions(s *Spec, r *Result, diagonal float64, flipped func(lo, hi int) kernel.Panel) {
+	lines := c.before.Cols
 	b := c.basis
 	own, other := 0.0, 1.0 // the goal is this multiple of Q
 	if s.opts.Time == Discrete {
@@ -36,22 +69,18 @@ func (c *conserver) warnConvention(s *Spec, r *Result) {
 	if wrongTime {
 		change *= math.Sqrt(time)
 	}
-	limit := c.sideMargin(change, r.work.norm) * change * unit
+	limit := c.sideMargin(change, r.work.norm, 1-diagonal) * change * unit
 	limit *= limit
 	if s.opts.Inputs > 0 || wrongTime && change <= c.tol.bound(r.work.norm) {
 		limit = 0 // inputs fix the side, and an exact fit needs no better one
 	}
 	var side, both float64
-	flipped := *c.a
-	flipped.ByRow = !flipped.ByRow
 	for lo, step := 0, 8+lines/64&^7; lo < lines && (side < limit || both < limit); lo += step {
 		hi := min(lo+step, lines)
-		part := flipped.Slice(lo, hi)
-		c.scratch.Reset(b.Rank+2, hi-lo)
-		c.sweeps.Measure(&part, &b.Q, &c.scratch)
+		sums := flipped(lo, hi)
 		for k := 0; k < b.Rank && (side < limit || both < limit); k++ {
-			side += distance(c.scratch.Row(k), b.Q.Row(k)[lo:hi], own, unit)
-			both += distance(c.scratch.Row(k), b.Q.Row(k)[lo:hi], other, unit)
+			side += distance(sums.Row(k), b.Q.Row(k)[lo:hi], own, unit)
+			both += distance(sums.Row(k), b.Q.Row(k)[lo:hi], other, unit)
 		}
 	}
 	switch {
@@ -68,13 +97,8 @@ func (c *conserver) warnConvention(s *Spec, r *Result) {
 // sideMargin returns the fraction of the change that the other side must stay
 // under. It weighs the change against the couplings, the entries off the
 // diagonal, since the diagonal adds the same to both sides.
-func (c *conserver) sideMargin(change, norm float64) float64 {
-	n := c.a.Rows
-	couplings, unit := 1.0, 1/norm
-	for i := range n {
-		d := unit * c.a.At(i, i)
-		couplings -= float64(d * d)
-	}
+func (c *conserver) sideMargin(change, norm, couplings float64) float64 {
+	n, unit := c.before.Cols, 1/norm
 	share := change * unit / math.Sqrt(max(couplings, eps64))
 	margin := closer
 	if d := c.basis.Rank * n; d < len(byChance) && share < 0.25 {
@@ -121,12 +145,15 @@ func (c *conserver) fillsZeros() bool {
 // warnNegative raises lost_nonnegativity for an operator that had no negative
 // entries, a rate matrix's diagonal aside.
 func (c *conserver) warnNegative(s *Spec, p *Problem, r *Result) {
-	if !c.a.AnyBelow(-c.tol.bound(r.Change), s.opts.Time == Continuous) {
-		return
+	if c.a.AnyBelow(-c.tol.bound(r.Change), s.opts.Time == Continuous) {
+		r.warn(WarnLostNonnegativity, s.lostSign(p))
 	}
-	if p.Constraints == nil && p.Target == nil {
-		r.warn(WarnLostNonnegativity, s.advice().lostSign)
-	} else {
-		r.warn(WarnLostNonnegativity, s.advice().lostSignWeighted)
+}
+
+// lostSign returns the message of lost_nonnegativity.
+func (s *Spec) lostSign(p *Problem) string {
+	if s.only("conserve") && p.Constraints == nil && p.Target == nil {
+		return s.advice().lostSign
 	}
+	return s.advice().lostSignWeighted
 }

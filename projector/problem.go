@@ -12,8 +12,8 @@ type Problem struct {
 	// Imag is the imaginary part of a complex operator, whose real part is
 	// Operator. Both are left alone.
 	Imag *mat.Dense
-	// Float32 says that a sparse, factored or complex operator holds float32
-	// values. The result is then rounded to float32, and measured so.
+	// Float32 says that an operator other than a *Dense32 holds float32 values.
+	// The result is then rounded to float32, and measured so.
 	Float32 bool
 	// MaxBytes caps the size of a matrix that is formed from a sparse or
 	// factored operator. Zero means 512 MiB.

@@ -2,6 +2,7 @@ package projector
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -34,9 +35,11 @@ func (s *Spec) Project(p *Problem, r *Result) error {
 	if err := s.checkInputs(p); err != nil {
 		return err
 	}
-	if err := s.projectDense(p, r); err != nil {
+	if err := s.projectForm(p, r); err != nil {
 		return err
 	}
+	_, narrow := r.Operator.(*Dense32)
+	r.Float32 = s.single(p) && !narrow
 	return s.finish(r)
 }
 
@@ -82,7 +85,7 @@ func (s *Spec) finish(r *Result) error {
 		return nil
 	}
 	hint := "refit the model, or raise the limit"
-	if len(r.Warnings) > 0 && (r.Warnings[0].Code == WarnWrongSide || r.Warnings[0].Code == WarnWrongTime) {
+	if len(r.Warnings) > 0 && slices.Contains([]string{WarnWrongSide, WarnWrongTime, WarnLooksLikePercent}, r.Warnings[0].Code) {
 		hint = r.Warnings[0].Message
 	}
 	return errorf(CodeOverLimit, "the correction changes the operator by %.4g of its norm, over max-change=%g: %s",

@@ -15,6 +15,11 @@ type Result struct {
 	Operator mat.Matrix
 	// Imag is the imaginary part of the answer to a complex problem.
 	Imag *mat.Dense
+	// Float32 says that a sparse, factored or complex answer holds float32 values.
+	Float32 bool
+	// FormedBytes is the size of the dense matrix, if any, that was formed from
+	// a sparse or factored operator. It is what Problem.MaxBytes caps.
+	FormedBytes int64
 	// Changed is false if the input was valid to rounding and left untouched.
 	Changed bool
 

@@ -4,8 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/line"
 	"github.com/invar-stream/invar/projector/internal/nearest"
@@ -24,17 +22,8 @@ type binding struct {
 
 // bind checks the inputs of p, whose operator is the finite a, and collects the rules.
 func (s *Spec) bind(p *Problem, a *kernel.Matrix) (*binding, error) {
-	for _, in := range p.inputs() {
-		var rows, cols []string
-		switch in.feature {
-		case FeatureConstraints:
-			rows, cols = p.StateNames, p.InvariantNames
-		case FeatureSigma, FeatureEquilibria:
-			rows = p.StateNames
-		}
-		if err := checkFinite(in.name, denseView(in.value), rows, cols); err != nil {
-			return nil, err
-		}
+	if err := p.checkSidesFinite(); err != nil {
+		return nil, err
 	}
 	b, tol := &binding{s: s, p: p, a: a}, roundingOf(a)
 	b.states, b.lines = a.Dims()
@@ -54,6 +43,22 @@ func (s *Spec) bind(p *Problem, a *kernel.Matrix) (*binding, error) {
 		return b, nil // a custom kind that stands alone honours sigma itself
 	}
 	return b, b.bindSigma()
+}
+
+func (p *Problem) checkSidesFinite() error {
+	for _, in := range p.inputs() {
+		var rows, cols []string
+		switch in.feature {
+		case FeatureConstraints:
+			rows, cols = p.StateNames, p.InvariantNames
+		case FeatureSigma, FeatureEquilibria:
+			rows = p.StateNames
+		}
+		if err := checkFinite(in.name, denseView(in.value), rows, cols); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (b *binding) add(rules ...nearest.Rule) error {
@@ -91,28 +96,33 @@ func (b *binding) conserve() error {
 	return nil
 }
 
-// equilibria returns the columns of p.Equilibria.
-func (b *binding) equilibria() ([][]float64, error) {
-	var d mat.Matrix = b.p.Equilibria
-	rows, cols := d.Dims()
-	if rows == 1 && cols == b.lines { // a vector, written as a row
-		d, rows, cols = d.T(), cols, 1
+// equilibriaView returns p.Equilibria with a row per state.
+func (b *binding) equilibriaView() (kernel.Matrix, error) {
+	d := denseView(b.p.Equilibria)
+	if d.Rows == 1 && d.Cols == b.lines { // a vector, written as a row
+		d.Rows, d.Cols, d.Stride = d.Cols, 1, 1
 	}
-	if rows != b.lines {
+	if d.Rows != b.lines {
 		fix := "give one row per state and one column per equilibrium"
-		if cols == b.lines {
+		if d.Cols == b.lines {
 			fix = "transpose it, to one row per state and one column per equilibrium"
 		}
-		return nil, errorf(CodeBadShape, "equilibria is %d x %d, but with state=%s the operator acts on %d states: %s", rows, cols, b.s.opts.State, b.lines, fix)
+		return d, errorf(CodeBadShape, "equilibria is %d x %d, but with state=%s the operator acts on %d states: %s", d.Rows, d.Cols, b.s.opts.State, b.lines, fix)
 	}
+	return d, nil
+}
+
+// equilibria returns the columns of p.Equilibria.
+func (b *binding) equilibria() ([][]float64, error) {
+	d, err := b.equilibriaView()
+	if err != nil {
+		return nil, err
+	}
+	cols := d.Cols
 	if float64(cols)*float64(b.states)*float64(b.lines) > nearest.MaxFlops/8 {
 		return nil, errorf(CodeTooLarge, "%d equilibria are too many for an operator with %d states: drop the redundant ones", cols, b.lines)
 	}
-	columns := make([][]float64, cols)
-	for k := range columns {
-		columns[k] = mat.Col(nil, k, d)
-	}
-	return columns, nil
+	return slices.Collect(slices.Chunk(byLines(&d).Data, d.Rows)), nil
 }
 
 // straighten makes d a multiple of a distribution, if it is one but for what an

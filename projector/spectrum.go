@@ -28,9 +28,18 @@ func eigenvalues(dst []complex128, a *kernel.Matrix, t Time) ([]complex128, erro
 	}
 	var eig mat.Eigen
 	if !eig.Factorize(d, mat.EigenNone) {
-		return dst, errorf(CodeNotConverged, "the eigenvalues of the operator did not converge: drop spectrum")
+		return dst, errEigenvalues()
 	}
-	for _, v := range eig.Values(nil) {
+	return listEigenvalues(dst, eig.Values(nil), exp, t)
+}
+
+func errEigenvalues() error {
+	return errorf(CodeNotConverged, "the eigenvalues of the operator did not converge: drop spectrum")
+}
+
+// listEigenvalues appends the values times 2^exp to dst, and sorts it.
+func listEigenvalues(dst, values []complex128, exp int, t Time) ([]complex128, error) {
+	for _, v := range values {
 		re, im := math.Ldexp(real(v), exp), math.Ldexp(imag(v), exp)
 		if !finite(re) || !finite(im) {
 			return dst, errorf(CodeNotFinite, "an eigenvalue of the operator overflows float64: rescale the model, or drop spectrum")
@@ -56,5 +65,5 @@ func growth(v complex128, t Time) float64 {
 // margin covers the sensitivity of a double eigenvalue there.
 func lessStable(r *Result, t Time) bool {
 	before, after := growth(r.EigenvaluesBefore[0], t), growth(r.EigenvaluesAfter[0], t)
-	return after > max(before, 0)+1e-6*r.work.norm
+	return after > max(before, 0)+1e-6*max(r.work.norm, r.Change)
 }

@@ -108,10 +108,6 @@ func (b *binding) warnEntries(a, x nearest.Matrix, r *Result) {
 		r.warn(WarnFilledZeros, message)
 	}
 	if signed && lost >= 0 {
-		message := s.advice().lostSignWeighted
-		if len(s.kinds) == 1 && s.has("conserve") && b.p.Constraints == nil && b.p.Target == nil {
-			message = s.advice().lostSign
-		}
-		r.warn(WarnLostNonnegativity, at(lost, message))
+		r.warn(WarnLostNonnegativity, at(lost, s.lostSign(b.p)))
 	}
 }
