@@ -20,10 +20,10 @@ from pathlib import Path
 import numpy as np
 
 from harness import arrow
-from harness.client import TIMEOUT, Client
+from harness.client import Client, Topics
 from harness.invar import Invar, build, wait_committed
 from harness.process import Process
-from harness.service import MODES, Endpoint
+from harness.service import MODES, Endpoint, delete_topic
 
 MIB = 1 << 20
 
@@ -45,6 +45,7 @@ class Load:
 LOADS = {
     "small": Load(8),
     "large": Load(350),
+    "8MiB": Load(1024),
     "widening": Load(350, dtype="int8"),
     "zstd": Load(256, codec="zstd"),
     "lz4": Load(256, codec="lz4"),
@@ -70,20 +71,24 @@ def peak(process: Process) -> float:
 
 def measure(invar: Invar, kafka: Client, load: Load, budget: int, backlog: int) -> Iterator[Peak]:
     """Yield each mode's peaks, in MiB, under a budget in MiB and a backlog of so many budgets."""
-    shared = kafka.fresh_topics(load.partitions)
+    shared, value = Topics.unique(), load.value()
+    roomy = {"max.message.bytes": str(2 * len(value))} if len(value) > MIB else {}
+    configs = dict.fromkeys([shared.input, shared.output, shared.metrics, shared.dead], roomy)
+    kafka.create_topics(configs, load.partitions)
     workers = []
     for mode, flags in MODES.items():
         topics, http = replace(shared, group=f"{shared.group}.{mode}"), Endpoint()
-        service = invar.serve(kafka, topics, f"--max-buffer-bytes={budget}MiB", http.flag, *flags, *load.flags)
+        service = invar.serve(
+            kafka, topics, f"--max-buffer-bytes={budget}MiB", http.flag, *flags, *load.flags
+        )
         service.wait_until(http.ready, "readiness")
         workers.append((mode, topics, http, service))
-    kafka.admin.delete_topics([shared.output])[shared.output].result(TIMEOUT)
+    delete_topic(kafka, shared.output)
 
     # Batches are as large as the broker will take once they are compressed.
     batch = {"none": 900_000, "snappy": 16 * MIB, "gzip": 16 * MIB}.get(load.codec, 60 * MIB)
     settings = {"compression.type": load.codec, "batch.size": batch, "batch.num.messages": 1_000_000}
     producer = kafka.producer({**settings, "linger.ms": 500, "queue.buffering.max.messages": 0})
-    value = load.value()
     count = backlog * budget * MIB // len(value) + 1
     for first in range(0, count, step := 256 * MIB // len(value)):
         keys = range(first, min(first + step, count))
@@ -97,26 +102,28 @@ def measure(invar: Invar, kafka: Client, load: Load, budget: int, backlog: int) 
             blocked[mode] = now
             time.sleep(0.3)
         assert http.metrics()["invar_messages_total"] < count, "the output was not blocked"
-    kafka.create_topics({shared.output: {}}, load.partitions)
+    kafka.create_topics({shared.output: roomy}, load.partitions)
     for mode, topics, _, service in workers:
         wait_committed(service, kafka, topics, timeout=600)
         yield Peak(mode, blocked[mode], peak(service), 2 * budget + 64)
         service.terminate()
-    for deleted in kafka.admin.delete_topics([shared.input, shared.output, shared.metrics, shared.dead]).values():
-        deleted.result(TIMEOUT)
+    for topic in configs:
+        delete_topic(kafka, topic)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--budget", type=int, action="append", metavar="MIB", help="default: 8 and 64")
-    parser.add_argument("--backlog", type=int, action="append", metavar="TIMES", help="in budgets; default: 10")
+    parser.add_argument(
+        "--backlog", type=int, action="append", metavar="TIMES", help="in budgets; default: 10"
+    )
     parser.add_argument("loads", nargs="*", metavar="LOAD", help=f"default: {' '.join(LOADS)}")
     args = parser.parse_args()
     over = False
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(Invar(build(Path(folder)), Path(folder))) as invar,
-        closing(Client(os.environ["INVAR_TEST_BROKERS"])) as kafka,
+        closing(Client(os.environ["INVAR_TEST_BROKERS"], {"log_level": 3})) as kafka,
     ):
         print(f"{'load':16}{'mode':14} budget backlog blocked drained   bound (MiB)")
         for name in args.loads or LOADS:

@@ -17,7 +17,7 @@ from harness import ROOT, arrow, cache
 from harness.client import Client, Topics
 from harness.invar import wait_committed
 from harness.process import free_port
-from harness.service import MODES, Endpoint
+from harness.service import MODES, Endpoint, delete_topic
 
 both_modes = pytest.mark.parametrize("mode", MODES.values(), ids=MODES)
 MESSAGE = dict(value=arrow.encode(np.array([[1.0, 2], [3, 4]])), headers={"projector": "conserve"})
@@ -90,7 +90,7 @@ def test_unready_while_outputs_are_stuck_or_the_broker_is_gone(invar, kafka, tmp
 
     broker.kill()
     for _, t, _ in stuck:
-        kafka.admin.delete_topics([t.output])[t.output].result(60)
+        delete_topic(kafka, t.output)
         kafka.send(t.input, [MESSAGE] * 3)
     for http, _ in orphans:
         services[http].wait_until(lambda h=http: "no broker has answered" in h.get("/readyz")[1], "503")
@@ -124,7 +124,9 @@ def test_lost_input_and_added_partitions(invar, kafka, mode):
     service.wait_until(lambda: not http.ready() or kafka.committed(topics) == [15, 1], "its message")
     assert http.ready(), "a rebalance made the service unready"
     places = [f"0/{offset}" for offset in (0, 1, 2, 3, 4, 12, 13, 14)] + ["1/0"]
-    assert [r.header("invar.id") for r in kafka.read(topics.output)] == [f"{topics.input}/{p}" for p in places]
+    assert [r.header("invar.id") for r in kafka.read(topics.output)] == [
+        f"{topics.input}/{p}" for p in places
+    ]
 
 
 def test_memory_stays_within_its_bound(invar, kafka):

@@ -74,7 +74,11 @@ def file(tmp_path):
 
 
 def login(mechanism, password_file, user="alice"):
-    return [f"--sasl-mechanism={mechanism}", f"--sasl-username={user}", f"--sasl-password-file={password_file}"]
+    return [
+        f"--sasl-mechanism={mechanism}",
+        f"--sasl-username={user}",
+        f"--sasl-password-file={password_file}",
+    ]
 
 
 def bearer(token_file):
@@ -153,7 +157,6 @@ def test_mistakes_are_named(site, invar, topics, oauth, file):
     with ThreadPoolExecutor(len(cases)) as pool:
         results = pool.map(lambda case: invar.call("run", *topics.flags(), *case[0]), cases)
     for (flags, cause), result in zip(cases, results, strict=True):
-        print(result.stderr.splitlines()[-1])
         assert result.returncode == 1 and cause in result.stderr, (flags, result.stderr)
         assert_no_secret(result.stdout + result.stderr)
 
@@ -190,7 +193,7 @@ def test_rights(site, invar, kafka, topics, file, mode):
     for cause, right in rights.items():
         change(kafka.admin.delete_acls, AclBindingFilter, *right)
         result = invar.call(*run)
-        print(last := result.stderr.splitlines()[-1])
+        last = result.stderr.splitlines()[-1]
         assert result.returncode == 1 and cause in last and "grant" in last
         allow(*right)
 
@@ -226,20 +229,32 @@ def test_sessions_and_tokens_expire_under_load(site, invar, kafka, oauth, file):
 
 
 def test_a_botched_rotation_is_waited_out(site, invar, kafka, file):
-    """A wrong password in the file holds the service up until it is put right."""
-    password = file(PASSWORD)
-    runs = [(kafka.fresh_topics(1), mode) for mode in MODES.values()]
-    flags = site.at("BRIEF") + login("PLAIN", password) + ["--session-timeout=2s"]
-    services = [invar.start("run", *t.flags(), *flags, *mode) for t, mode in runs]
-    for service, (t, _) in zip(services, runs, strict=True):
+    """A wrong password or certificate holds the service up until its file is put right."""
+
+    def pem(authority):
+        return "".join(path.read_text() for path in authority.issue("alice"))
+
+    password, cert = file(PASSWORD), file(pem(site.authority))
+    complaints = {
+        "authentication failed": login("PLAIN", password),
+        "TLS client certificate": [*login("PLAIN", file(PASSWORD)), f"--tls-cert={cert}"],
+    }
+    runs = []
+    for (complaint, flags), mode in itertools.product(complaints.items(), MODES.values()):
+        t = kafka.fresh_topics(1)
         kafka.send(t.input, [MESSAGE])
+        service = invar.start("run", *t.flags(), *site.at("BRIEF"), *flags, *mode, "--session-timeout=3s")
         wait_committed(service, kafka, t)
+        runs.append((service, t, complaint))
+
     file(WRONG, password)
-    for service, (t, _) in zip(services, runs, strict=True):
-        service.wait_until(lambda s=service: "authentication failed" in s.output(), "a complaint")
+    file(pem(site.stranger), cert)
+    for service, t, complaint in runs:
+        service.wait_until(lambda s=service, c=complaint: c in s.output(), "a complaint")
         kafka.send(t.input, [MESSAGE])
     file(PASSWORD, password)
-    for service, (t, _) in zip(services, runs, strict=True):
+    file(pem(site.authority), cert)
+    for service, t, _ in runs:
         wait_committed(service, kafka, t)
         assert len({r.header("invar.id") for r in kafka.read(t.output)}) == 2
         assert_no_secret(service.output())

@@ -26,9 +26,9 @@ class Authority:
         self._folder.mkdir()
         self.cert, self._key = self._make(name)
 
-    def issue(self, name: str, *, days: int = 2) -> tuple[Path, Path]:
+    def issue(self, name: str) -> tuple[Path, Path]:
         """Return the files of a new certificate for 127.0.0.1 and of its key."""
-        signer = ["-CA", str(self.cert), "-CAkey", str(self._key), "-days", str(days)]
+        signer = ["-CA", str(self.cert), "-CAkey", str(self._key)]
         uses = ["-addext", "subjectAltName=IP:127.0.0.1", "-addext", "basicConstraints=CA:FALSE"]
         return self._make(name, *signer, *uses)
 
@@ -54,7 +54,7 @@ def secured_cluster(authority: Authority) -> Cluster:
     MUTUAL   demands a client certificate
     SASL     not encrypted, and offers only PLAIN
     BOTH     encrypted, and offers every mechanism
-    BRIEF    as BOTH, with sessions of SESSION_MS
+    BRIEF    as BOTH, with sessions of SESSION_MS; checks a client certificate if there is one
     """
     cert, key = authority.issue("broker")
     store = cert.with_suffix(".pem")
@@ -75,6 +75,7 @@ def secured_cluster(authority: Authority) -> Cluster:
         "ssl.truststore.type": "PEM",
         "ssl.truststore.location": authority.cert,
         "listener.name.mutual.ssl.client.auth": "required",
+        "listener.name.brief.ssl.client.auth": "requested",
         "listener.name.brief.connections.max.reauth.ms": SESSION_MS,
     }
     for listener, mechanisms in {"sasl": ["PLAIN"], "both": modules, "brief": modules}.items():

@@ -1,13 +1,22 @@
-"""What `invar run --http` serves."""
+"""A running service: its delivery modes, what it serves over HTTP, and a way to block it."""
 
 import re
+import time
 import urllib.error
 import urllib.request
 
+from .client import TIMEOUT, Client
 from .process import free_port
 
 MODES = {"at-least-once": [], "exactly-once": ["--exactly-once"]}
 """The flags of each delivery mode."""
+
+
+def delete_topic(kafka: Client, topic: str) -> None:
+    """Return once the broker knows: it takes writes for a moment after the controller has agreed."""
+    kafka.admin.delete_topics([topic])[topic].result(TIMEOUT)
+    while topic in kafka.admin.list_topics(timeout=TIMEOUT).topics:
+        time.sleep(0.02)
 
 
 class Endpoint:
