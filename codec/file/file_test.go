@@ -24,6 +24,7 @@ func TestOtherFormatsAreRefusedByName(t *testing.T) {
 	for data, want := range map[string]string{
 		"PK\x03\x04 [Content_Types].xml":                                 "workbook",
 		"MATLAB 7.3 MAT-file, Platform":                                  "'-v7'",
+		"MATLAB 7.0 MAT-file, Platform":                                  "HDF5",
 		"# Created by Octave\n# name: A\n# type: sparse matrix\n1 1 5\n": "Octave",
 		"RDX3\nX\n":                        "R data",
 		"\x80\x04\x95":                     "pickle",

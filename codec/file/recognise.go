@@ -30,7 +30,7 @@ var formats = []struct {
 	{mat.IsLevel4, plain(mat.ReadLevel4)},
 	{isArrow, nameless(readArrow)},
 	{magic(npy.Magic), nameless(plain(npy.Read))},
-	{magic("MATLAB 7.3 MAT-file"), unread("a MATLAB v7.3 (HDF5) file", "save it again with save('A.mat', 'A', '-v7')")},
+	{magic("MATLAB 7."), unread("a MATLAB v7.3 (HDF5) file", "save it again with save('A.mat', 'A', '-v7')")},
 	{mat.Is, plain(mat.Read)},
 	{zipWith("[Content_Types].xml", "opendocument.spreadsheet"), unread("a spreadsheet workbook", "save the sheet as CSV")},
 	{zipWith("data.pkl"), unread("a PyTorch checkpoint", "save the tensor with numpy.save(path, t.detach().cpu().numpy())")},
