@@ -38,7 +38,7 @@ func solveEmbedded(s *Spec, p *Problem, a complexMatrix, r *Result) (complexMatr
 	if err != nil {
 		return a, b.explain(err, report)
 	}
-	r.Iterative, r.Iterations, r.Optimality = report.Iterative, report.Iterations, report.Optimality
+	s.setIterations(r, report)
 
 	answer := complexMatrix{mat.DenseCopyOf(a.re), mat.DenseCopyOf(a.im)}
 	re, im := parts(x)

@@ -12,7 +12,7 @@ import (
 // custom adds the set of a registered kind.
 func (b *binding) custom(k *Kind) error {
 	p, o := *b.p, b.s.opts
-	if len(b.s.kinds) > 1 { // the weights and pins are then ours to apply
+	if k.Convex { // the weights and pins are then ours to apply
 		p.Sigma, o.KeepZeros = nil, false
 	}
 	set, err := k.New(&p, o)

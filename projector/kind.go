@@ -25,8 +25,8 @@ type Kind struct {
 	// New returns the set for one problem, whose inputs are known to be
 	// finite. It must be safe for concurrent use and must not modify p.
 	//
-	// A kind that accepts sigma or keep=zeros honours them itself when it stands
-	// alone. In an intersection it is given neither, and they are applied for it.
+	// A convex kind need only accept sigma and keep=zeros: it is shown neither,
+	// and they are applied for it. Any other kind must honour them itself.
 	New func(p *Problem, o Options) (Set, error)
 
 	// rules describes a built-in kind's set, which lets it be joined exactly.

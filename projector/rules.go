@@ -39,8 +39,8 @@ func (s *Spec) bind(p *Problem, a *kernel.Matrix) (*binding, error) {
 			return nil, err
 		}
 	}
-	if len(s.kinds) == 1 && s.kinds[0].rules == nil {
-		return b, nil // a custom kind that stands alone honours sigma itself
+	if !s.kinds[0].Convex {
+		return b, nil // such a kind stands alone, and honours what it accepts by itself
 	}
 	return b, b.bindSigma()
 }

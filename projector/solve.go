@@ -64,7 +64,7 @@ func (b *binding) correct(input nearest.Matrix, r *Result) error {
 	if err != nil {
 		return withHint(b.explain(err, report), r.Warnings)
 	}
-	r.Iterative, r.Iterations, r.Optimality = report.Iterative, report.Iterations, report.Optimality
+	b.s.setIterations(r, report)
 	store(b.a, x)
 	moved := make([]float64, b.states)
 	for j := range b.lines {
@@ -91,6 +91,13 @@ func (b *binding) correct(input nearest.Matrix, r *Result) error {
 		r.ChangeRank = nearest.ChangeRank(input, x, b.Tolerance.Relative)
 	}
 	return nil
+}
+
+// setIterations records how an iteration or an intersection was solved.
+func (s *Spec) setIterations(r *Result, report nearest.Report) {
+	if r.Iterative = report.Iterations > 0 || len(s.kinds) > 1; r.Iterative {
+		r.Iterations, r.Optimality = report.Iterations, report.Optimality
+	}
 }
 
 // byLines returns a copy of a.

@@ -89,7 +89,7 @@ func (w *lineWalker) report(r *Result) {
 		return
 	}
 	solved := w.solver.Report()
-	r.Iterative, r.Iterations, r.Optimality = solved.Iterative, solved.Iterations, solved.Optimality
+	w.s.setIterations(r, solved)
 	if w.invariants > 0 {
 		r.ChangeRank = t.rank.Rank()
 	}

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import cvxpy as cp
 import numpy as np
+from scipy.linalg import null_space
 
-MARKOV = {"generator", "stochastic", "doubly-stochastic", "reversible"}
 TIMES = {"generator": "continuous", "stochastic": "discrete", "doubly-stochastic": "discrete"}
 
 
@@ -53,13 +53,14 @@ def _rules(kind: str, x: cp.Expression, spec: Spec, sides: dict[str, np.ndarray]
             flux = x @ np.diag(sides["equilibria"].ravel())
             return [cp.upper_tri(flux - flux.T) == 0]
         case "dissipative":
-            return [cp.sigma_max(x) <= 1] if step else [x + x.T << 0]
+            face, rest = _face(x, spec, sides)
+            return [*face, cp.sigma_max(rest) <= 1 if step else rest + rest.T << 0]
         case "symmetric":
             return [cp.upper_tri(x - x.T) == 0]
         case "skew":
             return [(x + x.T)[i <= j] == 0]
         case "psd":
-            return [cp.upper_tri(x - x.T) == 0, x >> 0]
+            return [cp.upper_tri(x - x.T) == 0, (x if step else _face(x, spec, sides)[1]) >> 0]
         case "nonnegative":
             return [x >= 0]
         case "toeplitz":
@@ -73,6 +74,22 @@ def _rules(kind: str, x: cp.Expression, spec: Spec, sides: dict[str, np.ndarray]
             lower, upper = (np.inf if b is None else b for b in (spec.lower, spec.upper))
             return [x[(below > lower) | (-below > upper)] == 0]
     raise ValueError(kind)
+
+
+def _face(x: cp.Expression, spec: Spec, sides: dict[str, np.ndarray]) -> tuple[list[cp.Constraint], cp.Expression]:
+    """Return what a spectral kind forces on the invariants and equilibria, and x on their complement.
+
+    Stated for all of x, such a problem has no interior, and Clarabel gets only five digits of it.
+    """
+    n = x.shape[0]
+    vectors = [sides["equilibria"]] if "steady" in spec.kinds else []
+    if "conserve" in spec.kinds and "target" not in sides:
+        vectors.append(sides.get("constraints", np.ones((n, 1))))
+    if not vectors or not (rest := null_space(np.hstack(vectors).T)).size:
+        return [], x
+    v = np.hstack(vectors)
+    image = v * (spec.time == "discrete")
+    return [x @ v == image, x.T @ v == image], rest.T @ x @ rest
 
 
 def _columns(spec: Spec, a: np.ndarray) -> np.ndarray:
@@ -117,11 +134,11 @@ def solve(spec: Spec, case: Case, tolerance: float = 1e-13) -> tuple[str, np.nda
     return task.status, answer
 
 
-def judge(spec: Spec, case: Case, answer: np.ndarray) -> tuple[float, float]:
-    """Return the weighted distance of an answer from the input, and its largest violation."""
+def violation(spec: Spec, case: Case, answer: np.ndarray) -> float:
+    """Return an answer's largest violation of any constraint."""
     task, x = problem(spec, case)
     x.value = _columns(spec, answer)
-    return float(np.sqrt(task.objective.value)), max(float(np.max(c.violation())) for c in task.constraints)
+    return max(float(np.max(c.violation(), initial=0)) for c in task.constraints)
 
 
 def random_case(spec: Spec, rng: np.random.Generator, n: int, weighted: bool = False, m: int = 0) -> Case:

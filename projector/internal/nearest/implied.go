@@ -7,12 +7,14 @@ import (
 	"github.com/invar-stream/invar/projector/internal/line"
 )
 
-// implied adds the linear rules that follow from the spectral sets and the rules
-// so far. Linear rules can confine a matrix to a face of such a set, where no
+// complete adds the linear rules that follow from the spectral sets and the rules
+// so far, and prepares for projecting.
+//
+// Linear rules can confine a matrix to a face of such a set, where no
 // multipliers exist and any iteration crawls. With the equations of that face
 // among the linear rules, every iterate lies in its span, a spectral projection
 // keeps it there, and the problem is regular again.
-func (p *polyhedron) implied(sets []Set) {
+func (p *polyhedron) complete(sets []Set) error {
 	psd, dissipative := slices.Contains(sets, Set(PSD)), slices.Contains(sets, Set(Dissipative))
 	if psd {
 		p.add(Symmetric)
@@ -30,13 +32,41 @@ func (p *polyhedron) implied(sets []Set) {
 			p.addSums(flipped(s, 1))
 		}
 	}
-	// The same goes for c = eⱼ: a diagonal entry that has to be zero.
-	for j := range p.input.Lines {
-		e := j*p.input.States + j
-		if (psd || dissipative) && (p.pinned(e) && p.input.Data[e] == 0 || dissipative && p.signed(j, j)) {
-			p.add(skewLine(j))
+	if err := p.prepare(); err != nil || !psd && !dissipative {
+		return err
+	}
+	// The same goes for c = eⱼ where a diagonal entry has to be zero. Through the
+	// ties, clearing its line may force further ones.
+	for done := make([]bool, p.input.Lines); ; {
+		known := len(p.ties)
+		for j := range done {
+			if !done[j] && p.flat(j, dissipative) {
+				done[j] = true
+				p.add(skewLine(j))
+			}
+		}
+		if len(p.ties) == known {
+			return nil
+		}
+		if !p.budget.Spend(500 * float64(len(p.input.Data))) {
+			return ErrTooLarge
+		}
+		if err := p.prepare(); err != nil {
+			return err
 		}
 	}
+}
+
+// flat reports whether diagonal entry j of a semidefinite matrix has to be zero.
+func (p *polyhedron) flat(j int, negative bool) bool {
+	e := j*p.input.States + j
+	if p.signed(j, j) && negative {
+		return true
+	}
+	if c := p.classes; c != nil {
+		return c.of[e] < 0 && c.gain[e] == 0 || c.of[e] >= 0 && c.signed[c.of[e]] && c.gain[e] > 0 == negative
+	}
+	return p.pinned(e) && p.input.Data[e] == 0
 }
 
 func orthogonal(x, y []float64) bool {

@@ -13,6 +13,8 @@ const (
 	target, tolerance = 1e-13, 1e-11
 	// MaxIterations caps the projections onto a Set.
 	MaxIterations = 20000
+	// maxIdle caps those that fail to halve the residual.
+	maxIdle = 3000
 )
 
 // intersection is the problem of a polyhedron and at least one Set.
@@ -34,7 +36,7 @@ func intersect(poly *polyhedron, sets []Set, x Matrix, sigma []float64) (Report,
 	}
 	p.size = max(kernel.Norm(x.Data), kernel.Norm(p.a.Data))
 	if p.inSets(x) {
-		return poly.report, nil
+		return poly.certify(x), nil
 	}
 	// The answer is also the one for the projection onto any affine superset.
 	if poly.signs == nil {
@@ -86,8 +88,9 @@ func (p *intersection) closedForm(x Matrix) (bool, error) {
 		if err := p.poly.project(y, nil); err != nil {
 			return false, err
 		}
-		if distance(y.Data, z.Data) <= target*p.size && (len(p.sets) == 1 || p.inSets(y)) {
+		if gap := distance(y.Data, z.Data); gap <= target*p.size && (len(p.sets) == 1 || p.inSets(y)) {
 			copy(x.Data, y.Data)
+			p.report.Optimality = gap / max(p.size, math.SmallestNonzeroFloat64)
 			return true, p.dropDust(x, target)
 		}
 	}

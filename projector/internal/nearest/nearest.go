@@ -54,8 +54,7 @@ func (e *Infeasible) Error() string {
 
 // Report describes how an answer was found.
 type Report struct {
-	Iterative  bool
-	Iterations int
+	Iterations int     // zero for a closed form
 	Optimality float64 // the relative residual of the KKT conditions
 }
 
@@ -117,13 +116,12 @@ func (p *Problem) Project(x Matrix) (Report, error) {
 			poly.add(rule)
 		}
 	}
-	poly.implied(sets)
-	if err := poly.prepare(); err != nil {
+	if err := poly.complete(sets); err != nil {
 		return Report{}, err
 	}
 	if len(sets) == 0 {
 		err := poly.project(x, sigma)
-		return poly.report, err
+		return poly.certify(x), err
 	}
 	return intersect(poly, sets, x, sigma)
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/line"
 	"github.com/invar-stream/invar/projector/internal/qp"
 )
@@ -150,8 +151,23 @@ func (p *polyhedron) solve(s *qp.Solver, z, w []float64) error {
 		return ErrSigmaRange
 	}
 	err := s.Project(z, w, p.tol)
-	p.report = Report{true, max(p.report.Iterations, s.Iterations), max(p.report.Optimality, s.Residual)}
+	p.report = Report{max(p.report.Iterations, s.Iterations), max(p.report.Optimality, s.Residual)}
 	return err
+}
+
+// certify returns the report on x, the last projection. A closed form meets all
+// the KKT conditions by construction but the sums, so those are measured.
+func (p *polyhedron) certify(x Matrix) Report {
+	if p.report.Iterations > 0 {
+		return p.report
+	}
+	var n norm
+	for _, s := range slices.Concat(p.along, p.across) {
+		if v, _ := s.Measure(x, p.tol); v > 0 {
+			n.add(v / (kernel.Norm(s.Weights)*kernel.Norm(x.Data) + kernel.Norm(s.Goal)))
+		}
+	}
+	return Report{Optimality: n.value()}
 }
 
 func (p *polyhedron) projectClasses(x Matrix, sigma []float64) {

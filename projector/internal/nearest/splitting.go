@@ -2,9 +2,7 @@ package nearest
 
 import (
 	"math"
-
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
+	"slices"
 
 	"github.com/invar-stream/invar/projector/internal/kernel"
 )
@@ -23,6 +21,8 @@ type splitting struct {
 	rho     float64
 	sigma   []float64 // of the x step
 	z, move []float64 // zₖ and x - zₖ
+
+	lastY, lastZ []float64 // the multipliers and zₖ when ρ was last tuned
 }
 
 func (s *splitting) part(v []float64, k int) Matrix {
@@ -90,8 +90,8 @@ func (p *intersection) iterate(x Matrix) error {
 	mixer := newAnderson(len(v))
 	y, probe := x.Clone(), x.Clone()
 	r := &p.report
-	*r = Report{Iterative: true, Optimality: math.Inf(1)}
-	improved, nextTuning := 0, 10
+	*r = Report{Optimality: math.Inf(1)}
+	mark, halved, nextTuning := math.Inf(1), 0, 10
 	for r.Optimality > target && r.Iterations < MaxIterations && p.spend() {
 		r.Iterations++
 		residual, err := s.step(v, y)
@@ -99,13 +99,13 @@ func (p *intersection) iterate(x Matrix) error {
 			return err
 		}
 		if residual < r.Optimality {
-			if residual < r.Optimality/2 || r.Optimality > tolerance {
-				improved = r.Iterations
+			if residual < mark/2 {
+				mark, halved = residual, r.Iterations
 			}
 			r.Optimality = residual
 			copy(x.Data, y.Data)
 		}
-		if r.Optimality <= tolerance && r.Iterations > improved+20+r.Iterations/4 {
+		if idle := r.Iterations - halved; idle > maxIdle || r.Optimality <= tolerance && idle > 20+r.Iterations/4 {
 			break
 		}
 		if r.Iterations%20 == 0 && r.Optimality > 1e-7 {
@@ -115,7 +115,7 @@ func (p *intersection) iterate(x Matrix) error {
 		}
 		if r.Iterations >= nextTuning && mixer.accepts(s.move) {
 			nextTuning += 10 + r.Iterations/8
-			if s.tune(v, y) {
+			if s.tune(v) {
 				mixer.reset()
 				continue
 			}
@@ -128,85 +128,25 @@ func (p *intersection) iterate(x Matrix) error {
 	return p.dropDust(x, r.Optimality)
 }
 
-// tune sets ρ so that feasibility and stationarity improve alike, and reports
-// whether it changed. The multipliers stay as they are.
-func (s *splitting) tune(v []float64, x Matrix) bool {
-	return false
-}
-
-// anderson extrapolates a fixed-point iteration from its last steps, and falls
-// back on the plain step whenever that made the residual grow.
-type anderson struct {
-	df, dg     [][]float64 // differences of the residuals f and of the images v + f
-	gram       [memory][memory]float64
-	count      int
-	f, g       []float64 // at the last accepted point
-	norm       float64
-	extrapoled bool
-}
-
-const memory = 20
-
-func newAnderson(n int) *anderson { return &anderson{f: make([]float64, n), g: make([]float64, n)} }
-
-func (a *anderson) reset() { a.count, a.norm, a.extrapoled = 0, 0, false }
-
-func (a *anderson) accepts(f []float64) bool { return !a.extrapoled || kernel.Norm(f) <= a.norm }
-
-// next replaces v, whose residual is f, by the point to try next.
-func (a *anderson) next(v, f []float64) {
-	if !a.accepts(f) {
-		copy(v, a.g)
-		a.reset()
-		return
+// tune moves ρ towards the ratio of the distances that the multipliers and the
+// matrices have travelled since the last call, so that both converge alike. It
+// reports whether ρ changed, in which case v is rewritten for the same multipliers.
+func (s *splitting) tune(v []float64) bool {
+	y := make([]float64, len(v))
+	for e, z := range s.z {
+		y[e] = s.rho * (v[e] - z)
 	}
-	floats.Add(v, f)
-	if a.norm > 0 {
-		a.remember(v, f)
+	lastY, lastZ := s.lastY, s.lastZ
+	if s.lastY, s.lastZ = y, slices.Clone(s.z); lastY == nil {
+		return false
 	}
-	copy(a.f, f)
-	copy(a.g, v)
-	a.norm, a.extrapoled = kernel.Norm(f), false
-	m := min(a.count, memory)
-	if m == 0 {
-		return
+	factor := math.Sqrt(distance(y, lastY) / distance(s.z, lastZ) / s.rho)
+	if !(factor > 1.5 || factor < 1/1.5) {
+		return false
 	}
-	gram, rhs := mat.NewSymDense(m, nil), mat.NewVecDense(m, nil)
-	for i := range m {
-		for j := range i {
-			gram.SetSym(i, j, a.gram[i][j])
-		}
-		gram.SetSym(i, i, a.gram[i][i]+1e-12)
-		rhs.SetVec(i, floats.Dot(a.df[i], f))
+	s.setRho(min(max(s.rho*min(max(factor, 0.2), 5), 1e-8), 1e8))
+	for e, z := range s.z {
+		v[e] = z + y[e]/s.rho
 	}
-	var chol mat.Cholesky
-	if !chol.Factorize(gram) || chol.SolveVecTo(rhs, rhs) != nil {
-		return
-	}
-	for i := range m {
-		floats.AddScaled(v, -rhs.AtVec(i), a.dg[i])
-	}
-	if a.extrapoled = distance(v, a.g) <= 1e4*a.norm; !a.extrapoled {
-		copy(v, a.g)
-	}
-}
-
-// remember stores the last differences, scaled so that df has unit length.
-func (a *anderson) remember(g, f []float64) {
-	length := distance(f, a.f)
-	if length <= 1e-10*a.norm {
-		return
-	}
-	slot := a.count % memory
-	if slot == len(a.df) {
-		a.df, a.dg = append(a.df, make([]float64, len(f))), append(a.dg, make([]float64, len(f)))
-	}
-	for e := range f {
-		a.df[slot][e], a.dg[slot][e] = (f[e]-a.f[e])/length, (g[e]-a.g[e])/length
-	}
-	a.count++
-	for i := range min(a.count, memory) {
-		d := floats.Dot(a.df[i], a.df[slot])
-		a.gram[i][slot], a.gram[slot][i] = d, d
-	}
+	return true
 }

@@ -74,13 +74,13 @@ func (n *normal) solve(s *Solver, damping float64, precise bool) (stuck bool) {
 	}
 	h, x := n.double, n.rhs
 	clear(h)
-	for v, t := range s.t {
-		if t <= 0 && s.Signed[v] {
+	for v, w := range s.active {
+		if w == 0 {
 			continue
 		}
 		column := s.column(v)
 		for i, g := range column {
-			f, at := g.Value*s.w[v], n.offset[g.Index]
+			f, at := g.Value*w, n.offset[g.Index]
 			for _, other := range column[:i+1] {
 				h[at+int(other.Index)] += float64(f * other.Value)
 			}
@@ -124,13 +124,13 @@ func (n *normal) solvePrecise(s *Solver, damping float64) (stuck bool) {
 	}
 	h, x, minus := n.precise, s.step, wide.Of(-1)
 	clear(h)
-	for v, t := range s.t {
-		if t <= 0 && s.Signed[v] {
+	for v, w := range s.active {
+		if w == 0 {
 			continue
 		}
 		column := s.column(v)
 		for i, g := range column {
-			f, at := wide.Of(g.Value).Mul(wide.Of(s.w[v])), n.offset[g.Index]
+			f, at := wide.Of(g.Value).Mul(wide.Of(w)), n.offset[g.Index]
 			for _, other := range column[:i+1] {
 				e := &h[at+int(other.Index)]
 				*e = e.AddMul(f, wide.Of(other.Value))

@@ -60,7 +60,8 @@ func (p *Problem) column(v int) []Term { return p.Terms[p.Start[v]:p.Start[v+1]]
 // the last, which suits a sequence of nearby points.
 type Solver struct {
 	// Iterations and Residual describe the last call. Residual is the largest
-	// error of an equation, relative to the sum of its absolute terms.
+	// error of an equation, relative to the sum of its absolute terms, or the
+	// rounding error of stationarity if that is larger.
 	Iterations int
 	Residual   float64
 	// Culprit is an equation that takes part in a contradiction.
@@ -74,9 +75,13 @@ type Solver struct {
 
 	scale      float64 // a power of two by which a and h are multiplied
 	a, w       []float64
-	t, slope   []float64 // a + W Gᵀy, and Gᵀ·step
+	t          []float64 // a + W Gᵀy
+	active     []float64 // the weights in the Newton system
 	y, r, step []wide.Float
 	size       []float64
+	// blur bounds the rounding error of z(y), relative to the problem's size, and
+	// drift is what earlier such errors have added to a.
+	blur, drift float64
 }
 
 // New prepares to project onto p, which it keeps.
@@ -84,7 +89,7 @@ func New(p *Problem, budget *Budget) (*Solver, error) {
 	n, m := len(p.Signed), len(p.Goal)
 	s := &Solver{
 		Problem: p, budget: budget, rows: make([][]Term, m), scale: 1,
-		a: make([]float64, n), t: make([]float64, n), slope: make([]float64, n), size: make([]float64, m),
+		a: make([]float64, n), t: make([]float64, n), active: make([]float64, n), size: make([]float64, m),
 		y: make([]wide.Float, m), r: make([]wide.Float, m), step: make([]wide.Float, m),
 	}
 	var err error
@@ -112,16 +117,28 @@ const (
 	// floors lie just over the rounding errors of factoring it.
 	firstDamping, maxDamping  = 1e-5, 1e-2
 	floorDouble, floorPrecise = 1e-13, 1e-27
-	// patience is the number of steps after which float64 is given up.
-	patience = 80
+	// patience is the number of steps after which the start is taken to be bad.
+	patience = 30
+	// maxBlur is the most that rounding may disturb stationarity.
+	maxBlur = 1e-10
 )
 
 // Project overwrites z with the nearest point under the weights w, which are
 // positive and at most 1. It aims at a residual of a few ulps, and settles for
 // tol where the data allow no better.
 func (s *Solver) Project(z, w []float64, tol line.Tolerance) error {
-	warm := s.w != nil
-	s.load(z, w)
+	if s.load(z, w) {
+		if s.run(z, tol, true) == nil {
+			return nil
+		}
+		s.load(z, w)
+	}
+	clear(s.y)
+	return s.run(z, tol, false)
+}
+
+// run iterates from y, and writes to z only on success.
+func (s *Solver) run(z []float64, tol line.Tolerance, warm bool) error {
 	if s.unreachable(tol) {
 		return ErrInfeasible
 	}
@@ -139,14 +156,28 @@ func (s *Solver) Project(z, w []float64, tol line.Tolerance) error {
 		if stalls > 12 || s.Iterations == MaxIterations || !s.budget.Spend(s.normal.cost(precise)) {
 			return ErrNotConverged
 		}
-		if !precise && (stalls > 3 || s.Iterations == patience) {
+		if precise && stalls == 3 && s.drift == 0 {
+			s.rebase()
+		}
+		restart := s.Iterations == patience && s.drift == 0
+		if !precise && (stalls > 3 || restart && s.normal.cost(true)*maxInterior < float64(*s.budget)) {
 			floor, stalls, precise = floorPrecise, 0, true
+		}
+		if restart {
+			s.Iterations += s.interior(precise)
+			s.evaluate()
+			damping, sweep, stalls, best = floor, false, 0, math.Inf(1)
 		}
 		if sweep {
 			s.sweep()
 			if s.evaluate(); s.Residual <= 2*eps {
 				s.Iterations++
 				break
+			}
+		}
+		for v, t := range s.t {
+			if s.active[v] = s.w[v]; t <= 0 && s.Signed[v] {
+				s.active[v] = 0
 			}
 		}
 		stuck := s.normal.solve(s, damping, precise)
@@ -167,15 +198,16 @@ func (s *Solver) Project(z, w []float64, tol line.Tolerance) error {
 			damping = min(damping*10, maxDamping)
 		}
 	}
-	if math.IsNaN(s.Residual) {
+	if s.Residual = max(s.Residual, s.blur+s.drift); !(s.Residual <= max(tol.Relative, maxBlur)) {
 		return ErrNotConverged
 	}
 	s.store(z)
 	return nil
 }
 
-// load scales the problem to order 1.
-func (s *Solver) load(z, w []float64) {
+// load scales the problem to order 1. It reports whether the last problem was
+// of like size, so that its multipliers are worth starting from.
+func (s *Solver) load(z, w []float64) (warm bool) {
 	peak := 0x1p-1000
 	for _, v := range z {
 		peak = max(peak, math.Abs(v))
@@ -185,15 +217,26 @@ func (s *Solver) load(z, w []float64) {
 	}
 	_, exp := math.Frexp(peak)
 	scale := math.Ldexp(1, -exp)
-	for k, y := range s.y {
-		if y.Hi != 0 {
-			s.y[k] = y.Mul(wide.Of(scale / s.scale))
+	ratio := scale / s.scale
+	if warm = s.w != nil && ratio <= 16 && ratio >= 1./16; warm {
+		for k, y := range s.y {
+			s.y[k] = y.Mul(wide.Of(ratio))
 		}
 	}
-	s.scale, s.w = scale, w
+	s.scale, s.w, s.drift = scale, w, 0
 	for v := range z {
 		s.a[v] = z[v] * scale
 	}
+	return warm
+}
+
+// rebase moves a to t and y to zero, which changes nothing but the rounding: the
+// multipliers have grown so large that no small step can be added to them.
+func (s *Solver) rebase() {
+	copy(s.a, s.t)
+	clear(s.y)
+	s.drift = max(s.blur, eps)
+	s.evaluate()
 }
 
 // value returns zᵥ.
@@ -210,6 +253,7 @@ func (s *Solver) evaluate() {
 		s.r[k] = wide.Float{Hi: h.Hi * s.scale, Lo: h.Lo * s.scale}
 		s.size[k] = max(math.Abs(h.Hi), s.Known[k]) * s.scale
 	}
+	blur, peak := 0.0, 1.0
 	for v, a := range s.a {
 		var sum wide.Float
 		var terms float64
@@ -219,8 +263,12 @@ func (s *Solver) evaluate() {
 			sum, terms = sum.AddMul(wide.Of(g.Value), y), terms+math.Abs(g.Value*y.Hi)
 		}
 		t := wide.Of(a).AddMul(wide.Of(s.w[v]), sum)
-		if math.Abs(t.Hi) <= 0x1p-98*s.w[v]*terms { // cancelled altogether
-			t = wide.Float{}
+		noise := 0x1p-104 * s.w[v] * terms
+		if math.Abs(t.Hi) <= 16*noise { // cancelled altogether
+			t, noise = wide.Float{}, noise+math.Abs(t.Hi)
+		}
+		if t.Hi >= 0 || !s.Signed[v] {
+			blur, peak = max(blur, noise), max(peak, math.Abs(t.Hi))
 		}
 		if s.t[v] = t.Hi; s.value(v) == 0 {
 			continue
@@ -230,7 +278,7 @@ func (s *Solver) evaluate() {
 			s.size[g.Index] += math.Abs(g.Value * t.Hi)
 		}
 	}
-	s.Residual = 0
+	s.Residual, s.blur = 0, blur/peak
 	for k, r := range s.r {
 		if r.Hi != 0 {
 			s.Residual = max(s.Residual, math.Abs(r.Hi)/s.size[k])
@@ -242,8 +290,8 @@ func (s *Solver) evaluate() {
 // equation would miss, is exactly zero.
 func (s *Solver) store(z []float64) {
 	for v := range z {
-		x := s.value(v)
-		dust := math.Abs(x) <= 4*eps*math.Abs(s.a[v]) || s.Signed[v] && s.a[v] <= 0
+		x, a := s.value(v), z[v]*s.scale
+		dust := math.Abs(x) <= 4*eps*math.Abs(a) || s.Signed[v] && a <= 0
 		for _, g := range s.column(v) {
 			dust = dust && math.Abs(g.Value*x)*float64(len(s.rows[g.Index])) <= 2*eps*s.size[g.Index]
 		}

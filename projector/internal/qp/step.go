@@ -6,17 +6,21 @@ import (
 	"github.com/invar-stream/invar/projector/internal/wide"
 )
 
+// slope returns entry v of Gᵀ·step.
+func (s *Solver) slope(v int) float64 {
+	var sum wide.Float
+	for _, g := range s.column(v) {
+		sum = sum.AddMul(wide.Of(g.Value), s.step[g.Index])
+	}
+	return sum.Hi
+}
+
 // advance moves y along the step, as far as the dual rises but no further than
 // the whole step, and returns the fraction taken.
 func (s *Solver) advance() float64 {
 	s.search.reset()
 	for v, t := range s.t {
-		var sum wide.Float
-		for _, g := range s.column(v) {
-			sum = sum.AddMul(wide.Of(g.Value), s.step[g.Index])
-		}
-		s.slope[v] = sum.Hi
-		s.search.add(t, sum.Hi, s.w[v], s.Signed[v])
+		s.search.add(t, s.slope(v), s.w[v], s.Signed[v])
 	}
 	length := s.search.root(wide.Dot(s.step, s.r).Hi, 1)
 	if length > 1-1e-3 {

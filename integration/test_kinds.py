@@ -1,0 +1,84 @@
+"""The kinds and their intersections, against cvxpy with Clarabel and against published figures."""
+
+import zlib
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from harness import reference
+from harness.project import project
+
+KINDS = """conserve steady generator stochastic doubly-stochastic reversible dissipative dissipative/discrete
+    symmetric skew psd nonnegative toeplitz hankel circulant banded conserve/discrete steady/discrete""".split()  # noqa: SIM905
+INTERSECTIONS = """stochastic+reversible generator+reversible stochastic+steady generator+steady
+    doubly-stochastic+symmetric conserve+steady conserve+nonnegative/discrete conserve+symmetric conserve+skew
+    conserve+banded conserve+toeplitz conserve+generator generator+banded stochastic+banded conserve+psd
+    conserve+dissipative conserve+dissipative/discrete steady+dissipative psd+toeplitz stochastic+circulant
+    stochastic+reversible+banded conserve+symmetric+banded generator+steady+banded""".split()  # noqa: SIM905
+
+
+def parse(name, **options):
+    kinds, _, time = name.partition("/")
+    kinds = kinds.split("+")
+    time = time or next((reference.TIMES[k] for k in kinds if k in reference.TIMES), "continuous")
+    band = dict(lower=1, upper=2) if "banded" in kinds else {}
+    return reference.Spec(kinds, time=time, **band, **options)
+
+
+@pytest.mark.parametrize("state", ["column", "row"])
+@pytest.mark.parametrize("name", KINDS + INTERSECTIONS)
+def test_agrees_with_clarabel(binary, tmp_path, name, state):
+    rng = np.random.default_rng(zlib.crc32(f"{name} {state}".encode()))
+    plain = parse(name, state=state)
+    runs = [(plain, [reference.random_case(plain, rng, 5, m=2) for _ in range(2)])]
+    # Kept zeros leave Clarabel no interior in a cone, and it then has too few digits to judge by.
+    pinned = parse(name, state=state, inputs=1, keep=not {"psd", "dissipative"} & set(plain.kinds))
+    if not {"toeplitz", "hankel", "circulant"} & set(plain.kinds):
+        runs.append((pinned, [reference.random_case(pinned, rng, 6, weighted=True, m=1)]))
+    for spec, cases in runs:
+        sides = {k: np.stack([c.sides[k] for c in cases]) for k in cases[0].sides}
+        got, reports = project(binary, tmp_path, str(spec), np.stack([c.operator for c in cases]), **sides)
+        assert got is not None, reports
+        for case, answer, report in zip(cases, got, reports, strict=True):
+            status, want = reference.solve(spec, case)
+            assert want is not None, status
+            np.testing.assert_allclose(answer, want, rtol=0, atol=1e-7, err_msg=str(spec))
+            assert reference.violation(spec, case, answer) < 1e-11
+            assert report["change"] == pytest.approx(np.linalg.norm(answer - case.operator))
+            assert report.get("optimality", 0) < 1e-11
+
+
+def test_orthogonal_is_the_polar_factor(binary, tmp_path, rng):
+    stack = rng.standard_normal((4, 6, 6))
+    u, _, vt = np.linalg.svd(stack)
+    np.testing.assert_allclose(project(binary, tmp_path, "orthogonal", stack)[0], u @ vt, rtol=0, atol=1e-12)
+
+
+def test_moodys_published_figures(binary, tmp_path, shared_data):
+    logarithm = np.loadtxt(shared_data / "credit/moodys_logm.csv", delimiter=",")
+    transitions = np.loadtxt(shared_data / "credit/moodys_1980_1999.csv", delimiter=",")
+    transitions += np.diag(1 - transitions.sum(axis=1))
+    (rates,), _ = project(binary, tmp_path, "generator", logarithm)
+    moved = np.linalg.norm(rates - logarithm, axis=1)
+    np.testing.assert_allclose(1e4 * moved, [6.769, 0.032, 1.021, 0, 0, 0, 6.475, 0], rtol=0, atol=5e-4)
+    error = 1e4 * abs(expm(rates) - transitions)
+    np.testing.assert_allclose([error.max(), error.mean()], [4.599, 0.382], rtol=0, atol=5e-4)
+
+
+def test_double_well(binary, tmp_path, shared_data, rng):
+    p = np.loadtxt(shared_data / "markov/double_well_P.csv", delimiter=",")
+    values, vectors = np.linalg.eig(p.T)
+    computed = vectors[:, values.real.argmax()].real
+    exact = np.cumprod(np.r_[1, np.diag(p, 1) / np.diag(p, -1)])
+    for pi in (computed / computed.sum(), exact / exact.sum()):
+        stack = np.stack([p, *(p + noise * rng.standard_normal(p.shape) for noise in (1e-9, 1e-3, 1e-1))])
+        weights = np.tile(pi[:, None], (len(stack), 1, 1))
+        got, reports = project(binary, tmp_path, "stochastic+reversible", stack, equilibria=weights)
+        assert [r["status"] for r in reports] == ["unchanged"] + 3 * ["corrected"]
+        np.testing.assert_array_equal(got[0], p)
+        flux = weights * got
+        assert got.min() >= 0
+        assert abs(got.sum(axis=2) - 1).max() < 1e-12
+        assert abs(flux - flux.transpose(0, 2, 1)).max() < 1e-12
+        np.testing.assert_allclose(flux[1:], flux[1:].transpose(0, 2, 1), rtol=1e-12, atol=0)
