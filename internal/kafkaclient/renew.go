@@ -103,7 +103,7 @@ func (c *renewingConn) renew() error {
 		_ = fresh.Close()
 		return net.ErrClosed
 	}
-	go c.socket.Close() //nolint:errcheck // nothing is in flight, and a TLS farewell may block
+	go c.socket.Close() // nothing is in flight, and a TLS farewell may block
 	c.socket, c.renewAt = fresh, renewAt
 	if err := fresh.SetReadDeadline(c.readBy); err != nil {
 		return err

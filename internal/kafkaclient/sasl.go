@@ -84,7 +84,7 @@ func (c *Client) authenticate(ctx context.Context, addr string, cn *conn) (renew
 			name, addr, who, reason, remedy, c.verdict(kafka.SASLAuthenticationFailed))
 	}
 	if err != nil && ctx.Err() == nil && !insecure(err) {
-		err = securityf("SASL %s authentication with %s broke off: %v; check the credentials and the broker's log", name, addr, err) //nolint:errorlint // not to be taken for an idle connection's end
+		err = securityf("SASL %s authentication with %s broke off: %w; check the credentials and the broker's log", name, addr, err)
 	}
 	return renewAt, err
 }
