@@ -24,9 +24,15 @@ func (s *study) headline() string {
 	if r.RelativeChange == math.MaxFloat64 {
 		change = "Replacing the zero operator"
 	}
-	if len(s.totals) > 0 && len(s.sides) == 2 && !s.totals[0].mayFall && len(s.sides[1].path.times) > 1 {
-		if before := s.drift(s.sides[0]); before > 0 && s.drift(s.sides[1]) == 0 {
-			if len(s.totals) > 1 {
+	var sums []int // the state's length is no total to a reader
+	for t := range s.totals {
+		if s.totals[t].weights != nil {
+			sums = append(sums, t)
+		}
+	}
+	if sums != nil && len(s.sides) == 2 && len(s.sides[1].path.times) > 1 {
+		if before := s.drift(s.sides[0], sums...); before > 0 && s.drift(s.sides[1], sums...) == 0 {
+			if len(sums) > 1 {
 				return fmt.Sprintf("The totals drifted by up to %s, and are flat after the correction", percent(before))
 			}
 			return fmt.Sprintf("The total drifted by %s, and is flat after the correction", percent(before))
