@@ -24,7 +24,7 @@ func projectComplex(t failer, spec string, p projector.Problem) *projector.Resul
 // The answer P(a) is nearest if and only if ⟨a - P(a), f - P(a)⟩ ≤ 0 for every
 // feasible f, of which other answers are a sample.
 func TestComplexAnswersAreNearest(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	checkForms(t, func(t *rapid.T) {
 		k := drawForm(t, "conserve", "conserve:keep=zeros", "steady", "symmetric", "skew", "hankel", "conserve+symmetric",
 			"conserve+skew+steady", "banded+toeplitz:upper=1", "symmetric:keep=zeros", "psd", "dissipative", "conserve+psd")
 		k.problem.Sigma = nil

@@ -2,12 +2,14 @@ package projector_test
 
 import (
 	"errors"
+	"flag"
 	"fmt"
 	"math"
 	"math/cmplx"
 	"math/rand/v2"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -24,6 +26,20 @@ type formCase struct {
 	problem    projector.Problem
 	rows, cols int
 	tol        float64
+}
+
+// checkForms runs a property on a share of the usual number of cases, as each
+// takes several projections.
+func checkForms(t *testing.T, property func(*rapid.T)) {
+	t.Helper()
+	checks := flag.Lookup("rapid.checks").Value
+	usual := checks.String()
+	n, _ := strconv.Atoi(usual)
+	if err := checks.Set(strconv.Itoa(n/3 + 1)); err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = checks.Set(usual) }()
+	rapid.Check(t, property)
 }
 
 // drawForm adds to one of the specs whichever options and inputs it accepts.

@@ -59,6 +59,9 @@ func solveSparseLines(s *Spec, p *Problem, a *Sparse, r *Result) (*Sparse, error
 	}
 	answer := &Sparse{Rows: a.Rows, Cols: a.Cols, Row: a.Row, Col: a.Col, Value: slices.Clone(a.Value)}
 	diagonals := a.empty(0)
+	if s.has("generator") {
+		diagonals = a.empty(min(w.count, len(a.Value)))
+	}
 	err = w.each(func(j int) error { return w.solve(j, answer, diagonals) })
 	if r.Changed = w.tally.changed; r.Changed || err != nil {
 		w.warnConvention(r)

@@ -102,7 +102,7 @@ func (w *lineWalker) report(r *Result) {
 
 // maxWarned caps the states times the invariants for which the other
 // conventions are tried, which takes some dense vectors for each invariant.
-const maxWarned = 1 << 21
+const maxWarned = 1 << 20
 
 // warnConvention raises looks_like_percent, wrong_side and wrong_time as for a
 // dense operator, unless it has far more states than entries.

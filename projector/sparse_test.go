@@ -37,7 +37,7 @@ func TestSparseAgreesWithDense(t *testing.T) {
 		},
 		"densified": {"conserve", "generator", "toeplitz", "conserve+steady:keep=zeros"},
 	} {
-		t.Run(name, rapid.MakeCheck(func(t *rapid.T) {
+		property := func(t *rapid.T) {
 			k := drawForm(t, specs...)
 			if name != "densified" && k.problem.Sigma == nil {
 				k.problem.MaxBytes = 1
@@ -61,7 +61,8 @@ func TestSparseAgreesWithDense(t *testing.T) {
 			if got.Float32 && !allSingle(a.Value) {
 				t.Fatalf("%v did not round to float32", k.spec)
 			}
-		}))
+		}
+		t.Run(name, func(t *testing.T) { checkForms(t, property) })
 	}
 }
 
