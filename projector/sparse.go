@@ -26,6 +26,11 @@ func (s *Spec) projectSparse(p *Problem, a *Sparse, r *Result) error {
 		return s.densifySparse(p, a, r)
 	}
 	var err error
+	if n, _ := s.corrected(a.Rows, a.Cols); s.opts.Spectrum && n <= maxSpectrum {
+		if err := s.allowDense(p, r, "a spec without spectrum"); err != nil {
+			return err
+		}
+	}
 	if r.EigenvaluesBefore, err = s.sparseEigenvalues(r.EigenvaluesBefore, a); err != nil {
 		return err
 	}

@@ -39,7 +39,7 @@ func TestSparseAgreesWithDense(t *testing.T) {
 	} {
 		property := func(t *rapid.T) {
 			k := drawForm(t, specs...)
-			if name != "densified" && k.problem.Sigma == nil {
+			if name != "densified" && k.problem.Sigma == nil && !k.spec.Options().Spectrum {
 				k.problem.MaxBytes = 1
 			}
 			got := k.agrees(t, k.drawSparse(t))
