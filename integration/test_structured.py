@@ -30,18 +30,24 @@ def encode_sparse(*matrices):
         return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), np.concatenate(arrays))
 
     parts = [(np.array(a.shape), a.row.astype(np.int64), a.col.astype(np.int64), a.data) for a in matrices]
-    column = pa.StructArray.from_arrays(list(map(lists, zip(*parts, strict=True))), ["shape", "row", "col", "value"])
+    column = pa.StructArray.from_arrays(
+        list(map(lists, zip(*parts, strict=True))), ["shape", "row", "col", "value"]
+    )
     return encode_table(pa.table({"operator": column}))
 
 
 def decode_sparse(value):
     column = decode_table(value)["operator"].combine_chunks()
-    shape, row, col, data = (column.field(name)[0].values.to_numpy() for name in ["shape", "row", "col", "value"])
+    shape, row, col, data = (
+        column.field(name)[0].values.to_numpy() for name in ["shape", "row", "col", "value"]
+    )
     return scipy.sparse.coo_array((data, (row, col)), shape=tuple(shape))
 
 
 def encode_factors(left, right, **columns):
-    return encode_table(pa.table({k: tensors(v) for k, v in {"left": left, "right": right, **columns}.items()}))
+    return encode_table(
+        pa.table({k: tensors(v) for k, v in {"left": left, "right": right, **columns}.items()})
+    )
 
 
 @pytest.fixture
@@ -54,7 +60,9 @@ def project(binary, tmp_path):
             source = tmp_path / "in.arrow"
             source.write_bytes(value)
         command = [binary, "project", source, f"--projector={spec}", "--json", "-o", out]
-        done = subprocess.run([sys.executable, "-c", MEASURE, *command], capture_output=True, text=True, timeout=120)
+        done = subprocess.run(
+            [sys.executable, "-c", MEASURE, *command], capture_output=True, text=True, timeout=120
+        )
         assert done.returncode == status, done.stdout + done.stderr
         *_, report, peak = done.stdout.splitlines()
         return out.read_bytes() if status == 0 else None, json.loads(report), int(peak)
@@ -65,7 +73,9 @@ def project(binary, tmp_path):
 @pytest.mark.parametrize("form", ["arrow", "npz"])
 def test_a_million_sparse_states_fit_in_a_gibibyte(project, rng, tmp_path, form):
     n, entries = 1_000_000, 5_000_000
-    a = scipy.sparse.coo_array((rng.standard_normal(entries), rng.integers(n, size=(2, entries))), shape=(n, n))
+    a = scipy.sparse.coo_array(
+        (rng.standard_normal(entries), rng.integers(n, size=(2, entries))), shape=(n, n)
+    )
     if form == "npz":
         source = tmp_path / "in.npz"
         scipy.sparse.save_npz(source, a.tocsr(), compressed=False)
@@ -85,7 +95,11 @@ def test_a_million_sparse_states_fit_in_a_gibibyte(project, rng, tmp_path, form)
 
 def test_a_hundred_thousand_factored_states_fit_in_a_gibibyte(project, rng):
     n, rank = 100_000, 50
-    left, right, x = rng.standard_normal((n, rank)), rng.standard_normal((rank, n)) / n, rng.standard_normal(n)
+    left, right, x = (
+        rng.standard_normal((n, rank)),
+        rng.standard_normal((rank, n)) / n,
+        rng.standard_normal(n),
+    )
 
     value, report, peak = project(encode_factors(left, right), "conserve:time=discrete")
 
@@ -114,7 +128,9 @@ def test_float32_is_measured_as_published(project, rng, form, spec, dtype):
     a, b = rng.standard_normal((2, 6, 6)).astype(np.float32)
     keep = "zeros" if form == "sparse" else "none"
     source = {"factored": encode_factors(a, b), "complex": encode(a, operator_imag=b)}
-    value, report, _ = project(source.get(form, encode_sparse(scipy.sparse.coo_array(a))), f"conserve:keep={keep}{spec}")
+    value, report, _ = project(
+        source.get(form, encode_sparse(scipy.sparse.coo_array(a))), f"conserve:keep={keep}{spec}"
+    )
 
     if form == "sparse":
         parts = [decode_sparse(value).toarray()]
@@ -154,7 +170,9 @@ COMPLEX = {
     "dissipative": lambda a: a - positive_part(a),
     "dissipative:time=discrete,state=row": contraction,
     "orthogonal": lambda a: scipy.linalg.polar(a)[0],
-    "circulant": lambda a: scipy.linalg.circulant([np.roll(a, -k, axis=0).trace() / len(a) for k in range(len(a))]),
+    "circulant": lambda a: scipy.linalg.circulant(
+        [np.roll(a, -k, axis=0).trace() / len(a) for k in range(len(a))]
+    ),
     "banded:lower=0": np.triu,
     "conserve+symmetric": lambda a: centred(hermitian(a)),
     "conserve+dissipative": lambda a: centred(a) - positive_part(centred(a)),

@@ -29,7 +29,7 @@ func TestFactoredAgreesWithDense(t *testing.T) {
 		if _, after := f.Left.Dims(); after != rank && o.Time == projector.Continuous && o.Inputs == 0 && k.problem.Target == nil {
 			t.Fatalf("%v raised the rank from %d to %d", k.spec, rank, after)
 		}
-		if got.Float32 && !(allSingle(f.Left.RawMatrix().Data) && allSingle(f.Right.RawMatrix().Data)) {
+		if got.Float32 && (!allSingle(f.Left.RawMatrix().Data) || !allSingle(f.Right.RawMatrix().Data)) {
 			t.Fatalf("%v did not round to float32", k.spec)
 		}
 	})

@@ -14,6 +14,9 @@ type Packed struct {
 	budget qp.Budget
 }
 
+// flopsPerEntry is added to the budget, so that no number of easy lines exhausts it.
+const flopsPerEntry = 1 << 13
+
 // NewPacked returns a solver for lines with m sums. signs may be nil.
 func NewPacked(m int, signs *Signs) *Packed {
 	p := &Packed{budget: MaxFlops}
@@ -31,6 +34,7 @@ func NewPacked(m int, signs *Signs) *Packed {
 func (p *Packed) Project(x, sigma, weights, goal []float64, diagonal int, tol line.Tolerance) error {
 	l, m := &p.solver, len(goal)
 	l.tol = tol
+	p.budget += qp.Budget(flopsPerEntry * len(x))
 	plain := m > 0
 	for k := range m {
 		var largest float64
