@@ -29,7 +29,7 @@ def matrices(table, name):
     """Return a native column's matrices, dense, whichever of the three types it has."""
     column = table[name].combine_chunks()
     if isinstance(column, pa.FixedShapeTensorArray):
-        assert column.type.permutation is None
+        assert column.type.permutation in (None, [0, 1])
         return list(column.to_numpy_ndarray())
     column = getattr(column, "storage", column)
     if "data" in column.type.names:
