@@ -39,7 +39,7 @@ const (
 
 // fixture is one test's topics and group.
 type fixture struct {
-	*testing.T
+	testing.TB
 	subject Subject
 	brokers []string
 	client  *kgo.Client
@@ -51,10 +51,10 @@ type fixture struct {
 }
 
 // newFixture creates the topics; outConfig holds NAME, VALUE pairs for f.out.
-func newFixture(t *testing.T, s Subject, brokers []string, outConfig ...string) *fixture {
+func newFixture(t testing.TB, s Subject, brokers []string, outConfig ...string) *fixture {
 	name := "suite-" + rand.Text()[:10]
 	f := &fixture{
-		T: t, subject: s, brokers: brokers,
+		TB: t, subject: s, brokers: brokers,
 		group: name, in: name + ".in", out: name + ".out", reports: name + ".reports", dead: name + ".dead",
 	}
 	f.client = f.newClient()
