@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"maps"
 	"os"
 	"reflect"
@@ -329,4 +330,32 @@ func TestReplayMindsTheDestinationsRetention(t *testing.T) {
 		t.Errorf("the created topic is not like the input: %+v", h.Cluster().TopicInfo("again"))
 	}
 	h.wantNote(h.replay(0, 1, "--output-topic=week"), "raise its retention.ms")
+}
+
+func TestReplaySaysWhatExpiredWhileItWasStopped(t *testing.T) {
+	inBothModes(t, func(h *history, mode string) {
+		for range 200 {
+			h.send(h.model(0, "k", "conserve"))
+		}
+		stop := h.start(h.command(mode, "--rate=5")...)
+		h.await("again.metrics", 1)
+		first := h.summary(stop())
+		h.fill(30)
+		h.must(h.Cluster().DeleteRecords("operators", 0, 205))
+		h.wantNote(h.replay(0, 0, mode), fmt.Sprintf("removed %d offsets of the range", 200-first.Messages))
+	})
+}
+
+func TestReplayUsesTheStore(t *testing.T) {
+	t.Parallel()
+	h := newHistory(t, broker.Topic{Name: "operators"}, broker.Topic{Name: "tiny", MaxMessageBytes: 500})
+	h.fill(2)
+	store := t.TempDir()
+	h.replay(0, 2, "--output-topic=tiny", "--store", store)
+	if entries, err := os.ReadDir(store); err != nil || len(entries) != 2 {
+		t.Errorf("the store has %v (%v)", entries, err)
+	}
+	if s := h.replay(0, 2, "--input-topic=tiny", "--store", store); s.Statuses["unchanged"] != 2 {
+		t.Errorf("reading the stored answers: %+v", s)
+	}
 }

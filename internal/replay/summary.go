@@ -70,7 +70,7 @@ func (s *Summary) Rejected() int64 { return s.Statuses[pipeline.StatusRejected] 
 // String returns the summary for a person, in whole lines.
 func (s *Summary) String() string {
 	var b strings.Builder
-	line := func(label string, value any) { fmt.Fprintf(&b, "  %-18s %v\n", label, value) }
+	line := func(label string, value any) { fmt.Fprintf(&b, "  %-20s %v\n", label, value) }
 	counts := func(byName map[string]int64) {
 		for _, name := range slices.SortedFunc(maps.Keys(byName), func(x, y string) int {
 			return cmp.Or(cmp.Compare(byName[y], byName[x]), cmp.Compare(x, y))
