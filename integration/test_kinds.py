@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
+from scipy.linalg import eig, expm
 
 from harness import reference
 from harness.project import project
@@ -41,9 +41,8 @@ def test_agrees_with_clarabel(binary, tmp_path, name, state):
         got, reports = project(binary, tmp_path, str(spec), np.stack([c.operator for c in cases]), **sides)
         assert got is not None, reports
         for case, answer, report in zip(cases, got, reports, strict=True):
-            status, want = reference.solve(spec, case)
-            assert want is not None, status
-            np.testing.assert_allclose(answer, want, rtol=0, atol=1e-7, err_msg=str(spec))
+            gaps = (abs(answer - want).max() for want in reference.solutions(spec, case))
+            assert any(gap < 1e-7 for gap in gaps), spec
             assert reference.violation(spec, case, answer) < 1e-11
             assert report["change"] == pytest.approx(np.linalg.norm(answer - case.operator))
             assert report.get("optimality", 0) < 1e-11
@@ -68,11 +67,10 @@ def test_moodys_published_figures(binary, tmp_path, shared_data):
 
 def test_double_well(binary, tmp_path, shared_data, rng):
     p = np.loadtxt(shared_data / "markov/double_well_P.csv", delimiter=",")
-    values, vectors = np.linalg.eig(p.T)
-    computed = vectors[:, values.real.argmax()].real
+    computed = [v[:, w.real.argmax()].real for w, v in (np.linalg.eig(p.T), eig(p, left=True, right=False))]
     exact = np.cumprod(np.r_[1, np.diag(p, 1) / np.diag(p, -1)])
-    for pi in (computed / computed.sum(), exact / exact.sum()):
-        stack = np.stack([p, *(p + noise * rng.standard_normal(p.shape) for noise in (1e-9, 1e-3, 1e-1))])
+    for pi in (v / v.sum() for v in [*computed, exact]):
+        stack = np.stack([p, *(p + noise * rng.standard_normal(p.shape) for noise in (1e-8, 1e-3, 1e-1))])
         weights = np.tile(pi[:, None], (len(stack), 1, 1))
         got, reports = project(binary, tmp_path, "stochastic+reversible", stack, equilibria=weights)
         assert [r["status"] for r in reports] == ["unchanged"] + 3 * ["corrected"]

@@ -130,6 +130,31 @@ func TestWidelySpreadWeights(t *testing.T) {
 	}
 }
 
+// Pins taken from a member leave the set degenerate but never empty, and the
+// answer can be no further away than that member.
+func TestPinsFromAMember(t *testing.T) {
+	for _, spec := range convexSpecs {
+		if strings.Contains(spec, "psd") || strings.Contains(spec, "dissipative") {
+			continue
+		}
+		for seed := range uint64(10) {
+			rng, n := seeded(seed), 2+int(seed)
+			p := randomProblem(rng, spec, n, false)
+			member := project(t, spec, p).Operator
+			p.Sigma = fill(n, n, func(int, int) float64 { return float64(min(1, rng.IntN(4))) })
+			p.Operator = fill(n, n, func(i, j int) float64 { return member.At(i, j) + p.Sigma.At(i, j)*rng.NormFloat64()/100 })
+			r := project(t, spec, p)
+			near(t, spec, r.ViolationAfter, 0, 1e-13)
+			near(t, spec, max(0, r.Change-norm(plus(member, -1, p.Operator))), 0, 1e-12)
+			for e := range n * n {
+				if i, j := e/n, e%n; p.Sigma.At(i, j) == 0 && r.Operator.At(i, j) != member.At(i, j) {
+					t.Fatalf("%s moved a pinned entry", spec)
+				}
+			}
+		}
+	}
+}
+
 // A built-in kind under another name is known only by its projection, so the
 // general iteration must reproduce what the exact methods give.
 func TestCustomKindsIntersect(t *testing.T) {

@@ -201,6 +201,12 @@ func TestDoubleWell(t *testing.T) {
 	}
 }
 
+func TestRareStateIsStillChecked(t *testing.T) {
+	p := example{a: ".999999999997 3e-12; .303 .697", equilibria: "1; 1e-11"}.problem()
+	x := project(t, "stochastic+reversible", p).Operator
+	near(t, "flux ratio", x.At(0, 1)/x.At(1, 0)/1e-11, 1, 1e-14)
+}
+
 func TestCustomKindFromAnotherModule(t *testing.T) {
 	if testing.Short() {
 		t.Skip("builds a program")

@@ -134,7 +134,7 @@ func (b *binding) straighten(d []float64) (negative int) {
 	if -least > most {
 		sign, most = -1, -least
 	}
-	if i := slices.IndexFunc(d, func(v float64) bool { return sign*v < -b.Tolerance.Relative*most }); i >= 0 {
+	if i := slices.IndexFunc(d, func(v float64) bool { return sign*v < -nearest.DistributionError*most }); i >= 0 {
 		return slices.IndexFunc(d, func(v float64) bool { return v < 0 })
 	}
 	for i, v := range d {

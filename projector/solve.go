@@ -64,6 +64,10 @@ func (b *binding) correct(input nearest.Matrix, r *Result) error {
 	if err != nil {
 		return withHint(b.explain(err, report), r.Warnings)
 	}
+	if b.WithinRounding(input, x) {
+		r.Warnings = r.Warnings[:0]
+		return nil
+	}
 	b.s.setIterations(r, report)
 	store(b.a, x)
 	moved := make([]float64, b.states)
@@ -76,11 +80,7 @@ func (b *binding) correct(input nearest.Matrix, r *Result) error {
 	if !finite(r.Change) {
 		return errRange(b.a)
 	}
-	if r.Changed = r.Change > 0; !r.Changed {
-		r.Warnings = r.Warnings[:0]
-		return nil
-	}
-	r.ViolationAfter = b.Violation(x)
+	r.Changed, r.ViolationAfter = true, b.Violation(x)
 	b.warnEntries(input, x, r)
 	if c := b.conserver; c != nil {
 		c.measure(&c.after)

@@ -1,6 +1,7 @@
 """Every convex kind, written from its definition for cvxpy and Clarabel."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import cvxpy as cp
@@ -76,7 +77,9 @@ def _rules(kind: str, x: cp.Expression, spec: Spec, sides: dict[str, np.ndarray]
     raise ValueError(kind)
 
 
-def _face(x: cp.Expression, spec: Spec, sides: dict[str, np.ndarray]) -> tuple[list[cp.Constraint], cp.Expression]:
+def _face(
+    x: cp.Expression, spec: Spec, sides: dict[str, np.ndarray]
+) -> tuple[list[cp.Constraint], cp.Expression]:
     """Return what a spectral kind forces on the invariants and equilibria, and x on their complement.
 
     Stated for all of x, such a problem has no interior, and Clarabel gets only five digits of it.
@@ -117,21 +120,26 @@ def problem(spec: Spec, case: Case) -> tuple[cp.Problem, cp.Variable]:
     return cp.Problem(cp.Minimize(cp.sum_squares(change)), rules), x
 
 
-def solve(spec: Spec, case: Case, tolerance: float = 1e-13) -> tuple[str, np.ndarray | None]:
-    """Return Clarabel's status, and its nearest operator if it found one."""
+def solutions(spec: Spec, case: Case) -> Iterator[np.ndarray]:
+    """Yield Clarabel's nearest operator under ever more cautious settings; nothing if there is none.
+
+    An interior-point method that stops on the duality gap can be wrong by its square root. Short steps keep
+    it near the central path, where it is far better.
+    """
     task, x = problem(spec, case)
-    limits = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], tolerance)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # "may be inaccurate" is in the status too
-        try:
-            task.solve(solver=cp.CLARABEL, **limits)
-        except cp.SolverError:
-            return "failed", None
-    if x.value is None:
-        return task.status, None
-    answer = case.operator.copy()
-    _columns(spec, answer)[:] = x.value
-    return task.status, answer
+    limits = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-15)
+    for step, regularization in [(0.8, 1e-8), (0.5, 1e-10), (0.5, 1e-7), (0.3, 1e-12), (0.99, 1e-8)]:
+        settings = dict(max_step_fraction=step, static_regularization_constant=regularization)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # it calls anything short of these limits inaccurate
+            try:
+                task.solve(solver=cp.CLARABEL, warm_start=False, **limits, **settings)
+            except cp.SolverError:
+                continue
+        if x.value is not None:
+            answer = case.operator.copy()
+            _columns(spec, answer)[:] = x.value
+            yield answer
 
 
 def violation(spec: Spec, case: Case, answer: np.ndarray) -> float:

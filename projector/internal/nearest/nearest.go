@@ -11,6 +11,7 @@ package nearest
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/invar-stream/invar/projector/internal/line"
@@ -87,6 +88,28 @@ func (p *Problem) Measure(x Matrix) (violation float64, holds bool) {
 func (p *Problem) Violation(x Matrix) float64 {
 	violation, _ := p.Measure(x)
 	return violation
+}
+
+// WithinRounding reports whether a is valid to rounding after all, given its
+// projection x: it obeys the exact rules, and no line moves by more than its
+// own rounding. Measure is stricter, as it judges each sum by its own terms.
+func (p *Problem) WithinRounding(a, x Matrix) bool {
+	for j := range a.Lines {
+		limit, after := p.Tolerance.Bound(peak(a.Line(j))), x.Line(j)
+		for i, v := range a.Line(j) {
+			if !(math.Abs(v-after[i]) <= limit) {
+				return false
+			}
+		}
+	}
+	return !slices.ContainsFunc(p.Rules, func(rule Rule) bool {
+		switch rule.(type) {
+		case Signs, Band:
+			_, holds := rule.Measure(a, p.Tolerance)
+			return !holds
+		}
+		return false
+	})
 }
 
 // Project overwrites x with the nearest matrix that obeys the rules. After

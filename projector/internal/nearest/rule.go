@@ -101,19 +101,27 @@ type Set interface {
 type Sums struct {
 	Weights, Goal []float64
 	Across        bool
-	// Distribution says that the weights are probabilities, whose rounding
-	// errors are relative to the largest.
+	// Distribution says that the weights are a stationary distribution.
 	Distribution bool
+}
+
+// DistributionError is the most, relative to the largest weight, by which a
+// weight of a computed stationary distribution is taken to be wrong.
+const DistributionError = 5e-13
+
+// doubt returns the error allowed for in weight w of a stationary distribution.
+// An eigensolver leaves errors relative to the largest weight, which pass plain
+// rounding if the chain mixes slowly. That excess never excuses the first four
+// digits of a small weight.
+func doubt(w, largest float64, tol line.Tolerance) float64 {
+	return tol.Relative*largest + min(DistributionError*largest, 1e-4*w)
 }
 
 // Measure returns the norm of the errors of the sums.
 func (s *Sums) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
 	sum, size := make([]float64, len(s.Goal)), make([]float64, len(s.Goal))
 	largest := peak(s.Weights)
-	scale, least := unit(largest), 0.0
-	if s.Distribution {
-		least = largest / scale
-	}
+	scale := unit(largest)
 	weights := make([]float64, len(s.Weights))
 	for i, w := range s.Weights {
 		weights[i] = w / scale
@@ -121,7 +129,10 @@ func (s *Sums) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
 	for j := range x.Lines {
 		if s.Across {
 			w := weights[j]
-			bound := max(math.Abs(w), least)
+			bound := w
+			if s.Distribution {
+				bound = doubt(w, largest/scale, tol) / tol.Relative
+			}
 			for i, v := range x.Line(j) {
 				sum[i] += float64(w * v)
 				size[i] += math.Abs(bound * v)
@@ -227,8 +238,8 @@ type Balance struct {
 	Total   float64
 }
 
-// Measure returns ‖F - Fᵀ‖. A computed π has errors relative to its largest
-// weight, and an imbalance that they explain is rounding.
+// Measure returns ‖F - Fᵀ‖. An imbalance that the errors of a computed π
+// explain is rounding.
 func (b *Balance) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
 	pi := b.Weights
 	var n norm
@@ -238,7 +249,7 @@ func (b *Balance) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
 			back := x.Data[i*x.States+j]
 			d := float64(pi[j]*v) - float64(pi[i]*back)
 			n.add(d)
-			holds = holds && math.Abs(d) <= tol.Bound(largest*(math.Abs(v)+math.Abs(back)))
+			holds = holds && math.Abs(d) <= doubt(pi[j], largest, tol)*math.Abs(v)+doubt(pi[i], largest, tol)*math.Abs(back)+tol.Floor
 		}
 	}
 	return math.Sqrt2 * n.value() / b.Total, holds

@@ -3,6 +3,7 @@ package qp
 import (
 	"slices"
 
+	"github.com/invar-stream/invar/projector/internal/line"
 	"github.com/invar-stream/invar/projector/internal/wide"
 )
 
@@ -10,7 +11,7 @@ import (
 const maxInterior = 200
 
 // interior replaces y by multipliers from near the end of the central path, and
-// returns the number of steps taken.
+// reports whether a step on the way proved the polyhedron empty.
 //
 // When the weights span many decades, so do the multipliers, and Newton steps
 // are cut short at one kink after another. A primal-dual interior-point method
@@ -19,7 +20,7 @@ const maxInterior = 200
 //	z - u = t,  G z = h,  zᵥuᵥ = μwᵥ for the signed v, with μ falling to zero.
 //
 // Its result is only a starting point: it has no exact zeros, and certifies nothing.
-func (s *Solver) interior(precise bool) (steps int) {
+func (s *Solver) interior(precise bool, tol line.Tolerance) (empty bool) {
 	n, signed := len(s.a), 0.0
 	z, u, dz, du := slices.Clone(s.a), make([]float64, n), make([]float64, n), make([]float64, n)
 	least, damping := slices.Min(s.w), floorDouble
@@ -31,8 +32,9 @@ func (s *Solver) interior(precise bool) (steps int) {
 			z[v], u[v], signed = 1, s.w[v]/least, signed+1
 		}
 	}
+	start, last := slices.Clone(s.y), s.Iterations+maxInterior
 	clear(s.y)
-	for centring := 0.1; signed > 0 && steps < maxInterior && s.budget.Spend(s.normal.cost(precise)); steps++ {
+	for centring := 0.1; signed > 0 && s.Iterations < last && s.budget.Spend(s.normal.cost(precise)); s.Iterations++ {
 		var mu float64
 		for v := range z {
 			mu += float64(z[v] * u[v] / s.w[v] / signed)
@@ -57,6 +59,9 @@ func (s *Solver) interior(precise bool) (steps int) {
 			}
 		}
 		s.normal.solve(s, damping, precise)
+		if s.contradicts(tol) {
+			return true
+		}
 		length := 1.0
 		for v := range z {
 			if dz[v] += float64(s.active[v] * s.slope(v)); !s.Signed[v] {
@@ -68,7 +73,8 @@ func (s *Solver) interior(precise bool) (steps int) {
 			}
 		}
 		if !(length > 1e-8) {
-			break // as on an empty polyhedron
+			copy(s.y, start) // the path is lost
+			break
 		}
 		for v := range z {
 			z[v], u[v] = z[v]+float64(length*dz[v]), u[v]+float64(length*du[v])
@@ -76,5 +82,5 @@ func (s *Solver) interior(precise bool) (steps int) {
 		wide.Axpy(wide.Of(length), s.step, s.y)
 		centring = max(0.02, min(0.5, (1-length)*(1-length)))
 	}
-	return steps
+	return false
 }

@@ -82,6 +82,9 @@ type Solver struct {
 	// blur bounds the rounding error of z(y), relative to the problem's size, and
 	// drift is what earlier such errors have added to a.
 	blur, drift float64
+
+	fallback []float64 // the best point of a stalled iteration
+	nearMiss float64   // its residual
 }
 
 // New prepares to project onto p, which it keeps.
@@ -117,6 +120,9 @@ const (
 	// floors lie just over the rounding errors of factoring it.
 	firstDamping, maxDamping  = 1e-5, 1e-2
 	floorDouble, floorPrecise = 1e-13, 1e-27
+	// In the opening steps, a short one brings a sweep and more damping. Later
+	// these would only undo each other, where plain steps settle a kink each.
+	opening = 12
 	// patience is the number of steps after which the start is taken to be bad.
 	patience = 30
 	// maxBlur is the most that rounding may disturb stationarity.
@@ -139,6 +145,7 @@ func (s *Solver) Project(z, w []float64, tol line.Tolerance) error {
 
 // run iterates from y, and writes to z only on success.
 func (s *Solver) run(z []float64, tol line.Tolerance, warm bool) error {
+	s.nearMiss = math.Inf(1)
 	if s.unreachable(tol) {
 		return ErrInfeasible
 	}
@@ -154,7 +161,10 @@ func (s *Solver) run(z []float64, tol line.Tolerance, warm bool) error {
 			break
 		}
 		if stalls > 12 || s.Iterations == MaxIterations || !s.budget.Spend(s.normal.cost(precise)) {
-			return ErrNotConverged
+			return s.settle(z)
+		}
+		if stalls > 0 {
+			s.remember(z, tol)
 		}
 		if precise && stalls == 3 && s.drift == 0 {
 			s.rebase()
@@ -164,12 +174,14 @@ func (s *Solver) run(z []float64, tol line.Tolerance, warm bool) error {
 			floor, stalls, precise = floorPrecise, 0, true
 		}
 		if restart {
-			s.Iterations += s.interior(precise)
+			if s.interior(precise, tol) {
+				return ErrInfeasible
+			}
 			s.evaluate()
 			damping, sweep, stalls, best = floor, false, 0, math.Inf(1)
 		}
 		if sweep {
-			s.sweep()
+			s.sweep(s.Iterations >= opening)
 			if s.evaluate(); s.Residual <= 2*eps {
 				s.Iterations++
 				break
@@ -192,16 +204,16 @@ func (s *Solver) run(z []float64, tol line.Tolerance, warm bool) error {
 		case damping == floor && (length == 1 || length == 0) || s.Residual <= tol.Relative/2:
 			stalls++
 		}
-		if sweep = stuck || length < 0.9; length > 0.5 || length == 0 {
+		if sweep = stuck || length < 0.9 && s.Iterations < opening; length > 0.5 || length == 0 || s.Iterations >= opening {
 			damping = max(damping/1000, floor)
 		} else if length < 0.1 {
 			damping = min(damping*10, maxDamping)
 		}
 	}
 	if s.Residual = max(s.Residual, s.blur+s.drift); !(s.Residual <= max(tol.Relative, maxBlur)) {
-		return ErrNotConverged
+		return s.settle(z)
 	}
-	s.store(z)
+	s.store(z, z)
 	return nil
 }
 
@@ -282,21 +294,6 @@ func (s *Solver) evaluate() {
 	for k, r := range s.r {
 		if r.Hi != 0 {
 			s.Residual = max(s.Residual, math.Abs(r.Hi)/s.size[k])
-		}
-	}
-}
-
-// store writes the answer. An entry that cancelled to rounding, and that no
-// equation would miss, is exactly zero.
-func (s *Solver) store(z []float64) {
-	for v := range z {
-		x, a := s.value(v), z[v]*s.scale
-		dust := math.Abs(x) <= 4*eps*math.Abs(a) || s.Signed[v] && a <= 0
-		for _, g := range s.column(v) {
-			dust = dust && math.Abs(g.Value*x)*float64(len(s.rows[g.Index])) <= 2*eps*s.size[g.Index]
-		}
-		if z[v] = x / s.scale; dust {
-			z[v] = 0
 		}
 	}
 }

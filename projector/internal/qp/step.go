@@ -33,15 +33,17 @@ func (s *Solver) advance() float64 {
 // sweep meets each equation in turn by moving its own multiplier. Unlike a
 // Newton step, which has one length for all, this is indifferent to the scale of
 // the multipliers, and it revives an equation whose variables are all at zero.
-func (s *Solver) sweep() {
+// With onlyDead it leaves the others alone.
+func (s *Solver) sweep(onlyDead bool) {
 	for k, row := range s.rows {
 		r := s.Goal[k].Hi * s.scale
-		size := math.Abs(r)
+		size, dead := math.Abs(r), true
 		for _, g := range row {
 			term := float64(g.Value * s.value(int(g.Index)))
 			r, size = r-term, size+math.Abs(term)
+			dead = dead && term == 0
 		}
-		if math.Abs(r) <= 16*eps*size {
+		if math.Abs(r) <= 16*eps*size || onlyDead && !dead {
 			continue
 		}
 		sign := math.Copysign(1, r)
