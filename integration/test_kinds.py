@@ -9,13 +9,16 @@ from scipy.linalg import eig, expm
 from harness import reference
 from harness.project import project
 
-KINDS = """conserve steady generator stochastic doubly-stochastic reversible dissipative dissipative/discrete
-    symmetric skew psd nonnegative toeplitz hankel circulant banded conserve/discrete steady/discrete""".split()  # noqa: SIM905
-INTERSECTIONS = """stochastic+reversible generator+reversible stochastic+steady generator+steady
-    doubly-stochastic+symmetric conserve+steady conserve+nonnegative/discrete conserve+symmetric conserve+skew
-    conserve+banded conserve+toeplitz conserve+generator generator+banded stochastic+banded conserve+psd
-    conserve+dissipative conserve+dissipative/discrete steady+dissipative psd+toeplitz stochastic+circulant
-    stochastic+reversible+banded conserve+symmetric+banded generator+steady+banded""".split()  # noqa: SIM905
+SPECS = """
+    conserve conserve/discrete steady steady/discrete generator stochastic doubly-stochastic reversible
+    dissipative dissipative/discrete symmetric skew psd nonnegative toeplitz hankel circulant banded
+
+    stochastic+reversible generator+reversible stochastic+steady generator+steady doubly-stochastic+symmetric
+    conserve+steady conserve+nonnegative/discrete conserve+symmetric conserve+skew conserve+banded
+    conserve+toeplitz conserve+generator generator+banded stochastic+banded conserve+psd conserve+dissipative
+    conserve+dissipative/discrete steady+dissipative psd+toeplitz stochastic+circulant
+    stochastic+reversible+banded conserve+symmetric+banded generator+steady+banded
+"""
 
 
 def parse(name, **options):
@@ -27,7 +30,7 @@ def parse(name, **options):
 
 
 @pytest.mark.parametrize("state", ["column", "row"])
-@pytest.mark.parametrize("name", KINDS + INTERSECTIONS)
+@pytest.mark.parametrize("name", SPECS.split())
 def test_agrees_with_clarabel(binary, tmp_path, name, state):
     rng = np.random.default_rng(zlib.crc32(f"{name} {state}".encode()))
     plain = parse(name, state=state)

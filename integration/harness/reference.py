@@ -41,7 +41,7 @@ def _rules(kind: str, x: cp.Expression, spec: Spec, sides: dict[str, np.ndarray]
     match kind:
         case "conserve":
             c = sides.get("constraints", np.ones((n, 1)))
-            return [c.T @ x == (sides["target"] if "target" in sides else c.T if step else 0)]
+            return [c.T @ x == sides.get("target", c.T if step else 0)]
         case "steady":
             return [x @ sides["equilibria"] == (sides["equilibria"] if step else 0)]
         case "generator":
