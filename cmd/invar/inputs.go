@@ -21,6 +21,10 @@ import (
 // stdinName stands for standard input where a file is expected.
 const stdinName = "-"
 
+// fileBudget sets the collector for work on files, where a large operator is
+// copied from stage to stage and each old copy should go before the next is made.
+const fileBudget = 64 << 20
+
 // inputFlags turn files into the values of messages.
 type inputFlags struct {
 	limitFlags

@@ -12,6 +12,7 @@ import (
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file"
+	"github.com/invar-stream/invar/internal/heap"
 	"github.com/invar-stream/invar/internal/progress"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/projector"
@@ -52,6 +53,7 @@ the folder OUT, and goes on after a file that is rejected.`,
 }
 
 func (o *projectOptions) run(cmd *cobra.Command, args []string) error {
+	defer heap.Govern(fileBudget)()
 	o.many = len(args) > 1 || isFolder(args[0])
 	sources, err := o.sources(cmd, args, o.output)
 	if err != nil {

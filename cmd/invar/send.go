@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/internal/heap"
 	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/internal/progress"
 	"github.com/invar-stream/invar/pipeline"
@@ -49,6 +50,7 @@ cannot be read is named and skipped, the others are sent, and the exit code is 1
 }
 
 func (o *sendOptions) run(cmd *cobra.Command, args []string) error {
+	defer heap.Govern(fileBudget)()
 	headers, err := o.messageHeaders(cmd)
 	if err != nil {
 		return err
