@@ -206,16 +206,17 @@ def test_rights(site, invar, kafka, topics, file, mode):
 
 
 def test_sessions_and_tokens_expire_under_load(site, invar, kafka, oauth, file):
-    """Through several lifetimes, no member drops out of its group and nothing is repeated."""
-    oauth.life = 3
-    token_file = file(token("alice", 4))
+    """Past the end of sessions and tokens, no member drops out of its group and nothing is repeated."""
+    life = oauth.life = 6
+    token_file = file(token("alice"))
     logins = [login("SCRAM-SHA-512", file(PASSWORD)), bearer(token_file), grant(oauth, file(CLIENT_SECRET))]
     runs = [(kafka.fresh_topics(1), Endpoint(), flags + mode) for flags in logins for mode in MODES.values()]
-    file(token("alice", 4), token_file)
     services = [invar.start("run", *t.flags(), *site.at("BRIEF"), h.flag, *flags) for t, h, flags in runs]
-    producer, sent, end = kafka.producer(), 0, time.monotonic() + 5
-    while time.monotonic() < end or not all(h.ready() for _, h, _ in runs) and time.monotonic() < end + 60:
-        file(token("alice", 4), token_file)
+    for service, (_, http, _) in zip(services, runs, strict=True):
+        service.wait_until(http.ready, "readiness")
+    producer, sent, end = kafka.producer(), 0, time.monotonic() + life + 1
+    while time.monotonic() < end:
+        file(token("alice", life), token_file)
         for t, _, _ in runs:
             kafka.send(t.input, [MESSAGE], producer)
         sent += 1

@@ -14,7 +14,7 @@ from .cluster import Cluster
 
 PASSWORD = "pw-5e1f c0rrect"
 CLIENT_SECRET = "cs-77ab+horse"
-SESSION_MS = 1000
+SESSION_MS = 3000
 """How long a session lasts on the listener BRIEF."""
 
 

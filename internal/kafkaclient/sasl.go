@@ -46,7 +46,7 @@ func (c *Client) mechanism(user, secret string) (sasl.Mechanism, error) {
 }
 
 // authenticate logs in on cn. If the broker limits the session's life, it returns
-// a time shortly before its end.
+// the time halfway through it, which leaves a slow broker room to read a request.
 func (c *Client) authenticate(ctx context.Context, addr string, cn *conn) (renewAt time.Time, err error) {
 	name := c.cluster.SASLMechanism
 	if c.cluster.SASLCredentials == nil {
@@ -138,7 +138,7 @@ func (cn *conn) converse(ctx context.Context, addr string, mechanism sasl.Mechan
 		}
 		if ms := res.SessionLifetimeMs; ms > 0 {
 			const year = 365 * 24 * 3600 * 1000 // keeps the product in range
-			renewAt = sent.Add(time.Duration(min(ms, year)) * time.Millisecond * 3 / 4)
+			renewAt = sent.Add(time.Duration(min(ms, year)) * time.Millisecond / 2)
 		}
 		done, say, err = session.Challenge(res.AuthBytes)
 	}
