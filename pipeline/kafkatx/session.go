@@ -126,6 +126,7 @@ func (s *session) attempt(step func() error) {
 		// An earlier try may have stored that very record, its reply lost.
 		s.failure = fmt.Errorf("%w: %s; answering again under a lower limit", pipeline.ErrSessionLost, err.Error())
 	case !s.began.IsZero() && time.Since(s.began) > s.timeout:
+		s.throttle.expired()
 		s.failure = lost(fmt.Errorf("a transaction outlasted its timeout of %v; raise the session timeout if this recurs on a sound cluster: %w", s.timeout, err))
 	default:
 		s.failure = lost(err)
@@ -180,11 +181,15 @@ func (s *session) commit(ctx context.Context) error {
 		if err != nil {
 			return s.GroupError(translate(err))
 		}
+		took := time.Since(s.began)
 		s.began, s.member.open = time.Time{}, false
 		if !committed {
 			return errRebalanced
 		}
 		s.pause = 0
+		if took < s.timeout/8 {
+			s.throttle.quick()
+		}
 		return nil
 	})
 }

@@ -170,11 +170,21 @@ func (sh *Share) noteFetched(records []pipeline.Record, maxBytes int) {
 func (sh *Share) Behind() bool {
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
-	var waiting int64
+	return sh.waiting() > sh.backlog
+}
+
+// Answered reports whether all that was fetched has been acknowledged.
+func (sh *Share) Answered() bool {
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	return sh.waiting() == 0
+}
+
+func (sh *Share) waiting() (offsets int64) {
 	for _, p := range sh.progress {
-		waiting += p.delivered - p.acked
+		offsets += max(p.delivered-p.acked, 0)
 	}
-	return waiting > sh.backlog
+	return offsets
 }
 
 // Limits is [pipeline.Session]'s.

@@ -77,7 +77,7 @@ func testPending(f *fixture, outcome kgo.TransactionEndTry) {
 // it, as if it had been paused. When it goes on, it must not commit.
 func testZombie(f *fixture, c *kfake.Cluster) {
 	f.produce(f.client, numbered(0, 30)...)
-	f.extra.SessionTimeout = time.Second
+	f.extra.SessionTimeout = 2 * time.Second
 	var started atomic.Bool
 	wake := make(chan struct{})
 	f.start(func(ctx context.Context, _ *pipeline.Record) error {
@@ -121,6 +121,7 @@ func RunTransactions(t *testing.T, s Subject) {
 		"ends refused":          testRefusedEnds,
 		"nothing is left open":  testNothingLeftOpen,
 		"a backlog is batched":  testBatching,
+		"a slow link":           testSlowLink,
 		"a transaction expires": testExpiry,
 	}, func(t *testing.T, test func(*fixture, *kfake.Cluster)) {
 		cluster := NewCluster(t)
@@ -191,6 +192,39 @@ func testBatching(f *fixture, c *kfake.Cluster) {
 		f.Errorf("%d records took %d transactions, want 1 to %d", n, ends.Hits(), most)
 	}
 	f.expect(once, span(0, n))
+}
+
+// No request of more than 90 KB gets through within the transaction timeout.
+func testSlowLink(f *fixture, c *kfake.Cluster) {
+	f.extra.SessionTimeout = 5 * time.Second
+	records := padded(50_000, numbered(0, 4))
+	for _, r := range records {
+		r.Partition, r.Key = 0, []byte("one")
+	}
+	f.produce(f.client, records...)
+	c.ControlKey(int16(kmsg.Produce), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		c.KeepControl()
+		if len(req.AppendTo(nil)) < 90_000 {
+			return nil, nil, false
+		}
+		c.SleepControl(func() { time.Sleep(5100 * time.Millisecond) })
+		return tooLate(req.(*kmsg.ProduceRequest)), nil, true
+	})
+	f.startPlain()
+	f.catchUp()
+	f.expect(once, span(0, 4))
+}
+
+func tooLate(req *kmsg.ProduceRequest) kmsg.Response {
+	res := req.ResponseKind().(*kmsg.ProduceResponse)
+	for _, t := range req.Topics {
+		topic := kmsg.ProduceResponseTopic{Topic: t.Topic, TopicID: t.TopicID}
+		for _, p := range t.Partitions {
+			topic.Partitions = append(topic.Partitions, kmsg.ProduceResponseTopicPartition{Partition: p.Partition, ErrorCode: kerr.InvalidProducerEpoch.Code})
+		}
+		res.Topics = append(res.Topics, topic)
+	}
+	return res
 }
 
 // The outputs are in the transaction when the broker ends it for its age, and the
