@@ -23,6 +23,9 @@ func (b *binding) explain(err error, report nearest.Report) error {
 		}
 		return errorf(CodeNotConverged, "%s stopped after %d iterations at a residual of %.2g, short of the nearest operator: %s",
 			name, report.Iterations, report.Optimality, fix)
+	case errors.Is(err, nearest.ErrOutOfWork):
+		return errorf(CodeNotConverged, "%s used up the work allowed for one operator, short of the nearest one with %d states: name fewer kinds, or reduce the model",
+			name, b.states)
 	case errors.Is(err, nearest.ErrTooLarge):
 		return errorf(CodeTooLarge, "%s is too much work for an operator with %d states and these constraints: name fewer kinds, invariants or equilibria, or split the model",
 			name, b.states)

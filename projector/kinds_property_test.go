@@ -114,6 +114,23 @@ func TestConesIgnoreScale(t *testing.T) {
 	}
 }
 
+// An input that dwarfs a bounded set may defeat the iteration, but must not loosen it.
+func TestHugeInputGivesAMemberOrAnError(t *testing.T) {
+	for _, spec := range []string{"dissipative+toeplitz:time=discrete", "stochastic+psd", "doubly-stochastic", "conserve+dissipative:time=discrete"} {
+		for _, scale := range []float64{100, 1e8, 1e16, 1e200} {
+			p := randomProblem(seeded(1), spec, 4, false)
+			a := p.Operator.(*mat.Dense)
+			a.Scale(scale, a)
+			var r projector.Result
+			if err := parse(t, spec).Project(&p, &r); err != nil && scale > 100 {
+				wantError(t, err, projector.CodeNotConverged, "short of the nearest")
+			} else if err != nil || r.ViolationAfter > 1e-9 {
+				t.Errorf("%s at %g: violation %g, error %v", spec, scale, r.ViolationAfter, err)
+			}
+		}
+	}
+}
+
 func TestWidelySpreadWeights(t *testing.T) {
 	for _, spec := range []string{"doubly-stochastic", "stochastic+steady", "generator+steady", "stochastic+reversible", "conserve+steady", "conserve+generator"} {
 		for seed := range uint64(12) {

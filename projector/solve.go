@@ -3,6 +3,8 @@ package projector
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/nearest"
 )
@@ -72,10 +74,7 @@ func (b *binding) correct(input nearest.Matrix, r *Result) error {
 	store(b.a, x)
 	moved := make([]float64, b.states)
 	for j := range b.lines {
-		for i, v := range input.Line(j) {
-			moved[i] = x.Line(j)[i] - v
-		}
-		r.Change = math.Hypot(r.Change, kernel.Norm(moved))
+		r.Change = math.Hypot(r.Change, kernel.Norm(floats.SubTo(moved, x.Line(j), input.Line(j))))
 	}
 	if !finite(r.Change) {
 		return errRange(b.a)
@@ -121,6 +120,12 @@ func byLines(a *kernel.Matrix) nearest.Matrix {
 func store(a *kernel.Matrix, x nearest.Matrix) {
 	for j := range x.Lines {
 		line := x.Line(j)
+		if a.ByRow && a.F32 == nil {
+			for i, v := range line {
+				a.F64[j*a.Stride+i] = v + 0
+			}
+			continue
+		}
 		for i, v := range line {
 			if a.F32 != nil {
 				v = float64(float32(v))

@@ -35,9 +35,11 @@ func (b *binding) warnConvention(x nearest.Matrix, r *Result) {
 	case s.markov():
 		along, across := make([]float64, b.lines), make([]float64, b.states)
 		for j := range along {
+			var sum float64
 			for i, v := range x.Line(j) {
-				along[j], across[i] = along[j]+v, across[i]+v
+				sum, across[i] = sum+v, across[i]+v
 			}
+			along[j] = sum
 		}
 		// A rate matrix has a negative diagonal, and its sums are noise.
 		if (looksLikePercent(along) || looksLikePercent(across)) && (s.opts.Time == Discrete || !a.AnyBelow(0, false)) {

@@ -8,6 +8,8 @@
 // finite, and so must their sums.
 package line
 
+import "math"
+
 // Outcome says what a solver did to a line.
 type Outcome int
 
@@ -43,7 +45,7 @@ const (
 // which further rounds would only shrink.
 func subtract(x, step, terms float64) float64 {
 	x -= step
-	if limit := 4 * eps * terms; -limit <= x && x <= limit {
+	if math.Abs(x) <= 4*eps*terms {
 		return 0
 	}
 	return x

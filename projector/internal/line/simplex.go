@@ -19,25 +19,25 @@ type Simplex struct {
 // few passes.
 func (s *Simplex) Project(x, sigma []float64, total float64, free int, tol Tolerance) Outcome {
 	var sum, size, pinned, pinnedSize float64
-	negative, open := false, false
+	for _, v := range x {
+		sum, size = sum+v, size+math.Abs(v)
+	}
+	if math.Abs(sum-total) <= tol.Bound(size) && !anyNegative(x, free) {
+		return Valid
+	}
 	index, value := resize(s.index, len(x))[:0], resize(s.value, len(x))[:0]
 	s.index, s.value = index, value
 	for i, v := range x {
-		sum, size = sum+v, size+math.Abs(v)
-		bad := v < 0 && i != free
-		negative = negative || bad
-		if sigma == nil || sigma[i] > 0 {
-			index, value, open = append(index, i), append(value, v), open || i == free
-			continue
-		}
-		if bad {
+		switch {
+		case sigma == nil || sigma[i] > 0:
+			index, value = append(index, i), append(value, v)
+		case v < 0 && i != free:
 			return Infeasible
+		default:
+			pinned, pinnedSize = pinned+v, pinnedSize+math.Abs(v)
 		}
-		pinned, pinnedSize = pinned+v, pinnedSize+math.Abs(v)
 	}
-	if !negative && math.Abs(sum-total) <= tol.Bound(size) {
-		return Valid
-	}
+	open := free >= 0 && (sigma == nil || sigma[free] > 0)
 	for _, i := range index {
 		x[i] = 0
 	}
@@ -48,24 +48,51 @@ func (s *Simplex) Project(x, sigma []float64, total float64, free int, tol Toler
 		}
 		return Moved
 	}
-	for {
+	// Without weights, most entries can be set aside by estimates of λ, which
+	// only rise. The margin covers their rounding.
+	for before := 0; sigma == nil && len(index) != before; {
+		before, sum = len(index), 0
+		for _, v := range value {
+			sum += v
+		}
+		index, value = keep(index, value, (sum-rest)/float64(before)-2*eps*(size+math.Abs(rest)), free)
+	}
+	for before := 0; len(index) != before; {
+		before = len(index)
 		s.meet(index, value, sigma, rest)
-		kept := 0
-		for k, v := range value {
-			index[kept], value[kept] = index[k], v
-			if v >= 0 || index[kept] == free {
-				kept++
-			}
-		}
-		if kept == len(index) {
-			break
-		}
-		index, value = index[:kept], value[:kept]
+		index, value = keep(index, value, 0, free)
 	}
 	for k, i := range index {
 		x[i] = value[k] + 0 // which is not -0
 	}
 	return Moved
+}
+
+func anyNegative(x []float64, free int) bool {
+	for i, v := range x {
+		if v < 0 && i != free {
+			return true
+		}
+	}
+	return false
+}
+
+// keep drops the entries under least, but for the free one. It is written so
+// that the comparison, which no processor could predict, needs no branch.
+func keep(index []int, value []float64, least float64, free int) ([]int, []float64) {
+	kept := 0
+	for k, i := range index {
+		v, stays := value[k], 0
+		if v >= least {
+			stays = 1
+		}
+		if i == free {
+			stays = 1
+		}
+		index[kept], value[kept] = i, v
+		kept += stays
+	}
+	return index[:kept], value[:kept]
 }
 
 // meet shifts the values, in proportion to σ², until they add up to total.

@@ -119,8 +119,9 @@ func newClasses(p *polyhedron) (*classes, error) {
 	for e := range x.Data {
 		at, gain := t.find(e)
 		r := &roots[at]
-		t.zero[at] = t.zero[at] || p.excluded(e%n, e/n)
-		if p.signed(e%n, e/n) {
+		i, j := int(uint32(e)%uint32(n)), int(uint32(e)/uint32(n))
+		t.zero[at] = t.zero[at] || p.excluded(i, j)
+		if p.signed(i, j) {
 			r.positive, r.negative = r.positive || gain > 0, r.negative || gain < 0
 		}
 		if p.pinned(e) && r.pin == 0 && gain != 0 {

@@ -23,7 +23,7 @@ type intersection struct {
 	sets   []Set
 	a      Matrix    // the input
 	weight []float64 // 1/σ² relative to their median, or nil
-	size   float64   // of the input or of its projection, whichever is larger
+	size   float64   // against which residuals are judged
 	report Report
 }
 
@@ -34,16 +34,28 @@ func intersect(poly *polyhedron, sets []Set, x Matrix, sigma []float64) (Report,
 	if err := poly.project(x, sigma); err != nil {
 		return poly.report, err
 	}
-	p.size = max(kernel.Norm(x.Data), kernel.Norm(p.a.Data))
 	if p.inSets(x) {
 		return poly.certify(x), nil
 	}
 	// The answer is also the one for the projection onto any affine superset.
 	if poly.signs == nil {
 		copy(p.a.Data, x.Data)
-		p.size = kernel.Norm(x.Data)
 	}
-	done, err := p.closedForm(x)
+	alone := make([]Matrix, len(sets))
+	for k, set := range sets {
+		alone[k] = p.a.Clone()
+		if err := set.Project(alone[k]); err != nil {
+			return Report{}, err
+		}
+	}
+	// Beside a huge input, any member of a bounded set would pass for the answer.
+	p.size = max(kernel.Norm(x.Data), kernel.Norm(p.a.Data))
+	for _, z := range append(alone, x) {
+		if size := kernel.Norm(z.Data); size > 0 {
+			p.size = min(p.size, 30*size)
+		}
+	}
+	done, err := p.closedForm(x, alone)
 	if !done && err == nil {
 		err = p.iterate(x)
 	}
@@ -75,15 +87,11 @@ func (p *intersection) inSets(x Matrix) bool {
 // closedForm tries each set's own projection, which is the answer if it happens
 // to obey the other rules. It does where a spectral function preserves them:
 // symmetry, circulants, and invariants that hold on both sides.
-func (p *intersection) closedForm(x Matrix) (bool, error) {
+func (p *intersection) closedForm(x Matrix, alone []Matrix) (bool, error) {
 	if p.weight != nil {
 		return false, nil
 	}
-	for _, set := range p.sets {
-		z := p.a.Clone()
-		if err := set.Project(z); err != nil {
-			return false, err
-		}
+	for _, z := range alone {
 		y := z.Clone()
 		if err := p.poly.project(y, nil); err != nil {
 			return false, err

@@ -27,6 +27,7 @@ const MaxFlops = 1 << 35
 var (
 	ErrNotConverged = qp.ErrNotConverged
 	ErrTooLarge     = qp.ErrTooLarge
+	ErrOutOfWork    = errors.New("the iteration used up its flops")
 	ErrSigmaRange   = errors.New("sigma spans more than 120 decades")
 )
 
@@ -113,8 +114,8 @@ func (p *Problem) WithinRounding(a, x Matrix) bool {
 }
 
 // Project overwrites x with the nearest matrix that obeys the rules. After
-// [ErrNotConverged] the report says how far it got.
-func (p *Problem) Project(x Matrix) (Report, error) {
+// [ErrNotConverged] or [ErrOutOfWork] the report says how far it got.
+func (p *Problem) Project(x Matrix) (report Report, err error) {
 	if set, ok := p.Rules[0].(Set); ok && len(p.Rules) == 1 && p.Sigma == nil {
 		return Report{}, set.Project(x)
 	}
@@ -143,8 +144,13 @@ func (p *Problem) Project(x Matrix) (Report, error) {
 		return Report{}, err
 	}
 	if len(sets) == 0 {
-		err := poly.project(x, sigma)
-		return poly.certify(x), err
+		err = poly.project(x, sigma)
+		report = poly.certify(x)
+	} else {
+		report, err = intersect(poly, sets, x, sigma)
 	}
-	return intersect(poly, sets, x, sigma)
+	if budget < 0 && errors.Is(err, ErrNotConverged) {
+		err = ErrOutOfWork
+	}
+	return report, err
 }

@@ -160,12 +160,16 @@ type Signs struct{ FreeDiagonal bool }
 // Measure returns the norm of the negative entries. None is put down to rounding.
 func (s Signs) Measure(x Matrix, _ line.Tolerance) (float64, bool) {
 	var n norm
+	negative := make([]float64, x.States)
 	for j := range x.Lines {
 		for i, v := range x.Line(j) {
-			if v < 0 && (i != j || !s.FreeDiagonal) {
-				n.add(v)
-			}
+			bits := math.Float64bits(v)
+			negative[i] = math.Float64frombits(bits & -(bits >> 63)) // min(v, 0), without a branch
 		}
+		if s.FreeDiagonal {
+			negative[j] = 0
+		}
+		n.add(kernel.Norm(negative))
 	}
 	return n.value(), n.value() == 0
 }

@@ -2,8 +2,10 @@ package qp
 
 import (
 	"math"
+	"slices"
 
 	"github.com/invar-stream/invar/projector/internal/line"
+	"github.com/invar-stream/invar/projector/internal/wide"
 )
 
 // store writes z(y) to z. An entry that cancelled to rounding, and that no
@@ -11,6 +13,10 @@ import (
 func (s *Solver) store(z, input []float64) {
 	for v := range z {
 		x, a := s.value(v), input[v]*s.scale
+		if x == 0 {
+			z[v] = 0
+			continue
+		}
 		dust := math.Abs(x) <= 4*eps*math.Abs(a) || s.Signed[v] && a <= 0
 		for _, g := range s.column(v) {
 			dust = dust && math.Abs(g.Value*x)*float64(len(s.rows[g.Index])) <= 2*eps*s.size[g.Index]
@@ -27,7 +33,14 @@ func (s *Solver) store(z, input []float64) {
 // errors of other equations, and is then wrong by all of its own size for ever.
 // So the terms of variables that are mere rounding are not held against it.
 func (s *Solver) remember(input []float64, tol line.Tolerance) {
-	dust, miss := max(tol.Relative, 1e-13), s.blur+s.drift
+	size := 1.0 // that of the input, if the answer may be zero
+	if slices.ContainsFunc(s.Goal, func(h wide.Float) bool { return h.Hi != 0 }) {
+		size = 0
+		for v := range s.t {
+			size = max(size, math.Abs(s.value(v)))
+		}
+	}
+	dust, miss := max(tol.Relative, 1e-13)*size, s.blur+s.drift
 	for k, row := range s.rows {
 		r := math.Abs(s.r[k].Hi)
 		for _, g := range row {
@@ -46,7 +59,7 @@ func (s *Solver) remember(input []float64, tol line.Tolerance) {
 		s.store(s.fallback, input)
 		for k, row := range s.rows {
 			for _, g := range row {
-				if math.Abs(s.r[k].Hi) > maxMiss*s.size[k] && math.Abs(s.t[g.Index]) <= 4*eps {
+				if math.Abs(s.r[k].Hi) > maxMiss*s.size[k] && math.Abs(s.t[g.Index]) <= 4*eps*size {
 					s.fallback[g.Index] = 0
 				}
 			}

@@ -64,7 +64,7 @@ func (s *Solver) interior(precise bool, tol line.Tolerance) (empty bool) {
 		}
 		length := 1.0
 		for v := range z {
-			if dz[v] += float64(s.active[v] * s.slope(v)); !s.Signed[v] {
+			if dz[v] += float64(s.active[v] * dot(s.column(v), s.step).Hi); !s.Signed[v] {
 				continue
 			}
 			du[v] = (float64(centring*mu*s.w[v]) - float64(u[v]*(z[v]+dz[v]))) / z[v]

@@ -154,7 +154,10 @@ func (s *Solver) run(z []float64, tol line.Tolerance, warm bool) error {
 		damping = 1e-11
 	}
 	sweep, stalls, best := !warm, 0, math.Inf(1)
-	s.evaluate()
+	copy(s.t, s.a) // as y is zero, for the first sweep
+	if s.Residual = math.Inf(1); warm {
+		s.evaluate()
+	}
 	for s.Iterations = 0; s.Residual > 2*eps; s.Iterations++ {
 		precise := floor == floorPrecise
 		if s.Residual <= tol.Relative/2 && stalls > 1 {
@@ -267,14 +270,12 @@ func (s *Solver) evaluate() {
 	}
 	blur, peak := 0.0, 1.0
 	for v, a := range s.a {
-		var sum wide.Float
-		var terms float64
 		column := s.column(v)
-		for _, g := range column {
-			y := s.y[g.Index]
-			sum, terms = sum.AddMul(wide.Of(g.Value), y), terms+math.Abs(g.Value*y.Hi)
+		rough, terms := roughDot(column, s.y)
+		if s.t[v] = a + float64(s.w[v]*rough); s.t[v] < -clearly*s.w[v]*terms && s.Signed[v] {
+			continue
 		}
-		t := wide.Of(a).AddMul(wide.Of(s.w[v]), sum)
+		t := wide.Of(a).AddMul(wide.Of(s.w[v]), dot(column, s.y))
 		noise := 0x1p-104 * s.w[v] * terms
 		if math.Abs(t.Hi) <= 16*noise { // cancelled altogether
 			t, noise = wide.Float{}, noise+math.Abs(t.Hi)

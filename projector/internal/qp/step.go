@@ -6,13 +6,32 @@ import (
 	"github.com/invar-stream/invar/projector/internal/wide"
 )
 
+// clearly is the fraction of its terms past which a sum in float64 has all the
+// digits that choosing a step needs.
+const clearly = 0x1p-10
+
+// roughDot returns a column of G times y in float64, and the sum of its absolute terms.
+func roughDot(column []Term, y []wide.Float) (sum, terms float64) {
+	for _, g := range column {
+		term := float64(g.Value * y[g.Index].Hi)
+		sum, terms = sum+term, terms+math.Abs(term)
+	}
+	return sum, terms
+}
+
+func dot(column []Term, y []wide.Float) (sum wide.Float) {
+	for _, g := range column {
+		sum = sum.AddMul(wide.Of(g.Value), y[g.Index])
+	}
+	return sum
+}
+
 // slope returns entry v of Gᵀ·step.
 func (s *Solver) slope(v int) float64 {
-	var sum wide.Float
-	for _, g := range s.column(v) {
-		sum = sum.AddMul(wide.Of(g.Value), s.step[g.Index])
+	if sum, terms := roughDot(s.column(v), s.step); math.Abs(sum) >= clearly*terms {
+		return sum
 	}
-	return sum.Hi
+	return dot(s.column(v), s.step).Hi
 }
 
 // advance moves y along the step, as far as the dual rises but no further than
@@ -20,7 +39,9 @@ func (s *Solver) slope(v int) float64 {
 func (s *Solver) advance() float64 {
 	s.search.reset()
 	for v, t := range s.t {
-		s.search.add(t, s.slope(v), s.w[v], s.Signed[v])
+		if slope := s.slope(v); t > 0 || t+float64(s.w[v]*slope) > 0 || !s.Signed[v] {
+			s.search.add(t, slope, s.w[v], s.Signed[v])
+		}
 	}
 	length := s.search.root(wide.Dot(s.step, s.r).Hi, 1)
 	if length > 1-1e-3 {
