@@ -27,6 +27,7 @@ func (s *Spec) bind(p *Problem, a *kernel.Matrix) (*binding, error) {
 	}
 	b, tol := &binding{s: s, p: p, a: a}, roundingOf(a)
 	b.states, b.lines = a.Dims()
+	b.Certify = len(s.kinds) > 1
 	b.Tolerance = line.Tolerance{Relative: tol.relative, Floor: tol.floor}
 	for _, k := range s.kinds {
 		var err error

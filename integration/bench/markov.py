@@ -21,12 +21,18 @@ TARGETS = {"generator": 100, "stochastic": 100, "doubly-stochastic": 20}
 @dataclass
 class Comparison:
     kind: str
-    ours: list[float]  # CPU seconds per operator, one value per round
-    theirs: list[float]  # through cvxpy
-    solver: list[float]  # the part of that spent in Clarabel itself
+    command: list[float]  # CPU seconds per operator, one value per round: all of `invar project`
+    files: list[float]  # the part of that spent starting, reading and writing
+    cvxpy: list[float]  # cvxpy's solve
+    clarabel: list[float]  # the part of that spent in Clarabel itself
 
-    def ratios(self, solver_alone: bool = False) -> list[float]:
-        return [t / o for o, t in zip(self.ours, self.solver if solver_alone else self.theirs, strict=True)]
+    def solver_ratios(self) -> list[float]:
+        """Return Clarabel's time over the projection's."""
+        return [t / (c - f) for c, f, t in zip(self.command, self.files, self.clarabel, strict=True)]
+
+    def command_ratios(self) -> list[float]:
+        """Return cvxpy's time over that of the whole command."""
+        return [t / c for c, t in zip(self.command, self.cvxpy, strict=True)]
 
 
 def child_seconds(command: list[str | Path]) -> float:
@@ -40,41 +46,45 @@ def child_seconds(command: list[str | Path]) -> float:
 def compare(binary: Path, kind: str, n: int = 100, rounds: int = 5, batch: int = 100) -> Comparison:
     """Time both in alternate rounds, and check that they agree.
 
-    invar's time is that of the whole `project` command on a file of `batch` operators. Clarabel runs at its
-    default accuracy.
+    invar works on a file of `batch` operators. The cost of the files is that of the same command under plain
+    `conserve`, whose arithmetic takes microseconds. Clarabel runs at its default accuracy.
     """
     spec = reference.Spec([kind], "row", reference.TIMES[kind])
     rng = np.random.default_rng(1)
-    result = Comparison(kind, [], [], [])
+    result = Comparison(kind, [], [], [], [])
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in.arrow"), Path(folder, "out.arrow")
         for _ in range(rounds):
             cases = [reference.random_case(spec, rng, n) for _ in range(batch)]
             source.write_bytes(encode(np.stack([c.operator for c in cases])))
-            command = [binary, "project", source, "--projector", str(spec), "--json", "-o", target]
-            result.ours.append(child_seconds(command) / batch)
+            command: list[str | Path] = [binary, "project", source, "--json", "-o", target, "--projector"]
+            result.files.append(child_seconds([*command, "conserve"]) / batch)
+            result.command.append(child_seconds([*command, str(spec)]) / batch)
 
             task, x = reference.problem(spec, cases[0])
             start = time.process_time()
             data, chain, inverse = task.get_problem_data(cp.CLARABEL, solver_opts={})
             compiled = time.process_time()
             solution = chain.solve_via_data(task, data)
-            result.solver.append(time.process_time() - compiled)
+            result.clarabel.append(time.process_time() - compiled)
             task.unpack_results(solution, chain, inverse)
-            result.theirs.append(time.process_time() - start)
+            result.cvxpy.append(time.process_time() - start)
             np.testing.assert_allclose(decode_stack(target.read_bytes())[0], x.value.T, rtol=0, atol=1e-3)
     return result
 
 
+def spread(ratios: list[float]) -> str:
+    return f"{statistics.median(ratios):.0f}x ({min(ratios):.0f}-{max(ratios):.0f})"
+
+
 def main() -> None:
+    row = "{:18} {:>22} {:>22} {:>7}".format
     with tempfile.TemporaryDirectory() as folder:
         binary = build(Path(folder))
-        print(f"{'n = 100':18} {'invar':>9} {'cvxpy':>9} {'ratio (range)':>20} {'Clarabel alone':>15} target")
+        print(row("n = 100", "Clarabel / projection", "cvxpy / whole command", "target"))
         for kind, target in TARGETS.items():
-            c, median = compare(binary, kind), statistics.median
-            ratio = f"{median(c.ratios()):.0f}x ({min(c.ratios()):.0f}-{max(c.ratios()):.0f})"
-            times = f"{1e3 * median(c.ours):6.2f} ms {1e3 * median(c.theirs):6.0f} ms"
-            print(f"{kind:18} {times} {ratio:>20} {median(c.ratios(True)):14.0f}x {target:5}x")
+            c = compare(binary, kind)
+            print(row(kind, spread(c.solver_ratios()), spread(c.command_ratios()), f"{target}x"))
 
 
 if __name__ == "__main__":

@@ -95,6 +95,11 @@ type classes struct {
 // maxEntries caps a problem that does not split by line.
 const maxEntries = 1 << 23
 
+// place returns the state and line of entry e. Dividing in 32 bits is far quicker.
+func place(e, states int) (state, line int) {
+	return int(uint32(e) % uint32(states)), int(uint32(e) / uint32(states))
+}
+
 // newClasses merges the entries of p that its ties join.
 func newClasses(p *polyhedron) (*classes, error) {
 	x, n := p.input, p.input.States
@@ -119,7 +124,7 @@ func newClasses(p *polyhedron) (*classes, error) {
 	for e := range x.Data {
 		at, gain := t.find(e)
 		r := &roots[at]
-		i, j := int(uint32(e)%uint32(n)), int(uint32(e)/uint32(n))
+		i, j := place(e, n)
 		t.zero[at] = t.zero[at] || p.excluded(i, j)
 		if p.signed(i, j) {
 			r.positive, r.negative = r.positive || gain > 0, r.negative || gain < 0

@@ -39,7 +39,7 @@ func equations(c *classes, states, lines int, along, across []*Sums) (*qp.Proble
 	}
 	// each calls f with the coefficients of entry e.
 	each := func(e int, f func(row int, weight float64)) {
-		i, j := e%states, e/states
+		i, j := place(e, states)
 		for l, s := range along {
 			f(j*m+l, s.Weights[i])
 		}
@@ -76,7 +76,9 @@ func equations(c *classes, states, lines int, along, across []*Sums) (*qp.Proble
 				}
 			})
 		}
-		slices.Sort(rows)
+		if start[v+1]-start[v] > 1 { // one entry's rows are in order
+			slices.Sort(rows)
+		}
 		for _, row := range rows {
 			if math.Abs(sum[row]) > 4*eps*size[row] {
 				p.Terms = append(p.Terms, qp.Term{Index: int32(row), Value: sum[row]})

@@ -67,6 +67,8 @@ type Problem struct {
 	Sigma []float64
 	// Tolerance is the rounding of the input's own precision.
 	Tolerance line.Tolerance
+	// Certify asks for the optimality of a closed form too.
+	Certify bool
 }
 
 // Measure returns the norm of the rules' residuals, and whether all are rounding.
@@ -145,7 +147,9 @@ func (p *Problem) Project(x Matrix) (report Report, err error) {
 	}
 	if len(sets) == 0 {
 		err = poly.project(x, sigma)
-		report = poly.certify(x)
+		if report = poly.report; p.Certify {
+			report = poly.certify(x)
+		}
 	} else {
 		report, err = intersect(poly, sets, x, sigma)
 	}

@@ -118,7 +118,7 @@ const (
 	eps = 0x1p-52
 	// The damping is relative to the diagonal of the Newton system, and its
 	// floors lie just over the rounding errors of factoring it.
-	firstDamping, maxDamping  = 1e-5, 1e-2
+	firstDamping, maxDamping  = 1e-8, 1e-2
 	floorDouble, floorPrecise = 1e-13, 1e-27
 	// In the opening steps, a short one brings a sweep and more damping. Later
 	// these would only undo each other, where plain steps settle a kink each.
@@ -210,7 +210,7 @@ func (s *Solver) run(z []float64, tol line.Tolerance, warm bool) error {
 		if sweep = stuck || length < 0.9 && s.Iterations < opening; length > 0.5 || length == 0 || s.Iterations >= opening {
 			damping = max(damping/1000, floor)
 		} else if length < 0.1 {
-			damping = min(damping*10, maxDamping)
+			damping = min(damping*100, maxDamping)
 		}
 	}
 	if s.Residual = max(s.Residual, s.blur+s.drift); !(s.Residual <= max(tol.Relative, maxBlur)) {
