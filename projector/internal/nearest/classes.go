@@ -90,6 +90,7 @@ type classes struct {
 	of     []int32
 	gain   []float64
 	signed []bool // by variable
+	single bool   // whether each variable is one entry, with a gain of 1
 }
 
 // maxEntries caps a problem that does not split by line.
@@ -105,6 +106,9 @@ func newClasses(p *polyhedron) (*classes, error) {
 	x, n := p.input, p.input.States
 	if len(x.Data) > maxEntries {
 		return nil, ErrTooLarge
+	}
+	if len(p.ties) == 0 {
+		return singles(p)
 	}
 	t := newTies(len(x.Data), p.tol.Relative/2)
 	// Exact ties come first, so that the gains that they set stay exact.
@@ -160,6 +164,29 @@ func newClasses(p *polyhedron) (*classes, error) {
 	return c, nil
 }
 
+// singles is newClasses without ties.
+func singles(p *polyhedron) (*classes, error) {
+	x := p.input
+	c := &classes{make([]int32, len(x.Data)), make([]float64, len(x.Data)), make([]bool, 0, len(x.Data)), true}
+	for j := range x.Lines {
+		for i, v := range x.Line(j) {
+			e, excluded := j*x.States+i, p.excluded(i, j)
+			if !excluded && !p.pinned(e) {
+				c.of[e], c.gain[e] = int32(len(c.signed)), 1
+				c.signed = append(c.signed, p.signed(i, j))
+				continue
+			}
+			if c.of[e] = -1; !excluded {
+				c.gain[e] = v
+			}
+			if err := c.checkFixed(p, e, v, p.tol); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return c, nil
+}
+
 // checkFixed checks the value at which entry e is fixed against its own pin and sign.
 func (c *classes) checkFixed(p *polyhedron, e int, v float64, tol line.Tolerance) error {
 	i, j := e%p.input.States, e/p.input.States
@@ -179,6 +206,14 @@ func (c *classes) checkFixed(p *polyhedron, e int, v float64, tol line.Tolerance
 // the distance to x is Σ(z' - z)²/w, up to a constant and a common factor.
 func (c *classes) reduce(x, sigma []float64) (z, w []float64) {
 	z, w = make([]float64, len(c.signed)), make([]float64, len(c.signed))
+	if c.single && sigma == nil {
+		for e, v := range c.of {
+			if v >= 0 {
+				z[v], w[v] = x[e], 1
+			}
+		}
+		return z, w
+	}
 	// Each class is measured in units of its least σ/|gain|, so nothing overflows.
 	least := make([]float64, len(z))
 	spread := func(e int) float64 {

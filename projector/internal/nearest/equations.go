@@ -65,6 +65,15 @@ func equations(c *classes, states, lines int, along, across []*Sums) (*qp.Proble
 	sum, size := make([]float64, count), make([]float64, count)
 	var rows []int
 	for v := range c.signed {
+		if c.single {
+			each(int(members[v]), func(row int, weight float64) {
+				if weight != 0 {
+					p.Terms = append(p.Terms, qp.Term{Index: int32(row), Value: weight})
+				}
+			})
+			p.Start = append(p.Start, len(p.Terms))
+			continue
+		}
 		rows = rows[:0]
 		for _, e := range members[start[v]:start[v+1]] {
 			each(int(e), func(row int, weight float64) {
@@ -76,9 +85,7 @@ func equations(c *classes, states, lines int, along, across []*Sums) (*qp.Proble
 				}
 			})
 		}
-		if start[v+1]-start[v] > 1 { // one entry's rows are in order
-			slices.Sort(rows)
-		}
+		slices.Sort(rows)
 		for _, row := range rows {
 			if math.Abs(sum[row]) > 4*eps*size[row] {
 				p.Terms = append(p.Terms, qp.Term{Index: int32(row), Value: sum[row]})

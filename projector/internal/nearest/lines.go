@@ -115,7 +115,7 @@ func (l *lineSolver) project(x, sigma []float64, k int) error {
 
 // newton solves for a line with signs and several or weighted sums.
 func (l *lineSolver) newton(x, sigma []float64, k int) error {
-	c := classes{of: make([]int32, len(x)), gain: make([]float64, len(x))}
+	c := classes{of: make([]int32, len(x)), gain: make([]float64, len(x)), single: true}
 	for i, v := range x {
 		if c.of[i], c.gain[i] = -1, v; sigma == nil || sigma[i] > 0 {
 			c.of[i], c.gain[i] = int32(len(c.signed)), 1

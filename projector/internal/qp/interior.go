@@ -58,7 +58,7 @@ func (s *Solver) interior(precise bool, tol line.Tolerance) (empty bool) {
 				s.r[g.Index] = s.r[g.Index].AddMul(wide.Of(-g.Value), next)
 			}
 		}
-		s.normal.solve(s, damping, precise)
+		s.normal.solve(s, damping, precise, false)
 		if s.contradicts(tol) {
 			return true
 		}

@@ -64,15 +64,35 @@ func (n *normal) cost(precise bool) float64 {
 }
 
 // solve sets s.step to the damped Newton step. It reports whether a violated
-// equation was left out because all its variables are at zero.
-func (n *normal) solve(s *Solver, damping float64, precise bool) (stuck bool) {
+// equation was left out because all its variables are at zero. With reuse it
+// keeps the last float64 factor.
+func (n *normal) solve(s *Solver, damping float64, precise, reuse bool) (stuck bool) {
 	if precise {
 		return n.solvePrecise(s, damping)
 	}
+	if !reuse {
+		n.factor(s, damping)
+	}
+	h, x := n.double, n.rhs
+	for k, first := range n.first {
+		at := n.offset[k]
+		stuck = stuck || h[at+k] == 0 && s.r[k].Hi != 0
+		x[k] = (s.r[k].Hi - floats.Dot(h[at+first:at+k], x[first:k])) * h[at+k]
+	}
+	for k := len(x) - 1; k >= 0; k-- {
+		at, first := n.offset[k], n.first[k]
+		x[k] *= h[at+k]
+		floats.AddScaled(x[first:k], -x[k], h[at+first:at+k])
+		s.step[k] = wide.Of(x[k])
+	}
+	return stuck
+}
+
+func (n *normal) factor(s *Solver, damping float64) {
 	if n.double == nil {
 		n.double = make([]float64, n.stored)
 	}
-	h, x := n.double, n.rhs
+	h := n.double
 	clear(h)
 	for v, w := range s.active {
 		if w == 0 {
@@ -100,17 +120,9 @@ func (n *normal) solve(s *Solver, damping float64, precise bool) (stuck bool) {
 		if d := h[at+k]; d > minPivot {
 			h[at+k] = 1 / math.Sqrt(max(d-floats.Dot(row, row), 0)+float64(damping*d))
 		} else {
-			h[at+k], stuck = 0, stuck || s.r[k].Hi != 0
+			h[at+k] = 0
 		}
-		x[k] = (s.r[k].Hi - floats.Dot(row, x[first:k])) * h[at+k]
 	}
-	for k := len(x) - 1; k >= 0; k-- {
-		at, first := n.offset[k], n.first[k]
-		x[k] *= h[at+k]
-		floats.AddScaled(x[first:k], -x[k], h[at+first:at+k])
-		s.step[k] = wide.Of(x[k])
-	}
-	return stuck
 }
 
 // minPivot keeps the damped pivots clear of underflow.

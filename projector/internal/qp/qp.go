@@ -153,7 +153,7 @@ func (s *Solver) run(z []float64, tol line.Tolerance, warm bool) error {
 	if warm {
 		damping = 1e-11
 	}
-	sweep, stalls, best := !warm, 0, math.Inf(1)
+	sweep, fast, stalls, best := !warm, false, 0, math.Inf(1)
 	copy(s.t, s.a) // as y is zero, for the first sweep
 	if s.Residual = math.Inf(1); warm {
 		s.evaluate()
@@ -181,7 +181,7 @@ func (s *Solver) run(z []float64, tol line.Tolerance, warm bool) error {
 				return ErrInfeasible
 			}
 			s.evaluate()
-			damping, sweep, stalls, best = floor, false, 0, math.Inf(1)
+			damping, sweep, fast, stalls, best = floor, false, false, 0, math.Inf(1)
 		}
 		if sweep {
 			s.sweep(s.Iterations >= opening)
@@ -190,17 +190,13 @@ func (s *Solver) run(z []float64, tol line.Tolerance, warm bool) error {
 				break
 			}
 		}
-		for v, t := range s.t {
-			if s.active[v] = s.w[v]; t <= 0 && s.Signed[v] {
-				s.active[v] = 0
-			}
-		}
-		stuck := s.normal.solve(s, damping, precise)
+		stuck := s.normal.solve(s, damping, precise, !s.activate() && fast)
 		length := s.advance()
 		if s.contradicts(tol) {
 			return ErrInfeasible
 		}
 		s.evaluate()
+		fast = s.Iterations > 0 && s.Residual < best/1e4 // so the factor is good enough to keep
 		switch {
 		case s.Residual < best/2:
 			best, stalls = s.Residual, 0
@@ -243,6 +239,20 @@ func (s *Solver) load(z, w []float64) (warm bool) {
 		s.a[v] = z[v] * scale
 	}
 	return warm
+}
+
+// activate gives the variables that are off their bounds their weights in the
+// Newton system, and reports whether that changed any.
+func (s *Solver) activate() (changed bool) {
+	for v, t := range s.t {
+		w := s.w[v]
+		if t <= 0 && s.Signed[v] {
+			w = 0
+		}
+		changed = changed || w != s.active[v]
+		s.active[v] = w
+	}
+	return changed
 }
 
 // rebase moves a to t and y to zero, which changes nothing but the rounding: the
