@@ -114,7 +114,7 @@ func (l *logReader) open() (bool, error) {
 	case id.Codec() == nil:
 		return false, fmt.Errorf("a batch has the unknown compression %d", id)
 	default:
-		l.inflater = id.Codec().NewReader(bytes.NewReader(records))
+		l.inflater = inflate(id, records)
 		if l.inflated == nil {
 			l.inflated = bufio.NewReader(nil)
 		}
