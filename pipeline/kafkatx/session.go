@@ -21,6 +21,11 @@ import (
 // all that came in meanwhile.
 const commitInterval = 100 * time.Millisecond
 
+// markerTime is the pause between two transactions. The broker writes the markers
+// of one after it has answered, and puts a request that comes before they are
+// stored aside for 20 ms.
+const markerTime = 4 * time.Millisecond
+
 var (
 	errRebalanced = errors.New("the group has rebalanced, so the transaction was aborted")
 	errNewEpoch   = errors.New("the producer's epoch changed within the transaction")
@@ -41,6 +46,7 @@ type session struct {
 	mu       sync.Mutex // guards the rest, and the member's transaction
 	relay    relay
 	began    time.Time // zero between transactions
+	ended    time.Time // of the last one
 	producer [2]int64  // the id and epoch with which it began
 	failure  error     // why nothing more can be committed
 	told     bool      // Ack has returned the failure
@@ -138,6 +144,9 @@ func (s *session) begin(ctx context.Context) error {
 	if !s.began.IsZero() {
 		return nil
 	}
+	if err := share.Sleep(ctx, time.Until(s.ended.Add(markerTime))); err != nil {
+		return err
+	}
 	id, epoch, err := s.member.Client().ProducerID(ctx)
 	if err != nil {
 		return err
@@ -182,7 +191,7 @@ func (s *session) commit(ctx context.Context) error {
 			return s.GroupError(translate(err))
 		}
 		took := time.Since(s.began)
-		s.began, s.member.open = time.Time{}, false
+		s.began, s.ended, s.member.open = time.Time{}, time.Now(), false
 		if !committed {
 			return errRebalanced
 		}
