@@ -1,0 +1,97 @@
+"""Times invar, in the Go program under timer/, and a Python peer by the same rule."""
+
+import functools
+import json
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from harness import ROOT, HarnessError, cache
+
+from .table import Bench
+
+
+@functools.cache
+def _build(folder: Path) -> Path:
+    binary = folder / "timer"
+    subprocess.run(
+        [cache.require("go", "Go"), "build", "-o", binary, "./integration/bench/timer"], cwd=ROOT, check=True
+    )
+    return binary
+
+
+class Timer:
+    """A process that repeats one piece of work on one message whenever it is called."""
+
+    def __init__(self, process: subprocess.Popen[str], answer: Path) -> None:
+        self._process, self._answer = process, answer
+        self.allocations: list[float] = []
+        """Per call, one value for each round."""
+        self.report: dict[str, Any] = {}
+
+    def __call__(self, seconds: float) -> float:
+        """Work for about this long, and return the median seconds per call."""
+        assert self._process.stdin and self._process.stdout
+        print(seconds, file=self._process.stdin, flush=True)
+        if not (line := self._process.stdout.readline()):
+            raise HarnessError(f"the timer exited with status {self._process.wait()}")
+        result = json.loads(line)
+        self.allocations.append(result["allocations"])
+        self.report = result["report"]
+        return result["seconds"]
+
+    def finish(self) -> bytes:
+        """Return the output of the last call that was timed."""
+        self._process.communicate()
+        return self._answer.read_bytes()
+
+
+@contextmanager
+def timer(bench: Bench, work: str, spec: str, value: bytes, cores: int = 1) -> Iterator[Timer]:
+    with tempfile.TemporaryDirectory(dir=bench.folder) as folder:
+        source, answer = Path(folder, "message"), Path(folder, "answer")
+        source.write_bytes(value)
+        with subprocess.Popen(
+            [_build(bench.folder), work, spec, source, answer],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            env=os.environ | {"GOMAXPROCS": str(cores)},
+        ) as process:
+            yield Timer(process, answer)
+
+
+def timed(
+    run: Callable[[], object], calls: int, prepare: Callable[[], object] = int
+) -> Callable[[float], float]:
+    """Return the like of a Timer for a function that makes `calls` calls. `prepare` is not timed."""
+
+    def measure(seconds: float) -> float:
+        prepare()
+        run()
+        times: list[float] = []
+        begin = time.perf_counter()
+        while not times or time.perf_counter() - begin < seconds:
+            prepare()
+            start = time.perf_counter()
+            run()
+            times.append(time.perf_counter() - start)
+        return statistics.median_high(times) / calls
+
+    return measure
+
+
+def interleave(bench: Bench, seconds: float, *sides: Callable[[float], float]) -> list[list[float]]:
+    """Run the sides in turn, and return each one's seconds per call in every round."""
+    rounds = [[side(0 if bench.smoke else seconds) for side in sides] for _ in range(bench.rounds)]
+    return [list(times) for times in zip(*rounds, strict=True)]
+
+
+def ratios(numerators: list[float], denominators: list[float]) -> list[float]:
+    return [a / b for a, b in zip(numerators, denominators, strict=True)]
