@@ -1,10 +1,11 @@
-"""The Markov kinds against cvxpy with Clarabel. Run it as `integration/run python -m bench.markov`."""
+"""The Markov kinds against a general solver, n = 100."""
 
 import resource
 import statistics
 import subprocess
 import tempfile
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,8 @@ import numpy as np
 
 from harness import reference
 from harness.arrow import decode_stack, encode
-from harness.invar import build
+
+from .table import Bench, Row, Target, seconds
 
 TARGETS = {"generator": 100, "stochastic": 100, "doubly-stochastic": 20}
 
@@ -26,14 +28,6 @@ class Comparison:
     cvxpy: list[float]  # cvxpy's solve
     clarabel: list[float]  # the part of that spent in Clarabel itself
 
-    def solver_ratios(self) -> list[float]:
-        """Return Clarabel's time over the projection's."""
-        return [t / (c - f) for c, f, t in zip(self.command, self.files, self.clarabel, strict=True)]
-
-    def command_ratios(self) -> list[float]:
-        """Return cvxpy's time over that of the whole command."""
-        return [t / c for c, t in zip(self.command, self.cvxpy, strict=True)]
-
 
 def child_seconds(command: list[str | Path]) -> float:
     """Run a command and return the CPU time that it took."""
@@ -43,7 +37,7 @@ def child_seconds(command: list[str | Path]) -> float:
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def compare(binary: Path, kind: str, n: int = 100, rounds: int = 5, batch: int = 100) -> Comparison:
+def compare(binary: Path, kind: str, n: int, rounds: int, batch: int) -> Comparison:
     """Time both in alternate rounds, and check that they agree.
 
     invar works on a file of `batch` operators. The cost of the files is that of the same command under plain
@@ -73,19 +67,15 @@ def compare(binary: Path, kind: str, n: int = 100, rounds: int = 5, batch: int =
     return result
 
 
-def spread(ratios: list[float]) -> str:
-    return f"{statistics.median(ratios):.0f}x ({min(ratios):.0f}-{max(ratios):.0f})"
-
-
-def main() -> None:
-    row = "{:18} {:>22} {:>22} {:>7}".format
-    with tempfile.TemporaryDirectory() as folder:
-        binary = build(Path(folder))
-        print(row("n = 100", "Clarabel / projection", "cvxpy / whole command", "target"))
-        for kind, target in TARGETS.items():
-            c = compare(binary, kind)
-            print(row(kind, spread(c.solver_ratios()), spread(c.command_ratios()), f"{target}x"))
-
-
-if __name__ == "__main__":
-    main()
+def measure(bench: Bench) -> Iterator[Row]:
+    n, batch = (8, 2) if bench.smoke else (100, 100)
+    for kind, target in TARGETS.items():
+        c = compare(bench.binary, kind, n, bench.rounds, batch)
+        projection = [max(whole - files, 1e-9) for whole, files in zip(c.command, c.files, strict=True)]
+        for work, against, ours, theirs, goal in (
+            ("the projection", "Clarabel alone", projection, c.clarabel, Target(at_least=target)),
+            ("all of `invar project`", "cvxpy with Clarabel", c.command, c.cvxpy, None),
+        ):
+            medians = (seconds(statistics.median(x)) for x in (ours, theirs))
+            ratios = [t / o for o, t in zip(ours, theirs, strict=True)]
+            yield Row(f"`{kind}`", against, *medians, ratios, goal, note=work)

@@ -1,0 +1,1 @@
+"""The Python workers that `invar run` is measured against. They know plain `conserve` and nothing else."""
