@@ -32,6 +32,7 @@ func solveEmbedded(s *Spec, p *Problem, a complexMatrix, r *Result) (complexMatr
 	}
 	x := input.Clone()
 	report, err := b.Project(x)
+	b.p.Work.addSolve(report)
 	if err == nil && s.has("orthogonal") {
 		err = completeUnitary(x)
 	}

@@ -11,8 +11,42 @@ import (
 // defaultMaxBytes applies where Problem.MaxBytes is not set.
 const defaultMaxBytes = 512 << 20
 
-// projectForm hands the operator to the method for its form.
+// projectForm corrects an operator of any form, within the work of its batch.
 func (s *Spec) projectForm(p *Problem, r *Result) error {
+	err := p.Work.admit(s)
+	switch {
+	case err != nil:
+	case mayBeRedundant(p.Constraints) || mayBeRedundant(p.Equilibria):
+		err = s.projectRounded(p, r)
+	default:
+		err = s.projectAny(p, r)
+	}
+	if err == nil {
+		p.Work.addFactorisations(s, p, r)
+	}
+	return err
+}
+
+// checkForm checks that the operator can be read, and has a shape that s takes.
+func (s *Spec) checkForm(p *Problem, r *Result) (err error) {
+	switch a := p.Operator.(type) {
+	case *Sparse:
+		err = s.checkSparse(a)
+	case *Factored:
+		err = s.checkFactored(p, a)
+	default:
+		err = s.view(p, r)
+	}
+	if err == nil && p.Imag != nil {
+		if rows, cols := p.Operator.Dims(); rows != p.Imag.RawMatrix().Rows || cols != p.Imag.RawMatrix().Cols {
+			return s.projectAny(p, r) // which says so
+		}
+	}
+	return err
+}
+
+// projectAny hands the operator to the method for its form.
+func (s *Spec) projectAny(p *Problem, r *Result) error {
 	switch a := p.Operator.(type) {
 	case *Sparse:
 		if p.Imag == nil {

@@ -18,6 +18,8 @@ type Problem struct {
 	// MaxBytes caps the size of a matrix that is formed from a sparse or
 	// factored operator. Zero means 512 MiB.
 	MaxBytes int64
+	// Work, if set, is shared by the problems of one batch and caps their sum.
+	Work *Work
 
 	Constraints *mat.Dense // one row per state, one column per invariant
 	Target      *mat.Dense // one row per invariant

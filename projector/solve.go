@@ -63,6 +63,7 @@ func (b *binding) correct(input nearest.Matrix, r *Result) error {
 	b.warnConvention(input, r)
 	x := input.Clone()
 	report, err := b.Project(x)
+	b.p.Work.addSolve(report)
 	if err != nil {
 		return withHint(b.explain(err, report), r.Warnings)
 	}

@@ -89,6 +89,7 @@ func (w *lineWalker) report(r *Result) {
 		return
 	}
 	solved := w.solver.Report()
+	w.p.Work.addSolve(solved)
 	w.s.setIterations(r, solved)
 	if w.invariants > 0 {
 		r.ChangeRank = t.rank.Rank()

@@ -14,13 +14,15 @@ const maxSpecLength = 1024
 
 // Spec is a parsed projector spec. It is immutable and safe for concurrent use.
 type Spec struct {
-	kinds   []*Kind // sorted by name
-	opts    Options
-	accepts Feature
-	needs   Feature
-	text    string
-	solve   solver
-	advice  func() *advice // the text of the warnings, built on first use
+	kinds    []*Kind // sorted by name
+	opts     Options
+	accepts  Feature
+	needs    Feature
+	text     string
+	spectral bool   // a kind factors the operator
+	entry    string // the catalogue's name for it, if it has one
+	solve    solver
+	advice   func() *advice // the text of the warnings, built on first use
 }
 
 // Parse reads a spec of the form KIND[+KIND...][:option=value,...]. Letter
@@ -53,7 +55,19 @@ func (s *Spec) With(settings string) (*Spec, error) {
 	if err := parseOptions(&o, settings); err != nil {
 		return nil, err
 	}
-	return newSpec(s.kinds, o)
+	with, err := newSpec(s.kinds, o)
+	if err == nil {
+		with.entry = s.entry
+	}
+	return with, err
+}
+
+// Named returns s as the entry of a catalogue. Its warnings then suggest that
+// name with other options, since the bare kinds would lose the entry's matrices.
+func (s *Spec) Named(entry string) *Spec {
+	named := *s
+	named.entry, named.advice = entry, sync.OnceValue(named.newAdvice)
+	return &named
 }
 
 // String returns the canonical form, which spells out state and time and
@@ -165,7 +179,7 @@ func newSpec(kinds []*Kind, o Options) (*Spec, error) {
 	if s.has("banded") && o.Lower < 0 && o.Upper < 0 {
 		return nil, errorf(CodeBadProjector, "banded needs lower, upper or both: write banded:lower=1,upper=1 for a tridiagonal operator")
 	}
-	s.text = s.format(o)
+	s.text, s.spectral = s.format(o), s.has(spectralKinds...)
 	s.advice = sync.OnceValue(s.newAdvice)
 	s.solve = plan(s)
 	return s, nil

@@ -58,6 +58,7 @@ func (e *Infeasible) Error() string {
 type Report struct {
 	Iterations int     // zero for a closed form
 	Optimality float64 // the relative residual of the KKT conditions
+	Flops      float64 // charged against MaxFlops
 }
 
 // Problem is an intersection and a norm.
@@ -153,6 +154,7 @@ func (p *Problem) Project(x Matrix) (report Report, err error) {
 	} else {
 		report, err = intersect(poly, sets, x, sigma)
 	}
+	report.Flops = MaxFlops - float64(budget)
 	if budget < 0 && errors.Is(err, ErrNotConverged) {
 		err = ErrOutOfWork
 	}

@@ -10,8 +10,9 @@ import (
 
 // Packed projects the lines of a sparse matrix, each given by its stored entries.
 type Packed struct {
-	solver lineSolver
-	budget qp.Budget
+	solver  lineSolver
+	budget  qp.Budget
+	granted float64 // beyond MaxFlops
 }
 
 // flopsPerEntry is added to the budget, so that no number of easy lines exhausts it.
@@ -35,6 +36,7 @@ func (p *Packed) Project(x, sigma, weights, goal []float64, diagonal int, tol li
 	l, m := &p.solver, len(goal)
 	l.tol = tol
 	p.budget += qp.Budget(flopsPerEntry * len(x))
+	p.granted += float64(flopsPerEntry * len(x))
 	plain := m > 0
 	for k := range m {
 		var largest float64
@@ -85,5 +87,9 @@ func (p *Packed) Project(x, sigma, weights, goal []float64, diagonal int, tol li
 	return nil
 }
 
-// Report describes the hardest line so far.
-func (p *Packed) Report() Report { return p.solver.report }
+// Report describes the hardest line so far, and the flops of all.
+func (p *Packed) Report() Report {
+	r := p.solver.report
+	r.Flops = MaxFlops + p.granted - float64(p.budget)
+	return r
+}

@@ -151,7 +151,7 @@ func (p *polyhedron) solve(s *qp.Solver, z, w []float64) error {
 		return ErrSigmaRange
 	}
 	err := s.Project(z, w, p.tol)
-	p.report = Report{max(p.report.Iterations, s.Iterations), max(p.report.Optimality, s.Residual)}
+	p.report = Report{Iterations: max(p.report.Iterations, s.Iterations), Optimality: max(p.report.Optimality, s.Residual)}
 	return err
 }
 
