@@ -91,7 +91,7 @@ func (s *Spec) densifySparse(p *Problem, a *Sparse, r *Result) error {
 	instead := "one of conserve, steady, generator and stochastic with keep=zeros, which works on the entries alone"
 	if o := s.opts; s.splitsByLine() {
 		o.KeepZeros = true
-		instead = s.format(o) + ", which works on the entries alone"
+		instead = s.propose(s.format(o)) + ", which works on the entries alone"
 	}
 	if err := s.allowDense(p, r, instead); err != nil {
 		return err

@@ -10,8 +10,11 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/invar-stream/invar/codec/file"
 	"github.com/invar-stream/invar/pipeline/catalog"
+	"github.com/invar-stream/invar/projector"
 )
 
 func write(t *testing.T, path, text string) string {
@@ -153,4 +156,39 @@ func TestWatchKeepsTheLastGoodCatalogue(t *testing.T) {
 	expect("reloaded", 3, 4)
 	now <- syscall.SIGHUP
 	expect("reloaded", 3, 4)
+}
+
+func TestWarningsSuggestTheEntry(t *testing.T) {
+	c := open(t, write(t, filepath.Join(t.TempDir(), "c.yaml"), "entries:\n  tanks: conserve\n"))
+	for _, text := range []string{"tanks", "tanks:time=continuous"} {
+		spec, _, err := c.Resolve(text)
+		if err != nil {
+			t.Fatal(err)
+		}
+		var r projector.Result
+		if err := spec.Project(&projector.Problem{Operator: mat.NewDense(3, 3, []float64{-9, 8, 1, 0, -1, 1, 0, 1, -1})}, &r); err != nil {
+			t.Fatal(err)
+		}
+		said := map[string]string{}
+		for _, w := range r.Warnings {
+			said[w.Code] = w.Message
+		}
+		if !strings.HasSuffix(said[projector.WarnWrongSide], " tanks:state=row,time=continuous") ||
+			!strings.HasSuffix(said[projector.WarnLostNonnegativity], `as the spec of the catalogue's entry "tanks"`) {
+			t.Errorf("%s warns %q", text, said)
+		}
+	}
+}
+
+func TestInvisibleFaultsAreNamed(t *testing.T) {
+	for text, want := range map[string]string{
+		"entries:\n\ta: conserve\n":                                  "line 2 is indented with a tab",
+		"entries:\n  a:\n    spec:\u00a0conserve\n    states: [x]\n": "line 3 has a no-break space",
+		"entries:\n  a: conserve # S\xfcd\n":                         "save the file as UTF-8",
+	} {
+		_, err := catalog.Open(write(t, filepath.Join(t.TempDir(), "c.yaml"), text), file.Options{})
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q gave %v, want %q", text, err, want)
+		}
+	}
 }

@@ -84,10 +84,10 @@ func (l *loader) label(e *Entry, at map[string]*yaml.Node) {
 			name(&s.ColLabels, s.Cols)
 		}
 	}
-	if t := &in.Target; t.Cols > 1 {
+	if t, m := &in.Target, max(1, in.Constraints.Cols); t.Cols == m && t.Rows != m {
+		name(&t.RowLabels, t.Rows) // a vector, or the transpose that state=row takes
+	} else if t.Cols > 1 {
 		name(&t.ColLabels, t.Cols)
-	} else if t.Rows != in.Constraints.Cols {
-		name(&t.RowLabels, t.Rows)
 	}
 	for _, s := range side.Inputs {
 		// One at a time, so that a fault has a line. The target follows the constraints.

@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 
@@ -93,9 +94,11 @@ func (l *loader) parse() (*yaml.Node, error) {
 		case errors.Is(err, io.EOF):
 			return root, nil
 		case err != nil && yamlFault.MatchString(err.Error()):
-			return nil, fmt.Errorf("%s:%s", l.path, yamlFault.ReplaceAllString(err.Error(), "$1: not valid YAML: "))
+			return nil, fmt.Errorf("%s:%s%s", l.path, yamlFault.ReplaceAllString(err.Error(), "$1: not valid YAML: "), invisible(data))
+		case err != nil && !utf8.Valid(data):
+			return nil, fmt.Errorf("%s:%d: not valid YAML in UTF-8 or UTF-16: %w; save the file as UTF-8", l.path, firstBadLine(data), err)
 		case err != nil:
-			return nil, fmt.Errorf("%s:%d: not valid YAML in UTF-8 or UTF-16: %w", l.path, firstBadLine(data), err)
+			return nil, fmt.Errorf("%s:1: not valid YAML: %w%s", l.path, err, invisible(data))
 		case doc.Content[0].Tag == "!!null":
 		case root != nil:
 			return nil, fmt.Errorf("%s:%d: a second YAML document begins here; put all entries into one", l.path, doc.Line)
@@ -103,6 +106,20 @@ func (l *loader) parse() (*yaml.Node, error) {
 			root = doc.Content[0]
 		}
 	}
+}
+
+// invisible points to the first character that an editor shows as a space and YAML
+// does not take for one, as the end of a sentence.
+func invisible(data []byte) string {
+	for i, line := range strings.Split(string(data), "\n") {
+		switch {
+		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
+			return fmt.Sprintf("; line %d is indented with a tab, so use spaces", i+1)
+		case strings.ContainsRune(line, '\u00a0'):
+			return fmt.Sprintf("; line %d has a no-break space, so type a plain one", i+1)
+		}
+	}
+	return ""
 }
 
 // firstBadLine is the first line that is not UTF-8, or else 1.
@@ -126,7 +143,7 @@ func (l *loader) readEntry(key, node *yaml.Node) *Entry {
 	} else if spec, err := projector.Parse(l.text(n)); err != nil {
 		l.failf(n, "spec: %v", err)
 	} else {
-		e.spec = spec
+		e.spec = spec.Named(e.name)
 	}
 	e.states = l.names(at["states"])
 	invariants := l.names(at["invariants"])
