@@ -27,8 +27,9 @@ func (op *Operator) Align() error {
 	}
 	rows, cols = op.Labels()
 	return cmp.Or(
-		op.Constraints.alignRows("constraints", rows, cols),
-		op.Equilibria.alignRows("equilibria", rows, cols),
+		op.checkReordered(),
+		op.Constraints.alignStates("constraints", rows, cols),
+		op.Equilibria.alignStates("equilibria", rows, cols),
 		op.alignSigma(rows, cols),
 		op.alignTarget(rows, cols),
 	)
@@ -45,13 +46,10 @@ func (op *Operator) alignColumns() error {
 	if from == nil {
 		return err
 	}
-	if !op.Target.IsZero() && op.Target.ColLabels == nil {
-		// Its columns follow the operator's columns or its rows, as the spec decides.
-		return errorf(CodeBadShape, `the operator lists its states in one order down the rows and in another across the columns, and "target" has no column labels to say which it follows; label them, or use one order`)
-	}
-	if s := &op.Sigma; s.Rows == len(rows) && s.Cols == len(cols) && s.ColLabels == nil && (s.RowLabels == nil || equal(s.RowLabels, rows)) {
+	if s := &op.Sigma; !op.Reordered && s.Rows == len(rows) && s.Cols == len(cols) && s.ColLabels == nil && (s.RowLabels == nil || equal(s.RowLabels, rows)) {
 		s.RowLabels, s.ColLabels = rows, cols // it matches the operator entry by entry
 	}
+	op.Reordered = true
 	switch {
 	case op.Sparse != nil:
 		s, to := *op.Sparse, make([]int, len(from))
@@ -67,6 +65,32 @@ func (op *Operator) alignColumns() error {
 		op.Imag.takeCols(from)
 	}
 	return nil
+}
+
+// checkReordered refuses a side matrix that could follow the operator's columns
+// either as they were written or as they are now.
+func (op *Operator) checkReordered() error {
+	const message = `the operator lists its states in one order down the rows and in another across the columns, and %q has no %s labels to say which it follows; label them, or use one order`
+	switch t, s := &op.Target, &op.Sigma; {
+	case !op.Reordered:
+	case op.targetByState() && t.RowLabels == nil:
+		return errorf(CodeBadShape, message, "target", "row")
+	case !t.IsZero() && !op.targetByState() && t.ColLabels == nil:
+		return errorf(CodeBadShape, message, "target", "column")
+	case s.Rows > 1 && s.Cols > 1 && s.ColLabels == nil:
+		return errorf(CodeBadShape, message, "sigma", "column")
+	}
+	return nil
+}
+
+// targetByState reports whether the target has a row for each state, as a vector
+// has, and not one for each invariant.
+func (op *Operator) targetByState() bool {
+	t, invariants := &op.Target, max(1, op.Constraints.Cols)
+	if op.Constraints.Rows == 1 && t.Cols == 1 {
+		invariants = 1 // a vector, written as a row
+	}
+	return t.Cols == invariants && t.Rows != invariants
 }
 
 // columnOrder returns the old position of each column once they follow the
@@ -129,10 +153,22 @@ func (op *Operator) alignSigma(rows, cols []string) error {
 
 func (op *Operator) alignTarget(rows, cols []string) error {
 	t := &op.Target
-	if t.Cols == 1 && t.Rows != op.Constraints.Cols {
+	if op.targetByState() && t.Cols == 1 {
 		return t.alignRows("target", cols, rows)
 	}
+	if op.targetByState() {
+		return cmp.Or(t.alignRows("target", cols, rows), t.alignCols("target", op.Constraints.ColLabels))
+	}
 	return cmp.Or(t.alignRows("target", op.Constraints.ColLabels), t.alignCols("target", cols, rows))
+}
+
+// alignStates lines up a matrix with a row for each state, or a vector that is
+// written as a row.
+func (m *Matrix) alignStates(name string, wanted ...[]string) error {
+	if m.Rows == 1 {
+		return m.alignCols(name, wanted...)
+	}
+	return m.alignRows(name, wanted...)
 }
 
 func (m *Matrix) alignRows(name string, wanted ...[]string) error {

@@ -4,6 +4,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"github.com/invar-stream/invar/codec/internal/ipc"
 )
 
 func TestAlignSide(t *testing.T) {
@@ -47,5 +49,46 @@ func TestAlignedLabelsAllocateNothing(t *testing.T) {
 	op := decode(t, encode(t, decode(t, fixture(t, "forms/labels_target")))).Operators[0]
 	if n := testing.AllocsPerRun(10, func() { _ = op.Align() }); n != 0 {
 		t.Errorf("took %v allocations", n)
+	}
+}
+
+func TestAlignSideThatLiesTheOtherWay(t *testing.T) {
+	states, shuffled := []string{"a", "b", "c"}, []string{"c", "a", "b"}
+	op := Operator{
+		Dense:       Matrix{Rows: 3, Cols: 3, Data: make([]float64, 9), RowLabels: states, ColLabels: states},
+		Constraints: Matrix{Rows: 3, Cols: 2, Data: make([]float64, 6), ColLabels: []string{"mass", "charge"}},
+		Equilibria:  Matrix{Rows: 1, Cols: 3, Data: []float64{3, 1, 2}, ColLabels: shuffled},
+		Target:      Matrix{Rows: 3, Cols: 2, Data: []float64{6, 5, 2, 1, 4, 3}, RowLabels: shuffled, ColLabels: []string{"charge", "mass"}},
+	}
+	err := op.Align()
+	if err != nil || !reflect.DeepEqual(op.Equilibria.Data, []float64{1, 2, 3}) || !reflect.DeepEqual(op.Target.Data, []float64{1, 2, 3, 4, 5, 6}) {
+		t.Errorf("got the equilibria %v and the target %v, %v", op.Equilibria.Data, op.Target.Data, err)
+	}
+}
+
+func TestAttachingToAReorderedOperatorNeedsLabels(t *testing.T) {
+	op := Operator{Dense: Matrix{Rows: 2, Cols: 2, Data: []float64{1, 2, 3, 4}, RowLabels: []string{"a", "b"}, ColLabels: []string{"b", "a"}}}
+	if err := op.Align(); err != nil {
+		t.Fatal(err)
+	}
+	sigma, target, fine := op, op, op
+	sigma.Sigma = Matrix{Rows: 2, Cols: 2, Data: []float64{1, 2, 3, 4}}
+	wantError(t, sigma.Align(), CodeBadShape, `"sigma" has no column labels`)
+	target.Target = Matrix{Rows: 2, Cols: 1, Data: []float64{1, 2}}
+	wantError(t, target.Align(), CodeBadShape, `"target" has no row labels`)
+
+	fine.Sigma = Matrix{Rows: 2, Cols: 1, Data: []float64{1, 2}}
+	fine.Target = Matrix{Rows: 2, Cols: 1, Data: []float64{1, 2}, RowLabels: []string{"b", "a"}}
+	if err := fine.Align(); err != nil || !reflect.DeepEqual(fine.Target.Data, []float64{2, 1}) {
+		t.Errorf("got the target %v, %v", fine.Target.Data, err)
+	}
+}
+
+func TestFlattenedTwoByTwoMatrices(t *testing.T) {
+	for lists, refused := range map[int]bool{1: true, 3: false, 4: false, 8: false, 9: true} {
+		err := checkFlat(&column{field: &ipc.Field{Name: "operator"}}, &Matrix{Rows: lists, Cols: 4})
+		if refused != (err != nil) {
+			t.Errorf("%d lists of 4 gave %v", lists, err)
+		}
 	}
 }

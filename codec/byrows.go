@@ -44,9 +44,9 @@ func (f *byRows) decode(d *Decoder, s *ipc.Stream) error {
 	return fold(d, cur, s, f.columns, labels.used)
 }
 
-// checkFlat refuses vectors that may each be a whole matrix, flattened. Four
-// values are more often a row than a matrix, and a tensor states its shape, so
-// those are doubted only when they stand alone.
+// checkFlat refuses vectors that may each be a whole matrix, flattened. A tensor
+// states its shape, so it is doubted only when it stands alone. A few lists of
+// four values are more often the rows of a small model than 2 x 2 matrices.
 func checkFlat(c *column, m *Matrix) error {
 	root := int(math.Round(math.Sqrt(float64(m.Cols))))
 	square := root > 1 && root*root == m.Cols
@@ -54,7 +54,7 @@ func checkFlat(c *column, m *Matrix) error {
 	case m.Rows == m.Cols || c.rowLabels != nil || c.colLabels != nil:
 	case m.Rows == 1 && (square || c.tensor == nil):
 		return flattened(c, "is one flat list of %d values", m.Cols)
-	case square && root > 2 && c.tensor == nil:
+	case square && (root > 2 || m.Rows > 2*m.Cols) && c.tensor == nil:
 		return flattened(c, "has %d lists of %d values, so it is either one %d x %d matrix or %d of %d x %d", m.Rows, m.Cols, m.Rows, m.Cols, m.Rows, root, root)
 	}
 	return nil

@@ -169,6 +169,9 @@ func TestEveryFormChangesInPlace(t *testing.T) {
 		if op.Sparse != nil {
 			op.Sparse.Value[0], op.Sparse.Row[0] = 64, 1
 		}
+		for i := range m.Operators {
+			m.Operators[i].Reordered = false // the encoded columns are in order
+		}
 		if got := decode(t, encode(t, m)).Operators; !reflect.DeepEqual(got, m.Operators) {
 			t.Errorf("%s: got %v, want %v", c.Name, got, m.Operators)
 		}

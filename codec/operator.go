@@ -43,6 +43,10 @@ type Operator struct {
 	// float64. Decoding sets it for a complex, sparse or factored float32 input.
 	Float32 bool
 
+	// Reordered says that the columns were moved into the order of the rows. A
+	// matrix that is attached later then needs labels to say which order it has.
+	Reordered bool
+
 	// Each of these may be absent. Their decoded values are read-only.
 	Constraints, Target, Sigma, Equilibria Matrix
 }

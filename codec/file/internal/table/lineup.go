@@ -35,6 +35,7 @@ func (p *parser) lineUp(op *codec.Operator) error {
 			move(values, old, from, to)
 		}
 	}
+	op.Reordered = true
 	p.Notef("put the columns in the order of the row labels")
 	return nil
 }
