@@ -52,8 +52,8 @@ func pool(a, minus matrix) *pooled {
 	}
 	if !everywhere {
 		for _, s := range patterns {
-			for _, e := range s.entries {
-				visit(e.i, e.j)
+			for k, i := range s.Row {
+				visit(i, s.Col[k])
 			}
 		}
 		return p

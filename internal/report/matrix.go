@@ -108,65 +108,77 @@ func (f factored) mulVec(dst, x []float64, transpose bool) {
 
 // sparse holds its entries in row-major order, each place once.
 type sparse struct {
-	rows, cols int
-	entries    []entry
-	start      []int // of each row in entries, and then their end
+	*codec.Sparse
+	start []int // of each row in the entries, and then their end
 }
 
-type entry struct {
-	i, j int
-	v    float64
-}
-
+// newSparse shares the entries of c if they are in order, as an answer's are.
 func newSparse(c *codec.Sparse) *sparse {
-	all := make([]entry, len(c.Value))
-	for k, v := range c.Value {
-		all[k] = entry{c.Row[k], c.Col[k], v}
-	}
-	slices.SortFunc(all, func(a, b entry) int { return cmp.Or(a.i-b.i, a.j-b.j) })
-	s := &sparse{rows: c.Rows, cols: c.Cols, entries: all[:0], start: make([]int, c.Rows+1)}
-	for _, e := range all {
-		if last := len(s.entries) - 1; last >= 0 && s.entries[last].i == e.i && s.entries[last].j == e.j {
-			s.entries[last].v += e.v
-			continue
+	compare := func(a, b int) int { return cmp.Or(c.Row[a]-c.Row[b], c.Col[a]-c.Col[b]) }
+	s := &sparse{Sparse: c, start: make([]int, c.Rows+1)}
+	for k := 1; k < len(c.Value); k++ {
+		if compare(k-1, k) >= 0 {
+			s.Sparse = merged(c, compare)
+			break
 		}
-		s.entries = append(s.entries, e)
-		s.start[e.i+1]++
 	}
-	for i := range s.rows {
+	for _, i := range s.Row {
+		s.start[i+1]++
+	}
+	for i := range s.Rows {
 		s.start[i+1] += s.start[i]
 	}
 	return s
 }
 
-func (s *sparse) Dims() (rows, cols int) { return s.rows, s.cols }
-func (s *sparse) stored() int            { return len(s.entries) + s.rows }
+// merged returns the entries of c in order, with those of one place added up.
+func merged(c *codec.Sparse, compare func(a, b int) int) *codec.Sparse {
+	n := len(c.Value)
+	order := make([]int, n)
+	for k := range order {
+		order[k] = k
+	}
+	slices.SortFunc(order, compare)
+	// Row takes over the order's memory, and never runs ahead of the reading.
+	m := &codec.Sparse{Rows: c.Rows, Cols: c.Cols, Row: order[:0], Col: make([]int, 0, n), Value: make([]float64, 0, n)}
+	for _, k := range order {
+		if last := len(m.Row) - 1; last >= 0 && m.Row[last] == c.Row[k] && m.Col[last] == c.Col[k] {
+			m.Value[last] += c.Value[k]
+			continue
+		}
+		m.Row, m.Col, m.Value = append(m.Row, c.Row[k]), append(m.Col, c.Col[k]), append(m.Value, c.Value[k])
+	}
+	return m
+}
+
+func (s *sparse) Dims() (rows, cols int) { return s.Rows, s.Cols }
+func (s *sparse) stored() int            { return len(s.Value) + s.Rows }
 
 func (s *sparse) At(i, j int) float64 {
-	row := s.entries[s.start[i]:s.start[i+1]]
-	if k, ok := slices.BinarySearchFunc(row, j, func(e entry, j int) int { return e.j - j }); ok {
-		return row[k].v
+	if k, ok := slices.BinarySearch(s.Col[s.start[i]:s.start[i+1]], j); ok {
+		return s.Value[s.start[i]+k]
 	}
 	return 0
 }
 
 func (s *sparse) mulVec(dst, x []float64, transpose bool) {
 	clear(dst)
-	for _, e := range s.entries {
-		if transpose {
-			e.i, e.j = e.j, e.i
-		}
-		dst[e.i] += e.v * x[e.j]
+	to, from := s.Row, s.Col
+	if transpose {
+		to, from = from, to
+	}
+	for k, v := range s.Value {
+		dst[to[k]] += v * x[from[k]]
 	}
 }
 
 // norm returns √(‖A‖₁‖A‖∞), which unlike the Frobenius norm does not grow with
 // the number of states.
 func (s *sparse) norm() float64 {
-	rows, cols := make([]float64, s.rows), make([]float64, s.cols)
-	for _, e := range s.entries {
-		rows[e.i] += math.Abs(e.v)
-		cols[e.j] += math.Abs(e.v)
+	rows, cols := make([]float64, s.Rows), make([]float64, s.Cols)
+	for k, v := range s.Value {
+		rows[s.Row[k]] += math.Abs(v)
+		cols[s.Col[k]] += math.Abs(v)
 	}
 	return math.Sqrt(slices.Max(rows)) * math.Sqrt(slices.Max(cols))
 }

@@ -49,7 +49,7 @@ func (s *study) lead() string {
 	form := "operator"
 	switch m := s.sides[0].re.(type) {
 	case *sparse:
-		form = "sparse operator (" + counted(len(m.entries), "stored value") + ")"
+		form = "sparse operator (" + counted(len(m.Value), "stored value") + ")"
 	case factored:
 		form = fmt.Sprintf("factored operator (rank %d)", m.rank())
 	}
