@@ -1,6 +1,7 @@
 package projector
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -35,6 +36,11 @@ func solveEmbedded(s *Spec, p *Problem, a complexMatrix, r *Result) (complexMatr
 	b.p.Work.addSolve(report)
 	if err == nil && s.has("orthogonal") {
 		err = completeUnitary(x)
+	}
+	if empty, ok := errors.AsType[*nearest.Infeasible](err); ok {
+		// From a place in the embedding to that in the operator; -1 stands for none.
+		fold := func(i int) int { return min(i, i%b.states) }
+		empty.State, empty.Line = fold(empty.State), fold(empty.Line)
 	}
 	if err != nil {
 		return a, b.explain(err, report)
@@ -91,6 +97,8 @@ func (s *Spec) bindEmbedded(p *Problem, a complexMatrix) (*binding, error) {
 	if err != nil {
 		return nil, err
 	}
+	imag := s.linesOf(a.im)
+	b.imag = &imag
 	tol := roundingFor(2*states, s.single(p))
 	b.Tolerance = line.Tolerance{Relative: tol.relative, Floor: tol.floor}
 	if b.Sigma != nil {
@@ -109,7 +117,7 @@ func (s *Spec) bindEmbedded(p *Problem, a complexMatrix) (*binding, error) {
 		case nearest.Mirror, nearest.Spectral:
 			b.Rules = append(b.Rules, rule)
 		default:
-			b.Rules = append(b.Rules, &eachPart{nearest.Problem{Rules: []nearest.Rule{rule}, Tolerance: b.Tolerance}})
+			b.Rules = append(b.Rules, nearest.Blocks{Rule: rule, Order: states})
 		}
 	}
 	return b, nil
@@ -127,27 +135,6 @@ func (b *binding) embeddedInvariants(x nearest.Matrix) (norms []float64) {
 		norms = append(norms, saturate(v))
 	}
 	return norms
-}
-
-// eachPart is the set of embeddings whose two parts obey a linear rule.
-type eachPart struct{ rule nearest.Problem }
-
-func (e *eachPart) Measure(x nearest.Matrix, tol line.Tolerance) (float64, bool) {
-	re, im := parts(x)
-	u, reHolds := e.rule.Rules[0].Measure(re, tol)
-	v, imHolds := e.rule.Rules[0].Measure(im, tol)
-	return math.Sqrt2 * math.Hypot(u, v), reHolds && imHolds
-}
-
-func (e *eachPart) Project(x nearest.Matrix) error {
-	re, im := parts(x)
-	for _, part := range []nearest.Matrix{re, im} {
-		if _, err := e.rule.Project(part); err != nil {
-			return err
-		}
-	}
-	copy(x.Data, blocks(re, im, -1).Data)
-	return nil
 }
 
 // linesOf returns a view of d's lines, without the control inputs.

@@ -135,3 +135,25 @@ func TestComplexReport(t *testing.T) {
 		t.Errorf("the change has rank %d, want 1", r.ChangeRank)
 	}
 }
+
+func TestComplexPatternsAreExactBesideASpectrum(t *testing.T) {
+	const n = 6
+	for _, spec := range []string{"banded+conserve+dissipative:lower=1,upper=2", "banded+psd+toeplitz:lower=2,upper=2"} {
+		r := project(t, spec, projector.Problem{Operator: gaussian(seeded(4), n, n), Imag: gaussian(seeded(5), n, n)})
+		if re, im := r.Operator.At(n-1, 0), r.Imag.At(0, n-1); re != 0 || im != 0 {
+			t.Errorf("%s leaves %g and %g outside the band", spec, re, im)
+		}
+		if again := project(t, spec, projector.Problem{Operator: r.Operator, Imag: r.Imag}); again.Changed {
+			t.Errorf("%s moves its own result by %g", spec, again.Change)
+		}
+	}
+}
+
+func TestComplexPinThatCannotComplyIsPlaced(t *testing.T) {
+	p := projector.Problem{
+		Operator: rows([]float64{1, 0}, []float64{0, 1}),
+		Imag:     rows([]float64{0, 0}, []float64{0, 2}),
+		Sigma:    rows([]float64{1, 1}, []float64{1, 0}),
+	}
+	wantError(t, parse(t, "psd").Project(&p, new(projector.Result)), projector.CodeInfeasible, "row 1, column 1, counting from 0, must stay (1+2i)")
+}

@@ -49,8 +49,12 @@ func (b *binding) infeasible(e *nearest.Infeasible) error {
 		given = " with the entries pinned by " + strings.Join(pins, " and ")
 	}
 	if e.Cause == nearest.PinnedEntry {
+		var value any = b.a.At(e.State, e.Line)
+		if b.imag != nil {
+			value = complex(b.a.At(e.State, e.Line), b.imag.At(e.State, e.Line))
+		}
 		return errorf(CodeInfeasible, "no operator is %s%s: the one at %s must stay %g, which that rules out: correct the pinned values, or %s",
-			name, given, b.position(e.State, e.Line), b.a.At(e.State, e.Line), strings.Join(fixes, ", or "))
+			name, given, b.position(e.State, e.Line), value, strings.Join(fixes, ", or "))
 	}
 	if len(b.s.kinds) > 1 {
 		fixes = append(fixes, "drop a kind")
@@ -85,7 +89,7 @@ func (b *binding) infeasible(e *nearest.Infeasible) error {
 
 func (b *binding) lineIsZero(j int) bool {
 	for i := range b.states {
-		if b.a.At(i, j) != 0 {
+		if b.a.At(i, j) != 0 || b.imag != nil && b.imag.At(i, j) != 0 {
 			return false
 		}
 	}

@@ -23,6 +23,9 @@ func (s *Spec) projectForm(p *Problem, r *Result) error {
 	}
 	if err == nil {
 		p.Work.addFactorisations(s, p, r)
+		if !r.Changed && !r.Iterative {
+			s.certifyValid(r, r.work.norm)
+		}
 	}
 	return err
 }

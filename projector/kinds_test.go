@@ -218,3 +218,22 @@ func TestCustomKindFromAnotherModule(t *testing.T) {
 		t.Errorf("got %v and\n%s", err, out)
 	}
 }
+
+// With weights that all differ, only the operator that moves nothing obeys the three kinds.
+func TestDissipativeBalanceLeavesOnlyRest(t *testing.T) {
+	for _, spec := range []string{"dissipative+reversible+steady", "conserve+dissipative+reversible"} {
+		p := projector.Problem{Operator: gaussian(seeded(1), 5, 5), Equilibria: column(1, 2, 3, 5, 8)}
+		near(t, spec, norm(project(t, spec, p).Operator), 0, 1e-15)
+		identity := mat.NewDiagDense(5, []float64{1, 1, 1, 1, 1})
+		near(t, spec+" in discrete time", norm(plus(project(t, spec+":time=discrete", p).Operator, -1, identity)), 0, 1e-15)
+	}
+}
+
+func TestValidOperatorIsCertifiedToo(t *testing.T) {
+	for _, spec := range []string{"doubly-stochastic", "stochastic+symmetric"} {
+		r := project(t, spec, projector.Problem{Operator: rows([]float64{0.25, 0.75}, []float64{0.75, 0.25})})
+		if r.Changed || !r.Iterative || r.Iterations != 0 || r.Optimality != 0 {
+			t.Errorf("%s: got %+v", spec, r)
+		}
+	}
+}

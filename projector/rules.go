@@ -12,9 +12,10 @@ import (
 // binding turns a spec and a problem into the rules of package nearest.
 type binding struct {
 	nearest.Problem
-	s *Spec
-	p *Problem
-	a *kernel.Matrix // the operator without its control inputs
+	s    *Spec
+	p    *Problem
+	a    *kernel.Matrix // the operator without its control inputs
+	imag *kernel.Matrix // its imaginary part, if the rules are for both
 
 	states, lines int
 	conserver     *conserver // bound if conserve is named

@@ -100,6 +100,14 @@ func (s *Spec) setIterations(r *Result, report nearest.Report) {
 	}
 }
 
+// certifyValid gives an operator that was left alone the fields that its spec's
+// reports have otherwise. It is its own nearest point as far as it is feasible.
+func (s *Spec) certifyValid(r *Result, norm float64) {
+	if r.Iterative = len(s.kinds) > 1 || s.kinds[0].Name == "doubly-stochastic"; r.Iterative && norm > 0 {
+		r.Optimality = saturate(r.ViolationBefore / norm)
+	}
+}
+
 // byLines returns a copy of a.
 func byLines(a *kernel.Matrix) nearest.Matrix {
 	states, lines := a.Dims()

@@ -66,6 +66,13 @@ func (t *ties) add(rule Rule, x Matrix) {
 		for i := range n {
 			t.join(int(r)*n+i, 1, i*n+int(r), -1)
 		}
+	case uncoupled:
+		for i := range n {
+			if j := int(r); i != j {
+				t.join(j*n+i, 1, j*n+i, 0)
+				t.join(i*n+j, 1, i*n+j, 0)
+			}
+		}
 	case *Balance:
 		for j := range n {
 			for i := range j {
@@ -73,13 +80,21 @@ func (t *ties) add(rule Rule, x Matrix) {
 			}
 		}
 	case Pattern:
-		first := make([]int, n+x.Lines) // one past the first entry of each diagonal
-		for e := range x.Data {
-			if d := r.diagonal(x, e%n, e/n); first[d] == 0 {
-				first[d] = e + 1
-			} else {
-				t.join(e, 1, first[d]-1, 1)
-			}
+		t.addPattern(r, x, func(e int) int { return e })
+	case Blocks:
+		r.each(x, func(block Matrix, at func(int) int) { t.addPattern(r.Rule.(Pattern), block, at) })
+	}
+}
+
+// addPattern ties the diagonals of x, whose entry e is entry at(e) of the whole.
+func (t *ties) addPattern(p Pattern, x Matrix, at func(e int) int) {
+	n := x.States
+	first := make([]int, n+x.Lines) // one past the first entry of each diagonal
+	for e := range x.Data {
+		if d := p.diagonal(x, e%n, e/n); first[d] == 0 {
+			first[d] = at(e) + 1
+		} else {
+			t.join(at(e), 1, first[d]-1, 1)
 		}
 	}
 }

@@ -32,6 +32,12 @@ func (p *polyhedron) complete(sets []Set) error {
 			p.addSums(flipped(s, 1))
 		}
 	}
+	contraction := slices.Contains(sets, Set(Contraction))
+	for j := 0; j < p.input.Lines && (dissipative || contraction); j++ {
+		if p.isolated(j, dissipative, contraction) {
+			p.add(uncoupled(j))
+		}
+	}
 	if err := p.prepare(); err != nil || !psd && !dissipative {
 		return err
 	}
@@ -69,6 +75,29 @@ func (p *polyhedron) flat(j int, negative bool) bool {
 	return p.pinned(e) && p.input.Data[e] == 0
 }
 
+// isolated reports whether detailed balance makes eⱼ a null vector of a
+// dissipative X, or of X - I for a contraction. That null space is the transpose's
+// too, and so is closed under diag(π).
+// It then holds the part of any null vector on a state whose weight no other shares.
+func (p *polyhedron) isolated(j int, dissipative, contraction bool) bool {
+	const distinct = 1e-6 // far above the errors of a computed π
+	for _, rule := range p.ties {
+		b, ok := rule.(*Balance)
+		if !ok {
+			continue
+		}
+		for i, w := range b.Weights {
+			if i != j && math.Abs(w-b.Weights[j]) <= distinct*max(w, b.Weights[j]) {
+				return false
+			}
+		}
+		return slices.ContainsFunc(slices.Concat(p.along, p.across), func(s *Sums) bool {
+			return math.Abs(s.Weights[j]) > distinct && (dissipative && peak(s.Goal) == 0 || contraction && slices.Equal(s.Weights, s.Goal))
+		})
+	}
+	return false
+}
+
 func orthogonal(x, y []float64) bool {
 	var sum, size float64
 	for i, v := range x {
@@ -76,6 +105,12 @@ func orthogonal(x, y []float64) bool {
 	}
 	return math.Abs(sum) <= 4*eps*size
 }
+
+// uncoupled says that this line, and this state, are zero off the diagonal.
+type uncoupled int
+
+// Measure finds nothing: the rules that imply this one are measured.
+func (uncoupled) Measure(Matrix, line.Tolerance) (float64, bool) { return 0, true }
 
 // skewLine says that this line of X + Xᵀ is zero.
 type skewLine int

@@ -36,6 +36,13 @@ func (p *polyhedron) add(rule Rule) {
 		p.signs = &r
 	case Band:
 		p.bands = append(p.bands, r)
+	case Blocks:
+		if band, ok := r.Rule.(Band); ok {
+			band.period = r.Order
+			p.add(band)
+		} else {
+			p.ties = append(p.ties, rule)
+		}
 	default:
 		p.ties = append(p.ties, rule)
 	}

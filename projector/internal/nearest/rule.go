@@ -176,9 +176,15 @@ func (s Signs) Measure(x Matrix, _ line.Tolerance) (float64, bool) {
 
 // Band says that entry i of line j is zero unless j-Before ≤ i ≤ j+After. A
 // negative bound is no bound.
-type Band struct{ Before, After int }
+type Band struct {
+	Before, After int
+	period        int // the order of its blocks, if it is repeated
+}
 
 func (b Band) excludes(i, j int) bool {
+	if b.period > 0 {
+		i, j = i%b.period, j%b.period
+	}
 	return b.Before >= 0 && j-i > b.Before || b.After >= 0 && i-j > b.After
 }
 
