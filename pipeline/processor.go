@@ -10,7 +10,8 @@ type SizeLimits map[string]int
 type Processor interface {
 	// Process appends the answer to in to out and returns the longer slice.
 	// Every record appended fits limits. The records may share memory with
-	// in, which Process does not modify.
+	// in, which Process does not modify. [Run] uses the memory of both again,
+	// so a Processor copies whatever bytes it keeps after the call.
 	//
 	// Bad input is no error: its answer is a dead letter and a report. An
 	// error means that no answer can be given now (ctx ended, or the object

@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/internal/buffers"
 )
 
 // publish appends the output record, if there is one, and the reports. The plan
@@ -31,6 +32,9 @@ func (w *worker) publish(ctx context.Context, p *plan, value []byte, out []Recor
 			if rec, err = w.oversized(ctx, rec, limit); err != nil {
 				return nil, err
 			}
+		}
+		if len(rec.Value) >= buffers.MinBytes {
+			rec.buffer = new(value)
 		}
 		out = append(out, rec)
 	}

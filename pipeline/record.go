@@ -22,6 +22,10 @@ type Record struct {
 	Key       []byte
 	Value     []byte
 	Headers   []Header
+
+	// buffer, if set, is the memory that a [Step] made Value in. [Run] uses it
+	// again once the answer that this record leads has been acknowledged.
+	buffer *[]byte
 }
 
 // Upper bounds on what Kafka's format adds to a record alone in its batch, and

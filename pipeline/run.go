@@ -10,6 +10,8 @@ import (
 	"runtime"
 	"sync"
 	"time"
+
+	"github.com/invar-stream/invar/internal/buffers"
 )
 
 // RunOptions configures [Run]. The zero value of each field is its default.
@@ -70,6 +72,7 @@ func Run(ctx context.Context, t Transport, p Processor, o RunOptions) (err error
 	if o, err = o.withDefaults(); err != nil {
 		return err
 	}
+	defer buffers.Allow(o.MaxBytes / 2)()
 	for ctx.Err() == nil {
 		session, err := t.Join(ctx)
 		if err != nil {

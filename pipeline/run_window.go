@@ -3,6 +3,8 @@ package pipeline
 import (
 	"sync"
 	"time"
+
+	"github.com/invar-stream/invar/internal/buffers"
 )
 
 const (
@@ -190,6 +192,9 @@ func (w *window) release(round []*slot) {
 	for _, s := range round {
 		in += s.inBytes
 		out += s.outBytes
+		if len(s.out) > 0 && s.out[0].buffer != nil {
+			buffers.Put(*s.out[0].buffer)
+		}
 		*s = slot{out: recycle(s.out, 4), stored: recycle(s.stored, 64)}
 	}
 	w.mu.Lock()

@@ -6,13 +6,13 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io"
 	"math"
 	"time"
 
 	"github.com/segmentio/kafka-go/compress"
 
+	"github.com/invar-stream/invar/internal/kafkaclient/internal/crc32c"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -38,6 +38,8 @@ type logReader struct {
 
 	aborted  []abortedTxn   // not yet reached, by first offset
 	aborting map[int64]bool // producers inside an aborted transaction
+
+	batchBytes int // the size of the last whole batch that was not a marker
 
 	// The open batch.
 	header   []byte
@@ -94,14 +96,14 @@ func (l *logReader) open() (bool, error) {
 	}
 	batch := l.data[:size]
 	l.data = l.data[size:]
-	if crc32.Checksum(batch[atAttributes:], castagnoli) != be.Uint32(batch[atCRC:]) {
+	if crc32c.Update(0, batch[atAttributes:]) != be.Uint32(batch[atCRC:]) {
 		return false, errors.New("a batch fails its CRC check")
 	}
 	l.header = batch[:batchHeader]
 	if l.ruledOut() {
 		return true, nil
 	}
-	l.left = int32(be.Uint32(batch[atCount:]))
+	l.left, l.batchBytes = int32(be.Uint32(batch[atCount:])), len(batch)
 	records := batch[batchHeader:]
 	switch id := compress.Compression(l.attributes() & codecMask); {
 	case l.left <= 0:
@@ -122,6 +124,9 @@ func (l *logReader) open() (bool, error) {
 	}
 	return true, nil
 }
+
+// inPlace reports whether the record just read lies in the response itself.
+func (l *logReader) inPlace() bool { return l.inflater == nil && l.aborting == nil }
 
 func (l *logReader) attributes() uint16 { return be.Uint16(l.header[atAttributes:]) }
 

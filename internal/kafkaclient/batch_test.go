@@ -31,7 +31,7 @@ func batchOf(base int64, values ...[]byte) []byte {
 // seal corrects the length and the CRC of an edited batch.
 func seal(batch []byte) []byte {
 	be.PutUint32(batch[atLength:], uint32(len(batch)-lengthPrefix))
-	be.PutUint32(batch[atCRC:], crc32.Checksum(batch[atAttributes:], castagnoli))
+	be.PutUint32(batch[atCRC:], crc32.Checksum(batch[atAttributes:], crc32.MakeTable(crc32.Castagnoli)))
 	return batch
 }
 

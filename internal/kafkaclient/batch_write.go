@@ -1,9 +1,9 @@
 package kafkaclient
 
 import (
-	"hash/crc32"
 	"math/bits"
 
+	"github.com/invar-stream/invar/internal/kafkaclient/internal/crc32c"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -89,7 +89,7 @@ func (w *batchWriter) end() {
 	be.PutUint32(h[atCount:], uint32(w.count))
 	var crc uint32
 	for _, piece := range w.req.pieces(w.at + atAttributes) {
-		crc = crc32.Update(crc, castagnoli, piece)
+		crc = crc32c.Update(crc, piece)
 	}
 	be.PutUint32(h[atCRC:], crc)
 }

@@ -1,6 +1,7 @@
 package kafkaclient
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -42,12 +43,18 @@ type Consumer struct {
 	unread  []*partition // those with a response to decode
 	records []pipeline.Record
 	arena   arena
+
+	batchBytes int     // the size of the last batch read
+	loans      []*loan // responses whose records are in use, oldest first
+	reclaiming bool    // Reclaim has been called
+	rewound    bool    // a partition is being read again
 }
 
 type partition struct {
-	id  int32
-	end int64
-	log logReader
+	id   int32
+	end  int64
+	log  logReader
+	loan *loan // of the response that log reads
 
 	busy       bool // in a request, or in unread
 	failed     bool // its last fetch failed
@@ -62,6 +69,7 @@ type fetchReply struct {
 	addr  string
 	asked []*partition
 	parts map[int32]fetched
+	body  []byte
 	err   error
 }
 
@@ -105,7 +113,7 @@ func (c *Consumer) Close() {
 // Fetch returns the next records, stopping once their sizes total maxBytes. It
 // returns none after a wait in vain, or when only the positions moved, and
 // [io.EOF] when every partition is at its end. The slice is valid until the next
-// call; the bytes in it are the caller's.
+// call; the bytes in it are the caller's, until [Consumer.Reclaim].
 func (c *Consumer) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, error) {
 	clear(c.records)
 	c.records = c.records[:0]
@@ -172,11 +180,11 @@ func (c *Consumer) ask(ctx context.Context, maxBytes int) error {
 			p.busy = true
 		}
 		c.inFlight[addr] = true
-		req := fetchRequest(c.topic, parts, min(max(maxBytes/len(leaders), 1), 1<<30))
+		req := fetchRequest(c.topic, parts, wholeBatches(min(max(maxBytes/len(leaders), 1), 1<<30), c.batchBytes))
 		go func() {
-			res, err := c.client.fetch(c.ctx, addr, req)
+			res, body, err := c.client.fetch(c.ctx, addr, req)
 			select {
-			case c.replies <- fetchReply{addr, parts, res, err}:
+			case c.replies <- fetchReply{addr, parts, res, body, err}:
 			case <-c.ctx.Done():
 			}
 		}()
@@ -212,7 +220,7 @@ func (c *Consumer) locate(ctx context.Context, p *partition) error {
 		if at > last {
 			c.client.log.Error("the position is past the end of the partition, which was truncated or made anew; reading it again from the start",
 				"topic", c.topic, "partition", p.id, "position", at, "end", last)
-			p.log.next, p.end = first, endAfterTruncation(p.end, last)
+			p.log.next, p.end, c.rewound = first, endAfterTruncation(p.end, last), true
 		}
 	}
 	p.outOfRange = false
@@ -257,6 +265,7 @@ func (c *Consumer) await(ctx context.Context) error {
 
 func (c *Consumer) accept(r fetchReply) error {
 	delete(c.inFlight, r.addr)
+	l := &loan{buf: r.body}
 	for _, p := range r.asked {
 		f, err := r.parts[p.id], r.err
 		if err == nil && f.code != 0 {
@@ -270,7 +279,8 @@ func (c *Consumer) accept(r fetchReply) error {
 				return err
 			}
 		case len(f.data) > 0:
-			p.busy = true
+			p.busy, p.loan = true, l
+			l.unread++
 			p.log.data, p.log.aborted = f.data, f.aborted
 			if len(f.aborted) > 0 {
 				p.log.aborting = map[int64]bool{}
@@ -301,10 +311,15 @@ func (c *Consumer) decode(maxBytes int) error {
 		if ok && r.Offset < p.end {
 			c.records = append(c.records, r)
 			size += r.Size()
+			if p.log.inPlace() {
+				p.loan.lend(p.id, r.Offset+1)
+			}
 			continue
 		}
+		c.batchBytes = cmp.Or(p.log.batchBytes, c.batchBytes)
 		p.log.reset()
-		p.busy = false
+		c.settle(p.loan)
+		p.busy, p.loan = false, nil
 		c.unread = c.unread[1:]
 		if err != nil && p.log.next < p.end {
 			if err := c.damage(p, err); err != nil {

@@ -8,6 +8,8 @@ import (
 
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
+
+	"github.com/invar-stream/invar/internal/buffers"
 )
 
 // fetchWaitMs is how long a broker may hold a fetch that finds nothing. It
@@ -47,17 +49,27 @@ func fetchRequest(topic string, parts []*partition, maxBytes int) *request {
 	return req
 }
 
+// wholeBatches lowers maxBytes to just above a multiple of a batch's size. A broker
+// cuts its response at the limit, and the batch that it cuts must be sent again.
+func wholeBatches(maxBytes, batchBytes int) int {
+	padded := batchBytes + batchBytes/256
+	if padded == 0 || padded > maxBytes {
+		return maxBytes
+	}
+	return maxBytes - maxBytes%padded
+}
+
 // fetch reads the response into one buffer, which the records then share.
-func (c *Client) fetch(ctx context.Context, addr string, req *request) (map[int32]fetched, error) {
-	var body []byte
-	err := c.with(ctx, addr, requestTimeout, func(cn *conn) (err error) {
+func (c *Client) fetch(ctx context.Context, addr string, req *request) (parts map[int32]fetched, body []byte, err error) {
+	err = c.with(ctx, addr, requestTimeout, func(cn *conn) (err error) {
 		body, err = cn.exchange(req, fetchVersion)
 		return err
 	})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return parseFetch(body)
+	parts, err = parseFetch(body)
+	return parts, body, err
 }
 
 // exchange sends a request that is encoded here, and returns the raw response.
@@ -73,7 +85,7 @@ func (cn *conn) exchange(req *request, version int16) ([]byte, error) {
 	if n < 0 {
 		return nil, errMalformed
 	}
-	body := make([]byte, n)
+	body := buffers.Get(int(n))
 	_, err := io.ReadFull(cn, body)
 	return body, err
 }

@@ -3,7 +3,6 @@ package kafkaclient
 import (
 	"encoding/binary"
 	"errors"
-	"hash/crc32"
 	"net"
 
 	"github.com/segmentio/kafka-go/protocol"
@@ -11,7 +10,6 @@ import (
 
 var (
 	be           = binary.BigEndian
-	castagnoli   = crc32.MakeTable(crc32.Castagnoli)
 	errMalformed = errors.New("the broker's response is malformed")
 )
 

@@ -1,6 +1,10 @@
 package ipc
 
-import "bytes"
+import (
+	"bytes"
+
+	"github.com/invar-stream/invar/internal/buffers"
+)
 
 // Writer assembles uncompressed streams, reusing its scratch memory.
 type Writer struct {
@@ -39,9 +43,7 @@ func (w *Writer) Write(schema []byte, batches []Batch) []byte {
 	}
 	w.add(endOfStream)
 
-	// Unlike make, Join does not zero the memory that it is about to fill. The
-	// allocator aligns a size that is a multiple of 8 to 8.
-	out := bytes.Join(w.pieces, nil)
+	out := w.join()
 	for _, p := range w.placed {
 		*p.buffer = out[p.start : p.start+p.size : p.start+p.size]
 	}
@@ -49,6 +51,20 @@ func (w *Writer) Write(schema []byte, batches []Batch) []byte {
 		*w = Writer{}
 	}
 	w.pieces, w.placed, w.meta, w.size = recycle(w.pieces), recycle(w.placed), w.meta[:0], 0
+	return out
+}
+
+// join returns the pieces in memory that has no other user, and that nobody has
+// zeroed first. The allocator aligns a size that is a multiple of 8 to 8.
+func (w *Writer) join() []byte {
+	out := buffers.Take(w.size)
+	if out == nil {
+		return bytes.Join(w.pieces, nil)
+	}
+	out = out[:0]
+	for _, piece := range w.pieces {
+		out = append(out, piece...)
+	}
 	return out
 }
 

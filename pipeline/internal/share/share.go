@@ -123,6 +123,7 @@ func (sh *Share) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, er
 		sh.located = true
 	}
 	for {
+		sh.reclaim()
 		records, err := sh.consumer.Fetch(ctx, maxBytes)
 		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a broken connection
 			return nil, sh.idle(ctx)
@@ -135,6 +136,13 @@ func (sh *Share) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, er
 			return records, nil
 		}
 	}
+}
+
+// reclaim frees the memory of the records that have been acknowledged.
+func (sh *Share) reclaim() {
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	sh.consumer.Reclaim(func(partition int32) int64 { return sh.progress[partition].acked })
 }
 
 func (sh *Share) idle(ctx context.Context) error {

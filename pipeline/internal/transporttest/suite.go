@@ -34,6 +34,7 @@ func Run(t *testing.T, s Subject, brokers []string) {
 		"added partitions":            {run: testAddedPartitions},
 		"input lost to retention":     {run: testRetention},
 		"larger than the budget":      {run: testOverBudget},
+		"buffers are used again":      {run: testReuse},
 		"limit lowered":               {run: testLoweredLimit},
 		"missing topic":               {run: testMissingTopic},
 		"unreachable broker":          {run: testUnreachable},
