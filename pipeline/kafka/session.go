@@ -18,7 +18,8 @@ const (
 	// commitInterval bounds the work that a crash makes another member repeat.
 	commitInterval = 100 * time.Millisecond
 
-	commitTimeout = 3 * time.Second
+	commitTimeout  = 3 * time.Second
+	repeatInterval = time.Second
 )
 
 // session is one generation of the group. It commits through that generation
@@ -88,7 +89,14 @@ func (s *session) Close(ctx context.Context) error {
 // keepCommitting commits at intervals while the share is held.
 func (s *session) keepCommitting() {
 	outage := kafkaclient.Outage{Log: s.Logger, Activity: "committing"}
+	// A commit that failed may yet reach the broker, after later ones, and take
+	// the offsets back. So from then on, even offsets that rest are sent again.
+	var repeatAt time.Time
 	for share.Sleep(s.Held, commitInterval) == nil {
+		if !repeatAt.IsZero() && time.Now().After(repeatAt) {
+			s.Doubt()
+			repeatAt = time.Now().Add(repeatInterval)
+		}
 		// A commit that is under way is seen to its end, or it could reach
 		// the broker after the last one and take the offsets back.
 		ctx, cancel := context.WithTimeout(context.Background(), commitTimeout)
@@ -97,6 +105,7 @@ func (s *session) keepCommitting() {
 			outage.Over()
 		case passing(err):
 			_, _ = outage.Failed(err)
+			repeatAt = time.Now().Add(repeatInterval)
 		default:
 			s.Revoke() // the last commit reports it, if it lasts
 		}

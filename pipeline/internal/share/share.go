@@ -240,6 +240,15 @@ func (sh *Share) Commit(commit func(offsets map[int32]int64) error) error {
 	return nil
 }
 
+// Doubt makes the next Commit pass every offset, whether it has moved or not.
+func (sh *Share) Doubt() {
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	for _, p := range sh.progress {
+		p.committed = -1
+	}
+}
+
 // Release revokes the share and ends its requests. No Fetch may be running.
 func (sh *Share) Release() {
 	sh.Revoke()

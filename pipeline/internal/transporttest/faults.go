@@ -10,6 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
+	"github.com/twmb/franz-go/pkg/kversion"
 
 	"github.com/invar-stream/invar/pipeline"
 )
@@ -40,6 +41,7 @@ func RunFaults(t *testing.T, s Subject) {
 		"first broker is gone":   {run: testSeedGone},
 		"output blocked":         {run: testBlockedOutput},
 		"commits refused":        {run: testRefusedCommits},
+		"a commit arrives late":  {run: testLateCommit},
 		"no right to write":      {run: testNoRightToWrite},
 		"record refused":         {run: testRefusedRecord},
 		"timestamp refused":      {run: testRefusedTimestamp},
@@ -81,6 +83,35 @@ func testProduceErrors(f *fixture, c *kfake.Cluster) {
 	n := stop()
 	f.catchUp()
 	f.expect(atLeastOnce, span(0, n))
+}
+
+// testLateCommit lets a commit time out, and delivers it after its successors.
+func testLateCommit(f *fixture, c *kfake.Cluster) {
+	if f.subject.ExactlyOnce {
+		f.Skip("a transaction's offsets cannot outlive it")
+	}
+	lost := make(chan kmsg.Request, 1)
+	c.ControlKey(int16(kmsg.OffsetCommit), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		lost <- req
+		res := req.ResponseKind().(*kmsg.OffsetCommitResponse)
+		res.Topics = []kmsg.OffsetCommitResponseTopic{{
+			Topic: f.in, Partitions: []kmsg.OffsetCommitResponseTopicPartition{{ErrorCode: kerr.RequestTimedOut.Code}},
+		}}
+		return res, nil, true
+	})
+	f.produce(f.client, numbered(0, 10)...)
+	f.startPlain()
+	f.catchUp()
+	f.produce(f.client, numbered(10, 20)...)
+	f.catchUp()
+	late := (<-lost).(*kmsg.OffsetCommitRequest)
+	versions := kversion.Stable()
+	versions.SetMaxKeyVersion(late.Key(), late.Version)
+	res, err := late.RequestWith(f.Context(), f.newClient(kgo.MaxVersions(versions)))
+	f.must(err)
+	f.must(kerr.ErrorForCode(res.Topics[0].Partitions[0].ErrorCode))
+	f.catchUp()
+	f.expect(once, span(0, 20))
 }
 
 func testLeaderMoves(f *fixture, c *kfake.Cluster) {
