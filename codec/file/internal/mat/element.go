@@ -35,6 +35,7 @@ type stream struct {
 	r     io.Reader
 	order binary.ByteOrder
 	at    int64 // bytes read
+	four  [4]byte
 }
 
 func (s *stream) Read(b []byte) (int, error) {
@@ -43,10 +44,18 @@ func (s *stream) Read(b []byte) (int, error) {
 	return n, err
 }
 
+func (s *stream) word() (uint32, error) {
+	_, err := io.ReadFull(s, s.four[:])
+	return s.order.Uint32(s.four[:]), refuse.Damaged(err)
+}
+
 // skipTo moves forward to an offset.
 func (s *stream) skipTo(offset int64) error {
 	if offset < s.at {
 		return damaged("a value is longer than its tag says")
+	}
+	if offset == s.at {
+		return nil
 	}
 	_, err := io.CopyN(io.Discard, s, offset-s.at)
 	return refuse.Damaged(err)
@@ -66,16 +75,17 @@ func (s *stream) next(prev tag, limit int64) (tag, error) {
 	if err := s.skipTo(prev.end); err != nil {
 		return tag{}, err
 	}
-	var t tag
-	if err := binary.Read(s, s.order, &t.kind); err != nil {
-		return tag{}, refuse.Damaged(err)
+	kind, err := s.word()
+	if err != nil {
+		return tag{}, err
 	}
+	t := tag{kind: kind}
 	if small := t.kind >> 16; small != 0 { // up to 4 bytes of data share 8 with their tag
 		t = tag{t.kind & 0xffff, int64(small), s.at + 4}
 	} else {
-		var size uint32
-		if err := binary.Read(s, s.order, &size); err != nil {
-			return tag{}, refuse.Damaged(err)
+		size, err := s.word()
+		if err != nil {
+			return tag{}, err
 		}
 		t.size, t.end = int64(size), s.at+(int64(size)+7)&^7
 	}
