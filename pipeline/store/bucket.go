@@ -72,8 +72,10 @@ func openBucket(ctx context.Context, u *url.URL) (pipeline.Store, error) {
 
 func newClient(endpoint string, query url.Values) (*minio.Client, error) {
 	options := &minio.Options{
-		Region:     cmp.Or(query.Get("region"), os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION")),
-		MaxRetries: 2, // the runner retries for ever, and says so in the log
+		Region: cmp.Or(query.Get("region"), os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION")),
+		// One attempt: the library's retry rewinds a body that the last attempt
+		// may still be reading. The runner retries, and says so in the log.
+		MaxRetries: 1,
 	}
 	if endpoint == "" {
 		endpoint = "https://s3.amazonaws.com"
