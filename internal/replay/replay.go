@@ -131,6 +131,7 @@ func (r *replay) share(ctx context.Context) (*plan, error) {
 			return p, cmp.Or(failure, ctx.Err())
 		}
 	}
+	r.awaitVisible(ctx)
 	return p, nil
 }
 
