@@ -10,6 +10,8 @@ import (
 	"os"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 
 	"github.com/invar-stream/invar/internal/progress"
 	"github.com/invar-stream/invar/internal/report"
@@ -80,7 +82,7 @@ func (o *reportOptions) reportSaved(cmd *cobra.Command, path string) error {
 }
 
 func tallyLines(ctx context.Context, in io.Reader) (*tally.Fleet, error) {
-	fleet, lines := tally.New(false), bufio.NewReaderSize(in, maxReportLine)
+	fleet, lines := tally.New(false), bufio.NewReaderSize(transform.NewReader(in, unicode.BOMOverride(transform.Nop)), maxReportLine)
 	for n := int64(1); ctx.Err() == nil; n++ {
 		line, err := lines.ReadSlice('\n')
 		if line = bytes.TrimSpace(bytes.TrimPrefix(line, []byte("\ufeff"))); len(line) > 0 {

@@ -13,13 +13,16 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/internal/heap"
 	"github.com/invar-stream/invar/internal/report"
 	"github.com/invar-stream/invar/internal/side"
 	"github.com/invar-stream/invar/pipeline"
+	"github.com/invar-stream/invar/pipeline/catalog"
 	"github.com/invar-stream/invar/projector"
 )
 
 func (o *reportOptions) reportOperator(cmd *cobra.Command, path string) error {
+	defer heap.Govern(fileBudget)()
 	if err := o.prepare(cmd); err != nil {
 		return err
 	}
@@ -31,7 +34,7 @@ func (o *reportOptions) reportOperator(cmd *cobra.Command, path string) error {
 			return usagef("--horizon is %g; in discrete time give a whole number of steps, up to 1e9", h)
 		}
 	}
-	start, err := o.readStart(cmd)
+	start, startLabels, err := o.readStart(cmd)
 	if err != nil {
 		return fmt.Errorf("--x0: %w", err)
 	}
@@ -39,7 +42,10 @@ func (o *reportOptions) reportOperator(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
-	subject.Start, subject.Horizon = start, o.horizon
+	if subject.Start, err = lineUp(start, startLabels, subject.Before, o.entry); err != nil {
+		return usagef("--x0: %w", err)
+	}
+	subject.Horizon = o.horizon
 	page, err := subject.Page(cmd.Context())
 	if errors.As(err, new(*report.StartError)) {
 		return usagef("--x0: %w", err)
@@ -129,35 +135,58 @@ func encodeOne(op *codec.Operator) ([]byte, error) {
 	return (&codec.Message{Operators: []codec.Operator{*op}}).Encode()
 }
 
+// lineUp puts a labelled state into the order of op's states, which its own
+// labels give, or else the catalogue's entry.
+func lineUp(state []float64, labels []string, op *codec.Operator, entry *catalog.Entry) ([]float64, error) {
+	if labels == nil {
+		return state, nil
+	}
+	frame := codec.Sparse{}
+	frame.Rows, frame.Cols = op.Dims()
+	frame.RowLabels, frame.ColLabels = op.Labels()
+	if frame.RowLabels == nil && frame.ColLabels == nil && entry != nil && len(entry.States()) == frame.Rows {
+		frame.RowLabels = entry.States()
+	}
+	// A start has a value per state, as an equilibrium has.
+	probe := codec.Operator{Sparse: &frame, Equilibria: codec.Matrix{Rows: len(state), Cols: 1, Data: state, RowLabels: labels}}
+	if err := probe.Align(); err != nil {
+		return nil, errors.New(strings.Replace(err.Error(), `"equilibria"`, "the start", 1))
+	}
+	return probe.Equilibria.Data, nil
+}
+
 // readStart returns the state that --x0 lists or names, or nil without it.
-func (o *reportOptions) readStart(cmd *cobra.Command) (start []float64, err error) {
+func (o *reportOptions) readStart(cmd *cobra.Command) (start []float64, labels []string, err error) {
 	if o.start == "" {
-		return nil, nil
+		return nil, nil, nil
 	}
 	path, _ := side.SplitPath(o.start)
 	if _, missing := os.Stat(path); missing == nil {
 		m, err := side.Read(o.start, o.options(cmd))
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		if m.Rows != 1 && m.Cols != 1 {
-			return nil, usagef("%s is %d x %d; give one row or one column, with a value for each state", path, m.Rows, m.Cols)
+			return nil, nil, usagef("%s is %d x %d; give one row or one column, with a value for each state", path, m.Rows, m.Cols)
 		}
-		start = m.Data
+		start, labels = m.Data, m.RowLabels
+		if m.Cols > 1 {
+			labels = m.ColLabels
+		}
 	} else {
 		for _, word := range strings.FieldsFunc(strings.Trim(o.start, "()[] "), func(r rune) bool { return r == ',' || unicode.IsSpace(r) }) {
 			v, err := strconv.ParseFloat(word, 64)
 			if err != nil {
-				return nil, usagef("%q is neither a file nor a list of numbers, such as 0.7,0.2,0.1", o.start)
+				return nil, nil, usagef("%q is neither a file nor a list of numbers, such as 0.7,0.2,0.1", o.start)
 			}
 			start = append(start, v)
 		}
 	}
 	if len(start) == 0 {
-		return nil, usagef("%q holds no numbers; give a value for each state", o.start)
+		return nil, nil, usagef("%q holds no numbers; give a value for each state", o.start)
 	}
 	if i := slices.IndexFunc(start, func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }); i >= 0 {
-		return nil, usagef("value %d, counting from 0, is %g; give finite numbers", i, start[i])
+		return nil, nil, usagef("value %d, counting from 0, is %g; give finite numbers", i, start[i])
 	}
-	return start, nil
+	return start, labels, nil
 }

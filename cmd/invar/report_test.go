@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/text/encoding/unicode"
+
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/internal/broker"
 	"github.com/invar-stream/invar/internal/kafkaclient"
@@ -48,6 +50,8 @@ func TestReportOnFile(t *testing.T) {
 	}{
 		{0, example + " -p conserve --x0 0.7,0.2,0.1", []string{"drifted by 28.5%, and is flat", "wrong_side", "−0.683<", "−0.524<"}},
 		{0, example + " -p conserve --horizon 3 --x0 " + write(t, "x0.csv", "7\n2\n1\n"), []string{"to t = 3, from (7, 2, 1)"}},
+		{0, write(t, "a.csv", ",x,y\nx,-1,1\ny,0.5,-1\n") + " -p conserve --x0 " + write(t, "x0.csv", "y,3\nx,4\n"), []string{"from (4, 3)"}},
+		{0, example + " -p mix --catalog " + catalog + " --x0 " + write(t, "x0.csv", "c,a,b\n1,7,2\n"), []string{"from (7, 2, 1)"}},
 		{0, example + " -p conserve:mode=audit", []string{"Audit:", "−0.524<", "No operator is published"}},
 		{1, example + " -p conserve:max-change=0.1", []string{"Rejected:", "over_limit", "−0.524<"}},
 		{0, example + " -p mix:mode=audit --catalog " + catalog, []string{"<h3>carbon", "none after"}},
@@ -116,4 +120,13 @@ func TestReportOnFleet(t *testing.T) {
 
 func TestDemoReport(t *testing.T) {
 	wantPage(t, 0, []string{"demo", "--report"}, "drifted by 28.5%, and is flat", "(0.7, 0.2, 0.1)", "reactor: C")
+}
+
+func TestReportReadsWhatPowerShellSaved(t *testing.T) {
+	line := invar(t, 0, "project", write(t, "kettle.csv", leaky), "-p", "conserve", "--json").stdout
+	text, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.TrimSpace(line) + "\r\n")
+	if err != nil {
+		t.Fatal(err)
+	}
+	wantPage(t, 0, []string{"report", write(t, "reports.jsonl", text), "-o"}, "kettle")
 }
