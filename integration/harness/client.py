@@ -129,7 +129,13 @@ class Client:
 
     def committed(self, topics: Topics) -> list[int]:
         """Return the group's offset in each input partition, 0 where it has none."""
-        found = self._observer(topics.group).committed(self.partitions(topics.input), timeout=TIMEOUT)
+        found = self.partitions(topics.input)
+        try:
+            found = self._observer(topics.group).committed(found, timeout=TIMEOUT)
+        except KafkaException as failure:
+            # So says the embedded broker, where Kafka gives no offsets.
+            if failure.args[0].code() != KafkaError.GROUP_ID_NOT_FOUND:
+                raise
         return [max(p.offset, 0) for p in sorted(found, key=lambda p: p.partition)]
 
     def scan(self, topic: str) -> Iterator[Record]:

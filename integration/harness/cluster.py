@@ -195,6 +195,7 @@ class Cluster:
             # The rest only saves time and memory.
             "offsets.topic.num.partitions": replicas,
             "transaction.state.log.num.partitions": replicas,
+            "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1000,
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 500,
             "broker.heartbeat.interval.ms": 500,

@@ -179,6 +179,8 @@ func testDrain(f *fixture) {
 	}, pipeline.RunOptions{Workers: 2})
 	f.eventually("work to start", func() bool { return started.Load() > 50 })
 	w.stop()
+	// A transaction's offsets show a moment after the broker has confirmed it.
+	f.eventually("every record that was started to be committed", func() bool { return f.committed() >= started.Load() })
 	if got := f.committed(); got != started.Load() || got == n {
 		f.Fatalf("%d of %d records were started, and %d committed", started.Load(), n, got)
 	}
