@@ -2,6 +2,7 @@ package projector
 
 import (
 	"math"
+	"slices"
 
 	"github.com/invar-stream/invar/projector/internal/basis"
 	"github.com/invar-stream/invar/projector/internal/kernel"
@@ -10,6 +11,10 @@ import (
 // maxRefinements bounds the rounds that follow a correction. Each gains about
 // 15 digits, and most operators need none.
 const maxRefinements = 24
+
+// modest is a norm, of an operator and of its change, under which no entry or
+// sum can overflow, even in float32.
+const modest = 0x1p100
 
 // conserver projects onto {A : CᵀA = B} in two passes. The first measures the
 // residuals V, which give the violation, the change and its rank. The second
@@ -30,7 +35,12 @@ type conserver struct {
 	change        kernel.Panel // in the coordinates of Q
 	target        kernel.Panel
 	scratch       kernel.Panel
-	norms         []float64
+	norms         []float64 // by invariant
+	squares       []float64 // by driving probe
+
+	above    int  // how many driving residuals the last tally found clear of rounding
+	modest   bool // the correction is known not to overflow
+	negative bool // the corrected operator may have a negative entry off its diagonal
 }
 
 func (c *conserver) solve(s *Spec, p *Problem, r *Result) error {
@@ -38,8 +48,8 @@ func (c *conserver) solve(s *Spec, p *Problem, r *Result) error {
 	if err := c.bind(s, p, &w.a); err != nil {
 		return err
 	}
-	least := c.measure(&c.before)
-	if w.norm = c.norm(&w.whole, s.opts.Inputs); !finite(w.norm) || !c.inRange(&c.before) {
+	seen := c.measure(&c.before)
+	if w.norm = c.norm(&w.whole, s.opts.Inputs); !(w.norm < modest) && (!finite(w.norm) || !c.inRange(&c.before)) {
 		if err := checkOperator(p, &w.whole); err != nil {
 			return err
 		}
@@ -50,30 +60,37 @@ func (c *conserver) solve(s *Spec, p *Problem, r *Result) error {
 	}
 	r.ViolationBefore = c.violations(&c.before)
 	r.ViolationAfter = r.ViolationBefore
+	invariants := r.Invariants
 	for _, v := range c.norms {
-		r.Invariants = append(r.Invariants, Invariant{Before: v, After: v})
+		invariants = append(invariants, Invariant{Before: v, After: v})
 	}
-	if r.Changed = c.dropRounding(&c.before); !r.Changed {
+	r.Invariants = invariants
+	if r.Changed = c.dropTallied(&c.before); !r.Changed {
 		return nil
 	}
-	r.Change, r.ChangeRank = c.changeNorm(), c.changeRank()
+	if b := c.basis; b.Rank == 1 && c.above == c.before.Cols { // nothing was dropped, so the tally holds
+		r.Change, r.ChangeRank = math.Abs(b.ToQ.Data[0])*kernel.Root(c.squares[0], c.before.Row(0)), 1
+	} else {
+		r.Change, r.ChangeRank = c.changeNorm(), c.changeRank()
+	}
 
 	// These look at the input, which is about to be overwritten.
 	if p.Target == nil {
 		c.warnConvention(s, r)
 	}
-	if least == 0 && c.fillsZeros() {
+	if seen.Zero && c.fillsZeros() {
 		r.warn(WarnFilledZeros, s.advice().filledZeros)
 	}
 	states, lines := c.a.Dims()
 	rates := s.opts.Time == Continuous
-	nonnegative := (states == lines || !rates) && !c.a.AnyBelow(0, rates)
+	nonnegative := (states == lines || !rates) && !c.anyBelow(0, seen.Negative, rates)
 
+	c.modest = w.norm < modest && r.Change < modest
 	if err := c.correct(r); err != nil {
 		return err
 	}
-	if nonnegative {
-		c.warnNegative(s, p, r)
+	if nonnegative && c.anyBelow(-c.tol.bound(r.Change), c.negative, rates) {
+		r.warn(WarnLostNonnegativity, s.lostSign(p))
 	}
 	return nil
 }
@@ -93,8 +110,8 @@ func (c *conserver) start(v *kernel.Panel) {
 	}
 }
 
-// measure sets v to the residuals, and returns the least absolute entry.
-func (c *conserver) measure(v *kernel.Panel) float64 {
+// measure sets v to the residuals.
+func (c *conserver) measure(v *kernel.Panel) kernel.Seen {
 	c.start(v)
 	return c.sweeps.Measure(c.a, &c.basis.Probes, v)
 }
@@ -115,10 +132,7 @@ func (c *conserver) inRange(v *kernel.Panel) bool {
 
 // norm returns ‖whole‖, from the first pass where its squares stayed in range.
 func (c *conserver) norm(whole *kernel.Matrix, inputs int) float64 {
-	var sum float64
-	for _, v := range c.before.Row(c.basis.Probes.Rows + 1) {
-		sum += v
-	}
+	sum := kernel.Sum(c.before.Row(c.basis.Probes.Rows + 1))
 	if !kernel.SafeSquares(sum) {
 		return whole.Norm()
 	}
@@ -129,11 +143,20 @@ func (c *conserver) norm(whole *kernel.Matrix, inputs int) float64 {
 	return math.Hypot(math.Sqrt(sum), rest.Norm())
 }
 
-// violations sets c.norms to each invariant's violation, and returns their norm.
+// violations sets c.norms to each invariant's violation, and returns their
+// norm. It tallies v.
 func (c *conserver) violations(v *kernel.Panel) float64 {
-	c.norms = c.norms[:0]
-	for k, probe := range c.basis.Probe {
-		c.norms = append(c.norms, saturate(c.basis.Scale[k]*kernel.Norm(v.Row(probe))))
+	b := c.basis
+	c.tally(v)
+	c.norms = slices.Grow(c.norms[:0], len(b.Probe))[:len(b.Probe)]
+	for k, probe := range b.Probe {
+		var norm float64
+		if probe < b.Rank && kernel.SafeSquares(c.squares[probe]) {
+			norm = math.Sqrt(c.squares[probe])
+		} else {
+			norm = kernel.Norm(v.Row(probe))
+		}
+		c.norms[k] = saturate(b.Scale[k] * norm)
 	}
 	if len(c.norms) == 1 {
 		return c.norms[0]
@@ -141,65 +164,30 @@ func (c *conserver) violations(v *kernel.Panel) float64 {
 	return kernel.Norm(c.norms)
 }
 
-// dropRounding zeroes the driving residuals that are mere rounding, and reports
-// whether any others remain.
-func (c *conserver) dropRounding(v *kernel.Panel) (remain bool) {
-	b, tol := c.basis, c.tol
-	if b.Magnitudes.Rows > 0 {
-		return c.dropGraded(v)
-	}
-lines:
-	for j, size := range c.sizes(v) {
-		for k, peak := range b.Peak {
-			if math.Abs(v.Data[k*v.Stride+j]) > tol.bound(peak*size) {
-				remain = true
-				continue lines
-			}
-		}
-		for k := range b.Peak {
-			v.Data[k*v.Stride+j] = 0
-		}
-	}
-	return remain
-}
-
-// dropGraded is dropRounding for invariants that give some states little or no
-// weight. Huge entries there must not excuse a violation elsewhere, so it takes
-// one more pass, for Σ|w||a|.
-func (c *conserver) dropGraded(v *kernel.Panel) (remain bool) {
-	c.scratch.Reset(c.basis.Rank, v.Cols)
-	c.sweeps.Magnitude(c.a, &c.basis.Magnitudes, &c.scratch)
-	for k := range c.basis.Rank {
-		row := v.Row(k)
-		for j, size := range c.scratch.Row(k) {
-			if math.Abs(row[j]) > c.tol.bound(size) {
-				remain = true
-			} else {
-				row[j] = 0
-			}
-		}
-	}
-	return remain
-}
-
 // correct subtracts the change and records the violations that are left.
 func (c *conserver) correct(r *Result) error {
 	b := c.basis
 	if states, _ := c.a.Dims(); b.Rank == states {
-		c.clearViolatingLines()
+		if all := c.clearViolatingLines(); all && c.goal == nil { // the answer is zero, as are its residuals
+			c.negative, r.ViolationAfter = false, 0
+			for k := range r.Invariants {
+				r.Invariants[k].After = 0
+			}
+			return nil
+		}
 	}
 	c.start(&c.after)
-	c.sweeps.Correct(c.a, &b.Dirs, &c.before, &b.Probes, &c.after)
+	c.negative = c.sweeps.Correct(c.a, &b.Dirs, &c.before, &b.Probes, &c.after).Negative
 	for round := 0; ; round++ {
-		if !c.inRange(&c.after) {
+		if !c.modest && !c.inRange(&c.after) {
 			return errRange(c.a)
 		}
 		r.ViolationAfter = c.violations(&c.after)
-		if round == maxRefinements || !c.dropRounding(&c.after) {
+		if round == maxRefinements || !c.dropTallied(&c.after) {
 			break
 		}
 		c.refine()
-		c.measure(&c.after)
+		c.negative = c.measure(&c.after).Negative
 	}
 	for k, v := range c.norms {
 		r.Invariants[k].After = v
@@ -208,21 +196,28 @@ func (c *conserver) correct(r *Result) error {
 }
 
 // clearViolatingLines serves invariants that determine the whole operator:
-// building a line up from zero is exact where cancelling the input is not.
-func (c *conserver) clearViolatingLines() {
+// building a line up from zero is exact where cancelling the input is not. It
+// reports whether every line was cleared.
+func (c *conserver) clearViolatingLines() (all bool) {
 	v, rank := &c.before, c.basis.Rank
-	for j := range v.Cols {
+	for j := 0; j < v.Cols; j++ {
 		if !c.violates(v, j) {
 			continue
 		}
-		for k := range rank {
-			c.a.Set(k, j, 0)
-			v.Data[k*v.Stride+j] = 0
-			if c.goal != nil {
-				v.Data[k*v.Stride+j] = -c.goal.Row(k)[j]
+		lo := j
+		for j+1 < v.Cols && c.violates(v, j+1) {
+			j++
+		}
+		all = lo == 0 && j+1 == v.Cols
+		c.a.Clear(lo, j+1)
+		v.Clear(rank, lo, j+1)
+		for k := 0; k < rank && c.goal != nil; k++ {
+			for i, z := range c.goal.Row(k)[lo : j+1] {
+				v.Row(k)[lo+i] = -z
 			}
 		}
 	}
+	return all
 }
 
 // violates reports whether dropRounding left a residual on line j.

@@ -26,8 +26,8 @@ func (c *conserver) bind(s *Spec, p *Problem, a *kernel.Matrix) error {
 func (c *conserver) bindSwept(s *Spec, p *Problem, a *kernel.Matrix, swept int) error {
 	c.a, c.tol, c.goal = a, roundingOf(a), nil
 	states, lines := a.Dims()
-	inv, err := invariants(s, p, states, lines, swept)
-	if err != nil {
+	var inv kernel.Panel
+	if err := setInvariants(&inv, s, p, states, lines, swept); err != nil {
 		return err
 	}
 	if !c.basis.Is(&inv) {
@@ -52,12 +52,19 @@ func (c *conserver) bindSwept(s *Spec, p *Problem, a *kernel.Matrix, swept int) 
 }
 
 // invariants returns C with a row per state, in the form that the cache takes.
-func invariants(s *Spec, p *Problem, states, lines, swept int) (kernel.Panel, error) {
+func invariants(s *Spec, p *Problem, states, lines, swept int) (c kernel.Panel, err error) {
+	err = setInvariants(&c, s, p, states, lines, swept)
+	return c, err
+}
+
+// setInvariants is invariants without the copy, which a small operator would feel.
+func setInvariants(c *kernel.Panel, s *Spec, p *Problem, states, lines, swept int) error {
 	if p.Constraints == nil {
-		return kernel.Panel{Rows: states, Cols: 1}, nil
+		c.Rows, c.Cols = states, 1
+		return nil
 	}
 	raw := p.Constraints.RawMatrix()
-	c := kernel.Panel{Rows: raw.Rows, Cols: raw.Cols, Stride: raw.Stride, Data: raw.Data}
+	c.Rows, c.Cols, c.Stride, c.Data = raw.Rows, raw.Cols, raw.Stride, raw.Data
 	if c.Rows == 1 && c.Cols == states { // a vector, written as a row
 		c.Rows, c.Cols, c.Stride = states, 1, 1
 	}
@@ -68,14 +75,14 @@ func invariants(s *Spec, p *Problem, states, lines, swept int) (kernel.Panel, er
 		} else if c.Rows == lines {
 			fix += ", or check state"
 		}
-		return c, errorf(CodeBadShape, "constraints is %d x %d, but with state=%s the operator has %d states: %s", c.Rows, c.Cols, s.opts.State, states, fix)
+		return errorf(CodeBadShape, "constraints is %d x %d, but with state=%s the operator has %d states: %s", c.Rows, c.Cols, s.opts.State, states, fix)
 	}
 	n, m, l := float64(states), float64(c.Cols), float64(swept)
 	if n*m*float64(min(states, c.Cols)) > maxFactorWork || n*m*l > maxSweepWork || m > n && m*l > maxResiduals {
-		return c, errorf(CodeTooLarge, "%d invariants are too many for an operator with %d states and %d %ss: drop the redundant ones, or split the model",
+		return errorf(CodeTooLarge, "%d invariants are too many for an operator with %d states and %d %ss: drop the redundant ones, or split the model",
 			c.Cols, states, lines, s.opts.State)
 	}
-	return c, nil
+	return nil
 }
 
 // targetOf returns the target of m invariants, as At(invariant, line). It has a

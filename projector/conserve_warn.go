@@ -18,7 +18,7 @@ var byChance = [...]float64{1: 1e-6, 0.001, 0.008, 0.024, 0.045, 0.068, 0.09, 0.
 // warnConvention raises wrong_side and wrong_time for a dense operator.
 func (c *conserver) warnConvention(s *Spec, r *Result) {
 	states, lines := c.a.Dims()
-	if states != lines {
+	if states != lines || !c.timeMayBeWrong(r.Change) && c.sideIsRight(r.Change) {
 		return
 	}
 	var diagonal float64
@@ -37,13 +37,40 @@ func (c *conserver) warnConvention(s *Spec, r *Result) {
 	})
 }
 
+// timeMayBeWrong reports whether the change is about as large as Q, by which the
+// goals of the two times differ.
+func (c *conserver) timeMayBeWrong(change float64) bool {
+	const margin = 1.01 * closer
+	rank, square := float64(c.basis.Rank), change*change
+	return rank > (1-margin)*(1-margin)*square && rank < (1+margin)*(1+margin)*square
+}
+
+// sideIsRight is a quick, sufficient test that the other side, in either time,
+// is not closer: its first few sums are too large already.
+func (c *conserver) sideIsRight(change float64) bool {
+	const limit = 1.01 * closer * closer
+	q, unit := c.basis.Q.Row(0), 1/change
+	few := min(len(q), 8)
+	if len(q) > 32 {
+		few = 1 // beyond that, the passes of compareConventions are quicker
+	}
+	var continuous, discrete float64
+	for i := range few {
+		sum := c.a.Across(i, q)
+		x, y := unit*sum, unit*(sum-q[i])
+		continuous, discrete = continuous+float64(x*x), discrete+float64(y*y)
+		if continuous > limit && discrete > limit {
+			return true
+		}
+	}
+	return false
+}
+
 // warnFromSums is warnConvention for a square operator that is known by the norm
 // of its diagonal and by flipped, Qᵀ times its transpose.
 func (c *conserver) warnFromSums(s *Spec, r *Result, flipped *kernel.Panel, diagonal float64) {
 	diagonal /= r.work.norm
-	c.compareConventions(s, r, diagonal*diagonal, func(lo, hi int) kernel.Panel {
-		return kernel.Panel{Rows: flipped.Rows, Cols: hi - lo, Stride: flipped.Stride, Data: flipped.Data[lo:]}
-	})
+	c.compareConventions(s, r, diagonal*diagonal, func(lo, hi int) kernel.Panel { return flipped.Columns(lo, hi) })
 }
 
 // compareConventions compares the change with what the other three conventions
@@ -60,8 +87,12 @@ func (c *conserver) compareConventions(s *Spec, r *Result, diagonal float64, fli
 	// All sums are of squares, in units of the change.
 	unit := 1 / r.Change
 	var time float64
+	if !c.timeMayBeWrong(r.Change) {
+		time = 1
+	}
 	for k := 0; k < b.Rank && time < closer*closer; k++ {
-		time += distance(c.change.Row(k), b.Q.Row(k), other-own, unit)
+		scale, row := c.changeRow(k)
+		time += distance(row, b.Q.Row(k), (other-own)/scale, unit*scale)
 	}
 	wrongTime := time < closer*closer
 
@@ -75,8 +106,8 @@ func (c *conserver) compareConventions(s *Spec, r *Result, diagonal float64, fli
 		limit = 0 // inputs fix the side, and an exact fit needs no better one
 	}
 	var side, both float64
-	for lo, step := 0, 8+lines/64&^7; lo < lines && (side < limit || both < limit); lo += step {
-		hi := min(lo+step, lines)
+	for lo, hi := 0, 0; lo < lines && (side < limit || both < limit); lo = hi {
+		hi = min(lo+8+lo/4&^7, lines)
 		sums := flipped(lo, hi)
 		for k := 0; k < b.Rank && (side < limit || both < limit); k++ {
 			side += distance(sums.Row(k), b.Q.Row(k)[lo:hi], own, unit)
@@ -142,12 +173,18 @@ func (c *conserver) fillsZeros() bool {
 	return false
 }
 
-// warnNegative raises lost_nonnegativity for an operator that had no negative
-// entries, a rate matrix's diagonal aside.
-func (c *conserver) warnNegative(s *Spec, p *Problem, r *Result) {
-	if c.a.AnyBelow(-c.tol.bound(r.Change), s.opts.Time == Continuous) {
-		r.warn(WarnLostNonnegativity, s.lostSign(p))
+// anyBelow reports whether an entry, a rate matrix's diagonal aside, is under
+// limit ≤ 0. Unless a pass saw a negative sign, only the diagonal is read.
+func (c *conserver) anyBelow(limit float64, negative, rates bool) bool {
+	if negative {
+		return c.a.AnyBelow(limit, rates)
 	}
+	for i := 0; !rates && i < min(c.a.Rows, c.a.Cols); i++ {
+		if c.a.At(i, i) < limit {
+			return true
+		}
+	}
+	return false
 }
 
 // lostSign returns the message of lost_nonnegativity.

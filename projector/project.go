@@ -2,6 +2,7 @@ package projector
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -20,8 +21,9 @@ type workspace struct {
 	a     kernel.Matrix // the same without the control inputs
 	norm  float64       // ‖whole‖ before the correction
 
-	widened  mat.Dense
-	conserve conserver
+	widened        mat.Dense
+	widenedEntries int // at its last use
+	conserve       conserver
 }
 
 // Project corrects p.Operator, in place if it is a *mat.Dense or a *Dense32,
@@ -32,8 +34,10 @@ type workspace struct {
 // that [CodeOverLimit] leaves both complete.
 func (s *Spec) Project(p *Problem, r *Result) error {
 	r.reset()
-	if err := s.checkInputs(p); err != nil {
-		return err
+	if !s.takesAsGiven(p) {
+		if err := s.checkInputs(p); err != nil {
+			return err
+		}
 	}
 	if err := s.projectForm(p, r); err != nil {
 		return err
@@ -41,6 +45,13 @@ func (s *Spec) Project(p *Problem, r *Result) error {
 	_, narrow := r.Operator.(*Dense32)
 	r.Float32 = s.single(p) && !narrow
 	return s.finish(r)
+}
+
+// takesAsGiven is a quick, sufficient test of the inputs: there are none, or
+// only constraints, and s wants no more.
+func (s *Spec) takesAsGiven(p *Problem) bool {
+	return s.needs == 0 && p.Target == nil && p.Sigma == nil && p.Equilibria == nil &&
+		(p.Constraints == nil || s.accepts&FeatureConstraints != 0 && !p.Constraints.IsEmpty())
 }
 
 func (s *Spec) projectDense(p *Problem, r *Result) error {
@@ -106,16 +117,21 @@ func (s *Spec) view(p *Problem, r *Result) error {
 	r.Operator = p.Operator
 	switch a := p.Operator.(type) {
 	case *mat.Dense:
-		w.whole = denseView(a)
+		if a == nil {
+			return errEmpty()
+		}
+		raw := a.RawMatrix()
+		w.whole.View(raw.Rows, raw.Cols, raw.Stride, raw.Data, nil, false)
 	case *Dense32:
 		if a == nil || a.Rows < 1 || a.Cols < 1 {
 			return errEmpty()
 		}
-		if len(a.Data)/a.Rows != a.Cols || len(a.Data)%a.Rows != 0 {
+		if hi, entries := bits.Mul(uint(a.Rows), uint(a.Cols)); hi != 0 || entries != uint(len(a.Data)) {
 			return errorf(CodeBadShape, "the operator is %d x %d but holds %d values: give one value per entry", a.Rows, a.Cols, len(a.Data))
 		}
-		w.whole = kernel.Matrix{Rows: a.Rows, Cols: a.Cols, Stride: a.Cols, F32: a.Data}
+		w.whole.View(a.Rows, a.Cols, a.Cols, nil, a.Data, false)
 		if s.opts.Float64 {
+			w.widenedEntries = len(a.Data)
 			w.widened.Reset()
 			w.widened.ReuseAs(a.Rows, a.Cols)
 			r.Operator, w.whole = &w.widened, denseView(&w.widened)
@@ -136,8 +152,8 @@ func (s *Spec) view(p *Problem, r *Result) error {
 	if err := s.checkShape(w.whole.Rows, w.whole.Cols); err != nil {
 		return err
 	}
-	_, lines := w.whole.Dims()
-	w.a = w.whole.Slice(0, lines-s.opts.Inputs)
+	rows, cols := s.corrected(w.whole.Rows, w.whole.Cols)
+	w.a.View(rows, cols, w.whole.Stride, w.whole.F64, w.whole.F32, w.whole.ByRow)
 	return nil
 }
 

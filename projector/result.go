@@ -75,18 +75,16 @@ const maxKept = 1 << 22
 
 // reset clears r and keeps its memory.
 func (r *Result) reset() {
-	*r = Result{
-		Invariants:        r.Invariants[:0],
-		EigenvaluesBefore: r.EigenvaluesBefore[:0],
-		EigenvaluesAfter:  r.EigenvaluesAfter[:0],
-		Warnings:          r.Warnings[:0],
-		work:              r.work,
+	invariants, warnings, work := r.Invariants[:0], r.Warnings[:0], r.work
+	before, after := r.EigenvaluesBefore[:0], r.EigenvaluesAfter[:0]
+	if work == nil {
+		work = new(workspace)
 	}
-	if r.work == nil {
-		r.work = new(workspace)
-	}
-	if cap(r.work.widened.RawMatrix().Data) > maxKept {
-		r.work.widened = mat.Dense{}
+	*r = Result{}
+	r.Invariants, r.Warnings, r.work = invariants, warnings, work
+	r.EigenvaluesBefore, r.EigenvaluesAfter = before, after
+	if work.widenedEntries > maxKept {
+		work.widened, work.widenedEntries = mat.Dense{}, 0
 	}
 }
 

@@ -8,6 +8,7 @@ package basis
 
 import (
 	"math"
+	"slices"
 
 	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/wide"
@@ -46,6 +47,8 @@ type Basis struct {
 	// Magnitudes holds the absolute values of the driving probes if they are
 	// graded, that is if Peak·Σ|a| may far overstate Σ|w||a|. Else it is empty.
 	Magnitudes kernel.Panel
+	// Ones has a 1 for each row of Magnitudes.
+	Ones []float64
 
 	// order lists the invariants, the independent ones first. For l < Rank,
 	// row l of Q is Σₖ coef[l][k]·Ĉ[order[k]]. For the others,
@@ -179,6 +182,7 @@ func (b *Basis) setProbes(c *kernel.Panel) {
 		graded = graded || least*maxSpread < b.Peak[l]
 	}
 	if graded {
+		b.Ones = slices.Repeat([]float64{1}, b.Rank)
 		b.Magnitudes.Reset(b.Rank, c.Rows)
 		for i := range b.Magnitudes.Data {
 			b.Magnitudes.Data[i] = math.Abs(b.Probes.Data[i])

@@ -9,6 +9,12 @@ type Matrix struct {
 	ByRow              bool
 }
 
+// View sets every field. Assigning a struct literal instead copies it in wide
+// moves, which stall on the narrow ones that built it: too slow for 8 states.
+func (m *Matrix) View(rows, cols, stride int, f64 []float64, f32 []float32, byRow bool) {
+	m.Rows, m.Cols, m.Stride, m.F64, m.F32, m.ByRow = rows, cols, stride, f64, f32, byRow
+}
+
 // Dims returns the length of a line and the number of lines.
 func (m *Matrix) Dims() (states, lines int) {
 	if m.ByRow {
@@ -33,6 +39,25 @@ func (m *Matrix) Slice(lo, hi int) Matrix {
 	return s
 }
 
+// Leading returns the first entries of each line.
+func (m *Matrix) Leading(states int) Matrix {
+	s := *m
+	if m.ByRow {
+		s.Cols = states
+	} else {
+		s.Rows = states
+	}
+	return s
+}
+
+// bounds returns the rows and columns that the lines from lo up to hi cover.
+func (m *Matrix) bounds(lo, hi int) (top, bottom, left, right int) {
+	if m.ByRow {
+		return lo, hi, 0, m.Cols
+	}
+	return 0, m.Rows, lo, hi
+}
+
 func (m *Matrix) index(state, line int) int {
 	if m.ByRow {
 		return line*m.Stride + state
@@ -54,6 +79,44 @@ func (m *Matrix) Set(state, line int, v float64) {
 		m.F32[m.index(state, line)] = float32(v)
 	} else {
 		m.F64[m.index(state, line)] = v
+	}
+}
+
+// Across returns Σⱼ w[j]·At(state, j).
+func (m *Matrix) Across(state int, w []float64) float64 {
+	first, step := state*m.Stride, 1
+	if m.ByRow {
+		first, step = state, m.Stride
+	}
+	if m.F32 != nil {
+		return dot(w, m.F32[first:], step)
+	}
+	return dot(w, m.F64[first:], step)
+}
+
+func dot[T float](w []float64, a []T, step int) (sum float64) {
+	for j, x := range w {
+		sum += float64(x * float64(a[j*step]))
+	}
+	return sum
+}
+
+// Clear zeroes the lines from lo up to hi.
+func (m *Matrix) Clear(lo, hi int) {
+	top, bottom, left, right := m.bounds(lo, hi)
+	if m.F32 != nil {
+		clearBlock(m.F32[top*m.Stride+left:], m.Stride, bottom-top, right-left)
+	} else {
+		clearBlock(m.F64[top*m.Stride+left:], m.Stride, bottom-top, right-left)
+	}
+}
+
+func clearBlock[T float](a []T, stride, rows, cols int) {
+	if cols == stride {
+		rows, cols = 1, rows*cols
+	}
+	for i := range rows {
+		clear(a[i*stride:][:cols])
 	}
 }
 
@@ -110,10 +173,8 @@ func (p *Panel) Matrix() Matrix {
 	return Matrix{Rows: p.Rows, Cols: p.Cols, Stride: p.Stride, F64: p.Data}
 }
 
-// from returns a view of the columns from lo on.
-func (p *Panel) from(lo int) Panel {
-	if p.Rows == 0 {
-		return Panel{}
-	}
-	return Panel{p.Rows, p.Cols - lo, p.Stride, p.Data[lo:]}
-}
+// Columns returns a view of the columns from lo up to hi.
+func (p *Panel) Columns(lo, hi int) Panel { return Panel{p.Rows, hi - lo, p.Stride, p.Data[lo:]} }
+
+// Clear zeroes the columns from lo up to hi of the first rows.
+func (p *Panel) Clear(rows, lo, hi int) { clearBlock(p.Data[lo:], p.Stride, rows, hi-lo) }

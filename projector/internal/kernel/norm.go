@@ -7,6 +7,21 @@ func SafeSquares(sum float64) bool { return sum > 0x1p-900 && sum < 0x1p1000 }
 
 // Norm returns the Euclidean norm of x without overflow or underflow on the way.
 func Norm(x []float64) float64 {
+	if useAVX2 && len(x) > 4 {
+		return Root(sumSquares(&x[0], len(x)), x)
+	}
+	return Root(portableSquares(x), x)
+}
+
+// Root returns Norm(x), given the plain sum of the squares of x.
+func Root(squares float64, x []float64) float64 {
+	if SafeSquares(squares) {
+		return math.Sqrt(squares)
+	}
+	return scaledNorm(x, squares)
+}
+
+func portableSquares(x []float64) float64 {
 	// The conversions forbid fusing, which only some processors would do.
 	var s0, s1, s2, s3 float64
 	rest := x
@@ -19,10 +34,23 @@ func Norm(x []float64) float64 {
 	for _, v := range rest {
 		s0 += float64(v * v)
 	}
-	sum := (s0 + s1) + (s2 + s3)
-	if SafeSquares(sum) {
-		return math.Sqrt(sum)
+	return (s0 + s1) + (s2 + s3)
+}
+
+// Sum adds x up in four interleaved parts.
+func Sum(x []float64) float64 {
+	var s0, s1, s2, s3 float64
+	for ; len(x) >= 4; x = x[4:] {
+		s0, s1, s2, s3 = s0+x[0], s1+x[1], s2+x[2], s3+x[3]
 	}
+	for _, v := range x {
+		s0 += v
+	}
+	return (s0 + s1) + (s2 + s3)
+}
+
+// scaledNorm is Norm for an x whose plain sum of squares is not safe.
+func scaledNorm(x []float64, sum float64) float64 {
 	scale := 0x1p-600
 	if sum < 1 {
 		scale = 0x1p600
@@ -33,6 +61,9 @@ func Norm(x []float64) float64 {
 			v *= scale
 			sum += float64(v * v)
 		}
+	}
+	if sum == 0 {
+		return 0
 	}
 	return math.Sqrt(sum) / scale
 }

@@ -2,51 +2,68 @@ package kernel
 
 import "math"
 
-// stretch is how many entries of a row are held as float64 at a time. It is a
-// multiple of four.
+// stretch is how many entries of a row are held as float64 at a time.
 const stretch = 64
 
-// portable runs a pass over the columns from first on, where first is 0 or
-// Cols&^3. A column is summed from top to bottom. A row is summed in four
-// interleaved lanes, to whose total its last Cols%4 entries are added in turn.
-func portable[T float](p *pass, a []T, first int) float64 {
-	least := inf
+// portable runs a pass over the lines from lo up to hi. A column is summed from
+// top to bottom. A row is summed in four interleaved lanes, of which the first
+// also takes the last Cols%4 entries.
+func (p *pass) portable(lo, hi int) Seen {
+	if p.a.F32 != nil {
+		return portable(p, p.a.F32, lo, hi)
+	}
+	return portable(p, p.a.F64, lo, hi)
+}
+
+func portable[T float](p *pass, a []T, lo, hi int) (seen Seen) {
+	top, bottom, left, right := p.bounds(lo, hi)
 	var buf [stretch]float64
-	for i := range p.a.Rows {
-		row := a[i*p.a.Stride:][:p.a.Cols]
-		for lo := first; lo < len(row); lo += stretch {
-			part := row[lo:min(lo+stretch, len(row))]
+	for i := top; i < bottom; i++ {
+		row := a[i*p.a.Stride:][:right]
+		for first := left; first < right; first += stretch {
+			part := row[first:min(first+stretch, right)]
 			v := buf[:len(part)]
 			for j, x := range part {
 				v[j] = float64(x)
 			}
 			switch p.mode {
 			case measure:
-				for _, x := range v {
-					if x = math.Abs(x); x < least {
-						least = x
-					}
-				}
+				seen = seen.or(inspect(v, i-first))
 			case correct:
-				p.subtract(v, i, lo)
+				p.subtract(v, i, first)
 				for j, x := range v {
 					part[j] = T(x)
 					v[j] = float64(part[j])
 				}
+				seen.Negative = seen.Negative || inspect(v, i-first).Negative
 			case magnitude:
 				for j, x := range v {
 					v[j] = math.Abs(x)
 				}
 			}
 			if !p.a.ByRow {
-				p.addToColumns(v, i, lo)
+				p.addToColumns(v, i, first)
 			}
 		}
 		if p.a.ByRow {
-			addToRow(p, row[first:], i, first)
+			addToRow(p, row, i)
 		}
 	}
-	return least
+	return seen
+}
+
+// inspect looks at part of a row, which meets the diagonal at the given index.
+func inspect(v []float64, diagonal int) Seen {
+	var signs uint64
+	least := uint32(math.MaxUint32)
+	for j, x := range v {
+		bits := math.Float64bits(x)
+		if j != diagonal {
+			signs |= bits
+		}
+		least = min(least, uint32(bits<<1>>33))
+	}
+	return Seen{Negative: signs>>63 != 0, Zero: least == 0}
 }
 
 // subtract corrects v, the entries of row i from column lo on.
@@ -82,7 +99,7 @@ func (p *pass) addToColumns(v []float64, i, lo int) {
 	}
 }
 
-func addToRow[T float](p *pass, v []T, i, lo int) {
+func addToRow[T float](p *pass, v []T, i int) {
 	var mask uint64 = math.MaxUint64
 	if p.mode == magnitude {
 		mask >>= 1
@@ -90,37 +107,31 @@ func addToRow[T float](p *pass, v []T, i, lo int) {
 	at := func(j int) float64 { return math.Float64frombits(math.Float64bits(float64(v[j])) & mask) }
 	whole := len(v) &^ 3
 	for k := range p.w.Rows {
-		w := p.w.Data[k*p.w.Stride+lo:][:len(v)]
+		w := p.w.Data[k*p.w.Stride:][:len(v)]
 		var l0, l1, l2, l3 float64
 		for j := 0; j < whole; j += 4 {
 			l0, l1 = math.FMA(w[j], at(j), l0), math.FMA(w[j+1], at(j+1), l1)
 			l2, l3 = math.FMA(w[j+2], at(j+2), l2), math.FMA(w[j+3], at(j+3), l3)
 		}
-		sum := p.out.Data[k*p.out.Stride+i] + ((l0 + l1) + (l2 + l3))
 		for j := whole; j < len(v); j++ {
-			sum = math.FMA(w[j], at(j), sum)
+			l0, l1, l2, l3 = math.FMA(w[j], at(j), l0), l1+0, l2+0, l3+0 // turns -0 into 0, as the assembly does
 		}
-		p.out.Data[k*p.out.Stride+i] = sum
+		p.out.Data[k*p.out.Stride+i] += (l0 + l1) + (l2 + l3)
 	}
 	if p.mode == magnitude {
 		return
 	}
 	var abs, squares [4]float64
-	for j := range whole {
-		x := math.Abs(float64(v[j]))
-		abs[j&3] += x
-		squares[j&3] = math.FMA(x, x, squares[j&3])
-	}
-	sum := &p.out.Data[p.w.Rows*p.out.Stride+i]
-	*sum += (abs[0] + abs[1]) + (abs[2] + abs[3])
-	for _, x := range v[whole:] {
-		*sum += math.Abs(float64(x))
-	}
-	if p.mode == measure {
-		sum = &p.out.Data[(p.w.Rows+1)*p.out.Stride+i]
-		*sum += (squares[0] + squares[1]) + (squares[2] + squares[3])
-		for _, x := range v[whole:] {
-			*sum = math.FMA(float64(x), float64(x), *sum)
+	for j := range v {
+		x, lane := math.Abs(float64(v[j])), j&3
+		if j >= whole {
+			lane = 0
 		}
+		abs[lane] += x
+		squares[lane] = math.FMA(x, x, squares[lane])
+	}
+	p.out.Data[p.w.Rows*p.out.Stride+i] += (abs[0] + abs[1]) + (abs[2] + abs[3])
+	if p.mode == measure {
+		p.out.Data[(p.w.Rows+1)*p.out.Stride+i] += (squares[0] + squares[1]) + (squares[2] + squares[3])
 	}
 }

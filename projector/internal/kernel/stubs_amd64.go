@@ -5,37 +5,67 @@
 package kernel
 
 //go:noescape
-func measureColumns64(a *float64, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
+func measureColumns64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func measureColumns32(a *float32, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
+func measureColumnsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func measureRows64(a *float64, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
+func measureColumns32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func measureRows32(a *float32, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
+func measureColumnsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func correctColumns64(a *float64, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
+func measureRows64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func correctColumns32(a *float32, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
+func measureRowsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func correctRows64(a *float64, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
+func measureRows32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func correctRows32(a *float32, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
+func measureRowsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func magnitudeColumns64(a *float64, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
+func correctColumns64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func magnitudeColumns32(a *float32, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
+func correctColumnsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func magnitudeRows64(a *float64, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
+func correctColumns32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func magnitudeRows32(a *float32, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
+func correctColumnsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func correctRows64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func correctRowsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func correctRows32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func correctRowsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func magnitudeColumns64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func magnitudeColumns32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func magnitudeRows64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func magnitudeRows32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func sumSquares(v *float64, cols int) float64
+
+//go:noescape
+func tally(v *float64, stride int, rows int, cols int, sizes *float64, sizeStride int, peaks *float64, relative float64, floor float64, squares *float64) int

@@ -4,74 +4,153 @@
 
 #include "textflag.h"
 
-// func measureColumns64(a *float64, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·measureColumns64(SB), NOSPLIT, $0-128
-	MOVQ         $0x7fffffffffffffff, AX
-	VMOVQ        AX, X0
-	VBROADCASTSD X0, Y0
-	MOVQ         $0x7ff0000000000000, AX
-	VMOVQ        AX, X1
-	VBROADCASTSD X1, Y1
-	MOVQ         stride+8(FP), AX
-	MOVQ         wStride+40(FP), CX
-	MOVQ         outStride+64(FP), DX
-	MOVQ         cols+24(FP), BX
-	LEAQ         (AX)(AX*2), SI
-	XORQ         DI, DI
-	JMP          l2
+DATA signless<>+0(SB)/8, $0x7fffffffffffffff
+DATA signless<>+8(SB)/8, $0x7fffffffffffffff
+DATA signless<>+16(SB)/8, $0x7fffffffffffffff
+DATA signless<>+24(SB)/8, $0x7fffffffffffffff
+GLOBL signless<>(SB), RODATA|NOPTR, $32
+
+DATA notDiagonal<>+0(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+8(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+16(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+24(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+32(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+40(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+48(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+56(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+64(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+72(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+80(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+88(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+96(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+104(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+112(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+120(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+128(SB)/8, $0x0000000000000000
+DATA notDiagonal<>+136(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+144(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+152(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+160(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+168(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+176(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+184(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+192(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+200(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+208(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+216(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+224(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+232(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+240(SB)/8, $0xffffffffffffffff
+DATA notDiagonal<>+248(SB)/8, $0xffffffffffffffff
+GLOBL notDiagonal<>(SB), RODATA|NOPTR, $256
+
+// func measureColumns64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·measureColumns64(SB), NOSPLIT, $8-137
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD signless<>+0(SB), Y1
+	MOVQ    stride+8(FP), AX
+	MOVQ    outStride+80(FP), CX
+	MOVQ    wStride+56(FP), DX
+	LEAQ    (AX)(AX*2), BX
+	XORQ    SI, SI
+	LEAQ    4(SI), DI
+	CMPQ    DI, rows+16(FP)
+	JG      l2
 
 l1:
-	MOVQ  DI, R9
-	IMULQ AX, R9
-	ADDQ  a+0(FP), R9
-	XORQ  R8, R8
-	JMP   l4
+	MOVQ  diagonal+32(FP), DI
+	ADDQ  SI, DI
+	MOVQ  DI, (SP)
+	MOVQ  SI, R8
+	IMULQ AX, R8
+	ADDQ  a+0(FP), R8
+	XORQ  DI, DI
+	LEAQ  8(DI), R9
+	CMPQ  R9, cols+24(FP)
+	JG    l4
 
 l3:
-	VMOVUPD (R9), Y2
-	VMOVUPD 32(R9), Y3
-	VMOVUPD (R9)(AX*1), Y4
-	VMOVUPD 32(R9)(AX*1), Y5
-	VMOVUPD (R9)(AX*2), Y6
-	VMOVUPD 32(R9)(AX*2), Y7
-	VMOVUPD (R9)(SI*1), Y8
-	VMOVUPD 32(R9)(SI*1), Y9
-	MOVQ    w+32(FP), R10
-	LEAQ    (R10)(DI*8), R10
-	MOVQ    out+56(FP), R11
-	LEAQ    (R11)(R8*8), R11
-	MOVQ    probes+48(FP), R12
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	LEAQ       7(DI), R9
+	SUBQ       (SP), R9
+	CMPQ       R9, $0x0b
+	JCC        l5
+	LEAQ       notDiagonal<>+0(SB), R10
+	LEAQ       72(R10)(R9*8), R10
+	VMOVUPD    (R8), Y2
+	VMOVUPD    32(R8), Y3
+	VMOVUPD    (R8)(AX*1), Y4
+	VMOVUPD    32(R8)(AX*1), Y5
+	VMOVUPD    (R8)(AX*2), Y6
+	VMOVUPD    32(R8)(AX*2), Y7
+	VMOVUPD    (R8)(BX*1), Y8
+	VMOVUPD    32(R8)(BX*1), Y9
+	MOVQ       w+48(FP), R9
+	LEAQ       (R9)(SI*8), R9
+	MOVQ       out+72(FP), R11
+	LEAQ       (R11)(DI*8), R11
+	MOVQ       probes+64(FP), R12
 
-l5:
-	VMOVUPD      (R11), Y11
-	VMOVUPD      32(R11), Y12
-	VBROADCASTSD (R10), Y10
-	VFMADD231PD  Y10, Y2, Y11
-	VFMADD231PD  Y10, Y3, Y12
-	VBROADCASTSD 8(R10), Y10
-	VFMADD231PD  Y10, Y4, Y11
-	VFMADD231PD  Y10, Y5, Y12
-	VBROADCASTSD 16(R10), Y10
-	VFMADD231PD  Y10, Y6, Y11
-	VFMADD231PD  Y10, Y7, Y12
-	VBROADCASTSD 24(R10), Y10
-	VFMADD231PD  Y10, Y8, Y11
-	VFMADD231PD  Y10, Y9, Y12
-	VMOVUPD      Y11, (R11)
-	VMOVUPD      Y12, 32(R11)
-	ADDQ         DX, R11
-	ADDQ         CX, R10
+l7:
+	VMOVUPD      (R11), Y10
+	VMOVUPD      32(R11), Y11
+	VBROADCASTSD (R9), Y12
+	VFMADD231PD  Y12, Y2, Y10
+	VFMADD231PD  Y12, Y3, Y11
+	VBROADCASTSD 8(R9), Y12
+	VFMADD231PD  Y12, Y4, Y10
+	VFMADD231PD  Y12, Y5, Y11
+	VBROADCASTSD 16(R9), Y12
+	VFMADD231PD  Y12, Y6, Y10
+	VFMADD231PD  Y12, Y7, Y11
+	VBROADCASTSD 24(R9), Y12
+	VFMADD231PD  Y12, Y8, Y10
+	VFMADD231PD  Y12, Y9, Y11
+	VMOVUPD      Y10, (R11)
+	VMOVUPD      Y11, 32(R11)
+	ADDQ         CX, R11
+	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l5
-	VANDPD       Y0, Y2, Y2
-	VANDPD       Y0, Y3, Y3
-	VANDPD       Y0, Y4, Y4
-	VANDPD       Y0, Y5, Y5
-	VANDPD       Y0, Y6, Y6
-	VANDPD       Y0, Y7, Y7
-	VANDPD       Y0, Y8, Y8
-	VANDPD       Y0, Y9, Y9
+	JNZ          l7
+	VMOVUPD      signless<>+0(SB), Y10
+	VANDPD       (R10), Y2, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VANDPD       32(R10), Y3, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y3, Y3
+	VPMINUD      Y3, Y1, Y1
+	VANDPD       -8(R10), Y4, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y4, Y4
+	VPMINUD      Y4, Y1, Y1
+	VANDPD       24(R10), Y5, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y5, Y5
+	VPMINUD      Y5, Y1, Y1
+	VANDPD       -16(R10), Y6, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y6, Y6
+	VPMINUD      Y6, Y1, Y1
+	VANDPD       16(R10), Y7, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y7, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -24(R10), Y8, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y8, Y8
+	VPMINUD      Y8, Y1, Y1
+	VANDPD       8(R10), Y9, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y9, Y9
+	VPMINUD      Y9, Y1, Y1
 	VMOVUPD      (R11), Y10
 	VMOVUPD      32(R11), Y11
 	VADDPD       Y2, Y10, Y10
@@ -84,7 +163,7 @@ l5:
 	VADDPD       Y9, Y11, Y11
 	VMOVUPD      Y10, (R11)
 	VMOVUPD      Y11, 32(R11)
-	ADDQ         DX, R11
+	ADDQ         CX, R11
 	VMOVUPD      (R11), Y10
 	VMOVUPD      32(R11), Y11
 	VFMADD231PD  Y2, Y2, Y10
@@ -97,258 +176,1455 @@ l5:
 	VFMADD231PD  Y9, Y9, Y11
 	VMOVUPD      Y10, (R11)
 	VMOVUPD      Y11, 32(R11)
-	ADDQ         DX, R11
-	VMINPD       Y3, Y2, Y2
-	VMINPD       Y4, Y2, Y2
-	VMINPD       Y5, Y2, Y2
-	VMINPD       Y6, Y2, Y2
-	VMINPD       Y7, Y2, Y2
-	VMINPD       Y8, Y2, Y2
-	VMINPD       Y9, Y2, Y2
-	VMINPD       Y2, Y1, Y1
-	ADDQ         $0x40, R9
-	ADDQ         $0x08, R8
+	ADDQ         CX, R11
+	JMP          l6
 
-l4:
-	LEAQ 8(R8), R10
-	CMPQ R10, BX
-	JLE  l3
-	JMP  l7
-
-l6:
-	VMOVUPD (R9), Y2
-	VMOVUPD (R9)(AX*1), Y3
-	VMOVUPD (R9)(AX*2), Y4
-	VMOVUPD (R9)(SI*1), Y5
-	MOVQ    w+32(FP), R10
+l5:
+	VMOVUPD (R8), Y2
+	VMOVUPD 32(R8), Y3
+	VMOVUPD (R8)(AX*1), Y4
+	VMOVUPD 32(R8)(AX*1), Y5
+	VMOVUPD (R8)(AX*2), Y6
+	VMOVUPD 32(R8)(AX*2), Y7
+	VMOVUPD (R8)(BX*1), Y8
+	VMOVUPD 32(R8)(BX*1), Y9
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    out+72(FP), R10
 	LEAQ    (R10)(DI*8), R10
-	MOVQ    out+56(FP), R11
-	LEAQ    (R11)(R8*8), R11
-	MOVQ    probes+48(FP), R12
+	MOVQ    probes+64(FP), R11
 
 l8:
-	VMOVUPD      (R11), Y7
-	VBROADCASTSD (R10), Y6
-	VFMADD231PD  Y6, Y2, Y7
-	VBROADCASTSD 8(R10), Y6
-	VFMADD231PD  Y6, Y3, Y7
-	VBROADCASTSD 16(R10), Y6
-	VFMADD231PD  Y6, Y4, Y7
-	VBROADCASTSD 24(R10), Y6
-	VFMADD231PD  Y6, Y5, Y7
-	VMOVUPD      Y7, (R11)
-	ADDQ         DX, R11
+	VMOVUPD      (R10), Y10
+	VMOVUPD      32(R10), Y11
+	VBROADCASTSD (R9), Y12
+	VFMADD231PD  Y12, Y2, Y10
+	VFMADD231PD  Y12, Y3, Y11
+	VBROADCASTSD 8(R9), Y12
+	VFMADD231PD  Y12, Y4, Y10
+	VFMADD231PD  Y12, Y5, Y11
+	VBROADCASTSD 16(R9), Y12
+	VFMADD231PD  Y12, Y6, Y10
+	VFMADD231PD  Y12, Y7, Y11
+	VBROADCASTSD 24(R9), Y12
+	VFMADD231PD  Y12, Y8, Y10
+	VFMADD231PD  Y12, Y9, Y11
+	VMOVUPD      Y10, (R10)
+	VMOVUPD      Y11, 32(R10)
 	ADDQ         CX, R10
-	DECQ         R12
+	ADDQ         DX, R9
+	DECQ         R11
 	JNZ          l8
-	VANDPD       Y0, Y2, Y2
-	VANDPD       Y0, Y3, Y3
-	VANDPD       Y0, Y4, Y4
-	VANDPD       Y0, Y5, Y5
+	VMOVUPD      signless<>+0(SB), Y10
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y10, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y10, Y3, Y3
+	VPMINUD      Y3, Y1, Y1
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y10, Y4, Y4
+	VPMINUD      Y4, Y1, Y1
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y10, Y5, Y5
+	VPMINUD      Y5, Y1, Y1
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y10, Y6, Y6
+	VPMINUD      Y6, Y1, Y1
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y10, Y7, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y8, Y0, Y0
+	VANDPD       Y10, Y8, Y8
+	VPMINUD      Y8, Y1, Y1
+	VORPD        Y9, Y0, Y0
+	VANDPD       Y10, Y9, Y9
+	VPMINUD      Y9, Y1, Y1
+	VMOVUPD      (R10), Y10
+	VMOVUPD      32(R10), Y11
+	VADDPD       Y2, Y10, Y10
+	VADDPD       Y3, Y11, Y11
+	VADDPD       Y4, Y10, Y10
+	VADDPD       Y5, Y11, Y11
+	VADDPD       Y6, Y10, Y10
+	VADDPD       Y7, Y11, Y11
+	VADDPD       Y8, Y10, Y10
+	VADDPD       Y9, Y11, Y11
+	VMOVUPD      Y10, (R10)
+	VMOVUPD      Y11, 32(R10)
+	ADDQ         CX, R10
+	VMOVUPD      (R10), Y10
+	VMOVUPD      32(R10), Y11
+	VFMADD231PD  Y2, Y2, Y10
+	VFMADD231PD  Y3, Y3, Y11
+	VFMADD231PD  Y4, Y4, Y10
+	VFMADD231PD  Y5, Y5, Y11
+	VFMADD231PD  Y6, Y6, Y10
+	VFMADD231PD  Y7, Y7, Y11
+	VFMADD231PD  Y8, Y8, Y10
+	VFMADD231PD  Y9, Y9, Y11
+	VMOVUPD      Y10, (R10)
+	VMOVUPD      Y11, 32(R10)
+	ADDQ         CX, R10
+
+l6:
+	ADDQ $0x40, R8
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l10
+
+l9:
+	LEAQ    3(DI), R9
+	SUBQ    (SP), R9
+	CMPQ    R9, $0x07
+	JCC     l11
+	LEAQ    notDiagonal<>+0(SB), R10
+	LEAQ    104(R10)(R9*8), R10
+	VMOVUPD (R8), Y2
+	VMOVUPD (R8)(AX*1), Y3
+	VMOVUPD (R8)(AX*2), Y4
+	VMOVUPD (R8)(BX*1), Y5
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    out+72(FP), R11
+	LEAQ    (R11)(DI*8), R11
+	MOVQ    probes+64(FP), R12
+
+l13:
+	VMOVUPD      (R11), Y6
+	VBROADCASTSD (R9), Y7
+	VFMADD231PD  Y7, Y2, Y6
+	VBROADCASTSD 8(R9), Y7
+	VFMADD231PD  Y7, Y3, Y6
+	VBROADCASTSD 16(R9), Y7
+	VFMADD231PD  Y7, Y4, Y6
+	VBROADCASTSD 24(R9), Y7
+	VFMADD231PD  Y7, Y5, Y6
+	VMOVUPD      Y6, (R11)
+	ADDQ         CX, R11
+	ADDQ         DX, R9
+	DECQ         R12
+	JNZ          l13
+	VMOVUPD      signless<>+0(SB), Y6
+	VANDPD       (R10), Y2, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VANDPD       -8(R10), Y3, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y3, Y3
+	VPMINUD      Y3, Y1, Y1
+	VANDPD       -16(R10), Y4, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y4, Y4
+	VPMINUD      Y4, Y1, Y1
+	VANDPD       -24(R10), Y5, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y5, Y5
+	VPMINUD      Y5, Y1, Y1
 	VMOVUPD      (R11), Y6
 	VADDPD       Y2, Y6, Y6
 	VADDPD       Y3, Y6, Y6
 	VADDPD       Y4, Y6, Y6
 	VADDPD       Y5, Y6, Y6
 	VMOVUPD      Y6, (R11)
-	ADDQ         DX, R11
+	ADDQ         CX, R11
 	VMOVUPD      (R11), Y6
 	VFMADD231PD  Y2, Y2, Y6
 	VFMADD231PD  Y3, Y3, Y6
 	VFMADD231PD  Y4, Y4, Y6
 	VFMADD231PD  Y5, Y5, Y6
 	VMOVUPD      Y6, (R11)
-	ADDQ         DX, R11
-	VMINPD       Y3, Y2, Y2
-	VMINPD       Y4, Y2, Y2
-	VMINPD       Y5, Y2, Y2
-	VMINPD       Y2, Y1, Y1
-	ADDQ         $0x20, R9
-	ADDQ         $0x04, R8
-
-l7:
-	LEAQ 4(R8), R10
-	CMPQ R10, BX
-	JLE  l6
-	ADDQ $0x04, DI
-
-l2:
-	LEAQ 4(DI), R8
-	CMPQ R8, rows+16(FP)
-	JLE  l1
-	JMP  l10
-
-l9:
-	MOVQ  DI, SI
-	IMULQ AX, SI
-	ADDQ  a+0(FP), SI
-	XORQ  R8, R8
-	JMP   l12
+	ADDQ         CX, R11
+	JMP          l12
 
 l11:
-	VMOVUPD (SI), Y2
-	VMOVUPD 32(SI), Y3
-	MOVQ    w+32(FP), R9
-	LEAQ    (R9)(DI*8), R9
-	MOVQ    out+56(FP), R10
-	LEAQ    (R10)(R8*8), R10
-	MOVQ    probes+48(FP), R11
+	VMOVUPD (R8), Y2
+	VMOVUPD (R8)(AX*1), Y3
+	VMOVUPD (R8)(AX*2), Y4
+	VMOVUPD (R8)(BX*1), Y5
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    out+72(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    probes+64(FP), R11
 
-l13:
-	VMOVUPD      (R10), Y5
-	VMOVUPD      32(R10), Y6
-	VBROADCASTSD (R9), Y4
-	VFMADD231PD  Y4, Y2, Y5
-	VFMADD231PD  Y4, Y3, Y6
-	VMOVUPD      Y5, (R10)
-	VMOVUPD      Y6, 32(R10)
-	ADDQ         DX, R10
-	ADDQ         CX, R9
+l14:
+	VMOVUPD      (R10), Y6
+	VBROADCASTSD (R9), Y7
+	VFMADD231PD  Y7, Y2, Y6
+	VBROADCASTSD 8(R9), Y7
+	VFMADD231PD  Y7, Y3, Y6
+	VBROADCASTSD 16(R9), Y7
+	VFMADD231PD  Y7, Y4, Y6
+	VBROADCASTSD 24(R9), Y7
+	VFMADD231PD  Y7, Y5, Y6
+	VMOVUPD      Y6, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l13
-	VANDPD       Y0, Y2, Y2
-	VANDPD       Y0, Y3, Y3
+	JNZ          l14
+	VMOVUPD      signless<>+0(SB), Y6
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y6, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y6, Y3, Y3
+	VPMINUD      Y3, Y1, Y1
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y6, Y4, Y4
+	VPMINUD      Y4, Y1, Y1
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y6, Y5, Y5
+	VPMINUD      Y5, Y1, Y1
+	VMOVUPD      (R10), Y6
+	VADDPD       Y2, Y6, Y6
+	VADDPD       Y3, Y6, Y6
+	VADDPD       Y4, Y6, Y6
+	VADDPD       Y5, Y6, Y6
+	VMOVUPD      Y6, (R10)
+	ADDQ         CX, R10
+	VMOVUPD      (R10), Y6
+	VFMADD231PD  Y2, Y2, Y6
+	VFMADD231PD  Y3, Y3, Y6
+	VFMADD231PD  Y4, Y4, Y6
+	VFMADD231PD  Y5, Y5, Y6
+	VMOVUPD      Y6, (R10)
+	ADDQ         CX, R10
+
+l12:
+	ADDQ $0x20, R8
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l9
+
+l10:
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l16
+
+l15:
+	LEAQ   (DI), R9
+	SUBQ   (SP), R9
+	CMPQ   R9, $0x04
+	JCC    l17
+	LEAQ   notDiagonal<>+0(SB), R10
+	LEAQ   128(R10)(R9*8), R10
+	VXORPD Y2, Y2, Y2
+	VMOVSD (R8), X2
+	VXORPD Y3, Y3, Y3
+	VMOVSD (R8)(AX*1), X3
+	VXORPD Y4, Y4, Y4
+	VMOVSD (R8)(AX*2), X4
+	VXORPD Y5, Y5, Y5
+	VMOVSD (R8)(BX*1), X5
+	MOVQ   w+48(FP), R9
+	LEAQ   (R9)(SI*8), R9
+	MOVQ   out+72(FP), R11
+	LEAQ   (R11)(DI*8), R11
+	MOVQ   probes+64(FP), R12
+
+l19:
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R11), X6
+	VBROADCASTSD (R9), Y7
+	VFMADD231PD  Y7, Y2, Y6
+	VBROADCASTSD 8(R9), Y7
+	VFMADD231PD  Y7, Y3, Y6
+	VBROADCASTSD 16(R9), Y7
+	VFMADD231PD  Y7, Y4, Y6
+	VBROADCASTSD 24(R9), Y7
+	VFMADD231PD  Y7, Y5, Y6
+	VMOVSD       X6, (R11)
+	ADDQ         CX, R11
+	ADDQ         DX, R9
+	DECQ         R12
+	JNZ          l19
+	VMOVUPD      signless<>+0(SB), Y6
+	VANDPD       (R10), Y2, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y2, Y2
+	VBROADCASTSD X2, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -8(R10), Y3, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y3, Y3
+	VBROADCASTSD X3, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -16(R10), Y4, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y4, Y4
+	VBROADCASTSD X4, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -24(R10), Y5, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y5, Y5
+	VBROADCASTSD X5, Y6
+	VPMINUD      Y6, Y1, Y1
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R11), X6
+	VADDPD       Y2, Y6, Y6
+	VADDPD       Y3, Y6, Y6
+	VADDPD       Y4, Y6, Y6
+	VADDPD       Y5, Y6, Y6
+	VMOVSD       X6, (R11)
+	ADDQ         CX, R11
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R11), X6
+	VFMADD231PD  Y2, Y2, Y6
+	VFMADD231PD  Y3, Y3, Y6
+	VFMADD231PD  Y4, Y4, Y6
+	VFMADD231PD  Y5, Y5, Y6
+	VMOVSD       X6, (R11)
+	ADDQ         CX, R11
+	JMP          l18
+
+l17:
+	VXORPD Y2, Y2, Y2
+	VMOVSD (R8), X2
+	VXORPD Y3, Y3, Y3
+	VMOVSD (R8)(AX*1), X3
+	VXORPD Y4, Y4, Y4
+	VMOVSD (R8)(AX*2), X4
+	VXORPD Y5, Y5, Y5
+	VMOVSD (R8)(BX*1), X5
+	MOVQ   w+48(FP), R9
+	LEAQ   (R9)(SI*8), R9
+	MOVQ   out+72(FP), R10
+	LEAQ   (R10)(DI*8), R10
+	MOVQ   probes+64(FP), R11
+
+l20:
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R10), X6
+	VBROADCASTSD (R9), Y7
+	VFMADD231PD  Y7, Y2, Y6
+	VBROADCASTSD 8(R9), Y7
+	VFMADD231PD  Y7, Y3, Y6
+	VBROADCASTSD 16(R9), Y7
+	VFMADD231PD  Y7, Y4, Y6
+	VBROADCASTSD 24(R9), Y7
+	VFMADD231PD  Y7, Y5, Y6
+	VMOVSD       X6, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l20
+	VMOVUPD      signless<>+0(SB), Y6
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y6, Y2, Y2
+	VBROADCASTSD X2, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y6, Y3, Y3
+	VBROADCASTSD X3, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y6, Y4, Y4
+	VBROADCASTSD X4, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y6, Y5, Y5
+	VBROADCASTSD X5, Y6
+	VPMINUD      Y6, Y1, Y1
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R10), X6
+	VADDPD       Y2, Y6, Y6
+	VADDPD       Y3, Y6, Y6
+	VADDPD       Y4, Y6, Y6
+	VADDPD       Y5, Y6, Y6
+	VMOVSD       X6, (R10)
+	ADDQ         CX, R10
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R10), X6
+	VFMADD231PD  Y2, Y2, Y6
+	VFMADD231PD  Y3, Y3, Y6
+	VFMADD231PD  Y4, Y4, Y6
+	VFMADD231PD  Y5, Y5, Y6
+	VMOVSD       X6, (R10)
+	ADDQ         CX, R10
+
+l18:
+	ADDQ $0x08, R8
+	ADDQ $0x01, DI
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l15
+
+l16:
+	ADDQ $0x04, SI
+	LEAQ 4(SI), DI
+	CMPQ DI, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JG   l22
+
+l21:
+	MOVQ  diagonal+32(FP), BX
+	ADDQ  SI, BX
+	MOVQ  BX, (SP)
+	MOVQ  SI, BX
+	IMULQ AX, BX
+	ADDQ  a+0(FP), BX
+	XORQ  DI, DI
+	LEAQ  8(DI), R8
+	CMPQ  R8, cols+24(FP)
+	JG    l24
+
+l23:
+	MOVQ       ahead+40(FP), R8
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+	LEAQ       7(DI), R8
+	SUBQ       (SP), R8
+	CMPQ       R8, $0x08
+	JCC        l25
+	LEAQ       notDiagonal<>+0(SB), R9
+	LEAQ       72(R9)(R8*8), R9
+	VMOVUPD    (BX), Y2
+	VMOVUPD    32(BX), Y3
+	MOVQ       w+48(FP), R8
+	LEAQ       (R8)(SI*8), R8
+	MOVQ       out+72(FP), R10
+	LEAQ       (R10)(DI*8), R10
+	MOVQ       probes+64(FP), R11
+
+l27:
+	VMOVUPD      (R10), Y4
+	VMOVUPD      32(R10), Y5
+	VBROADCASTSD (R8), Y6
+	VFMADD231PD  Y6, Y2, Y4
+	VFMADD231PD  Y6, Y3, Y5
+	VMOVUPD      Y4, (R10)
+	VMOVUPD      Y5, 32(R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R8
+	DECQ         R11
+	JNZ          l27
+	VMOVUPD      signless<>+0(SB), Y4
+	VANDPD       (R9), Y2, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y4, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VANDPD       32(R9), Y3, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y4, Y3, Y3
+	VPMINUD      Y3, Y1, Y1
 	VMOVUPD      (R10), Y4
 	VMOVUPD      32(R10), Y5
 	VADDPD       Y2, Y4, Y4
 	VADDPD       Y3, Y5, Y5
 	VMOVUPD      Y4, (R10)
 	VMOVUPD      Y5, 32(R10)
-	ADDQ         DX, R10
+	ADDQ         CX, R10
 	VMOVUPD      (R10), Y4
 	VMOVUPD      32(R10), Y5
 	VFMADD231PD  Y2, Y2, Y4
 	VFMADD231PD  Y3, Y3, Y5
 	VMOVUPD      Y4, (R10)
 	VMOVUPD      Y5, 32(R10)
-	ADDQ         DX, R10
-	VMINPD       Y3, Y2, Y2
-	VMINPD       Y2, Y1, Y1
-	ADDQ         $0x40, SI
-	ADDQ         $0x08, R8
+	ADDQ         CX, R10
+	JMP          l26
 
-l12:
-	LEAQ 8(R8), R9
-	CMPQ R9, BX
-	JLE  l11
-	JMP  l15
-
-l14:
-	VMOVUPD (SI), Y2
-	MOVQ    w+32(FP), R9
+l25:
+	VMOVUPD (BX), Y2
+	VMOVUPD 32(BX), Y3
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    out+72(FP), R9
 	LEAQ    (R9)(DI*8), R9
-	MOVQ    out+56(FP), R10
-	LEAQ    (R10)(R8*8), R10
-	MOVQ    probes+48(FP), R11
+	MOVQ    probes+64(FP), R10
 
-l16:
-	VMOVUPD      (R10), Y4
-	VBROADCASTSD (R9), Y3
-	VFMADD231PD  Y3, Y2, Y4
-	VMOVUPD      Y4, (R10)
-	ADDQ         DX, R10
+l28:
+	VMOVUPD      (R9), Y4
+	VMOVUPD      32(R9), Y5
+	VBROADCASTSD (R8), Y6
+	VFMADD231PD  Y6, Y2, Y4
+	VFMADD231PD  Y6, Y3, Y5
+	VMOVUPD      Y4, (R9)
+	VMOVUPD      Y5, 32(R9)
 	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l28
+	VMOVUPD      signless<>+0(SB), Y4
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y4, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y4, Y3, Y3
+	VPMINUD      Y3, Y1, Y1
+	VMOVUPD      (R9), Y4
+	VMOVUPD      32(R9), Y5
+	VADDPD       Y2, Y4, Y4
+	VADDPD       Y3, Y5, Y5
+	VMOVUPD      Y4, (R9)
+	VMOVUPD      Y5, 32(R9)
+	ADDQ         CX, R9
+	VMOVUPD      (R9), Y4
+	VMOVUPD      32(R9), Y5
+	VFMADD231PD  Y2, Y2, Y4
+	VFMADD231PD  Y3, Y3, Y5
+	VMOVUPD      Y4, (R9)
+	VMOVUPD      Y5, 32(R9)
+	ADDQ         CX, R9
+
+l26:
+	ADDQ $0x40, BX
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l23
+
+l24:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l30
+
+l29:
+	LEAQ    3(DI), R8
+	SUBQ    (SP), R8
+	CMPQ    R8, $0x04
+	JCC     l31
+	LEAQ    notDiagonal<>+0(SB), R9
+	LEAQ    104(R9)(R8*8), R9
+	VMOVUPD (BX), Y2
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    out+72(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    probes+64(FP), R11
+
+l33:
+	VMOVUPD      (R10), Y3
+	VBROADCASTSD (R8), Y4
+	VFMADD231PD  Y4, Y2, Y3
+	VMOVUPD      Y3, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l16
-	VANDPD       Y0, Y2, Y2
+	JNZ          l33
+	VMOVUPD      signless<>+0(SB), Y3
+	VANDPD       (R9), Y2, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
 	VMOVUPD      (R10), Y3
 	VADDPD       Y2, Y3, Y3
 	VMOVUPD      Y3, (R10)
-	ADDQ         DX, R10
+	ADDQ         CX, R10
 	VMOVUPD      (R10), Y3
 	VFMADD231PD  Y2, Y2, Y3
 	VMOVUPD      Y3, (R10)
-	ADDQ         DX, R10
-	VMINPD       Y2, Y1, Y1
-	ADDQ         $0x20, SI
-	ADDQ         $0x04, R8
+	ADDQ         CX, R10
+	JMP          l32
 
-l15:
-	LEAQ 4(R8), R9
-	CMPQ R9, BX
-	JLE  l14
+l31:
+	VMOVUPD (BX), Y2
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    out+72(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    probes+64(FP), R10
+
+l34:
+	VMOVUPD      (R9), Y3
+	VBROADCASTSD (R8), Y4
+	VFMADD231PD  Y4, Y2, Y3
+	VMOVUPD      Y3, (R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l34
+	VMOVUPD      signless<>+0(SB), Y3
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VMOVUPD      (R9), Y3
+	VADDPD       Y2, Y3, Y3
+	VMOVUPD      Y3, (R9)
+	ADDQ         CX, R9
+	VMOVUPD      (R9), Y3
+	VFMADD231PD  Y2, Y2, Y3
+	VMOVUPD      Y3, (R9)
+	ADDQ         CX, R9
+
+l32:
+	ADDQ $0x20, BX
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l29
+
+l30:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l36
+
+l35:
+	LEAQ   (DI), R8
+	SUBQ   (SP), R8
+	CMPQ   R8, $0x01
+	JCC    l37
+	LEAQ   notDiagonal<>+0(SB), R9
+	LEAQ   128(R9)(R8*8), R9
+	VXORPD Y2, Y2, Y2
+	VMOVSD (BX), X2
+	MOVQ   w+48(FP), R8
+	LEAQ   (R8)(SI*8), R8
+	MOVQ   out+72(FP), R10
+	LEAQ   (R10)(DI*8), R10
+	MOVQ   probes+64(FP), R11
+
+l39:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R10), X3
+	VBROADCASTSD (R8), Y4
+	VFMADD231PD  Y4, Y2, Y3
+	VMOVSD       X3, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R8
+	DECQ         R11
+	JNZ          l39
+	VMOVUPD      signless<>+0(SB), Y3
+	VANDPD       (R9), Y2, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VBROADCASTSD X2, Y3
+	VPMINUD      Y3, Y1, Y1
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R10), X3
+	VADDPD       Y2, Y3, Y3
+	VMOVSD       X3, (R10)
+	ADDQ         CX, R10
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R10), X3
+	VFMADD231PD  Y2, Y2, Y3
+	VMOVSD       X3, (R10)
+	ADDQ         CX, R10
+	JMP          l38
+
+l37:
+	VXORPD Y2, Y2, Y2
+	VMOVSD (BX), X2
+	MOVQ   w+48(FP), R8
+	LEAQ   (R8)(SI*8), R8
+	MOVQ   out+72(FP), R9
+	LEAQ   (R9)(DI*8), R9
+	MOVQ   probes+64(FP), R10
+
+l40:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R9), X3
+	VBROADCASTSD (R8), Y4
+	VFMADD231PD  Y4, Y2, Y3
+	VMOVSD       X3, (R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l40
+	VMOVUPD      signless<>+0(SB), Y3
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VBROADCASTSD X2, Y3
+	VPMINUD      Y3, Y1, Y1
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R9), X3
+	VADDPD       Y2, Y3, Y3
+	VMOVSD       X3, (R9)
+	ADDQ         CX, R9
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R9), X3
+	VFMADD231PD  Y2, Y2, Y3
+	VMOVSD       X3, (R9)
+	ADDQ         CX, R9
+
+l38:
+	ADDQ $0x08, BX
 	ADDQ $0x01, DI
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l35
 
-l10:
-	LEAQ         1(DI), SI
-	CMPQ         SI, rows+16(FP)
-	JLE          l9
-	VEXTRACTF128 $0x01, Y1, X0
-	VMINPD       X0, X1, X1
-	VUNPCKHPD    X1, X1, X0
-	VMINSD       X0, X1, X1
+l36:
+	ADDQ $0x01, SI
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JLE  l21
+
+l22:
+	VMOVMSKPD Y0, AX
+	VXORPD    Y0, Y0, Y0
+	VPCMPEQD  Y0, Y1, Y1
+	VMOVMSKPD Y1, CX
+	SHLL      $0x04, CX
+	ORL       CX, AX
 	VZEROUPPER
-	MOVSD        X1, ret+120(FP)
+	MOVB      AL, ret+136(FP)
 	RET
 
-// func measureColumns32(a *float32, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·measureColumns32(SB), NOSPLIT, $0-128
-	MOVQ         $0x7fffffffffffffff, AX
-	VMOVQ        AX, X0
-	VBROADCASTSD X0, Y0
-	MOVQ         $0x7ff0000000000000, AX
-	VMOVQ        AX, X1
-	VBROADCASTSD X1, Y1
-	MOVQ         stride+8(FP), AX
-	MOVQ         wStride+40(FP), CX
-	MOVQ         outStride+64(FP), DX
-	MOVQ         cols+24(FP), BX
-	LEAQ         (AX)(AX*2), SI
-	XORQ         DI, DI
-	JMP          l2
+// func measureColumnsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·measureColumnsSingle64(SB), NOSPLIT, $8-137
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD signless<>+0(SB), Y1
+	MOVQ    stride+8(FP), AX
+	MOVQ    outStride+80(FP), CX
+	LEAQ    (AX)(AX*2), DX
+	XORQ    BX, BX
+	LEAQ    4(BX), SI
+	CMPQ    SI, rows+16(FP)
+	JG      l2
 
 l1:
-	MOVQ  DI, R9
-	IMULQ AX, R9
-	ADDQ  a+0(FP), R9
-	XORQ  R8, R8
-	JMP   l4
+	MOVQ         diagonal+32(FP), SI
+	ADDQ         BX, SI
+	MOVQ         SI, (SP)
+	MOVQ         BX, DI
+	IMULQ        AX, DI
+	ADDQ         a+0(FP), DI
+	XORQ         SI, SI
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(BX*8), R8
+	VBROADCASTSD (R8), Y2
+	VBROADCASTSD 8(R8), Y3
+	VBROADCASTSD 16(R8), Y4
+	VBROADCASTSD 24(R8), Y5
+	MOVQ         out+72(FP), R8
+	LEAQ         (R8)(CX*1), R9
+	LEAQ         (R9)(CX*1), R10
+	LEAQ         8(SI), R11
+	CMPQ         R11, cols+24(FP)
+	JG           l4
 
 l3:
-	VCVTPS2PD (R9), Y2
-	VCVTPS2PD 16(R9), Y3
-	VCVTPS2PD (R9)(AX*1), Y4
-	VCVTPS2PD 16(R9)(AX*1), Y5
-	VCVTPS2PD (R9)(AX*2), Y6
-	VCVTPS2PD 16(R9)(AX*2), Y7
-	VCVTPS2PD (R9)(SI*1), Y8
-	VCVTPS2PD 16(R9)(SI*1), Y9
-	MOVQ      w+32(FP), R10
-	LEAQ      (R10)(DI*8), R10
-	MOVQ      out+56(FP), R11
-	LEAQ      (R11)(R8*8), R11
-	MOVQ      probes+48(FP), R12
+	MOVQ        ahead+40(FP), R11
+	ADDQ        DI, R11
+	PREFETCHT0  (R11)
+	PREFETCHT0  (R11)(AX*1)
+	PREFETCHT0  (R11)(AX*2)
+	PREFETCHT0  (R11)(DX*1)
+	LEAQ        7(SI), R11
+	SUBQ        (SP), R11
+	CMPQ        R11, $0x0b
+	JCC         l5
+	LEAQ        notDiagonal<>+0(SB), R12
+	LEAQ        72(R12)(R11*8), R12
+	VMOVUPD     (R8)(SI*8), Y6
+	VMOVUPD     (R9)(SI*8), Y7
+	VMOVUPD     (R10)(SI*8), Y8
+	VMOVUPD     (DI), Y9
+	VFMADD231PD Y2, Y9, Y6
+	VANDPD      (R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     (DI)(AX*1), Y9
+	VFMADD231PD Y3, Y9, Y6
+	VANDPD      -8(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     (DI)(AX*2), Y9
+	VFMADD231PD Y4, Y9, Y6
+	VANDPD      -16(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     (DI)(DX*1), Y9
+	VFMADD231PD Y5, Y9, Y6
+	VANDPD      -24(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     Y6, (R8)(SI*8)
+	VMOVUPD     Y7, (R9)(SI*8)
+	VMOVUPD     Y8, (R10)(SI*8)
+	VMOVUPD     32(R8)(SI*8), Y6
+	VMOVUPD     32(R9)(SI*8), Y7
+	VMOVUPD     32(R10)(SI*8), Y8
+	VMOVUPD     32(DI), Y9
+	VFMADD231PD Y2, Y9, Y6
+	VANDPD      32(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     32(DI)(AX*1), Y9
+	VFMADD231PD Y3, Y9, Y6
+	VANDPD      24(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     32(DI)(AX*2), Y9
+	VFMADD231PD Y4, Y9, Y6
+	VANDPD      16(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     32(DI)(DX*1), Y9
+	VFMADD231PD Y5, Y9, Y6
+	VANDPD      8(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     Y6, 32(R8)(SI*8)
+	VMOVUPD     Y7, 32(R9)(SI*8)
+	VMOVUPD     Y8, 32(R10)(SI*8)
+	JMP         l6
 
 l5:
-	VMOVUPD      (R11), Y11
-	VMOVUPD      32(R11), Y12
-	VBROADCASTSD (R10), Y10
-	VFMADD231PD  Y10, Y2, Y11
-	VFMADD231PD  Y10, Y3, Y12
-	VBROADCASTSD 8(R10), Y10
-	VFMADD231PD  Y10, Y4, Y11
-	VFMADD231PD  Y10, Y5, Y12
-	VBROADCASTSD 16(R10), Y10
-	VFMADD231PD  Y10, Y6, Y11
-	VFMADD231PD  Y10, Y7, Y12
-	VBROADCASTSD 24(R10), Y10
-	VFMADD231PD  Y10, Y8, Y11
-	VFMADD231PD  Y10, Y9, Y12
-	VMOVUPD      Y11, (R11)
-	VMOVUPD      Y12, 32(R11)
-	ADDQ         DX, R11
-	ADDQ         CX, R10
+	VMOVUPD     (R8)(SI*8), Y6
+	VMOVUPD     (R9)(SI*8), Y7
+	VMOVUPD     (R10)(SI*8), Y8
+	VMOVUPD     (DI), Y9
+	VFMADD231PD Y2, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     (DI)(AX*1), Y9
+	VFMADD231PD Y3, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     (DI)(AX*2), Y9
+	VFMADD231PD Y4, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     (DI)(DX*1), Y9
+	VFMADD231PD Y5, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     Y6, (R8)(SI*8)
+	VMOVUPD     Y7, (R9)(SI*8)
+	VMOVUPD     Y8, (R10)(SI*8)
+	VMOVUPD     32(R8)(SI*8), Y6
+	VMOVUPD     32(R9)(SI*8), Y7
+	VMOVUPD     32(R10)(SI*8), Y8
+	VMOVUPD     32(DI), Y9
+	VFMADD231PD Y2, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     32(DI)(AX*1), Y9
+	VFMADD231PD Y3, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     32(DI)(AX*2), Y9
+	VFMADD231PD Y4, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     32(DI)(DX*1), Y9
+	VFMADD231PD Y5, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     Y6, 32(R8)(SI*8)
+	VMOVUPD     Y7, 32(R9)(SI*8)
+	VMOVUPD     Y8, 32(R10)(SI*8)
+
+l6:
+	ADDQ $0x40, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R11
+	CMPQ R11, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(SI), R11
+	CMPQ R11, cols+24(FP)
+	JG   l8
+
+l7:
+	LEAQ        3(SI), R11
+	SUBQ        (SP), R11
+	CMPQ        R11, $0x07
+	JCC         l9
+	LEAQ        notDiagonal<>+0(SB), R12
+	LEAQ        104(R12)(R11*8), R12
+	VMOVUPD     (R8)(SI*8), Y6
+	VMOVUPD     (R9)(SI*8), Y7
+	VMOVUPD     (R10)(SI*8), Y8
+	VMOVUPD     (DI), Y9
+	VFMADD231PD Y2, Y9, Y6
+	VANDPD      (R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     (DI)(AX*1), Y9
+	VFMADD231PD Y3, Y9, Y6
+	VANDPD      -8(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     (DI)(AX*2), Y9
+	VFMADD231PD Y4, Y9, Y6
+	VANDPD      -16(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     (DI)(DX*1), Y9
+	VFMADD231PD Y5, Y9, Y6
+	VANDPD      -24(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     Y6, (R8)(SI*8)
+	VMOVUPD     Y7, (R9)(SI*8)
+	VMOVUPD     Y8, (R10)(SI*8)
+	JMP         l10
+
+l9:
+	VMOVUPD     (R8)(SI*8), Y6
+	VMOVUPD     (R9)(SI*8), Y7
+	VMOVUPD     (R10)(SI*8), Y8
+	VMOVUPD     (DI), Y9
+	VFMADD231PD Y2, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     (DI)(AX*1), Y9
+	VFMADD231PD Y3, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     (DI)(AX*2), Y9
+	VFMADD231PD Y4, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     (DI)(DX*1), Y9
+	VFMADD231PD Y5, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     Y6, (R8)(SI*8)
+	VMOVUPD     Y7, (R9)(SI*8)
+	VMOVUPD     Y8, (R10)(SI*8)
+
+l10:
+	ADDQ $0x20, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R11
+	CMPQ R11, cols+24(FP)
+	JLE  l7
+
+l8:
+	LEAQ 1(SI), R11
+	CMPQ R11, cols+24(FP)
+	JG   l12
+
+l11:
+	LEAQ         (SI), R11
+	SUBQ         (SP), R11
+	CMPQ         R11, $0x04
+	JCC          l13
+	LEAQ         notDiagonal<>+0(SB), R12
+	LEAQ         128(R12)(R11*8), R12
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R8)(SI*8), X6
+	VXORPD       Y7, Y7, Y7
+	VMOVSD       (R9)(SI*8), X7
+	VXORPD       Y8, Y8, Y8
+	VMOVSD       (R10)(SI*8), X8
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (DI), X9
+	VFMADD231PD  Y2, Y9, Y6
+	VANDPD       (R12), Y9, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (DI)(AX*1), X9
+	VFMADD231PD  Y3, Y9, Y6
+	VANDPD       -8(R12), Y9, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (DI)(AX*2), X9
+	VFMADD231PD  Y4, Y9, Y6
+	VANDPD       -16(R12), Y9, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (DI)(DX*1), X9
+	VFMADD231PD  Y5, Y9, Y6
+	VANDPD       -24(R12), Y9, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VMOVSD       X6, (R8)(SI*8)
+	VMOVSD       X7, (R9)(SI*8)
+	VMOVSD       X8, (R10)(SI*8)
+	JMP          l14
+
+l13:
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R8)(SI*8), X6
+	VXORPD       Y7, Y7, Y7
+	VMOVSD       (R9)(SI*8), X7
+	VXORPD       Y8, Y8, Y8
+	VMOVSD       (R10)(SI*8), X8
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (DI), X9
+	VFMADD231PD  Y2, Y9, Y6
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (DI)(AX*1), X9
+	VFMADD231PD  Y3, Y9, Y6
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (DI)(AX*2), X9
+	VFMADD231PD  Y4, Y9, Y6
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (DI)(DX*1), X9
+	VFMADD231PD  Y5, Y9, Y6
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VMOVSD       X6, (R8)(SI*8)
+	VMOVSD       X7, (R9)(SI*8)
+	VMOVSD       X8, (R10)(SI*8)
+
+l14:
+	ADDQ $0x08, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R11
+	CMPQ R11, cols+24(FP)
+	JLE  l11
+
+l12:
+	ADDQ $0x04, BX
+	LEAQ 4(BX), SI
+	CMPQ SI, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l16
+
+l15:
+	MOVQ         diagonal+32(FP), DX
+	ADDQ         BX, DX
+	MOVQ         DX, (SP)
+	MOVQ         BX, DX
+	IMULQ        AX, DX
+	ADDQ         a+0(FP), DX
+	XORQ         SI, SI
+	MOVQ         w+48(FP), DI
+	LEAQ         (DI)(BX*8), DI
+	VBROADCASTSD (DI), Y2
+	MOVQ         out+72(FP), DI
+	LEAQ         (DI)(CX*1), R8
+	LEAQ         (R8)(CX*1), R9
+	LEAQ         8(SI), R10
+	CMPQ         R10, cols+24(FP)
+	JG           l18
+
+l17:
+	MOVQ        ahead+40(FP), R10
+	ADDQ        DX, R10
+	PREFETCHT0  (R10)
+	LEAQ        7(SI), R10
+	SUBQ        (SP), R10
+	CMPQ        R10, $0x08
+	JCC         l19
+	LEAQ        notDiagonal<>+0(SB), R11
+	LEAQ        72(R11)(R10*8), R11
+	VMOVUPD     (DI)(SI*8), Y3
+	VMOVUPD     (R8)(SI*8), Y4
+	VMOVUPD     (R9)(SI*8), Y5
+	VMOVUPD     (DX), Y6
+	VFMADD231PD Y2, Y6, Y3
+	VANDPD      (R11), Y6, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y4, Y4
+	VFMADD231PD Y6, Y6, Y5
+	VMOVUPD     Y3, (DI)(SI*8)
+	VMOVUPD     Y4, (R8)(SI*8)
+	VMOVUPD     Y5, (R9)(SI*8)
+	VMOVUPD     32(DI)(SI*8), Y3
+	VMOVUPD     32(R8)(SI*8), Y4
+	VMOVUPD     32(R9)(SI*8), Y5
+	VMOVUPD     32(DX), Y6
+	VFMADD231PD Y2, Y6, Y3
+	VANDPD      32(R11), Y6, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y4, Y4
+	VFMADD231PD Y6, Y6, Y5
+	VMOVUPD     Y3, 32(DI)(SI*8)
+	VMOVUPD     Y4, 32(R8)(SI*8)
+	VMOVUPD     Y5, 32(R9)(SI*8)
+	JMP         l20
+
+l19:
+	VMOVUPD     (DI)(SI*8), Y3
+	VMOVUPD     (R8)(SI*8), Y4
+	VMOVUPD     (R9)(SI*8), Y5
+	VMOVUPD     (DX), Y6
+	VFMADD231PD Y2, Y6, Y3
+	VORPD       Y6, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y4, Y4
+	VFMADD231PD Y6, Y6, Y5
+	VMOVUPD     Y3, (DI)(SI*8)
+	VMOVUPD     Y4, (R8)(SI*8)
+	VMOVUPD     Y5, (R9)(SI*8)
+	VMOVUPD     32(DI)(SI*8), Y3
+	VMOVUPD     32(R8)(SI*8), Y4
+	VMOVUPD     32(R9)(SI*8), Y5
+	VMOVUPD     32(DX), Y6
+	VFMADD231PD Y2, Y6, Y3
+	VORPD       Y6, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y4, Y4
+	VFMADD231PD Y6, Y6, Y5
+	VMOVUPD     Y3, 32(DI)(SI*8)
+	VMOVUPD     Y4, 32(R8)(SI*8)
+	VMOVUPD     Y5, 32(R9)(SI*8)
+
+l20:
+	ADDQ $0x40, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l17
+
+l18:
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l22
+
+l21:
+	LEAQ        3(SI), R10
+	SUBQ        (SP), R10
+	CMPQ        R10, $0x04
+	JCC         l23
+	LEAQ        notDiagonal<>+0(SB), R11
+	LEAQ        104(R11)(R10*8), R11
+	VMOVUPD     (DI)(SI*8), Y3
+	VMOVUPD     (R8)(SI*8), Y4
+	VMOVUPD     (R9)(SI*8), Y5
+	VMOVUPD     (DX), Y6
+	VFMADD231PD Y2, Y6, Y3
+	VANDPD      (R11), Y6, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y4, Y4
+	VFMADD231PD Y6, Y6, Y5
+	VMOVUPD     Y3, (DI)(SI*8)
+	VMOVUPD     Y4, (R8)(SI*8)
+	VMOVUPD     Y5, (R9)(SI*8)
+	JMP         l24
+
+l23:
+	VMOVUPD     (DI)(SI*8), Y3
+	VMOVUPD     (R8)(SI*8), Y4
+	VMOVUPD     (R9)(SI*8), Y5
+	VMOVUPD     (DX), Y6
+	VFMADD231PD Y2, Y6, Y3
+	VORPD       Y6, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y4, Y4
+	VFMADD231PD Y6, Y6, Y5
+	VMOVUPD     Y3, (DI)(SI*8)
+	VMOVUPD     Y4, (R8)(SI*8)
+	VMOVUPD     Y5, (R9)(SI*8)
+
+l24:
+	ADDQ $0x20, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l21
+
+l22:
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l26
+
+l25:
+	LEAQ         (SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x01
+	JCC          l27
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         128(R11)(R10*8), R11
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (DI)(SI*8), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (R8)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R9)(SI*8), X5
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (DX), X6
+	VFMADD231PD  Y2, Y6, Y3
+	VANDPD       (R11), Y6, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VBROADCASTSD X6, Y7
+	VPMINUD      Y7, Y1, Y1
+	VADDPD       Y6, Y4, Y4
+	VFMADD231PD  Y6, Y6, Y5
+	VMOVSD       X3, (DI)(SI*8)
+	VMOVSD       X4, (R8)(SI*8)
+	VMOVSD       X5, (R9)(SI*8)
+	JMP          l28
+
+l27:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (DI)(SI*8), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (R8)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R9)(SI*8), X5
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (DX), X6
+	VFMADD231PD  Y2, Y6, Y3
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VBROADCASTSD X6, Y7
+	VPMINUD      Y7, Y1, Y1
+	VADDPD       Y6, Y4, Y4
+	VFMADD231PD  Y6, Y6, Y5
+	VMOVSD       X3, (DI)(SI*8)
+	VMOVSD       X4, (R8)(SI*8)
+	VMOVSD       X5, (R9)(SI*8)
+
+l28:
+	ADDQ $0x08, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l25
+
+l26:
+	ADDQ $0x01, BX
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JLE  l15
+
+l16:
+	VMOVMSKPD Y0, AX
+	VXORPD    Y0, Y0, Y0
+	VPCMPEQD  Y0, Y1, Y1
+	VMOVMSKPD Y1, CX
+	SHLL      $0x04, CX
+	ORL       CX, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func measureColumns32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·measureColumns32(SB), NOSPLIT, $8-137
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD signless<>+0(SB), Y1
+	MOVQ    stride+8(FP), AX
+	MOVQ    outStride+80(FP), CX
+	MOVQ    wStride+56(FP), DX
+	LEAQ    (AX)(AX*2), BX
+	XORQ    SI, SI
+	LEAQ    4(SI), DI
+	CMPQ    DI, rows+16(FP)
+	JG      l2
+
+l1:
+	MOVQ  diagonal+32(FP), DI
+	ADDQ  SI, DI
+	MOVQ  DI, (SP)
+	MOVQ  SI, R8
+	IMULQ AX, R8
+	ADDQ  a+0(FP), R8
+	XORQ  DI, DI
+	LEAQ  8(DI), R9
+	CMPQ  R9, cols+24(FP)
+	JG    l4
+
+l3:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	LEAQ       7(DI), R9
+	SUBQ       (SP), R9
+	CMPQ       R9, $0x0b
+	JCC        l5
+	LEAQ       notDiagonal<>+0(SB), R10
+	LEAQ       72(R10)(R9*8), R10
+	VCVTPS2PD  (R8), Y2
+	VCVTPS2PD  16(R8), Y3
+	VCVTPS2PD  (R8)(AX*1), Y4
+	VCVTPS2PD  16(R8)(AX*1), Y5
+	VCVTPS2PD  (R8)(AX*2), Y6
+	VCVTPS2PD  16(R8)(AX*2), Y7
+	VCVTPS2PD  (R8)(BX*1), Y8
+	VCVTPS2PD  16(R8)(BX*1), Y9
+	MOVQ       w+48(FP), R9
+	LEAQ       (R9)(SI*8), R9
+	MOVQ       out+72(FP), R11
+	LEAQ       (R11)(DI*8), R11
+	MOVQ       probes+64(FP), R12
+
+l7:
+	VMOVUPD      (R11), Y10
+	VMOVUPD      32(R11), Y11
+	VBROADCASTSD (R9), Y12
+	VFMADD231PD  Y12, Y2, Y10
+	VFMADD231PD  Y12, Y3, Y11
+	VBROADCASTSD 8(R9), Y12
+	VFMADD231PD  Y12, Y4, Y10
+	VFMADD231PD  Y12, Y5, Y11
+	VBROADCASTSD 16(R9), Y12
+	VFMADD231PD  Y12, Y6, Y10
+	VFMADD231PD  Y12, Y7, Y11
+	VBROADCASTSD 24(R9), Y12
+	VFMADD231PD  Y12, Y8, Y10
+	VFMADD231PD  Y12, Y9, Y11
+	VMOVUPD      Y10, (R11)
+	VMOVUPD      Y11, 32(R11)
+	ADDQ         CX, R11
+	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l5
-	VANDPD       Y0, Y2, Y2
-	VANDPD       Y0, Y3, Y3
-	VANDPD       Y0, Y4, Y4
-	VANDPD       Y0, Y5, Y5
-	VANDPD       Y0, Y6, Y6
-	VANDPD       Y0, Y7, Y7
-	VANDPD       Y0, Y8, Y8
-	VANDPD       Y0, Y9, Y9
+	JNZ          l7
+	VMOVUPD      signless<>+0(SB), Y10
+	VANDPD       (R10), Y2, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VANDPD       32(R10), Y3, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y3, Y3
+	VPMINUD      Y3, Y1, Y1
+	VANDPD       -8(R10), Y4, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y4, Y4
+	VPMINUD      Y4, Y1, Y1
+	VANDPD       24(R10), Y5, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y5, Y5
+	VPMINUD      Y5, Y1, Y1
+	VANDPD       -16(R10), Y6, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y6, Y6
+	VPMINUD      Y6, Y1, Y1
+	VANDPD       16(R10), Y7, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y7, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -24(R10), Y8, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y8, Y8
+	VPMINUD      Y8, Y1, Y1
+	VANDPD       8(R10), Y9, Y11
+	VORPD        Y11, Y0, Y0
+	VANDPD       Y10, Y9, Y9
+	VPMINUD      Y9, Y1, Y1
 	VMOVUPD      (R11), Y10
 	VMOVUPD      32(R11), Y11
 	VADDPD       Y2, Y10, Y10
@@ -361,7 +1637,7 @@ l5:
 	VADDPD       Y9, Y11, Y11
 	VMOVUPD      Y10, (R11)
 	VMOVUPD      Y11, 32(R11)
-	ADDQ         DX, R11
+	ADDQ         CX, R11
 	VMOVUPD      (R11), Y10
 	VMOVUPD      32(R11), Y11
 	VFMADD231PD  Y2, Y2, Y10
@@ -374,231 +1650,1803 @@ l5:
 	VFMADD231PD  Y9, Y9, Y11
 	VMOVUPD      Y10, (R11)
 	VMOVUPD      Y11, 32(R11)
-	ADDQ         DX, R11
-	VMINPD       Y3, Y2, Y2
-	VMINPD       Y4, Y2, Y2
-	VMINPD       Y5, Y2, Y2
-	VMINPD       Y6, Y2, Y2
-	VMINPD       Y7, Y2, Y2
-	VMINPD       Y8, Y2, Y2
-	VMINPD       Y9, Y2, Y2
-	VMINPD       Y2, Y1, Y1
-	ADDQ         $0x20, R9
-	ADDQ         $0x08, R8
+	ADDQ         CX, R11
+	JMP          l6
 
-l4:
-	LEAQ 8(R8), R10
-	CMPQ R10, BX
-	JLE  l3
-	JMP  l7
-
-l6:
-	VCVTPS2PD (R9), Y2
-	VCVTPS2PD (R9)(AX*1), Y3
-	VCVTPS2PD (R9)(AX*2), Y4
-	VCVTPS2PD (R9)(SI*1), Y5
-	MOVQ      w+32(FP), R10
+l5:
+	VCVTPS2PD (R8), Y2
+	VCVTPS2PD 16(R8), Y3
+	VCVTPS2PD (R8)(AX*1), Y4
+	VCVTPS2PD 16(R8)(AX*1), Y5
+	VCVTPS2PD (R8)(AX*2), Y6
+	VCVTPS2PD 16(R8)(AX*2), Y7
+	VCVTPS2PD (R8)(BX*1), Y8
+	VCVTPS2PD 16(R8)(BX*1), Y9
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      out+72(FP), R10
 	LEAQ      (R10)(DI*8), R10
-	MOVQ      out+56(FP), R11
-	LEAQ      (R11)(R8*8), R11
-	MOVQ      probes+48(FP), R12
+	MOVQ      probes+64(FP), R11
 
 l8:
-	VMOVUPD      (R11), Y7
-	VBROADCASTSD (R10), Y6
-	VFMADD231PD  Y6, Y2, Y7
-	VBROADCASTSD 8(R10), Y6
-	VFMADD231PD  Y6, Y3, Y7
-	VBROADCASTSD 16(R10), Y6
-	VFMADD231PD  Y6, Y4, Y7
-	VBROADCASTSD 24(R10), Y6
-	VFMADD231PD  Y6, Y5, Y7
-	VMOVUPD      Y7, (R11)
-	ADDQ         DX, R11
+	VMOVUPD      (R10), Y10
+	VMOVUPD      32(R10), Y11
+	VBROADCASTSD (R9), Y12
+	VFMADD231PD  Y12, Y2, Y10
+	VFMADD231PD  Y12, Y3, Y11
+	VBROADCASTSD 8(R9), Y12
+	VFMADD231PD  Y12, Y4, Y10
+	VFMADD231PD  Y12, Y5, Y11
+	VBROADCASTSD 16(R9), Y12
+	VFMADD231PD  Y12, Y6, Y10
+	VFMADD231PD  Y12, Y7, Y11
+	VBROADCASTSD 24(R9), Y12
+	VFMADD231PD  Y12, Y8, Y10
+	VFMADD231PD  Y12, Y9, Y11
+	VMOVUPD      Y10, (R10)
+	VMOVUPD      Y11, 32(R10)
 	ADDQ         CX, R10
-	DECQ         R12
+	ADDQ         DX, R9
+	DECQ         R11
 	JNZ          l8
-	VANDPD       Y0, Y2, Y2
-	VANDPD       Y0, Y3, Y3
-	VANDPD       Y0, Y4, Y4
-	VANDPD       Y0, Y5, Y5
+	VMOVUPD      signless<>+0(SB), Y10
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y10, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y10, Y3, Y3
+	VPMINUD      Y3, Y1, Y1
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y10, Y4, Y4
+	VPMINUD      Y4, Y1, Y1
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y10, Y5, Y5
+	VPMINUD      Y5, Y1, Y1
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y10, Y6, Y6
+	VPMINUD      Y6, Y1, Y1
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y10, Y7, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y8, Y0, Y0
+	VANDPD       Y10, Y8, Y8
+	VPMINUD      Y8, Y1, Y1
+	VORPD        Y9, Y0, Y0
+	VANDPD       Y10, Y9, Y9
+	VPMINUD      Y9, Y1, Y1
+	VMOVUPD      (R10), Y10
+	VMOVUPD      32(R10), Y11
+	VADDPD       Y2, Y10, Y10
+	VADDPD       Y3, Y11, Y11
+	VADDPD       Y4, Y10, Y10
+	VADDPD       Y5, Y11, Y11
+	VADDPD       Y6, Y10, Y10
+	VADDPD       Y7, Y11, Y11
+	VADDPD       Y8, Y10, Y10
+	VADDPD       Y9, Y11, Y11
+	VMOVUPD      Y10, (R10)
+	VMOVUPD      Y11, 32(R10)
+	ADDQ         CX, R10
+	VMOVUPD      (R10), Y10
+	VMOVUPD      32(R10), Y11
+	VFMADD231PD  Y2, Y2, Y10
+	VFMADD231PD  Y3, Y3, Y11
+	VFMADD231PD  Y4, Y4, Y10
+	VFMADD231PD  Y5, Y5, Y11
+	VFMADD231PD  Y6, Y6, Y10
+	VFMADD231PD  Y7, Y7, Y11
+	VFMADD231PD  Y8, Y8, Y10
+	VFMADD231PD  Y9, Y9, Y11
+	VMOVUPD      Y10, (R10)
+	VMOVUPD      Y11, 32(R10)
+	ADDQ         CX, R10
+
+l6:
+	ADDQ $0x20, R8
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l10
+
+l9:
+	LEAQ      3(DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x07
+	JCC       l11
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      104(R10)(R9*8), R10
+	VCVTPS2PD (R8), Y2
+	VCVTPS2PD (R8)(AX*1), Y3
+	VCVTPS2PD (R8)(AX*2), Y4
+	VCVTPS2PD (R8)(BX*1), Y5
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      out+72(FP), R11
+	LEAQ      (R11)(DI*8), R11
+	MOVQ      probes+64(FP), R12
+
+l13:
+	VMOVUPD      (R11), Y6
+	VBROADCASTSD (R9), Y7
+	VFMADD231PD  Y7, Y2, Y6
+	VBROADCASTSD 8(R9), Y7
+	VFMADD231PD  Y7, Y3, Y6
+	VBROADCASTSD 16(R9), Y7
+	VFMADD231PD  Y7, Y4, Y6
+	VBROADCASTSD 24(R9), Y7
+	VFMADD231PD  Y7, Y5, Y6
+	VMOVUPD      Y6, (R11)
+	ADDQ         CX, R11
+	ADDQ         DX, R9
+	DECQ         R12
+	JNZ          l13
+	VMOVUPD      signless<>+0(SB), Y6
+	VANDPD       (R10), Y2, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VANDPD       -8(R10), Y3, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y3, Y3
+	VPMINUD      Y3, Y1, Y1
+	VANDPD       -16(R10), Y4, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y4, Y4
+	VPMINUD      Y4, Y1, Y1
+	VANDPD       -24(R10), Y5, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y5, Y5
+	VPMINUD      Y5, Y1, Y1
 	VMOVUPD      (R11), Y6
 	VADDPD       Y2, Y6, Y6
 	VADDPD       Y3, Y6, Y6
 	VADDPD       Y4, Y6, Y6
 	VADDPD       Y5, Y6, Y6
 	VMOVUPD      Y6, (R11)
-	ADDQ         DX, R11
+	ADDQ         CX, R11
 	VMOVUPD      (R11), Y6
 	VFMADD231PD  Y2, Y2, Y6
 	VFMADD231PD  Y3, Y3, Y6
 	VFMADD231PD  Y4, Y4, Y6
 	VFMADD231PD  Y5, Y5, Y6
 	VMOVUPD      Y6, (R11)
-	ADDQ         DX, R11
-	VMINPD       Y3, Y2, Y2
-	VMINPD       Y4, Y2, Y2
-	VMINPD       Y5, Y2, Y2
-	VMINPD       Y2, Y1, Y1
-	ADDQ         $0x10, R9
-	ADDQ         $0x04, R8
-
-l7:
-	LEAQ 4(R8), R10
-	CMPQ R10, BX
-	JLE  l6
-	ADDQ $0x04, DI
-
-l2:
-	LEAQ 4(DI), R8
-	CMPQ R8, rows+16(FP)
-	JLE  l1
-	JMP  l10
-
-l9:
-	MOVQ  DI, SI
-	IMULQ AX, SI
-	ADDQ  a+0(FP), SI
-	XORQ  R8, R8
-	JMP   l12
+	ADDQ         CX, R11
+	JMP          l12
 
 l11:
-	VCVTPS2PD (SI), Y2
-	VCVTPS2PD 16(SI), Y3
-	MOVQ      w+32(FP), R9
-	LEAQ      (R9)(DI*8), R9
-	MOVQ      out+56(FP), R10
-	LEAQ      (R10)(R8*8), R10
-	MOVQ      probes+48(FP), R11
+	VCVTPS2PD (R8), Y2
+	VCVTPS2PD (R8)(AX*1), Y3
+	VCVTPS2PD (R8)(AX*2), Y4
+	VCVTPS2PD (R8)(BX*1), Y5
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      out+72(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      probes+64(FP), R11
 
-l13:
-	VMOVUPD      (R10), Y5
-	VMOVUPD      32(R10), Y6
-	VBROADCASTSD (R9), Y4
-	VFMADD231PD  Y4, Y2, Y5
-	VFMADD231PD  Y4, Y3, Y6
-	VMOVUPD      Y5, (R10)
-	VMOVUPD      Y6, 32(R10)
-	ADDQ         DX, R10
-	ADDQ         CX, R9
+l14:
+	VMOVUPD      (R10), Y6
+	VBROADCASTSD (R9), Y7
+	VFMADD231PD  Y7, Y2, Y6
+	VBROADCASTSD 8(R9), Y7
+	VFMADD231PD  Y7, Y3, Y6
+	VBROADCASTSD 16(R9), Y7
+	VFMADD231PD  Y7, Y4, Y6
+	VBROADCASTSD 24(R9), Y7
+	VFMADD231PD  Y7, Y5, Y6
+	VMOVUPD      Y6, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l13
-	VANDPD       Y0, Y2, Y2
-	VANDPD       Y0, Y3, Y3
+	JNZ          l14
+	VMOVUPD      signless<>+0(SB), Y6
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y6, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y6, Y3, Y3
+	VPMINUD      Y3, Y1, Y1
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y6, Y4, Y4
+	VPMINUD      Y4, Y1, Y1
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y6, Y5, Y5
+	VPMINUD      Y5, Y1, Y1
+	VMOVUPD      (R10), Y6
+	VADDPD       Y2, Y6, Y6
+	VADDPD       Y3, Y6, Y6
+	VADDPD       Y4, Y6, Y6
+	VADDPD       Y5, Y6, Y6
+	VMOVUPD      Y6, (R10)
+	ADDQ         CX, R10
+	VMOVUPD      (R10), Y6
+	VFMADD231PD  Y2, Y2, Y6
+	VFMADD231PD  Y3, Y3, Y6
+	VFMADD231PD  Y4, Y4, Y6
+	VFMADD231PD  Y5, Y5, Y6
+	VMOVUPD      Y6, (R10)
+	ADDQ         CX, R10
+
+l12:
+	ADDQ $0x10, R8
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l9
+
+l10:
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l16
+
+l15:
+	LEAQ      (DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x04
+	JCC       l17
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      128(R10)(R9*8), R10
+	VMOVSS    (R8), X2
+	VCVTPS2PD X2, Y2
+	VMOVSS    (R8)(AX*1), X3
+	VCVTPS2PD X3, Y3
+	VMOVSS    (R8)(AX*2), X4
+	VCVTPS2PD X4, Y4
+	VMOVSS    (R8)(BX*1), X5
+	VCVTPS2PD X5, Y5
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      out+72(FP), R11
+	LEAQ      (R11)(DI*8), R11
+	MOVQ      probes+64(FP), R12
+
+l19:
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R11), X6
+	VBROADCASTSD (R9), Y7
+	VFMADD231PD  Y7, Y2, Y6
+	VBROADCASTSD 8(R9), Y7
+	VFMADD231PD  Y7, Y3, Y6
+	VBROADCASTSD 16(R9), Y7
+	VFMADD231PD  Y7, Y4, Y6
+	VBROADCASTSD 24(R9), Y7
+	VFMADD231PD  Y7, Y5, Y6
+	VMOVSD       X6, (R11)
+	ADDQ         CX, R11
+	ADDQ         DX, R9
+	DECQ         R12
+	JNZ          l19
+	VMOVUPD      signless<>+0(SB), Y6
+	VANDPD       (R10), Y2, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y2, Y2
+	VBROADCASTSD X2, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -8(R10), Y3, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y3, Y3
+	VBROADCASTSD X3, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -16(R10), Y4, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y4, Y4
+	VBROADCASTSD X4, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -24(R10), Y5, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y5, Y5
+	VBROADCASTSD X5, Y6
+	VPMINUD      Y6, Y1, Y1
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R11), X6
+	VADDPD       Y2, Y6, Y6
+	VADDPD       Y3, Y6, Y6
+	VADDPD       Y4, Y6, Y6
+	VADDPD       Y5, Y6, Y6
+	VMOVSD       X6, (R11)
+	ADDQ         CX, R11
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R11), X6
+	VFMADD231PD  Y2, Y2, Y6
+	VFMADD231PD  Y3, Y3, Y6
+	VFMADD231PD  Y4, Y4, Y6
+	VFMADD231PD  Y5, Y5, Y6
+	VMOVSD       X6, (R11)
+	ADDQ         CX, R11
+	JMP          l18
+
+l17:
+	VMOVSS    (R8), X2
+	VCVTPS2PD X2, Y2
+	VMOVSS    (R8)(AX*1), X3
+	VCVTPS2PD X3, Y3
+	VMOVSS    (R8)(AX*2), X4
+	VCVTPS2PD X4, Y4
+	VMOVSS    (R8)(BX*1), X5
+	VCVTPS2PD X5, Y5
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      out+72(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      probes+64(FP), R11
+
+l20:
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R10), X6
+	VBROADCASTSD (R9), Y7
+	VFMADD231PD  Y7, Y2, Y6
+	VBROADCASTSD 8(R9), Y7
+	VFMADD231PD  Y7, Y3, Y6
+	VBROADCASTSD 16(R9), Y7
+	VFMADD231PD  Y7, Y4, Y6
+	VBROADCASTSD 24(R9), Y7
+	VFMADD231PD  Y7, Y5, Y6
+	VMOVSD       X6, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l20
+	VMOVUPD      signless<>+0(SB), Y6
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y6, Y2, Y2
+	VBROADCASTSD X2, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y6, Y3, Y3
+	VBROADCASTSD X3, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y6, Y4, Y4
+	VBROADCASTSD X4, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y6, Y5, Y5
+	VBROADCASTSD X5, Y6
+	VPMINUD      Y6, Y1, Y1
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R10), X6
+	VADDPD       Y2, Y6, Y6
+	VADDPD       Y3, Y6, Y6
+	VADDPD       Y4, Y6, Y6
+	VADDPD       Y5, Y6, Y6
+	VMOVSD       X6, (R10)
+	ADDQ         CX, R10
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R10), X6
+	VFMADD231PD  Y2, Y2, Y6
+	VFMADD231PD  Y3, Y3, Y6
+	VFMADD231PD  Y4, Y4, Y6
+	VFMADD231PD  Y5, Y5, Y6
+	VMOVSD       X6, (R10)
+	ADDQ         CX, R10
+
+l18:
+	ADDQ $0x04, R8
+	ADDQ $0x01, DI
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l15
+
+l16:
+	ADDQ $0x04, SI
+	LEAQ 4(SI), DI
+	CMPQ DI, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JG   l22
+
+l21:
+	MOVQ  diagonal+32(FP), BX
+	ADDQ  SI, BX
+	MOVQ  BX, (SP)
+	MOVQ  SI, BX
+	IMULQ AX, BX
+	ADDQ  a+0(FP), BX
+	XORQ  DI, DI
+	LEAQ  8(DI), R8
+	CMPQ  R8, cols+24(FP)
+	JG    l24
+
+l23:
+	MOVQ       ahead+40(FP), R8
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+	LEAQ       7(DI), R8
+	SUBQ       (SP), R8
+	CMPQ       R8, $0x08
+	JCC        l25
+	LEAQ       notDiagonal<>+0(SB), R9
+	LEAQ       72(R9)(R8*8), R9
+	VCVTPS2PD  (BX), Y2
+	VCVTPS2PD  16(BX), Y3
+	MOVQ       w+48(FP), R8
+	LEAQ       (R8)(SI*8), R8
+	MOVQ       out+72(FP), R10
+	LEAQ       (R10)(DI*8), R10
+	MOVQ       probes+64(FP), R11
+
+l27:
+	VMOVUPD      (R10), Y4
+	VMOVUPD      32(R10), Y5
+	VBROADCASTSD (R8), Y6
+	VFMADD231PD  Y6, Y2, Y4
+	VFMADD231PD  Y6, Y3, Y5
+	VMOVUPD      Y4, (R10)
+	VMOVUPD      Y5, 32(R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R8
+	DECQ         R11
+	JNZ          l27
+	VMOVUPD      signless<>+0(SB), Y4
+	VANDPD       (R9), Y2, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y4, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VANDPD       32(R9), Y3, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y4, Y3, Y3
+	VPMINUD      Y3, Y1, Y1
 	VMOVUPD      (R10), Y4
 	VMOVUPD      32(R10), Y5
 	VADDPD       Y2, Y4, Y4
 	VADDPD       Y3, Y5, Y5
 	VMOVUPD      Y4, (R10)
 	VMOVUPD      Y5, 32(R10)
-	ADDQ         DX, R10
+	ADDQ         CX, R10
 	VMOVUPD      (R10), Y4
 	VMOVUPD      32(R10), Y5
 	VFMADD231PD  Y2, Y2, Y4
 	VFMADD231PD  Y3, Y3, Y5
 	VMOVUPD      Y4, (R10)
 	VMOVUPD      Y5, 32(R10)
-	ADDQ         DX, R10
-	VMINPD       Y3, Y2, Y2
-	VMINPD       Y2, Y1, Y1
-	ADDQ         $0x20, SI
-	ADDQ         $0x08, R8
+	ADDQ         CX, R10
+	JMP          l26
 
-l12:
-	LEAQ 8(R8), R9
-	CMPQ R9, BX
-	JLE  l11
-	JMP  l15
-
-l14:
-	VCVTPS2PD (SI), Y2
-	MOVQ      w+32(FP), R9
+l25:
+	VCVTPS2PD (BX), Y2
+	VCVTPS2PD 16(BX), Y3
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      out+72(FP), R9
 	LEAQ      (R9)(DI*8), R9
-	MOVQ      out+56(FP), R10
-	LEAQ      (R10)(R8*8), R10
-	MOVQ      probes+48(FP), R11
+	MOVQ      probes+64(FP), R10
 
-l16:
-	VMOVUPD      (R10), Y4
-	VBROADCASTSD (R9), Y3
-	VFMADD231PD  Y3, Y2, Y4
-	VMOVUPD      Y4, (R10)
-	ADDQ         DX, R10
+l28:
+	VMOVUPD      (R9), Y4
+	VMOVUPD      32(R9), Y5
+	VBROADCASTSD (R8), Y6
+	VFMADD231PD  Y6, Y2, Y4
+	VFMADD231PD  Y6, Y3, Y5
+	VMOVUPD      Y4, (R9)
+	VMOVUPD      Y5, 32(R9)
 	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l28
+	VMOVUPD      signless<>+0(SB), Y4
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y4, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y4, Y3, Y3
+	VPMINUD      Y3, Y1, Y1
+	VMOVUPD      (R9), Y4
+	VMOVUPD      32(R9), Y5
+	VADDPD       Y2, Y4, Y4
+	VADDPD       Y3, Y5, Y5
+	VMOVUPD      Y4, (R9)
+	VMOVUPD      Y5, 32(R9)
+	ADDQ         CX, R9
+	VMOVUPD      (R9), Y4
+	VMOVUPD      32(R9), Y5
+	VFMADD231PD  Y2, Y2, Y4
+	VFMADD231PD  Y3, Y3, Y5
+	VMOVUPD      Y4, (R9)
+	VMOVUPD      Y5, 32(R9)
+	ADDQ         CX, R9
+
+l26:
+	ADDQ $0x20, BX
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l23
+
+l24:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l30
+
+l29:
+	LEAQ      3(DI), R8
+	SUBQ      (SP), R8
+	CMPQ      R8, $0x04
+	JCC       l31
+	LEAQ      notDiagonal<>+0(SB), R9
+	LEAQ      104(R9)(R8*8), R9
+	VCVTPS2PD (BX), Y2
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      out+72(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      probes+64(FP), R11
+
+l33:
+	VMOVUPD      (R10), Y3
+	VBROADCASTSD (R8), Y4
+	VFMADD231PD  Y4, Y2, Y3
+	VMOVUPD      Y3, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l16
-	VANDPD       Y0, Y2, Y2
+	JNZ          l33
+	VMOVUPD      signless<>+0(SB), Y3
+	VANDPD       (R9), Y2, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
 	VMOVUPD      (R10), Y3
 	VADDPD       Y2, Y3, Y3
 	VMOVUPD      Y3, (R10)
-	ADDQ         DX, R10
+	ADDQ         CX, R10
 	VMOVUPD      (R10), Y3
 	VFMADD231PD  Y2, Y2, Y3
 	VMOVUPD      Y3, (R10)
-	ADDQ         DX, R10
-	VMINPD       Y2, Y1, Y1
-	ADDQ         $0x10, SI
-	ADDQ         $0x04, R8
+	ADDQ         CX, R10
+	JMP          l32
 
-l15:
-	LEAQ 4(R8), R9
-	CMPQ R9, BX
-	JLE  l14
+l31:
+	VCVTPS2PD (BX), Y2
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      out+72(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      probes+64(FP), R10
+
+l34:
+	VMOVUPD      (R9), Y3
+	VBROADCASTSD (R8), Y4
+	VFMADD231PD  Y4, Y2, Y3
+	VMOVUPD      Y3, (R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l34
+	VMOVUPD      signless<>+0(SB), Y3
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VPMINUD      Y2, Y1, Y1
+	VMOVUPD      (R9), Y3
+	VADDPD       Y2, Y3, Y3
+	VMOVUPD      Y3, (R9)
+	ADDQ         CX, R9
+	VMOVUPD      (R9), Y3
+	VFMADD231PD  Y2, Y2, Y3
+	VMOVUPD      Y3, (R9)
+	ADDQ         CX, R9
+
+l32:
+	ADDQ $0x10, BX
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l29
+
+l30:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l36
+
+l35:
+	LEAQ      (DI), R8
+	SUBQ      (SP), R8
+	CMPQ      R8, $0x01
+	JCC       l37
+	LEAQ      notDiagonal<>+0(SB), R9
+	LEAQ      128(R9)(R8*8), R9
+	VMOVSS    (BX), X2
+	VCVTPS2PD X2, Y2
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      out+72(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      probes+64(FP), R11
+
+l39:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R10), X3
+	VBROADCASTSD (R8), Y4
+	VFMADD231PD  Y4, Y2, Y3
+	VMOVSD       X3, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R8
+	DECQ         R11
+	JNZ          l39
+	VMOVUPD      signless<>+0(SB), Y3
+	VANDPD       (R9), Y2, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VBROADCASTSD X2, Y3
+	VPMINUD      Y3, Y1, Y1
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R10), X3
+	VADDPD       Y2, Y3, Y3
+	VMOVSD       X3, (R10)
+	ADDQ         CX, R10
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R10), X3
+	VFMADD231PD  Y2, Y2, Y3
+	VMOVSD       X3, (R10)
+	ADDQ         CX, R10
+	JMP          l38
+
+l37:
+	VMOVSS    (BX), X2
+	VCVTPS2PD X2, Y2
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      out+72(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      probes+64(FP), R10
+
+l40:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R9), X3
+	VBROADCASTSD (R8), Y4
+	VFMADD231PD  Y4, Y2, Y3
+	VMOVSD       X3, (R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l40
+	VMOVUPD      signless<>+0(SB), Y3
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VBROADCASTSD X2, Y3
+	VPMINUD      Y3, Y1, Y1
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R9), X3
+	VADDPD       Y2, Y3, Y3
+	VMOVSD       X3, (R9)
+	ADDQ         CX, R9
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R9), X3
+	VFMADD231PD  Y2, Y2, Y3
+	VMOVSD       X3, (R9)
+	ADDQ         CX, R9
+
+l38:
+	ADDQ $0x04, BX
 	ADDQ $0x01, DI
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l35
 
-l10:
-	LEAQ         1(DI), SI
-	CMPQ         SI, rows+16(FP)
-	JLE          l9
-	VEXTRACTF128 $0x01, Y1, X0
-	VMINPD       X0, X1, X1
-	VUNPCKHPD    X1, X1, X0
-	VMINSD       X0, X1, X1
+l36:
+	ADDQ $0x01, SI
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JLE  l21
+
+l22:
+	VMOVMSKPD Y0, AX
+	VXORPD    Y0, Y0, Y0
+	VPCMPEQD  Y0, Y1, Y1
+	VMOVMSKPD Y1, CX
+	SHLL      $0x04, CX
+	ORL       CX, AX
 	VZEROUPPER
-	MOVSD        X1, ret+120(FP)
+	MOVB      AL, ret+136(FP)
 	RET
 
-// func measureRows64(a *float64, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·measureRows64(SB), NOSPLIT, $0-128
-	MOVQ         $0x7fffffffffffffff, AX
-	VMOVQ        AX, X0
-	VBROADCASTSD X0, Y0
-	MOVQ         $0x7ff0000000000000, AX
-	VMOVQ        AX, X1
-	VBROADCASTSD X1, Y1
-	MOVQ         stride+8(FP), AX
-	MOVQ         wStride+40(FP), CX
-	MOVQ         outStride+64(FP), DX
-	MOVQ         cols+24(FP), BX
-	LEAQ         (AX)(AX*2), SI
-	XORQ         DI, DI
-	JMP          l2
+// func measureColumnsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·measureColumnsSingle32(SB), NOSPLIT, $8-137
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD signless<>+0(SB), Y1
+	MOVQ    stride+8(FP), AX
+	MOVQ    outStride+80(FP), CX
+	LEAQ    (AX)(AX*2), DX
+	XORQ    BX, BX
+	LEAQ    4(BX), SI
+	CMPQ    SI, rows+16(FP)
+	JG      l2
 
 l1:
-	MOVQ  DI, R9
-	IMULQ AX, R9
-	ADDQ  a+0(FP), R9
-	XORQ  R8, R8
-	JMP   l4
+	MOVQ         diagonal+32(FP), SI
+	ADDQ         BX, SI
+	MOVQ         SI, (SP)
+	MOVQ         BX, DI
+	IMULQ        AX, DI
+	ADDQ         a+0(FP), DI
+	XORQ         SI, SI
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(BX*8), R8
+	VBROADCASTSD (R8), Y2
+	VBROADCASTSD 8(R8), Y3
+	VBROADCASTSD 16(R8), Y4
+	VBROADCASTSD 24(R8), Y5
+	MOVQ         out+72(FP), R8
+	LEAQ         (R8)(CX*1), R9
+	LEAQ         (R9)(CX*1), R10
+	LEAQ         8(SI), R11
+	CMPQ         R11, cols+24(FP)
+	JG           l4
 
 l3:
-	VMOVUPD (R9), Y2
-	VMOVUPD 32(R9), Y3
-	VMOVUPD (R9)(AX*1), Y4
-	VMOVUPD 32(R9)(AX*1), Y5
-	VMOVUPD (R9)(AX*2), Y6
-	VMOVUPD 32(R9)(AX*2), Y7
-	VMOVUPD (R9)(SI*1), Y8
-	VMOVUPD 32(R9)(SI*1), Y9
-	MOVQ    w+32(FP), R10
-	LEAQ    (R10)(R8*8), R10
-	MOVQ    lanes+112(FP), R11
-	MOVQ    probes+48(FP), R12
+	MOVQ        ahead+40(FP), R11
+	ADDQ        DI, R11
+	PREFETCHT0  (R11)
+	PREFETCHT0  (R11)(AX*1)
+	PREFETCHT0  (R11)(AX*2)
+	PREFETCHT0  (R11)(DX*1)
+	LEAQ        7(SI), R11
+	SUBQ        (SP), R11
+	CMPQ        R11, $0x0b
+	JCC         l5
+	LEAQ        notDiagonal<>+0(SB), R12
+	LEAQ        72(R12)(R11*8), R12
+	VMOVUPD     (R8)(SI*8), Y6
+	VMOVUPD     (R9)(SI*8), Y7
+	VMOVUPD     (R10)(SI*8), Y8
+	VCVTPS2PD   (DI), Y9
+	VFMADD231PD Y2, Y9, Y6
+	VANDPD      (R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   (DI)(AX*1), Y9
+	VFMADD231PD Y3, Y9, Y6
+	VANDPD      -8(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   (DI)(AX*2), Y9
+	VFMADD231PD Y4, Y9, Y6
+	VANDPD      -16(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   (DI)(DX*1), Y9
+	VFMADD231PD Y5, Y9, Y6
+	VANDPD      -24(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     Y6, (R8)(SI*8)
+	VMOVUPD     Y7, (R9)(SI*8)
+	VMOVUPD     Y8, (R10)(SI*8)
+	VMOVUPD     32(R8)(SI*8), Y6
+	VMOVUPD     32(R9)(SI*8), Y7
+	VMOVUPD     32(R10)(SI*8), Y8
+	VCVTPS2PD   16(DI), Y9
+	VFMADD231PD Y2, Y9, Y6
+	VANDPD      32(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   16(DI)(AX*1), Y9
+	VFMADD231PD Y3, Y9, Y6
+	VANDPD      24(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   16(DI)(AX*2), Y9
+	VFMADD231PD Y4, Y9, Y6
+	VANDPD      16(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   16(DI)(DX*1), Y9
+	VFMADD231PD Y5, Y9, Y6
+	VANDPD      8(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     Y6, 32(R8)(SI*8)
+	VMOVUPD     Y7, 32(R9)(SI*8)
+	VMOVUPD     Y8, 32(R10)(SI*8)
+	JMP         l6
 
 l5:
+	VMOVUPD     (R8)(SI*8), Y6
+	VMOVUPD     (R9)(SI*8), Y7
+	VMOVUPD     (R10)(SI*8), Y8
+	VCVTPS2PD   (DI), Y9
+	VFMADD231PD Y2, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   (DI)(AX*1), Y9
+	VFMADD231PD Y3, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   (DI)(AX*2), Y9
+	VFMADD231PD Y4, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   (DI)(DX*1), Y9
+	VFMADD231PD Y5, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     Y6, (R8)(SI*8)
+	VMOVUPD     Y7, (R9)(SI*8)
+	VMOVUPD     Y8, (R10)(SI*8)
+	VMOVUPD     32(R8)(SI*8), Y6
+	VMOVUPD     32(R9)(SI*8), Y7
+	VMOVUPD     32(R10)(SI*8), Y8
+	VCVTPS2PD   16(DI), Y9
+	VFMADD231PD Y2, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   16(DI)(AX*1), Y9
+	VFMADD231PD Y3, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   16(DI)(AX*2), Y9
+	VFMADD231PD Y4, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   16(DI)(DX*1), Y9
+	VFMADD231PD Y5, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     Y6, 32(R8)(SI*8)
+	VMOVUPD     Y7, 32(R9)(SI*8)
+	VMOVUPD     Y8, 32(R10)(SI*8)
+
+l6:
+	ADDQ $0x20, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R11
+	CMPQ R11, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(SI), R11
+	CMPQ R11, cols+24(FP)
+	JG   l8
+
+l7:
+	LEAQ        3(SI), R11
+	SUBQ        (SP), R11
+	CMPQ        R11, $0x07
+	JCC         l9
+	LEAQ        notDiagonal<>+0(SB), R12
+	LEAQ        104(R12)(R11*8), R12
+	VMOVUPD     (R8)(SI*8), Y6
+	VMOVUPD     (R9)(SI*8), Y7
+	VMOVUPD     (R10)(SI*8), Y8
+	VCVTPS2PD   (DI), Y9
+	VFMADD231PD Y2, Y9, Y6
+	VANDPD      (R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   (DI)(AX*1), Y9
+	VFMADD231PD Y3, Y9, Y6
+	VANDPD      -8(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   (DI)(AX*2), Y9
+	VFMADD231PD Y4, Y9, Y6
+	VANDPD      -16(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   (DI)(DX*1), Y9
+	VFMADD231PD Y5, Y9, Y6
+	VANDPD      -24(R12), Y9, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     Y6, (R8)(SI*8)
+	VMOVUPD     Y7, (R9)(SI*8)
+	VMOVUPD     Y8, (R10)(SI*8)
+	JMP         l10
+
+l9:
+	VMOVUPD     (R8)(SI*8), Y6
+	VMOVUPD     (R9)(SI*8), Y7
+	VMOVUPD     (R10)(SI*8), Y8
+	VCVTPS2PD   (DI), Y9
+	VFMADD231PD Y2, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   (DI)(AX*1), Y9
+	VFMADD231PD Y3, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   (DI)(AX*2), Y9
+	VFMADD231PD Y4, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VCVTPS2PD   (DI)(DX*1), Y9
+	VFMADD231PD Y5, Y9, Y6
+	VORPD       Y9, Y0, Y0
+	VANDPD      signless<>+0(SB), Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VADDPD      Y9, Y7, Y7
+	VFMADD231PD Y9, Y9, Y8
+	VMOVUPD     Y6, (R8)(SI*8)
+	VMOVUPD     Y7, (R9)(SI*8)
+	VMOVUPD     Y8, (R10)(SI*8)
+
+l10:
+	ADDQ $0x10, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R11
+	CMPQ R11, cols+24(FP)
+	JLE  l7
+
+l8:
+	LEAQ 1(SI), R11
+	CMPQ R11, cols+24(FP)
+	JG   l12
+
+l11:
+	LEAQ         (SI), R11
+	SUBQ         (SP), R11
+	CMPQ         R11, $0x04
+	JCC          l13
+	LEAQ         notDiagonal<>+0(SB), R12
+	LEAQ         128(R12)(R11*8), R12
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R8)(SI*8), X6
+	VXORPD       Y7, Y7, Y7
+	VMOVSD       (R9)(SI*8), X7
+	VXORPD       Y8, Y8, Y8
+	VMOVSD       (R10)(SI*8), X8
+	VMOVSS       (DI), X9
+	VCVTPS2PD    X9, Y9
+	VFMADD231PD  Y2, Y9, Y6
+	VANDPD       (R12), Y9, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VMOVSS       (DI)(AX*1), X9
+	VCVTPS2PD    X9, Y9
+	VFMADD231PD  Y3, Y9, Y6
+	VANDPD       -8(R12), Y9, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VMOVSS       (DI)(AX*2), X9
+	VCVTPS2PD    X9, Y9
+	VFMADD231PD  Y4, Y9, Y6
+	VANDPD       -16(R12), Y9, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VMOVSS       (DI)(DX*1), X9
+	VCVTPS2PD    X9, Y9
+	VFMADD231PD  Y5, Y9, Y6
+	VANDPD       -24(R12), Y9, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VMOVSD       X6, (R8)(SI*8)
+	VMOVSD       X7, (R9)(SI*8)
+	VMOVSD       X8, (R10)(SI*8)
+	JMP          l14
+
+l13:
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R8)(SI*8), X6
+	VXORPD       Y7, Y7, Y7
+	VMOVSD       (R9)(SI*8), X7
+	VXORPD       Y8, Y8, Y8
+	VMOVSD       (R10)(SI*8), X8
+	VMOVSS       (DI), X9
+	VCVTPS2PD    X9, Y9
+	VFMADD231PD  Y2, Y9, Y6
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VMOVSS       (DI)(AX*1), X9
+	VCVTPS2PD    X9, Y9
+	VFMADD231PD  Y3, Y9, Y6
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VMOVSS       (DI)(AX*2), X9
+	VCVTPS2PD    X9, Y9
+	VFMADD231PD  Y4, Y9, Y6
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VMOVSS       (DI)(DX*1), X9
+	VCVTPS2PD    X9, Y9
+	VFMADD231PD  Y5, Y9, Y6
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y9, Y9
+	VBROADCASTSD X9, Y10
+	VPMINUD      Y10, Y1, Y1
+	VADDPD       Y9, Y7, Y7
+	VFMADD231PD  Y9, Y9, Y8
+	VMOVSD       X6, (R8)(SI*8)
+	VMOVSD       X7, (R9)(SI*8)
+	VMOVSD       X8, (R10)(SI*8)
+
+l14:
+	ADDQ $0x04, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R11
+	CMPQ R11, cols+24(FP)
+	JLE  l11
+
+l12:
+	ADDQ $0x04, BX
+	LEAQ 4(BX), SI
+	CMPQ SI, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l16
+
+l15:
+	MOVQ         diagonal+32(FP), DX
+	ADDQ         BX, DX
+	MOVQ         DX, (SP)
+	MOVQ         BX, DX
+	IMULQ        AX, DX
+	ADDQ         a+0(FP), DX
+	XORQ         SI, SI
+	MOVQ         w+48(FP), DI
+	LEAQ         (DI)(BX*8), DI
+	VBROADCASTSD (DI), Y2
+	MOVQ         out+72(FP), DI
+	LEAQ         (DI)(CX*1), R8
+	LEAQ         (R8)(CX*1), R9
+	LEAQ         8(SI), R10
+	CMPQ         R10, cols+24(FP)
+	JG           l18
+
+l17:
+	MOVQ        ahead+40(FP), R10
+	ADDQ        DX, R10
+	PREFETCHT0  (R10)
+	LEAQ        7(SI), R10
+	SUBQ        (SP), R10
+	CMPQ        R10, $0x08
+	JCC         l19
+	LEAQ        notDiagonal<>+0(SB), R11
+	LEAQ        72(R11)(R10*8), R11
+	VMOVUPD     (DI)(SI*8), Y3
+	VMOVUPD     (R8)(SI*8), Y4
+	VMOVUPD     (R9)(SI*8), Y5
+	VCVTPS2PD   (DX), Y6
+	VFMADD231PD Y2, Y6, Y3
+	VANDPD      (R11), Y6, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y4, Y4
+	VFMADD231PD Y6, Y6, Y5
+	VMOVUPD     Y3, (DI)(SI*8)
+	VMOVUPD     Y4, (R8)(SI*8)
+	VMOVUPD     Y5, (R9)(SI*8)
+	VMOVUPD     32(DI)(SI*8), Y3
+	VMOVUPD     32(R8)(SI*8), Y4
+	VMOVUPD     32(R9)(SI*8), Y5
+	VCVTPS2PD   16(DX), Y6
+	VFMADD231PD Y2, Y6, Y3
+	VANDPD      32(R11), Y6, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y4, Y4
+	VFMADD231PD Y6, Y6, Y5
+	VMOVUPD     Y3, 32(DI)(SI*8)
+	VMOVUPD     Y4, 32(R8)(SI*8)
+	VMOVUPD     Y5, 32(R9)(SI*8)
+	JMP         l20
+
+l19:
+	VMOVUPD     (DI)(SI*8), Y3
+	VMOVUPD     (R8)(SI*8), Y4
+	VMOVUPD     (R9)(SI*8), Y5
+	VCVTPS2PD   (DX), Y6
+	VFMADD231PD Y2, Y6, Y3
+	VORPD       Y6, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y4, Y4
+	VFMADD231PD Y6, Y6, Y5
+	VMOVUPD     Y3, (DI)(SI*8)
+	VMOVUPD     Y4, (R8)(SI*8)
+	VMOVUPD     Y5, (R9)(SI*8)
+	VMOVUPD     32(DI)(SI*8), Y3
+	VMOVUPD     32(R8)(SI*8), Y4
+	VMOVUPD     32(R9)(SI*8), Y5
+	VCVTPS2PD   16(DX), Y6
+	VFMADD231PD Y2, Y6, Y3
+	VORPD       Y6, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y4, Y4
+	VFMADD231PD Y6, Y6, Y5
+	VMOVUPD     Y3, 32(DI)(SI*8)
+	VMOVUPD     Y4, 32(R8)(SI*8)
+	VMOVUPD     Y5, 32(R9)(SI*8)
+
+l20:
+	ADDQ $0x20, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l17
+
+l18:
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l22
+
+l21:
+	LEAQ        3(SI), R10
+	SUBQ        (SP), R10
+	CMPQ        R10, $0x04
+	JCC         l23
+	LEAQ        notDiagonal<>+0(SB), R11
+	LEAQ        104(R11)(R10*8), R11
+	VMOVUPD     (DI)(SI*8), Y3
+	VMOVUPD     (R8)(SI*8), Y4
+	VMOVUPD     (R9)(SI*8), Y5
+	VCVTPS2PD   (DX), Y6
+	VFMADD231PD Y2, Y6, Y3
+	VANDPD      (R11), Y6, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y4, Y4
+	VFMADD231PD Y6, Y6, Y5
+	VMOVUPD     Y3, (DI)(SI*8)
+	VMOVUPD     Y4, (R8)(SI*8)
+	VMOVUPD     Y5, (R9)(SI*8)
+	JMP         l24
+
+l23:
+	VMOVUPD     (DI)(SI*8), Y3
+	VMOVUPD     (R8)(SI*8), Y4
+	VMOVUPD     (R9)(SI*8), Y5
+	VCVTPS2PD   (DX), Y6
+	VFMADD231PD Y2, Y6, Y3
+	VORPD       Y6, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y4, Y4
+	VFMADD231PD Y6, Y6, Y5
+	VMOVUPD     Y3, (DI)(SI*8)
+	VMOVUPD     Y4, (R8)(SI*8)
+	VMOVUPD     Y5, (R9)(SI*8)
+
+l24:
+	ADDQ $0x10, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l21
+
+l22:
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l26
+
+l25:
+	LEAQ         (SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x01
+	JCC          l27
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         128(R11)(R10*8), R11
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (DI)(SI*8), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (R8)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R9)(SI*8), X5
+	VMOVSS       (DX), X6
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y2, Y6, Y3
+	VANDPD       (R11), Y6, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VBROADCASTSD X6, Y7
+	VPMINUD      Y7, Y1, Y1
+	VADDPD       Y6, Y4, Y4
+	VFMADD231PD  Y6, Y6, Y5
+	VMOVSD       X3, (DI)(SI*8)
+	VMOVSD       X4, (R8)(SI*8)
+	VMOVSD       X5, (R9)(SI*8)
+	JMP          l28
+
+l27:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (DI)(SI*8), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (R8)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R9)(SI*8), X5
+	VMOVSS       (DX), X6
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y2, Y6, Y3
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VBROADCASTSD X6, Y7
+	VPMINUD      Y7, Y1, Y1
+	VADDPD       Y6, Y4, Y4
+	VFMADD231PD  Y6, Y6, Y5
+	VMOVSD       X3, (DI)(SI*8)
+	VMOVSD       X4, (R8)(SI*8)
+	VMOVSD       X5, (R9)(SI*8)
+
+l28:
+	ADDQ $0x04, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l25
+
+l26:
+	ADDQ $0x01, BX
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JLE  l15
+
+l16:
+	VMOVMSKPD Y0, AX
+	VXORPD    Y0, Y0, Y0
+	VPCMPEQD  Y0, Y1, Y1
+	VMOVMSKPD Y1, CX
+	SHLL      $0x04, CX
+	ORL       CX, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func measureRows64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·measureRows64(SB), NOSPLIT, $8-137
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD signless<>+0(SB), Y1
+	MOVQ    stride+8(FP), AX
+	MOVQ    outStride+80(FP), CX
+	MOVQ    wStride+56(FP), DX
+	LEAQ    (AX)(AX*2), BX
+	XORQ    SI, SI
+	LEAQ    4(SI), DI
+	CMPQ    DI, rows+16(FP)
+	JG      l2
+
+l1:
+	MOVQ  diagonal+32(FP), DI
+	ADDQ  SI, DI
+	MOVQ  DI, (SP)
+	MOVQ  SI, R8
+	IMULQ AX, R8
+	ADDQ  a+0(FP), R8
+	XORQ  DI, DI
+	LEAQ  16(DI), R9
+	CMPQ  R9, cols+24(FP)
+	JG    l4
+
+l3:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 64(R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 64(R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	PREFETCHT0 64(R9)(BX*1)
+	LEAQ       15(DI), R9
+	SUBQ       (SP), R9
+	CMPQ       R9, $0x11
+	JCC        l5
+	LEAQ       notDiagonal<>+0(SB), R10
+	LEAQ       8(R10)(R9*8), R10
+	VMOVUPD    (R8), Y2
+	VMOVUPD    32(R8), Y3
+	VMOVUPD    64(R8), Y4
+	VMOVUPD    96(R8), Y5
+	VMOVUPD    (R8)(AX*1), Y6
+	VMOVUPD    32(R8)(AX*1), Y7
+	VMOVUPD    64(R8)(AX*1), Y8
+	VMOVUPD    96(R8)(AX*1), Y9
+	MOVQ       w+48(FP), R9
+	LEAQ       (R9)(DI*8), R9
+	MOVQ       lanes+128(FP), R11
+	MOVQ       probes+64(FP), R12
+
+l7:
+	VMOVUPD     (R9), Y10
+	VMOVUPD     32(R9), Y11
+	VMOVUPD     64(R9), Y12
+	VMOVUPD     96(R9), Y13
+	VMOVUPD     (R11), Y14
+	VFMADD231PD Y10, Y2, Y14
+	VFMADD231PD Y11, Y3, Y14
+	VFMADD231PD Y12, Y4, Y14
+	VFMADD231PD Y13, Y5, Y14
+	VMOVUPD     Y14, (R11)
+	VMOVUPD     32(R11), Y14
+	VFMADD231PD Y10, Y6, Y14
+	VFMADD231PD Y11, Y7, Y14
+	VFMADD231PD Y12, Y8, Y14
+	VFMADD231PD Y13, Y9, Y14
+	VMOVUPD     Y14, 32(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l7
+	VMOVUPD     signless<>+0(SB), Y10
+	VANDPD      (R10), Y2, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      32(R10), Y3, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      64(R10), Y4, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      96(R10), Y5, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VANDPD      -8(R10), Y6, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VANDPD      24(R10), Y7, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VANDPD      56(R10), Y8, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VANDPD      88(R10), Y9, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     (R11), Y10
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y10, Y10
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y10, Y10
+	VMOVUPD     Y10, (R11)
+	VMOVUPD     32(R11), Y10
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y10, Y10
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y10, Y10
+	VMOVUPD     Y10, 32(R11)
+	ADDQ        $0x00000080, R11
+	VMOVUPD     (R11), Y10
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y10
+	VFMADD231PD Y4, Y4, Y10
+	VFMADD231PD Y5, Y5, Y10
+	VMOVUPD     Y10, (R11)
+	VMOVUPD     32(R11), Y2
+	VFMADD231PD Y6, Y6, Y2
+	VFMADD231PD Y7, Y7, Y2
+	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y9, Y9, Y2
+	VMOVUPD     Y2, 32(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l6
+
+l5:
+	VMOVUPD (R8), Y2
+	VMOVUPD 32(R8), Y3
+	VMOVUPD 64(R8), Y4
+	VMOVUPD 96(R8), Y5
+	VMOVUPD (R8)(AX*1), Y6
+	VMOVUPD 32(R8)(AX*1), Y7
+	VMOVUPD 64(R8)(AX*1), Y8
+	VMOVUPD 96(R8)(AX*1), Y9
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    lanes+128(FP), R10
+	MOVQ    probes+64(FP), R11
+
+l8:
+	VMOVUPD     (R9), Y10
+	VMOVUPD     32(R9), Y11
+	VMOVUPD     64(R9), Y12
+	VMOVUPD     96(R9), Y13
+	VMOVUPD     (R10), Y14
+	VFMADD231PD Y10, Y2, Y14
+	VFMADD231PD Y11, Y3, Y14
+	VFMADD231PD Y12, Y4, Y14
+	VFMADD231PD Y13, Y5, Y14
+	VMOVUPD     Y14, (R10)
+	VMOVUPD     32(R10), Y14
+	VFMADD231PD Y10, Y6, Y14
+	VFMADD231PD Y11, Y7, Y14
+	VFMADD231PD Y12, Y8, Y14
+	VFMADD231PD Y13, Y9, Y14
+	VMOVUPD     Y14, 32(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l8
+	VMOVUPD     signless<>+0(SB), Y10
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VORPD       Y8, Y0, Y0
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VORPD       Y9, Y0, Y0
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     (R10), Y10
-	VMOVUPD     32(R10), Y11
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y10, Y10
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y10, Y10
+	VMOVUPD     Y10, (R10)
+	VMOVUPD     32(R10), Y10
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y10, Y10
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y10, Y10
+	VMOVUPD     Y10, 32(R10)
+	ADDQ        $0x00000080, R10
+	VMOVUPD     (R10), Y10
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y10
+	VFMADD231PD Y4, Y4, Y10
+	VFMADD231PD Y5, Y5, Y10
+	VMOVUPD     Y10, (R10)
+	VMOVUPD     32(R10), Y2
+	VFMADD231PD Y6, Y6, Y2
+	VFMADD231PD Y7, Y7, Y2
+	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y9, Y9, Y2
+	VMOVUPD     Y2, 32(R10)
+	ADDQ        $0x00000080, R10
+
+l6:
+	LEAQ    13(DI), R9
+	SUBQ    (SP), R9
+	CMPQ    R9, $0x11
+	JCC     l9
+	LEAQ    notDiagonal<>+0(SB), R10
+	LEAQ    8(R10)(R9*8), R10
+	VMOVUPD (R8)(AX*2), Y2
+	VMOVUPD 32(R8)(AX*2), Y3
+	VMOVUPD 64(R8)(AX*2), Y4
+	VMOVUPD 96(R8)(AX*2), Y5
+	VMOVUPD (R8)(BX*1), Y6
+	VMOVUPD 32(R8)(BX*1), Y7
+	VMOVUPD 64(R8)(BX*1), Y8
+	VMOVUPD 96(R8)(BX*1), Y9
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    lanes+128(FP), R11
+	MOVQ    probes+64(FP), R12
+
+l11:
+	VMOVUPD     (R9), Y10
+	VMOVUPD     32(R9), Y11
+	VMOVUPD     64(R9), Y12
+	VMOVUPD     96(R9), Y13
+	VMOVUPD     64(R11), Y14
+	VFMADD231PD Y10, Y2, Y14
+	VFMADD231PD Y11, Y3, Y14
+	VFMADD231PD Y12, Y4, Y14
+	VFMADD231PD Y13, Y5, Y14
+	VMOVUPD     Y14, 64(R11)
+	VMOVUPD     96(R11), Y14
+	VFMADD231PD Y10, Y6, Y14
+	VFMADD231PD Y11, Y7, Y14
+	VFMADD231PD Y12, Y8, Y14
+	VFMADD231PD Y13, Y9, Y14
+	VMOVUPD     Y14, 96(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l11
+	VMOVUPD     signless<>+0(SB), Y10
+	VANDPD      (R10), Y2, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      32(R10), Y3, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      64(R10), Y4, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      96(R10), Y5, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VANDPD      -8(R10), Y6, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VANDPD      24(R10), Y7, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VANDPD      56(R10), Y8, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VANDPD      88(R10), Y9, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     64(R11), Y10
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y10, Y10
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y10, Y10
+	VMOVUPD     Y10, 64(R11)
+	VMOVUPD     96(R11), Y10
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y10, Y10
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y10, Y10
+	VMOVUPD     Y10, 96(R11)
+	ADDQ        $0x00000080, R11
+	VMOVUPD     64(R11), Y10
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y10
+	VFMADD231PD Y4, Y4, Y10
+	VFMADD231PD Y5, Y5, Y10
+	VMOVUPD     Y10, 64(R11)
+	VMOVUPD     96(R11), Y2
+	VFMADD231PD Y6, Y6, Y2
+	VFMADD231PD Y7, Y7, Y2
+	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y9, Y9, Y2
+	VMOVUPD     Y2, 96(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l10
+
+l9:
+	VMOVUPD (R8)(AX*2), Y2
+	VMOVUPD 32(R8)(AX*2), Y3
+	VMOVUPD 64(R8)(AX*2), Y4
+	VMOVUPD 96(R8)(AX*2), Y5
+	VMOVUPD (R8)(BX*1), Y6
+	VMOVUPD 32(R8)(BX*1), Y7
+	VMOVUPD 64(R8)(BX*1), Y8
+	VMOVUPD 96(R8)(BX*1), Y9
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    lanes+128(FP), R10
+	MOVQ    probes+64(FP), R11
+
+l12:
+	VMOVUPD     (R9), Y10
+	VMOVUPD     32(R9), Y11
+	VMOVUPD     64(R9), Y12
+	VMOVUPD     96(R9), Y13
+	VMOVUPD     64(R10), Y14
+	VFMADD231PD Y10, Y2, Y14
+	VFMADD231PD Y11, Y3, Y14
+	VFMADD231PD Y12, Y4, Y14
+	VFMADD231PD Y13, Y5, Y14
+	VMOVUPD     Y14, 64(R10)
+	VMOVUPD     96(R10), Y14
+	VFMADD231PD Y10, Y6, Y14
+	VFMADD231PD Y11, Y7, Y14
+	VFMADD231PD Y12, Y8, Y14
+	VFMADD231PD Y13, Y9, Y14
+	VMOVUPD     Y14, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l12
+	VMOVUPD     signless<>+0(SB), Y10
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VORPD       Y8, Y0, Y0
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VORPD       Y9, Y0, Y0
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     64(R10), Y10
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y10, Y10
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y10, Y10
+	VMOVUPD     Y10, 64(R10)
+	VMOVUPD     96(R10), Y10
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y10, Y10
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y10, Y10
+	VMOVUPD     Y10, 96(R10)
+	ADDQ        $0x00000080, R10
+	VMOVUPD     64(R10), Y10
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y10
+	VFMADD231PD Y4, Y4, Y10
+	VFMADD231PD Y5, Y5, Y10
+	VMOVUPD     Y10, 64(R10)
+	VMOVUPD     96(R10), Y2
+	VFMADD231PD Y6, Y6, Y2
+	VFMADD231PD Y7, Y7, Y2
+	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y9, Y9, Y2
+	VMOVUPD     Y2, 96(R10)
+	ADDQ        $0x00000080, R10
+
+l10:
+	ADDQ $0x00000080, R8
+	ADDQ $0x10, DI
+	LEAQ 16(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l14
+
+l13:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	LEAQ       7(DI), R9
+	SUBQ       (SP), R9
+	CMPQ       R9, $0x0b
+	JCC        l15
+	LEAQ       notDiagonal<>+0(SB), R10
+	LEAQ       72(R10)(R9*8), R10
+	VMOVUPD    (R8), Y2
+	VMOVUPD    32(R8), Y3
+	VMOVUPD    (R8)(AX*1), Y4
+	VMOVUPD    32(R8)(AX*1), Y5
+	VMOVUPD    (R8)(AX*2), Y6
+	VMOVUPD    32(R8)(AX*2), Y7
+	VMOVUPD    (R8)(BX*1), Y8
+	VMOVUPD    32(R8)(BX*1), Y9
+	MOVQ       w+48(FP), R9
+	LEAQ       (R9)(DI*8), R9
+	MOVQ       lanes+128(FP), R11
+	MOVQ       probes+64(FP), R12
+
+l17:
+	VMOVUPD     (R9), Y10
+	VMOVUPD     32(R9), Y11
 	VMOVUPD     (R11), Y12
 	VFMADD231PD Y10, Y2, Y12
 	VFMADD231PD Y11, Y3, Y12
@@ -616,17 +3464,42 @@ l5:
 	VFMADD231PD Y11, Y9, Y12
 	VMOVUPD     Y12, 96(R11)
 	ADDQ        $0x00000080, R11
-	ADDQ        CX, R10
+	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l5
-	VANDPD      Y0, Y2, Y2
-	VANDPD      Y0, Y3, Y3
-	VANDPD      Y0, Y4, Y4
-	VANDPD      Y0, Y5, Y5
-	VANDPD      Y0, Y6, Y6
-	VANDPD      Y0, Y7, Y7
-	VANDPD      Y0, Y8, Y8
-	VANDPD      Y0, Y9, Y9
+	JNZ         l17
+	VMOVUPD     signless<>+0(SB), Y10
+	VANDPD      (R10), Y2, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      32(R10), Y3, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      -8(R10), Y4, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      24(R10), Y5, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VANDPD      -16(R10), Y6, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VANDPD      16(R10), Y7, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VANDPD      -24(R10), Y8, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VANDPD      8(R10), Y9, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     (R11), Y10
 	VADDPD      Y2, Y10, Y10
 	VADDPD      Y3, Y10, Y10
@@ -648,48 +3521,148 @@ l5:
 	VFMADD231PD Y2, Y2, Y10
 	VFMADD231PD Y3, Y3, Y10
 	VMOVUPD     Y10, (R11)
-	VMOVUPD     32(R11), Y10
-	VFMADD231PD Y4, Y4, Y10
-	VFMADD231PD Y5, Y5, Y10
-	VMOVUPD     Y10, 32(R11)
-	VMOVUPD     64(R11), Y10
-	VFMADD231PD Y6, Y6, Y10
-	VFMADD231PD Y7, Y7, Y10
-	VMOVUPD     Y10, 64(R11)
-	VMOVUPD     96(R11), Y10
-	VFMADD231PD Y8, Y8, Y10
-	VFMADD231PD Y9, Y9, Y10
-	VMOVUPD     Y10, 96(R11)
+	VMOVUPD     32(R11), Y2
+	VFMADD231PD Y4, Y4, Y2
+	VFMADD231PD Y5, Y5, Y2
+	VMOVUPD     Y2, 32(R11)
+	VMOVUPD     64(R11), Y2
+	VFMADD231PD Y6, Y6, Y2
+	VFMADD231PD Y7, Y7, Y2
+	VMOVUPD     Y2, 64(R11)
+	VMOVUPD     96(R11), Y2
+	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y9, Y9, Y2
+	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	VMINPD      Y3, Y2, Y2
-	VMINPD      Y4, Y2, Y2
-	VMINPD      Y5, Y2, Y2
-	VMINPD      Y6, Y2, Y2
-	VMINPD      Y7, Y2, Y2
-	VMINPD      Y8, Y2, Y2
-	VMINPD      Y9, Y2, Y2
-	VMINPD      Y2, Y1, Y1
-	ADDQ        $0x40, R9
-	ADDQ        $0x08, R8
+	JMP         l16
 
-l4:
-	LEAQ 8(R8), R10
-	CMPQ R10, BX
-	JLE  l3
-	JMP  l7
+l15:
+	VMOVUPD (R8), Y2
+	VMOVUPD 32(R8), Y3
+	VMOVUPD (R8)(AX*1), Y4
+	VMOVUPD 32(R8)(AX*1), Y5
+	VMOVUPD (R8)(AX*2), Y6
+	VMOVUPD 32(R8)(AX*2), Y7
+	VMOVUPD (R8)(BX*1), Y8
+	VMOVUPD 32(R8)(BX*1), Y9
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    lanes+128(FP), R10
+	MOVQ    probes+64(FP), R11
 
-l6:
-	VMOVUPD (R9), Y2
-	VMOVUPD (R9)(AX*1), Y3
-	VMOVUPD (R9)(AX*2), Y4
-	VMOVUPD (R9)(SI*1), Y5
-	MOVQ    w+32(FP), R10
-	LEAQ    (R10)(R8*8), R10
-	MOVQ    lanes+112(FP), R11
-	MOVQ    probes+48(FP), R12
+l18:
+	VMOVUPD     (R9), Y10
+	VMOVUPD     32(R9), Y11
+	VMOVUPD     (R10), Y12
+	VFMADD231PD Y10, Y2, Y12
+	VFMADD231PD Y11, Y3, Y12
+	VMOVUPD     Y12, (R10)
+	VMOVUPD     32(R10), Y12
+	VFMADD231PD Y10, Y4, Y12
+	VFMADD231PD Y11, Y5, Y12
+	VMOVUPD     Y12, 32(R10)
+	VMOVUPD     64(R10), Y12
+	VFMADD231PD Y10, Y6, Y12
+	VFMADD231PD Y11, Y7, Y12
+	VMOVUPD     Y12, 64(R10)
+	VMOVUPD     96(R10), Y12
+	VFMADD231PD Y10, Y8, Y12
+	VFMADD231PD Y11, Y9, Y12
+	VMOVUPD     Y12, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l18
+	VMOVUPD     signless<>+0(SB), Y10
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VORPD       Y8, Y0, Y0
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VORPD       Y9, Y0, Y0
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     (R10), Y10
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y10, Y10
+	VMOVUPD     Y10, (R10)
+	VMOVUPD     32(R10), Y10
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y10, Y10
+	VMOVUPD     Y10, 32(R10)
+	VMOVUPD     64(R10), Y10
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y10, Y10
+	VMOVUPD     Y10, 64(R10)
+	VMOVUPD     96(R10), Y10
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y10, Y10
+	VMOVUPD     Y10, 96(R10)
+	ADDQ        $0x00000080, R10
+	VMOVUPD     (R10), Y10
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y10
+	VMOVUPD     Y10, (R10)
+	VMOVUPD     32(R10), Y2
+	VFMADD231PD Y4, Y4, Y2
+	VFMADD231PD Y5, Y5, Y2
+	VMOVUPD     Y2, 32(R10)
+	VMOVUPD     64(R10), Y2
+	VFMADD231PD Y6, Y6, Y2
+	VFMADD231PD Y7, Y7, Y2
+	VMOVUPD     Y2, 64(R10)
+	VMOVUPD     96(R10), Y2
+	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y9, Y9, Y2
+	VMOVUPD     Y2, 96(R10)
+	ADDQ        $0x00000080, R10
 
-l8:
-	VMOVUPD     (R10), Y6
+l16:
+	ADDQ $0x40, R8
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l13
+
+l14:
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l20
+
+l19:
+	LEAQ    3(DI), R9
+	SUBQ    (SP), R9
+	CMPQ    R9, $0x07
+	JCC     l21
+	LEAQ    notDiagonal<>+0(SB), R10
+	LEAQ    104(R10)(R9*8), R10
+	VMOVUPD (R8), Y2
+	VMOVUPD (R8)(AX*1), Y3
+	VMOVUPD (R8)(AX*2), Y4
+	VMOVUPD (R8)(BX*1), Y5
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    lanes+128(FP), R11
+	MOVQ    probes+64(FP), R12
+
+l23:
+	VMOVUPD     (R9), Y6
 	VMOVUPD     (R11), Y7
 	VFMADD231PD Y6, Y2, Y7
 	VMOVUPD     Y7, (R11)
@@ -703,13 +3676,26 @@ l8:
 	VFMADD231PD Y6, Y5, Y7
 	VMOVUPD     Y7, 96(R11)
 	ADDQ        $0x00000080, R11
-	ADDQ        CX, R10
+	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l8
-	VANDPD      Y0, Y2, Y2
-	VANDPD      Y0, Y3, Y3
-	VANDPD      Y0, Y4, Y4
-	VANDPD      Y0, Y5, Y5
+	JNZ         l23
+	VMOVUPD     signless<>+0(SB), Y6
+	VANDPD      (R10), Y2, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y6, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      -8(R10), Y3, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y6, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      -16(R10), Y4, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y6, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      -24(R10), Y5, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y6, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
 	VMOVUPD     (R11), Y6
 	VADDPD      Y2, Y6, Y6
 	VMOVUPD     Y6, (R11)
@@ -726,90 +3712,358 @@ l8:
 	VMOVUPD     (R11), Y6
 	VFMADD231PD Y2, Y2, Y6
 	VMOVUPD     Y6, (R11)
-	VMOVUPD     32(R11), Y6
-	VFMADD231PD Y3, Y3, Y6
-	VMOVUPD     Y6, 32(R11)
-	VMOVUPD     64(R11), Y6
-	VFMADD231PD Y4, Y4, Y6
-	VMOVUPD     Y6, 64(R11)
-	VMOVUPD     96(R11), Y6
-	VFMADD231PD Y5, Y5, Y6
-	VMOVUPD     Y6, 96(R11)
+	VMOVUPD     32(R11), Y2
+	VFMADD231PD Y3, Y3, Y2
+	VMOVUPD     Y2, 32(R11)
+	VMOVUPD     64(R11), Y2
+	VFMADD231PD Y4, Y4, Y2
+	VMOVUPD     Y2, 64(R11)
+	VMOVUPD     96(R11), Y2
+	VFMADD231PD Y5, Y5, Y2
+	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	VMINPD      Y3, Y2, Y2
-	VMINPD      Y4, Y2, Y2
-	VMINPD      Y5, Y2, Y2
-	VMINPD      Y2, Y1, Y1
-	ADDQ        $0x20, R9
-	ADDQ        $0x04, R8
+	JMP         l22
 
-l7:
-	LEAQ   4(R8), R10
-	CMPQ   R10, BX
-	JLE    l6
-	MOVQ   lanes+112(FP), R8
-	MOVQ   out+56(FP), R9
-	LEAQ   (R9)(DI*8), R9
-	MOVQ   probes+48(FP), R10
-	ADDQ   $0x02, R10
+l21:
+	VMOVUPD (R8), Y2
+	VMOVUPD (R8)(AX*1), Y3
+	VMOVUPD (R8)(AX*2), Y4
+	VMOVUPD (R8)(BX*1), Y5
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    lanes+128(FP), R10
+	MOVQ    probes+64(FP), R11
+
+l24:
+	VMOVUPD     (R9), Y6
+	VMOVUPD     (R10), Y7
+	VFMADD231PD Y6, Y2, Y7
+	VMOVUPD     Y7, (R10)
+	VMOVUPD     32(R10), Y7
+	VFMADD231PD Y6, Y3, Y7
+	VMOVUPD     Y7, 32(R10)
+	VMOVUPD     64(R10), Y7
+	VFMADD231PD Y6, Y4, Y7
+	VMOVUPD     Y7, 64(R10)
+	VMOVUPD     96(R10), Y7
+	VFMADD231PD Y6, Y5, Y7
+	VMOVUPD     Y7, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l24
+	VMOVUPD     signless<>+0(SB), Y6
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y6, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y6, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y6, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y6, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VMOVUPD     (R10), Y6
+	VADDPD      Y2, Y6, Y6
+	VMOVUPD     Y6, (R10)
+	VMOVUPD     32(R10), Y6
+	VADDPD      Y3, Y6, Y6
+	VMOVUPD     Y6, 32(R10)
+	VMOVUPD     64(R10), Y6
+	VADDPD      Y4, Y6, Y6
+	VMOVUPD     Y6, 64(R10)
+	VMOVUPD     96(R10), Y6
+	VADDPD      Y5, Y6, Y6
+	VMOVUPD     Y6, 96(R10)
+	ADDQ        $0x00000080, R10
+	VMOVUPD     (R10), Y6
+	VFMADD231PD Y2, Y2, Y6
+	VMOVUPD     Y6, (R10)
+	VMOVUPD     32(R10), Y2
+	VFMADD231PD Y3, Y3, Y2
+	VMOVUPD     Y2, 32(R10)
+	VMOVUPD     64(R10), Y2
+	VFMADD231PD Y4, Y4, Y2
+	VMOVUPD     Y2, 64(R10)
+	VMOVUPD     96(R10), Y2
+	VFMADD231PD Y5, Y5, Y2
+	VMOVUPD     Y2, 96(R10)
+	ADDQ        $0x00000080, R10
+
+l22:
+	ADDQ $0x20, R8
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l19
+
+l20:
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l26
+
+l25:
+	LEAQ   (DI), R9
+	SUBQ   (SP), R9
+	CMPQ   R9, $0x04
+	JCC    l27
+	LEAQ   notDiagonal<>+0(SB), R10
+	LEAQ   128(R10)(R9*8), R10
 	VXORPD Y2, Y2, Y2
+	VMOVSD (R8), X2
+	VXORPD Y3, Y3, Y3
+	VMOVSD (R8)(AX*1), X3
+	VXORPD Y4, Y4, Y4
+	VMOVSD (R8)(AX*2), X4
+	VXORPD Y5, Y5, Y5
+	VMOVSD (R8)(BX*1), X5
+	MOVQ   w+48(FP), R9
+	LEAQ   (R9)(DI*8), R9
+	MOVQ   lanes+128(FP), R11
+	MOVQ   probes+64(FP), R12
 
-l9:
-	VMOVUPD    (R8), Y3
-	VMOVUPD    32(R8), Y4
-	VMOVUPD    64(R8), Y5
-	VMOVUPD    96(R8), Y6
-	VMOVUPD    Y2, (R8)
-	VMOVUPD    Y2, 32(R8)
-	VMOVUPD    Y2, 64(R8)
-	VMOVUPD    Y2, 96(R8)
+l29:
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R9), X6
+	VMOVUPD      (R11), Y7
+	VFMADD231PD  Y6, Y2, Y7
+	VMOVUPD      Y7, (R11)
+	VMOVUPD      32(R11), Y7
+	VFMADD231PD  Y6, Y3, Y7
+	VMOVUPD      Y7, 32(R11)
+	VMOVUPD      64(R11), Y7
+	VFMADD231PD  Y6, Y4, Y7
+	VMOVUPD      Y7, 64(R11)
+	VMOVUPD      96(R11), Y7
+	VFMADD231PD  Y6, Y5, Y7
+	VMOVUPD      Y7, 96(R11)
+	ADDQ         $0x00000080, R11
+	ADDQ         DX, R9
+	DECQ         R12
+	JNZ          l29
+	VMOVUPD      signless<>+0(SB), Y6
+	VANDPD       (R10), Y2, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y2, Y2
+	VBROADCASTSD X2, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -8(R10), Y3, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y3, Y3
+	VBROADCASTSD X3, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -16(R10), Y4, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y4, Y4
+	VBROADCASTSD X4, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -24(R10), Y5, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y5, Y5
+	VBROADCASTSD X5, Y6
+	VPMINUD      Y6, Y1, Y1
+	VMOVUPD      (R11), Y6
+	VADDPD       Y2, Y6, Y6
+	VMOVUPD      Y6, (R11)
+	VMOVUPD      32(R11), Y6
+	VADDPD       Y3, Y6, Y6
+	VMOVUPD      Y6, 32(R11)
+	VMOVUPD      64(R11), Y6
+	VADDPD       Y4, Y6, Y6
+	VMOVUPD      Y6, 64(R11)
+	VMOVUPD      96(R11), Y6
+	VADDPD       Y5, Y6, Y6
+	VMOVUPD      Y6, 96(R11)
+	ADDQ         $0x00000080, R11
+	VMOVUPD      (R11), Y6
+	VFMADD231PD  Y2, Y2, Y6
+	VMOVUPD      Y6, (R11)
+	VMOVUPD      32(R11), Y2
+	VFMADD231PD  Y3, Y3, Y2
+	VMOVUPD      Y2, 32(R11)
+	VMOVUPD      64(R11), Y2
+	VFMADD231PD  Y4, Y4, Y2
+	VMOVUPD      Y2, 64(R11)
+	VMOVUPD      96(R11), Y2
+	VFMADD231PD  Y5, Y5, Y2
+	VMOVUPD      Y2, 96(R11)
+	ADDQ         $0x00000080, R11
+	JMP          l28
+
+l27:
+	VXORPD Y2, Y2, Y2
+	VMOVSD (R8), X2
+	VXORPD Y3, Y3, Y3
+	VMOVSD (R8)(AX*1), X3
+	VXORPD Y4, Y4, Y4
+	VMOVSD (R8)(AX*2), X4
+	VXORPD Y5, Y5, Y5
+	VMOVSD (R8)(BX*1), X5
+	MOVQ   w+48(FP), R9
+	LEAQ   (R9)(DI*8), R9
+	MOVQ   lanes+128(FP), R10
+	MOVQ   probes+64(FP), R11
+
+l30:
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R9), X6
+	VMOVUPD      (R10), Y7
+	VFMADD231PD  Y6, Y2, Y7
+	VMOVUPD      Y7, (R10)
+	VMOVUPD      32(R10), Y7
+	VFMADD231PD  Y6, Y3, Y7
+	VMOVUPD      Y7, 32(R10)
+	VMOVUPD      64(R10), Y7
+	VFMADD231PD  Y6, Y4, Y7
+	VMOVUPD      Y7, 64(R10)
+	VMOVUPD      96(R10), Y7
+	VFMADD231PD  Y6, Y5, Y7
+	VMOVUPD      Y7, 96(R10)
+	ADDQ         $0x00000080, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l30
+	VMOVUPD      signless<>+0(SB), Y6
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y6, Y2, Y2
+	VBROADCASTSD X2, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y6, Y3, Y3
+	VBROADCASTSD X3, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y6, Y4, Y4
+	VBROADCASTSD X4, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y6, Y5, Y5
+	VBROADCASTSD X5, Y6
+	VPMINUD      Y6, Y1, Y1
+	VMOVUPD      (R10), Y6
+	VADDPD       Y2, Y6, Y6
+	VMOVUPD      Y6, (R10)
+	VMOVUPD      32(R10), Y6
+	VADDPD       Y3, Y6, Y6
+	VMOVUPD      Y6, 32(R10)
+	VMOVUPD      64(R10), Y6
+	VADDPD       Y4, Y6, Y6
+	VMOVUPD      Y6, 64(R10)
+	VMOVUPD      96(R10), Y6
+	VADDPD       Y5, Y6, Y6
+	VMOVUPD      Y6, 96(R10)
+	ADDQ         $0x00000080, R10
+	VMOVUPD      (R10), Y6
+	VFMADD231PD  Y2, Y2, Y6
+	VMOVUPD      Y6, (R10)
+	VMOVUPD      32(R10), Y2
+	VFMADD231PD  Y3, Y3, Y2
+	VMOVUPD      Y2, 32(R10)
+	VMOVUPD      64(R10), Y2
+	VFMADD231PD  Y4, Y4, Y2
+	VMOVUPD      Y2, 64(R10)
+	VMOVUPD      96(R10), Y2
+	VFMADD231PD  Y5, Y5, Y2
+	VMOVUPD      Y2, 96(R10)
+	ADDQ         $0x00000080, R10
+
+l28:
+	ADDQ $0x08, R8
+	ADDQ $0x01, DI
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l25
+
+l26:
+	MOVQ   lanes+128(FP), DI
+	MOVQ   out+72(FP), R8
+	LEAQ   (R8)(SI*8), R8
+	MOVQ   probes+64(FP), R9
+	VXORPD Y2, Y2, Y2
+	ADDQ   $0x02, R9
+
+l31:
+	VMOVUPD    (DI), Y3
+	VMOVUPD    32(DI), Y4
+	VMOVUPD    64(DI), Y5
+	VMOVUPD    96(DI), Y6
+	VMOVUPD    Y2, (DI)
+	VMOVUPD    Y2, 32(DI)
+	VMOVUPD    Y2, 64(DI)
+	VMOVUPD    Y2, 96(DI)
 	VHADDPD    Y4, Y3, Y3
 	VHADDPD    Y6, Y5, Y5
 	VPERM2F128 $0x21, Y5, Y3, Y4
 	VBLENDPD   $0x0c, Y5, Y3, Y3
 	VADDPD     Y3, Y4, Y4
-	VADDPD     (R9), Y4, Y4
-	VMOVUPD    Y4, (R9)
-	ADDQ       $0x00000080, R8
-	ADDQ       DX, R9
-	DECQ       R10
-	JNZ        l9
-	ADDQ       $0x04, DI
+	VMOVUPD    (R8), Y3
+	VADDPD     Y3, Y4, Y4
+	VMOVUPD    Y4, (R8)
+	ADDQ       CX, R8
+	ADDQ       $0x00000080, DI
+	DECQ       R9
+	JNZ        l31
+	ADDQ       $0x04, SI
+	LEAQ       4(SI), DI
+	CMPQ       DI, rows+16(FP)
+	JLE        l1
 
 l2:
-	LEAQ 4(DI), R8
-	CMPQ R8, rows+16(FP)
-	JLE  l1
-	JMP  l11
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JG   l33
 
-l10:
-	MOVQ  DI, SI
-	IMULQ AX, SI
-	ADDQ  a+0(FP), SI
-	XORQ  R8, R8
-	JMP   l13
+l32:
+	MOVQ  diagonal+32(FP), BX
+	ADDQ  SI, BX
+	MOVQ  BX, (SP)
+	MOVQ  SI, BX
+	IMULQ AX, BX
+	ADDQ  a+0(FP), BX
+	XORQ  DI, DI
+	LEAQ  8(DI), R8
+	CMPQ  R8, cols+24(FP)
+	JG    l35
 
-l12:
-	VMOVUPD (SI), Y2
-	VMOVUPD 32(SI), Y3
-	MOVQ    w+32(FP), R9
-	LEAQ    (R9)(R8*8), R9
-	MOVQ    lanes+112(FP), R10
-	MOVQ    probes+48(FP), R11
+l34:
+	MOVQ       ahead+40(FP), R8
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+	LEAQ       7(DI), R8
+	SUBQ       (SP), R8
+	CMPQ       R8, $0x08
+	JCC        l36
+	LEAQ       notDiagonal<>+0(SB), R9
+	LEAQ       72(R9)(R8*8), R9
+	VMOVUPD    (BX), Y2
+	VMOVUPD    32(BX), Y3
+	MOVQ       w+48(FP), R8
+	LEAQ       (R8)(DI*8), R8
+	MOVQ       lanes+128(FP), R10
+	MOVQ       probes+64(FP), R11
 
-l14:
-	VMOVUPD     (R9), Y4
-	VMOVUPD     32(R9), Y5
+l38:
+	VMOVUPD     (R8), Y4
+	VMOVUPD     32(R8), Y5
 	VMOVUPD     (R10), Y6
 	VFMADD231PD Y4, Y2, Y6
 	VFMADD231PD Y5, Y3, Y6
 	VMOVUPD     Y6, (R10)
 	ADDQ        $0x00000080, R10
-	ADDQ        CX, R9
+	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l14
-	VANDPD      Y0, Y2, Y2
-	VANDPD      Y0, Y3, Y3
+	JNZ         l38
+	VMOVUPD     signless<>+0(SB), Y4
+	VANDPD      (R9), Y2, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y4, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      32(R9), Y3, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y4, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
 	VMOVUPD     (R10), Y4
 	VADDPD      Y2, Y4, Y4
 	VADDPD      Y3, Y4, Y4
@@ -820,34 +4074,84 @@ l14:
 	VFMADD231PD Y3, Y3, Y4
 	VMOVUPD     Y4, (R10)
 	ADDQ        $0x00000080, R10
-	VMINPD      Y3, Y2, Y2
-	VMINPD      Y2, Y1, Y1
-	ADDQ        $0x40, SI
-	ADDQ        $0x08, R8
+	JMP         l37
 
-l13:
-	LEAQ 8(R8), R9
-	CMPQ R9, BX
-	JLE  l12
-	JMP  l16
+l36:
+	VMOVUPD (BX), Y2
+	VMOVUPD 32(BX), Y3
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(DI*8), R8
+	MOVQ    lanes+128(FP), R9
+	MOVQ    probes+64(FP), R10
 
-l15:
-	VMOVUPD (SI), Y2
-	MOVQ    w+32(FP), R9
-	LEAQ    (R9)(R8*8), R9
-	MOVQ    lanes+112(FP), R10
-	MOVQ    probes+48(FP), R11
+l39:
+	VMOVUPD     (R8), Y4
+	VMOVUPD     32(R8), Y5
+	VMOVUPD     (R9), Y6
+	VFMADD231PD Y4, Y2, Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l39
+	VMOVUPD     signless<>+0(SB), Y4
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y4, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y4, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     (R9), Y4
+	VADDPD      Y2, Y4, Y4
+	VADDPD      Y3, Y4, Y4
+	VMOVUPD     Y4, (R9)
+	ADDQ        $0x00000080, R9
+	VMOVUPD     (R9), Y4
+	VFMADD231PD Y2, Y2, Y4
+	VFMADD231PD Y3, Y3, Y4
+	VMOVUPD     Y4, (R9)
+	ADDQ        $0x00000080, R9
 
-l17:
-	VMOVUPD     (R9), Y3
+l37:
+	ADDQ $0x40, BX
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l34
+
+l35:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l41
+
+l40:
+	LEAQ    3(DI), R8
+	SUBQ    (SP), R8
+	CMPQ    R8, $0x04
+	JCC     l42
+	LEAQ    notDiagonal<>+0(SB), R9
+	LEAQ    104(R9)(R8*8), R9
+	VMOVUPD (BX), Y2
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(DI*8), R8
+	MOVQ    lanes+128(FP), R10
+	MOVQ    probes+64(FP), R11
+
+l44:
+	VMOVUPD     (R8), Y3
 	VMOVUPD     (R10), Y4
 	VFMADD231PD Y3, Y2, Y4
 	VMOVUPD     Y4, (R10)
 	ADDQ        $0x00000080, R10
-	ADDQ        CX, R9
+	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l17
-	VANDPD      Y0, Y2, Y2
+	JNZ         l44
+	VMOVUPD     signless<>+0(SB), Y3
+	VANDPD      (R9), Y2, Y4
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y3, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
 	VMOVUPD     (R10), Y3
 	VADDPD      Y2, Y3, Y3
 	VMOVUPD     Y3, (R10)
@@ -856,88 +4160,1252 @@ l17:
 	VFMADD231PD Y2, Y2, Y3
 	VMOVUPD     Y3, (R10)
 	ADDQ        $0x00000080, R10
-	VMINPD      Y2, Y1, Y1
-	ADDQ        $0x20, SI
-	ADDQ        $0x04, R8
+	JMP         l43
 
-l16:
-	LEAQ   4(R8), R9
-	CMPQ   R9, BX
-	JLE    l15
-	MOVQ   lanes+112(FP), SI
-	MOVQ   out+56(FP), R8
-	LEAQ   (R8)(DI*8), R8
-	MOVQ   probes+48(FP), R9
-	ADDQ   $0x02, R9
+l42:
+	VMOVUPD (BX), Y2
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(DI*8), R8
+	MOVQ    lanes+128(FP), R9
+	MOVQ    probes+64(FP), R10
+
+l45:
+	VMOVUPD     (R8), Y3
+	VMOVUPD     (R9), Y4
+	VFMADD231PD Y3, Y2, Y4
+	VMOVUPD     Y4, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l45
+	VMOVUPD     signless<>+0(SB), Y3
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y3, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VMOVUPD     (R9), Y3
+	VADDPD      Y2, Y3, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
+	VMOVUPD     (R9), Y3
+	VFMADD231PD Y2, Y2, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
+
+l43:
+	ADDQ $0x20, BX
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l40
+
+l41:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l47
+
+l46:
+	LEAQ   (DI), R8
+	SUBQ   (SP), R8
+	CMPQ   R8, $0x01
+	JCC    l48
+	LEAQ   notDiagonal<>+0(SB), R9
+	LEAQ   128(R9)(R8*8), R9
 	VXORPD Y2, Y2, Y2
+	VMOVSD (BX), X2
+	MOVQ   w+48(FP), R8
+	LEAQ   (R8)(DI*8), R8
+	MOVQ   lanes+128(FP), R10
+	MOVQ   probes+64(FP), R11
 
-l18:
-	VMOVUPD      (SI), Y3
-	VMOVUPD      Y2, (SI)
-	VHADDPD      Y3, Y3, Y3
-	VEXTRACTF128 $0x01, Y3, X4
-	VADDSD       X3, X4, X4
-	VADDSD       (R8), X4, X4
-	VMOVSD       X4, (R8)
-	ADDQ         $0x00000080, SI
+l50:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R8), X3
+	VMOVUPD      (R10), Y4
+	VFMADD231PD  Y3, Y2, Y4
+	VMOVUPD      Y4, (R10)
+	ADDQ         $0x00000080, R10
 	ADDQ         DX, R8
-	DECQ         R9
-	JNZ          l18
-	ADDQ         $0x01, DI
+	DECQ         R11
+	JNZ          l50
+	VMOVUPD      signless<>+0(SB), Y3
+	VANDPD       (R9), Y2, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VBROADCASTSD X2, Y3
+	VPMINUD      Y3, Y1, Y1
+	VMOVUPD      (R10), Y3
+	VADDPD       Y2, Y3, Y3
+	VMOVUPD      Y3, (R10)
+	ADDQ         $0x00000080, R10
+	VMOVUPD      (R10), Y3
+	VFMADD231PD  Y2, Y2, Y3
+	VMOVUPD      Y3, (R10)
+	ADDQ         $0x00000080, R10
+	JMP          l49
 
-l11:
-	LEAQ         1(DI), SI
-	CMPQ         SI, rows+16(FP)
-	JLE          l10
-	VEXTRACTF128 $0x01, Y1, X0
-	VMINPD       X0, X1, X1
-	VUNPCKHPD    X1, X1, X0
-	VMINSD       X0, X1, X1
+l48:
+	VXORPD Y2, Y2, Y2
+	VMOVSD (BX), X2
+	MOVQ   w+48(FP), R8
+	LEAQ   (R8)(DI*8), R8
+	MOVQ   lanes+128(FP), R9
+	MOVQ   probes+64(FP), R10
+
+l51:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R8), X3
+	VMOVUPD      (R9), Y4
+	VFMADD231PD  Y3, Y2, Y4
+	VMOVUPD      Y4, (R9)
+	ADDQ         $0x00000080, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l51
+	VMOVUPD      signless<>+0(SB), Y3
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VBROADCASTSD X2, Y3
+	VPMINUD      Y3, Y1, Y1
+	VMOVUPD      (R9), Y3
+	VADDPD       Y2, Y3, Y3
+	VMOVUPD      Y3, (R9)
+	ADDQ         $0x00000080, R9
+	VMOVUPD      (R9), Y3
+	VFMADD231PD  Y2, Y2, Y3
+	VMOVUPD      Y3, (R9)
+	ADDQ         $0x00000080, R9
+
+l49:
+	ADDQ $0x08, BX
+	ADDQ $0x01, DI
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l46
+
+l47:
+	MOVQ   lanes+128(FP), BX
+	MOVQ   out+72(FP), DI
+	LEAQ   (DI)(SI*8), DI
+	MOVQ   probes+64(FP), R8
+	VXORPD Y2, Y2, Y2
+	ADDQ   $0x02, R8
+
+l52:
+	VMOVUPD    (BX), Y3
+	VMOVUPD    Y2, (BX)
+	VHADDPD    Y3, Y3, Y3
+	VPERM2F128 $0x21, Y3, Y3, Y4
+	VADDPD     Y3, Y4, Y4
+	VXORPD     Y3, Y3, Y3
+	VMOVSD     (DI), X3
+	VADDPD     Y3, Y4, Y4
+	VMOVSD     X4, (DI)
+	ADDQ       CX, DI
+	ADDQ       $0x00000080, BX
+	DECQ       R8
+	JNZ        l52
+	ADDQ       $0x01, SI
+	LEAQ       1(SI), BX
+	CMPQ       BX, rows+16(FP)
+	JLE        l32
+
+l33:
+	VMOVMSKPD Y0, AX
+	VXORPD    Y0, Y0, Y0
+	VPCMPEQD  Y0, Y1, Y1
+	VMOVMSKPD Y1, CX
+	SHLL      $0x04, CX
+	ORL       CX, AX
 	VZEROUPPER
-	MOVSD        X1, ret+120(FP)
+	MOVB      AL, ret+136(FP)
 	RET
 
-// func measureRows32(a *float32, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·measureRows32(SB), NOSPLIT, $0-128
-	MOVQ         $0x7fffffffffffffff, AX
-	VMOVQ        AX, X0
-	VBROADCASTSD X0, Y0
-	MOVQ         $0x7ff0000000000000, AX
-	VMOVQ        AX, X1
-	VBROADCASTSD X1, Y1
-	MOVQ         stride+8(FP), AX
-	MOVQ         wStride+40(FP), CX
-	MOVQ         outStride+64(FP), DX
-	MOVQ         cols+24(FP), BX
-	LEAQ         (AX)(AX*2), SI
-	XORQ         DI, DI
-	JMP          l2
+// func measureRowsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·measureRowsSingle64(SB), NOSPLIT, $8-137
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD signless<>+0(SB), Y1
+	MOVQ    stride+8(FP), AX
+	MOVQ    outStride+80(FP), CX
+	LEAQ    (AX)(AX*2), DX
+	XORQ    BX, BX
+	LEAQ    4(BX), SI
+	CMPQ    SI, rows+16(FP)
+	JG      l2
 
 l1:
-	MOVQ  DI, R9
-	IMULQ AX, R9
-	ADDQ  a+0(FP), R9
-	XORQ  R8, R8
-	JMP   l4
+	MOVQ   diagonal+32(FP), SI
+	ADDQ   BX, SI
+	MOVQ   SI, (SP)
+	MOVQ   BX, DI
+	IMULQ  AX, DI
+	ADDQ   a+0(FP), DI
+	XORQ   SI, SI
+	MOVQ   w+48(FP), R8
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	VXORPD Y8, Y8, Y8
+	VXORPD Y9, Y9, Y9
+	VXORPD Y10, Y10, Y10
+	VXORPD Y11, Y11, Y11
+	VXORPD Y12, Y12, Y12
+	VXORPD Y13, Y13, Y13
+	LEAQ   8(SI), R9
+	CMPQ   R9, cols+24(FP)
+	JG     l4
 
 l3:
-	VCVTPS2PD (R9), Y2
-	VCVTPS2PD 16(R9), Y3
-	VCVTPS2PD (R9)(AX*1), Y4
-	VCVTPS2PD 16(R9)(AX*1), Y5
-	VCVTPS2PD (R9)(AX*2), Y6
-	VCVTPS2PD 16(R9)(AX*2), Y7
-	VCVTPS2PD (R9)(SI*1), Y8
-	VCVTPS2PD 16(R9)(SI*1), Y9
-	MOVQ      w+32(FP), R10
-	LEAQ      (R10)(R8*8), R10
-	MOVQ      lanes+112(FP), R11
-	MOVQ      probes+48(FP), R12
+	MOVQ        ahead+40(FP), R9
+	ADDQ        DI, R9
+	PREFETCHT0  (R9)
+	PREFETCHT0  (R9)(AX*1)
+	PREFETCHT0  (R9)(AX*2)
+	PREFETCHT0  (R9)(DX*1)
+	LEAQ        7(SI), R9
+	SUBQ        (SP), R9
+	CMPQ        R9, $0x0b
+	JCC         l5
+	LEAQ        notDiagonal<>+0(SB), R10
+	LEAQ        72(R10)(R9*8), R10
+	VMOVUPD     (R8)(SI*8), Y14
+	VMOVUPD     (DI), Y15
+	VFMADD231PD Y14, Y15, Y2
+	VANDPD      (R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y6, Y6
+	VFMADD231PD Y15, Y15, Y10
+	VMOVUPD     (R8)(SI*8), Y14
+	VMOVUPD     (DI)(AX*1), Y15
+	VFMADD231PD Y14, Y15, Y3
+	VANDPD      -8(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y7, Y7
+	VFMADD231PD Y15, Y15, Y11
+	VMOVUPD     (R8)(SI*8), Y14
+	VMOVUPD     (DI)(AX*2), Y15
+	VFMADD231PD Y14, Y15, Y4
+	VANDPD      -16(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y8, Y8
+	VFMADD231PD Y15, Y15, Y12
+	VMOVUPD     (R8)(SI*8), Y14
+	VMOVUPD     (DI)(DX*1), Y15
+	VFMADD231PD Y14, Y15, Y5
+	VANDPD      -24(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y9, Y9
+	VFMADD231PD Y15, Y15, Y13
+	VMOVUPD     32(R8)(SI*8), Y14
+	VMOVUPD     32(DI), Y15
+	VFMADD231PD Y14, Y15, Y2
+	VANDPD      32(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y6, Y6
+	VFMADD231PD Y15, Y15, Y10
+	VMOVUPD     32(R8)(SI*8), Y14
+	VMOVUPD     32(DI)(AX*1), Y15
+	VFMADD231PD Y14, Y15, Y3
+	VANDPD      24(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y7, Y7
+	VFMADD231PD Y15, Y15, Y11
+	VMOVUPD     32(R8)(SI*8), Y14
+	VMOVUPD     32(DI)(AX*2), Y15
+	VFMADD231PD Y14, Y15, Y4
+	VANDPD      16(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y8, Y8
+	VFMADD231PD Y15, Y15, Y12
+	VMOVUPD     32(R8)(SI*8), Y14
+	VMOVUPD     32(DI)(DX*1), Y15
+	VFMADD231PD Y14, Y15, Y5
+	VANDPD      8(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y9, Y9
+	VFMADD231PD Y15, Y15, Y13
+	JMP         l6
 
 l5:
+	VMOVUPD     (R8)(SI*8), Y14
+	VMOVUPD     (DI), Y15
+	VFMADD231PD Y14, Y15, Y2
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y6, Y6
+	VFMADD231PD Y15, Y15, Y10
+	VMOVUPD     (DI)(AX*1), Y15
+	VFMADD231PD Y14, Y15, Y3
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y7, Y7
+	VFMADD231PD Y15, Y15, Y11
+	VMOVUPD     (DI)(AX*2), Y15
+	VFMADD231PD Y14, Y15, Y4
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y8, Y8
+	VFMADD231PD Y15, Y15, Y12
+	VMOVUPD     (DI)(DX*1), Y15
+	VFMADD231PD Y14, Y15, Y5
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y9, Y9
+	VFMADD231PD Y15, Y15, Y13
+	VMOVUPD     32(R8)(SI*8), Y14
+	VMOVUPD     32(DI), Y15
+	VFMADD231PD Y14, Y15, Y2
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y6, Y6
+	VFMADD231PD Y15, Y15, Y10
+	VMOVUPD     32(DI)(AX*1), Y15
+	VFMADD231PD Y14, Y15, Y3
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y7, Y7
+	VFMADD231PD Y15, Y15, Y11
+	VMOVUPD     32(DI)(AX*2), Y15
+	VFMADD231PD Y14, Y15, Y4
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y8, Y8
+	VFMADD231PD Y15, Y15, Y12
+	VMOVUPD     32(DI)(DX*1), Y15
+	VFMADD231PD Y14, Y15, Y5
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y9, Y9
+	VFMADD231PD Y15, Y15, Y13
+
+l6:
+	ADDQ $0x40, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l8
+
+l7:
+	LEAQ        3(SI), R9
+	SUBQ        (SP), R9
+	CMPQ        R9, $0x07
+	JCC         l9
+	LEAQ        notDiagonal<>+0(SB), R10
+	LEAQ        104(R10)(R9*8), R10
+	VMOVUPD     (R8)(SI*8), Y14
+	VMOVUPD     (DI), Y15
+	VFMADD231PD Y14, Y15, Y2
+	VANDPD      (R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y6, Y6
+	VFMADD231PD Y15, Y15, Y10
+	VMOVUPD     (R8)(SI*8), Y14
+	VMOVUPD     (DI)(AX*1), Y15
+	VFMADD231PD Y14, Y15, Y3
+	VANDPD      -8(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y7, Y7
+	VFMADD231PD Y15, Y15, Y11
+	VMOVUPD     (R8)(SI*8), Y14
+	VMOVUPD     (DI)(AX*2), Y15
+	VFMADD231PD Y14, Y15, Y4
+	VANDPD      -16(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y8, Y8
+	VFMADD231PD Y15, Y15, Y12
+	VMOVUPD     (R8)(SI*8), Y14
+	VMOVUPD     (DI)(DX*1), Y15
+	VFMADD231PD Y14, Y15, Y5
+	VANDPD      -24(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y9, Y9
+	VFMADD231PD Y15, Y15, Y13
+	JMP         l10
+
+l9:
+	VMOVUPD     (R8)(SI*8), Y14
+	VMOVUPD     (DI), Y15
+	VFMADD231PD Y14, Y15, Y2
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y6, Y6
+	VFMADD231PD Y15, Y15, Y10
+	VMOVUPD     (DI)(AX*1), Y15
+	VFMADD231PD Y14, Y15, Y3
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y7, Y7
+	VFMADD231PD Y15, Y15, Y11
+	VMOVUPD     (DI)(AX*2), Y15
+	VFMADD231PD Y14, Y15, Y4
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y8, Y8
+	VFMADD231PD Y15, Y15, Y12
+	VMOVUPD     (DI)(DX*1), Y15
+	VFMADD231PD Y14, Y15, Y5
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y9, Y9
+	VFMADD231PD Y15, Y15, Y13
+
+l10:
+	ADDQ $0x20, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l7
+
+l8:
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l12
+
+l11:
+	LEAQ         (SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x04
+	JCC          l13
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         128(R10)(R9*8), R10
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI), X15
+	VFMADD231PD  Y14, Y15, Y2
+	VANDPD       (R10), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y6, Y6
+	VFMADD231PD  Y15, Y15, Y10
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI)(AX*1), X15
+	VFMADD231PD  Y14, Y15, Y3
+	VANDPD       -8(R10), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y7, Y7
+	VFMADD231PD  Y15, Y15, Y11
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI)(AX*2), X15
+	VFMADD231PD  Y14, Y15, Y4
+	VANDPD       -16(R10), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y8, Y8
+	VFMADD231PD  Y15, Y15, Y12
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI)(DX*1), X15
+	VFMADD231PD  Y14, Y15, Y5
+	VANDPD       -24(R10), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y9, Y9
+	VFMADD231PD  Y15, Y15, Y13
+	JMP          l14
+
+l13:
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI), X15
+	VFMADD231PD  Y14, Y15, Y2
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y6, Y6
+	VFMADD231PD  Y15, Y15, Y10
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI)(AX*1), X15
+	VFMADD231PD  Y14, Y15, Y3
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y7, Y7
+	VFMADD231PD  Y15, Y15, Y11
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI)(AX*2), X15
+	VFMADD231PD  Y14, Y15, Y4
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y8, Y8
+	VFMADD231PD  Y15, Y15, Y12
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI)(DX*1), X15
+	VFMADD231PD  Y14, Y15, Y5
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y9, Y9
+	VFMADD231PD  Y15, Y15, Y13
+
+l14:
+	ADDQ $0x08, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l11
+
+l12:
+	MOVQ       out+72(FP), SI
+	LEAQ       (SI)(BX*8), SI
+	VHADDPD    Y3, Y2, Y2
+	VHADDPD    Y5, Y4, Y4
+	VPERM2F128 $0x21, Y4, Y2, Y3
+	VBLENDPD   $0x0c, Y4, Y2, Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    (SI), Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    Y3, (SI)
+	ADDQ       CX, SI
+	VHADDPD    Y7, Y6, Y6
+	VHADDPD    Y9, Y8, Y8
+	VPERM2F128 $0x21, Y8, Y6, Y2
+	VBLENDPD   $0x0c, Y8, Y6, Y6
+	VADDPD     Y6, Y2, Y2
+	VMOVUPD    (SI), Y3
+	VADDPD     Y3, Y2, Y2
+	VMOVUPD    Y2, (SI)
+	ADDQ       CX, SI
+	VHADDPD    Y11, Y10, Y10
+	VHADDPD    Y13, Y12, Y12
+	VPERM2F128 $0x21, Y12, Y10, Y2
+	VBLENDPD   $0x0c, Y12, Y10, Y10
+	VADDPD     Y10, Y2, Y2
+	VMOVUPD    (SI), Y3
+	VADDPD     Y3, Y2, Y2
+	VMOVUPD    Y2, (SI)
+	ADDQ       CX, SI
+	ADDQ       $0x04, BX
+	LEAQ       4(BX), SI
+	CMPQ       SI, rows+16(FP)
+	JLE        l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l16
+
+l15:
+	MOVQ   diagonal+32(FP), DX
+	ADDQ   BX, DX
+	MOVQ   DX, (SP)
+	MOVQ   BX, DX
+	IMULQ  AX, DX
+	ADDQ   a+0(FP), DX
+	XORQ   SI, SI
+	MOVQ   w+48(FP), DI
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	LEAQ   8(SI), R8
+	CMPQ   R8, cols+24(FP)
+	JG     l18
+
+l17:
+	MOVQ        ahead+40(FP), R8
+	ADDQ        DX, R8
+	PREFETCHT0  (R8)
+	LEAQ        7(SI), R8
+	SUBQ        (SP), R8
+	CMPQ        R8, $0x08
+	JCC         l19
+	LEAQ        notDiagonal<>+0(SB), R9
+	LEAQ        72(R9)(R8*8), R9
+	VMOVUPD     (DI)(SI*8), Y5
+	VMOVUPD     (DX), Y6
+	VFMADD231PD Y5, Y6, Y2
+	VANDPD      (R9), Y6, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y3, Y3
+	VFMADD231PD Y6, Y6, Y4
+	VMOVUPD     32(DI)(SI*8), Y5
+	VMOVUPD     32(DX), Y6
+	VFMADD231PD Y5, Y6, Y2
+	VANDPD      32(R9), Y6, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y3, Y3
+	VFMADD231PD Y6, Y6, Y4
+	JMP         l20
+
+l19:
+	VMOVUPD     (DI)(SI*8), Y5
+	VMOVUPD     (DX), Y6
+	VFMADD231PD Y5, Y6, Y2
+	VORPD       Y6, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y3, Y3
+	VFMADD231PD Y6, Y6, Y4
+	VMOVUPD     32(DI)(SI*8), Y5
+	VMOVUPD     32(DX), Y6
+	VFMADD231PD Y5, Y6, Y2
+	VORPD       Y6, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y3, Y3
+	VFMADD231PD Y6, Y6, Y4
+
+l20:
+	ADDQ $0x40, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l17
+
+l18:
+	LEAQ 4(SI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l22
+
+l21:
+	LEAQ        3(SI), R8
+	SUBQ        (SP), R8
+	CMPQ        R8, $0x04
+	JCC         l23
+	LEAQ        notDiagonal<>+0(SB), R9
+	LEAQ        104(R9)(R8*8), R9
+	VMOVUPD     (DI)(SI*8), Y5
+	VMOVUPD     (DX), Y6
+	VFMADD231PD Y5, Y6, Y2
+	VANDPD      (R9), Y6, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y3, Y3
+	VFMADD231PD Y6, Y6, Y4
+	JMP         l24
+
+l23:
+	VMOVUPD     (DI)(SI*8), Y5
+	VMOVUPD     (DX), Y6
+	VFMADD231PD Y5, Y6, Y2
+	VORPD       Y6, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y3, Y3
+	VFMADD231PD Y6, Y6, Y4
+
+l24:
+	ADDQ $0x20, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l21
+
+l22:
+	LEAQ 1(SI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l26
+
+l25:
+	LEAQ         (SI), R8
+	SUBQ         (SP), R8
+	CMPQ         R8, $0x01
+	JCC          l27
+	LEAQ         notDiagonal<>+0(SB), R9
+	LEAQ         128(R9)(R8*8), R9
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (DI)(SI*8), X5
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (DX), X6
+	VFMADD231PD  Y5, Y6, Y2
+	VANDPD       (R9), Y6, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VBROADCASTSD X6, Y5
+	VPMINUD      Y5, Y1, Y1
+	VADDPD       Y6, Y3, Y3
+	VFMADD231PD  Y6, Y6, Y4
+	JMP          l28
+
+l27:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (DI)(SI*8), X5
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (DX), X6
+	VFMADD231PD  Y5, Y6, Y2
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VBROADCASTSD X6, Y5
+	VPMINUD      Y5, Y1, Y1
+	VADDPD       Y6, Y3, Y3
+	VFMADD231PD  Y6, Y6, Y4
+
+l28:
+	ADDQ $0x08, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l25
+
+l26:
+	MOVQ       out+72(FP), DX
+	LEAQ       (DX)(BX*8), DX
+	VHADDPD    Y2, Y2, Y2
+	VPERM2F128 $0x21, Y2, Y2, Y5
+	VADDPD     Y2, Y5, Y5
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DX), X2
+	VADDPD     Y2, Y5, Y5
+	VMOVSD     X5, (DX)
+	ADDQ       CX, DX
+	VHADDPD    Y3, Y3, Y3
+	VPERM2F128 $0x21, Y3, Y3, Y2
+	VADDPD     Y3, Y2, Y2
+	VXORPD     Y3, Y3, Y3
+	VMOVSD     (DX), X3
+	VADDPD     Y3, Y2, Y2
+	VMOVSD     X2, (DX)
+	ADDQ       CX, DX
+	VHADDPD    Y4, Y4, Y4
+	VPERM2F128 $0x21, Y4, Y4, Y2
+	VADDPD     Y4, Y2, Y2
+	VXORPD     Y3, Y3, Y3
+	VMOVSD     (DX), X3
+	VADDPD     Y3, Y2, Y2
+	VMOVSD     X2, (DX)
+	ADDQ       CX, DX
+	ADDQ       $0x01, BX
+	LEAQ       1(BX), DX
+	CMPQ       DX, rows+16(FP)
+	JLE        l15
+
+l16:
+	VMOVMSKPD Y0, AX
+	VXORPD    Y0, Y0, Y0
+	VPCMPEQD  Y0, Y1, Y1
+	VMOVMSKPD Y1, CX
+	SHLL      $0x04, CX
+	ORL       CX, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func measureRows32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·measureRows32(SB), NOSPLIT, $8-137
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD signless<>+0(SB), Y1
+	MOVQ    stride+8(FP), AX
+	MOVQ    outStride+80(FP), CX
+	MOVQ    wStride+56(FP), DX
+	LEAQ    (AX)(AX*2), BX
+	XORQ    SI, SI
+	LEAQ    4(SI), DI
+	CMPQ    DI, rows+16(FP)
+	JG      l2
+
+l1:
+	MOVQ  diagonal+32(FP), DI
+	ADDQ  SI, DI
+	MOVQ  DI, (SP)
+	MOVQ  SI, R8
+	IMULQ AX, R8
+	ADDQ  a+0(FP), R8
+	XORQ  DI, DI
+	LEAQ  16(DI), R9
+	CMPQ  R9, cols+24(FP)
+	JG    l4
+
+l3:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	LEAQ       15(DI), R9
+	SUBQ       (SP), R9
+	CMPQ       R9, $0x11
+	JCC        l5
+	LEAQ       notDiagonal<>+0(SB), R10
+	LEAQ       8(R10)(R9*8), R10
+	VCVTPS2PD  (R8), Y2
+	VCVTPS2PD  16(R8), Y3
+	VCVTPS2PD  32(R8), Y4
+	VCVTPS2PD  48(R8), Y5
+	VCVTPS2PD  (R8)(AX*1), Y6
+	VCVTPS2PD  16(R8)(AX*1), Y7
+	VCVTPS2PD  32(R8)(AX*1), Y8
+	VCVTPS2PD  48(R8)(AX*1), Y9
+	MOVQ       w+48(FP), R9
+	LEAQ       (R9)(DI*8), R9
+	MOVQ       lanes+128(FP), R11
+	MOVQ       probes+64(FP), R12
+
+l7:
+	VMOVUPD     (R9), Y10
+	VMOVUPD     32(R9), Y11
+	VMOVUPD     64(R9), Y12
+	VMOVUPD     96(R9), Y13
+	VMOVUPD     (R11), Y14
+	VFMADD231PD Y10, Y2, Y14
+	VFMADD231PD Y11, Y3, Y14
+	VFMADD231PD Y12, Y4, Y14
+	VFMADD231PD Y13, Y5, Y14
+	VMOVUPD     Y14, (R11)
+	VMOVUPD     32(R11), Y14
+	VFMADD231PD Y10, Y6, Y14
+	VFMADD231PD Y11, Y7, Y14
+	VFMADD231PD Y12, Y8, Y14
+	VFMADD231PD Y13, Y9, Y14
+	VMOVUPD     Y14, 32(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l7
+	VMOVUPD     signless<>+0(SB), Y10
+	VANDPD      (R10), Y2, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      32(R10), Y3, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      64(R10), Y4, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      96(R10), Y5, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VANDPD      -8(R10), Y6, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VANDPD      24(R10), Y7, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VANDPD      56(R10), Y8, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VANDPD      88(R10), Y9, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     (R11), Y10
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y10, Y10
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y10, Y10
+	VMOVUPD     Y10, (R11)
+	VMOVUPD     32(R11), Y10
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y10, Y10
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y10, Y10
+	VMOVUPD     Y10, 32(R11)
+	ADDQ        $0x00000080, R11
+	VMOVUPD     (R11), Y10
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y10
+	VFMADD231PD Y4, Y4, Y10
+	VFMADD231PD Y5, Y5, Y10
+	VMOVUPD     Y10, (R11)
+	VMOVUPD     32(R11), Y2
+	VFMADD231PD Y6, Y6, Y2
+	VFMADD231PD Y7, Y7, Y2
+	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y9, Y9, Y2
+	VMOVUPD     Y2, 32(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l6
+
+l5:
+	VCVTPS2PD (R8), Y2
+	VCVTPS2PD 16(R8), Y3
+	VCVTPS2PD 32(R8), Y4
+	VCVTPS2PD 48(R8), Y5
+	VCVTPS2PD (R8)(AX*1), Y6
+	VCVTPS2PD 16(R8)(AX*1), Y7
+	VCVTPS2PD 32(R8)(AX*1), Y8
+	VCVTPS2PD 48(R8)(AX*1), Y9
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R10
+	MOVQ      probes+64(FP), R11
+
+l8:
+	VMOVUPD     (R9), Y10
+	VMOVUPD     32(R9), Y11
+	VMOVUPD     64(R9), Y12
+	VMOVUPD     96(R9), Y13
+	VMOVUPD     (R10), Y14
+	VFMADD231PD Y10, Y2, Y14
+	VFMADD231PD Y11, Y3, Y14
+	VFMADD231PD Y12, Y4, Y14
+	VFMADD231PD Y13, Y5, Y14
+	VMOVUPD     Y14, (R10)
+	VMOVUPD     32(R10), Y14
+	VFMADD231PD Y10, Y6, Y14
+	VFMADD231PD Y11, Y7, Y14
+	VFMADD231PD Y12, Y8, Y14
+	VFMADD231PD Y13, Y9, Y14
+	VMOVUPD     Y14, 32(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l8
+	VMOVUPD     signless<>+0(SB), Y10
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VORPD       Y8, Y0, Y0
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VORPD       Y9, Y0, Y0
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     (R10), Y10
-	VMOVUPD     32(R10), Y11
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y10, Y10
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y10, Y10
+	VMOVUPD     Y10, (R10)
+	VMOVUPD     32(R10), Y10
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y10, Y10
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y10, Y10
+	VMOVUPD     Y10, 32(R10)
+	ADDQ        $0x00000080, R10
+	VMOVUPD     (R10), Y10
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y10
+	VFMADD231PD Y4, Y4, Y10
+	VFMADD231PD Y5, Y5, Y10
+	VMOVUPD     Y10, (R10)
+	VMOVUPD     32(R10), Y2
+	VFMADD231PD Y6, Y6, Y2
+	VFMADD231PD Y7, Y7, Y2
+	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y9, Y9, Y2
+	VMOVUPD     Y2, 32(R10)
+	ADDQ        $0x00000080, R10
+
+l6:
+	LEAQ      13(DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x11
+	JCC       l9
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      8(R10)(R9*8), R10
+	VCVTPS2PD (R8)(AX*2), Y2
+	VCVTPS2PD 16(R8)(AX*2), Y3
+	VCVTPS2PD 32(R8)(AX*2), Y4
+	VCVTPS2PD 48(R8)(AX*2), Y5
+	VCVTPS2PD (R8)(BX*1), Y6
+	VCVTPS2PD 16(R8)(BX*1), Y7
+	VCVTPS2PD 32(R8)(BX*1), Y8
+	VCVTPS2PD 48(R8)(BX*1), Y9
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R11
+	MOVQ      probes+64(FP), R12
+
+l11:
+	VMOVUPD     (R9), Y10
+	VMOVUPD     32(R9), Y11
+	VMOVUPD     64(R9), Y12
+	VMOVUPD     96(R9), Y13
+	VMOVUPD     64(R11), Y14
+	VFMADD231PD Y10, Y2, Y14
+	VFMADD231PD Y11, Y3, Y14
+	VFMADD231PD Y12, Y4, Y14
+	VFMADD231PD Y13, Y5, Y14
+	VMOVUPD     Y14, 64(R11)
+	VMOVUPD     96(R11), Y14
+	VFMADD231PD Y10, Y6, Y14
+	VFMADD231PD Y11, Y7, Y14
+	VFMADD231PD Y12, Y8, Y14
+	VFMADD231PD Y13, Y9, Y14
+	VMOVUPD     Y14, 96(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l11
+	VMOVUPD     signless<>+0(SB), Y10
+	VANDPD      (R10), Y2, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      32(R10), Y3, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      64(R10), Y4, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      96(R10), Y5, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VANDPD      -8(R10), Y6, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VANDPD      24(R10), Y7, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VANDPD      56(R10), Y8, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VANDPD      88(R10), Y9, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     64(R11), Y10
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y10, Y10
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y10, Y10
+	VMOVUPD     Y10, 64(R11)
+	VMOVUPD     96(R11), Y10
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y10, Y10
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y10, Y10
+	VMOVUPD     Y10, 96(R11)
+	ADDQ        $0x00000080, R11
+	VMOVUPD     64(R11), Y10
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y10
+	VFMADD231PD Y4, Y4, Y10
+	VFMADD231PD Y5, Y5, Y10
+	VMOVUPD     Y10, 64(R11)
+	VMOVUPD     96(R11), Y2
+	VFMADD231PD Y6, Y6, Y2
+	VFMADD231PD Y7, Y7, Y2
+	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y9, Y9, Y2
+	VMOVUPD     Y2, 96(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l10
+
+l9:
+	VCVTPS2PD (R8)(AX*2), Y2
+	VCVTPS2PD 16(R8)(AX*2), Y3
+	VCVTPS2PD 32(R8)(AX*2), Y4
+	VCVTPS2PD 48(R8)(AX*2), Y5
+	VCVTPS2PD (R8)(BX*1), Y6
+	VCVTPS2PD 16(R8)(BX*1), Y7
+	VCVTPS2PD 32(R8)(BX*1), Y8
+	VCVTPS2PD 48(R8)(BX*1), Y9
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R10
+	MOVQ      probes+64(FP), R11
+
+l12:
+	VMOVUPD     (R9), Y10
+	VMOVUPD     32(R9), Y11
+	VMOVUPD     64(R9), Y12
+	VMOVUPD     96(R9), Y13
+	VMOVUPD     64(R10), Y14
+	VFMADD231PD Y10, Y2, Y14
+	VFMADD231PD Y11, Y3, Y14
+	VFMADD231PD Y12, Y4, Y14
+	VFMADD231PD Y13, Y5, Y14
+	VMOVUPD     Y14, 64(R10)
+	VMOVUPD     96(R10), Y14
+	VFMADD231PD Y10, Y6, Y14
+	VFMADD231PD Y11, Y7, Y14
+	VFMADD231PD Y12, Y8, Y14
+	VFMADD231PD Y13, Y9, Y14
+	VMOVUPD     Y14, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l12
+	VMOVUPD     signless<>+0(SB), Y10
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VORPD       Y8, Y0, Y0
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VORPD       Y9, Y0, Y0
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     64(R10), Y10
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y10, Y10
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y10, Y10
+	VMOVUPD     Y10, 64(R10)
+	VMOVUPD     96(R10), Y10
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y10, Y10
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y10, Y10
+	VMOVUPD     Y10, 96(R10)
+	ADDQ        $0x00000080, R10
+	VMOVUPD     64(R10), Y10
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y10
+	VFMADD231PD Y4, Y4, Y10
+	VFMADD231PD Y5, Y5, Y10
+	VMOVUPD     Y10, 64(R10)
+	VMOVUPD     96(R10), Y2
+	VFMADD231PD Y6, Y6, Y2
+	VFMADD231PD Y7, Y7, Y2
+	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y9, Y9, Y2
+	VMOVUPD     Y2, 96(R10)
+	ADDQ        $0x00000080, R10
+
+l10:
+	ADDQ $0x00000040, R8
+	ADDQ $0x10, DI
+	LEAQ 16(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l14
+
+l13:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	LEAQ       7(DI), R9
+	SUBQ       (SP), R9
+	CMPQ       R9, $0x0b
+	JCC        l15
+	LEAQ       notDiagonal<>+0(SB), R10
+	LEAQ       72(R10)(R9*8), R10
+	VCVTPS2PD  (R8), Y2
+	VCVTPS2PD  16(R8), Y3
+	VCVTPS2PD  (R8)(AX*1), Y4
+	VCVTPS2PD  16(R8)(AX*1), Y5
+	VCVTPS2PD  (R8)(AX*2), Y6
+	VCVTPS2PD  16(R8)(AX*2), Y7
+	VCVTPS2PD  (R8)(BX*1), Y8
+	VCVTPS2PD  16(R8)(BX*1), Y9
+	MOVQ       w+48(FP), R9
+	LEAQ       (R9)(DI*8), R9
+	MOVQ       lanes+128(FP), R11
+	MOVQ       probes+64(FP), R12
+
+l17:
+	VMOVUPD     (R9), Y10
+	VMOVUPD     32(R9), Y11
 	VMOVUPD     (R11), Y12
 	VFMADD231PD Y10, Y2, Y12
 	VFMADD231PD Y11, Y3, Y12
@@ -955,17 +5423,42 @@ l5:
 	VFMADD231PD Y11, Y9, Y12
 	VMOVUPD     Y12, 96(R11)
 	ADDQ        $0x00000080, R11
-	ADDQ        CX, R10
+	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l5
-	VANDPD      Y0, Y2, Y2
-	VANDPD      Y0, Y3, Y3
-	VANDPD      Y0, Y4, Y4
-	VANDPD      Y0, Y5, Y5
-	VANDPD      Y0, Y6, Y6
-	VANDPD      Y0, Y7, Y7
-	VANDPD      Y0, Y8, Y8
-	VANDPD      Y0, Y9, Y9
+	JNZ         l17
+	VMOVUPD     signless<>+0(SB), Y10
+	VANDPD      (R10), Y2, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      32(R10), Y3, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      -8(R10), Y4, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      24(R10), Y5, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VANDPD      -16(R10), Y6, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VANDPD      16(R10), Y7, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VANDPD      -24(R10), Y8, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VANDPD      8(R10), Y9, Y11
+	VORPD       Y11, Y0, Y0
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     (R11), Y10
 	VADDPD      Y2, Y10, Y10
 	VADDPD      Y3, Y10, Y10
@@ -987,48 +5480,148 @@ l5:
 	VFMADD231PD Y2, Y2, Y10
 	VFMADD231PD Y3, Y3, Y10
 	VMOVUPD     Y10, (R11)
-	VMOVUPD     32(R11), Y10
-	VFMADD231PD Y4, Y4, Y10
-	VFMADD231PD Y5, Y5, Y10
-	VMOVUPD     Y10, 32(R11)
-	VMOVUPD     64(R11), Y10
-	VFMADD231PD Y6, Y6, Y10
-	VFMADD231PD Y7, Y7, Y10
-	VMOVUPD     Y10, 64(R11)
-	VMOVUPD     96(R11), Y10
-	VFMADD231PD Y8, Y8, Y10
-	VFMADD231PD Y9, Y9, Y10
-	VMOVUPD     Y10, 96(R11)
+	VMOVUPD     32(R11), Y2
+	VFMADD231PD Y4, Y4, Y2
+	VFMADD231PD Y5, Y5, Y2
+	VMOVUPD     Y2, 32(R11)
+	VMOVUPD     64(R11), Y2
+	VFMADD231PD Y6, Y6, Y2
+	VFMADD231PD Y7, Y7, Y2
+	VMOVUPD     Y2, 64(R11)
+	VMOVUPD     96(R11), Y2
+	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y9, Y9, Y2
+	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	VMINPD      Y3, Y2, Y2
-	VMINPD      Y4, Y2, Y2
-	VMINPD      Y5, Y2, Y2
-	VMINPD      Y6, Y2, Y2
-	VMINPD      Y7, Y2, Y2
-	VMINPD      Y8, Y2, Y2
-	VMINPD      Y9, Y2, Y2
-	VMINPD      Y2, Y1, Y1
-	ADDQ        $0x20, R9
-	ADDQ        $0x08, R8
+	JMP         l16
 
-l4:
-	LEAQ 8(R8), R10
-	CMPQ R10, BX
-	JLE  l3
-	JMP  l7
+l15:
+	VCVTPS2PD (R8), Y2
+	VCVTPS2PD 16(R8), Y3
+	VCVTPS2PD (R8)(AX*1), Y4
+	VCVTPS2PD 16(R8)(AX*1), Y5
+	VCVTPS2PD (R8)(AX*2), Y6
+	VCVTPS2PD 16(R8)(AX*2), Y7
+	VCVTPS2PD (R8)(BX*1), Y8
+	VCVTPS2PD 16(R8)(BX*1), Y9
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R10
+	MOVQ      probes+64(FP), R11
 
-l6:
-	VCVTPS2PD (R9), Y2
-	VCVTPS2PD (R9)(AX*1), Y3
-	VCVTPS2PD (R9)(AX*2), Y4
-	VCVTPS2PD (R9)(SI*1), Y5
-	MOVQ      w+32(FP), R10
-	LEAQ      (R10)(R8*8), R10
-	MOVQ      lanes+112(FP), R11
-	MOVQ      probes+48(FP), R12
+l18:
+	VMOVUPD     (R9), Y10
+	VMOVUPD     32(R9), Y11
+	VMOVUPD     (R10), Y12
+	VFMADD231PD Y10, Y2, Y12
+	VFMADD231PD Y11, Y3, Y12
+	VMOVUPD     Y12, (R10)
+	VMOVUPD     32(R10), Y12
+	VFMADD231PD Y10, Y4, Y12
+	VFMADD231PD Y11, Y5, Y12
+	VMOVUPD     Y12, 32(R10)
+	VMOVUPD     64(R10), Y12
+	VFMADD231PD Y10, Y6, Y12
+	VFMADD231PD Y11, Y7, Y12
+	VMOVUPD     Y12, 64(R10)
+	VMOVUPD     96(R10), Y12
+	VFMADD231PD Y10, Y8, Y12
+	VFMADD231PD Y11, Y9, Y12
+	VMOVUPD     Y12, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l18
+	VMOVUPD     signless<>+0(SB), Y10
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VORPD       Y8, Y0, Y0
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VORPD       Y9, Y0, Y0
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     (R10), Y10
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y10, Y10
+	VMOVUPD     Y10, (R10)
+	VMOVUPD     32(R10), Y10
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y10, Y10
+	VMOVUPD     Y10, 32(R10)
+	VMOVUPD     64(R10), Y10
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y10, Y10
+	VMOVUPD     Y10, 64(R10)
+	VMOVUPD     96(R10), Y10
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y10, Y10
+	VMOVUPD     Y10, 96(R10)
+	ADDQ        $0x00000080, R10
+	VMOVUPD     (R10), Y10
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y10
+	VMOVUPD     Y10, (R10)
+	VMOVUPD     32(R10), Y2
+	VFMADD231PD Y4, Y4, Y2
+	VFMADD231PD Y5, Y5, Y2
+	VMOVUPD     Y2, 32(R10)
+	VMOVUPD     64(R10), Y2
+	VFMADD231PD Y6, Y6, Y2
+	VFMADD231PD Y7, Y7, Y2
+	VMOVUPD     Y2, 64(R10)
+	VMOVUPD     96(R10), Y2
+	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y9, Y9, Y2
+	VMOVUPD     Y2, 96(R10)
+	ADDQ        $0x00000080, R10
 
-l8:
-	VMOVUPD     (R10), Y6
+l16:
+	ADDQ $0x20, R8
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l13
+
+l14:
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l20
+
+l19:
+	LEAQ      3(DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x07
+	JCC       l21
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      104(R10)(R9*8), R10
+	VCVTPS2PD (R8), Y2
+	VCVTPS2PD (R8)(AX*1), Y3
+	VCVTPS2PD (R8)(AX*2), Y4
+	VCVTPS2PD (R8)(BX*1), Y5
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R11
+	MOVQ      probes+64(FP), R12
+
+l23:
+	VMOVUPD     (R9), Y6
 	VMOVUPD     (R11), Y7
 	VFMADD231PD Y6, Y2, Y7
 	VMOVUPD     Y7, (R11)
@@ -1042,13 +5635,26 @@ l8:
 	VFMADD231PD Y6, Y5, Y7
 	VMOVUPD     Y7, 96(R11)
 	ADDQ        $0x00000080, R11
-	ADDQ        CX, R10
+	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l8
-	VANDPD      Y0, Y2, Y2
-	VANDPD      Y0, Y3, Y3
-	VANDPD      Y0, Y4, Y4
-	VANDPD      Y0, Y5, Y5
+	JNZ         l23
+	VMOVUPD     signless<>+0(SB), Y6
+	VANDPD      (R10), Y2, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y6, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      -8(R10), Y3, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y6, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      -16(R10), Y4, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y6, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      -24(R10), Y5, Y7
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y6, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
 	VMOVUPD     (R11), Y6
 	VADDPD      Y2, Y6, Y6
 	VMOVUPD     Y6, (R11)
@@ -1065,90 +5671,358 @@ l8:
 	VMOVUPD     (R11), Y6
 	VFMADD231PD Y2, Y2, Y6
 	VMOVUPD     Y6, (R11)
-	VMOVUPD     32(R11), Y6
-	VFMADD231PD Y3, Y3, Y6
-	VMOVUPD     Y6, 32(R11)
-	VMOVUPD     64(R11), Y6
-	VFMADD231PD Y4, Y4, Y6
-	VMOVUPD     Y6, 64(R11)
-	VMOVUPD     96(R11), Y6
-	VFMADD231PD Y5, Y5, Y6
-	VMOVUPD     Y6, 96(R11)
+	VMOVUPD     32(R11), Y2
+	VFMADD231PD Y3, Y3, Y2
+	VMOVUPD     Y2, 32(R11)
+	VMOVUPD     64(R11), Y2
+	VFMADD231PD Y4, Y4, Y2
+	VMOVUPD     Y2, 64(R11)
+	VMOVUPD     96(R11), Y2
+	VFMADD231PD Y5, Y5, Y2
+	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	VMINPD      Y3, Y2, Y2
-	VMINPD      Y4, Y2, Y2
-	VMINPD      Y5, Y2, Y2
-	VMINPD      Y2, Y1, Y1
-	ADDQ        $0x10, R9
-	ADDQ        $0x04, R8
+	JMP         l22
 
-l7:
-	LEAQ   4(R8), R10
-	CMPQ   R10, BX
-	JLE    l6
-	MOVQ   lanes+112(FP), R8
-	MOVQ   out+56(FP), R9
-	LEAQ   (R9)(DI*8), R9
-	MOVQ   probes+48(FP), R10
-	ADDQ   $0x02, R10
+l21:
+	VCVTPS2PD (R8), Y2
+	VCVTPS2PD (R8)(AX*1), Y3
+	VCVTPS2PD (R8)(AX*2), Y4
+	VCVTPS2PD (R8)(BX*1), Y5
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R10
+	MOVQ      probes+64(FP), R11
+
+l24:
+	VMOVUPD     (R9), Y6
+	VMOVUPD     (R10), Y7
+	VFMADD231PD Y6, Y2, Y7
+	VMOVUPD     Y7, (R10)
+	VMOVUPD     32(R10), Y7
+	VFMADD231PD Y6, Y3, Y7
+	VMOVUPD     Y7, 32(R10)
+	VMOVUPD     64(R10), Y7
+	VFMADD231PD Y6, Y4, Y7
+	VMOVUPD     Y7, 64(R10)
+	VMOVUPD     96(R10), Y7
+	VFMADD231PD Y6, Y5, Y7
+	VMOVUPD     Y7, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l24
+	VMOVUPD     signless<>+0(SB), Y6
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y6, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y6, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y6, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y6, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VMOVUPD     (R10), Y6
+	VADDPD      Y2, Y6, Y6
+	VMOVUPD     Y6, (R10)
+	VMOVUPD     32(R10), Y6
+	VADDPD      Y3, Y6, Y6
+	VMOVUPD     Y6, 32(R10)
+	VMOVUPD     64(R10), Y6
+	VADDPD      Y4, Y6, Y6
+	VMOVUPD     Y6, 64(R10)
+	VMOVUPD     96(R10), Y6
+	VADDPD      Y5, Y6, Y6
+	VMOVUPD     Y6, 96(R10)
+	ADDQ        $0x00000080, R10
+	VMOVUPD     (R10), Y6
+	VFMADD231PD Y2, Y2, Y6
+	VMOVUPD     Y6, (R10)
+	VMOVUPD     32(R10), Y2
+	VFMADD231PD Y3, Y3, Y2
+	VMOVUPD     Y2, 32(R10)
+	VMOVUPD     64(R10), Y2
+	VFMADD231PD Y4, Y4, Y2
+	VMOVUPD     Y2, 64(R10)
+	VMOVUPD     96(R10), Y2
+	VFMADD231PD Y5, Y5, Y2
+	VMOVUPD     Y2, 96(R10)
+	ADDQ        $0x00000080, R10
+
+l22:
+	ADDQ $0x10, R8
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l19
+
+l20:
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l26
+
+l25:
+	LEAQ      (DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x04
+	JCC       l27
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      128(R10)(R9*8), R10
+	VMOVSS    (R8), X2
+	VCVTPS2PD X2, Y2
+	VMOVSS    (R8)(AX*1), X3
+	VCVTPS2PD X3, Y3
+	VMOVSS    (R8)(AX*2), X4
+	VCVTPS2PD X4, Y4
+	VMOVSS    (R8)(BX*1), X5
+	VCVTPS2PD X5, Y5
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R11
+	MOVQ      probes+64(FP), R12
+
+l29:
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R9), X6
+	VMOVUPD      (R11), Y7
+	VFMADD231PD  Y6, Y2, Y7
+	VMOVUPD      Y7, (R11)
+	VMOVUPD      32(R11), Y7
+	VFMADD231PD  Y6, Y3, Y7
+	VMOVUPD      Y7, 32(R11)
+	VMOVUPD      64(R11), Y7
+	VFMADD231PD  Y6, Y4, Y7
+	VMOVUPD      Y7, 64(R11)
+	VMOVUPD      96(R11), Y7
+	VFMADD231PD  Y6, Y5, Y7
+	VMOVUPD      Y7, 96(R11)
+	ADDQ         $0x00000080, R11
+	ADDQ         DX, R9
+	DECQ         R12
+	JNZ          l29
+	VMOVUPD      signless<>+0(SB), Y6
+	VANDPD       (R10), Y2, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y2, Y2
+	VBROADCASTSD X2, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -8(R10), Y3, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y3, Y3
+	VBROADCASTSD X3, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -16(R10), Y4, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y4, Y4
+	VBROADCASTSD X4, Y7
+	VPMINUD      Y7, Y1, Y1
+	VANDPD       -24(R10), Y5, Y7
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y6, Y5, Y5
+	VBROADCASTSD X5, Y6
+	VPMINUD      Y6, Y1, Y1
+	VMOVUPD      (R11), Y6
+	VADDPD       Y2, Y6, Y6
+	VMOVUPD      Y6, (R11)
+	VMOVUPD      32(R11), Y6
+	VADDPD       Y3, Y6, Y6
+	VMOVUPD      Y6, 32(R11)
+	VMOVUPD      64(R11), Y6
+	VADDPD       Y4, Y6, Y6
+	VMOVUPD      Y6, 64(R11)
+	VMOVUPD      96(R11), Y6
+	VADDPD       Y5, Y6, Y6
+	VMOVUPD      Y6, 96(R11)
+	ADDQ         $0x00000080, R11
+	VMOVUPD      (R11), Y6
+	VFMADD231PD  Y2, Y2, Y6
+	VMOVUPD      Y6, (R11)
+	VMOVUPD      32(R11), Y2
+	VFMADD231PD  Y3, Y3, Y2
+	VMOVUPD      Y2, 32(R11)
+	VMOVUPD      64(R11), Y2
+	VFMADD231PD  Y4, Y4, Y2
+	VMOVUPD      Y2, 64(R11)
+	VMOVUPD      96(R11), Y2
+	VFMADD231PD  Y5, Y5, Y2
+	VMOVUPD      Y2, 96(R11)
+	ADDQ         $0x00000080, R11
+	JMP          l28
+
+l27:
+	VMOVSS    (R8), X2
+	VCVTPS2PD X2, Y2
+	VMOVSS    (R8)(AX*1), X3
+	VCVTPS2PD X3, Y3
+	VMOVSS    (R8)(AX*2), X4
+	VCVTPS2PD X4, Y4
+	VMOVSS    (R8)(BX*1), X5
+	VCVTPS2PD X5, Y5
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R10
+	MOVQ      probes+64(FP), R11
+
+l30:
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (R9), X6
+	VMOVUPD      (R10), Y7
+	VFMADD231PD  Y6, Y2, Y7
+	VMOVUPD      Y7, (R10)
+	VMOVUPD      32(R10), Y7
+	VFMADD231PD  Y6, Y3, Y7
+	VMOVUPD      Y7, 32(R10)
+	VMOVUPD      64(R10), Y7
+	VFMADD231PD  Y6, Y4, Y7
+	VMOVUPD      Y7, 64(R10)
+	VMOVUPD      96(R10), Y7
+	VFMADD231PD  Y6, Y5, Y7
+	VMOVUPD      Y7, 96(R10)
+	ADDQ         $0x00000080, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l30
+	VMOVUPD      signless<>+0(SB), Y6
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y6, Y2, Y2
+	VBROADCASTSD X2, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y6, Y3, Y3
+	VBROADCASTSD X3, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y6, Y4, Y4
+	VBROADCASTSD X4, Y7
+	VPMINUD      Y7, Y1, Y1
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y6, Y5, Y5
+	VBROADCASTSD X5, Y6
+	VPMINUD      Y6, Y1, Y1
+	VMOVUPD      (R10), Y6
+	VADDPD       Y2, Y6, Y6
+	VMOVUPD      Y6, (R10)
+	VMOVUPD      32(R10), Y6
+	VADDPD       Y3, Y6, Y6
+	VMOVUPD      Y6, 32(R10)
+	VMOVUPD      64(R10), Y6
+	VADDPD       Y4, Y6, Y6
+	VMOVUPD      Y6, 64(R10)
+	VMOVUPD      96(R10), Y6
+	VADDPD       Y5, Y6, Y6
+	VMOVUPD      Y6, 96(R10)
+	ADDQ         $0x00000080, R10
+	VMOVUPD      (R10), Y6
+	VFMADD231PD  Y2, Y2, Y6
+	VMOVUPD      Y6, (R10)
+	VMOVUPD      32(R10), Y2
+	VFMADD231PD  Y3, Y3, Y2
+	VMOVUPD      Y2, 32(R10)
+	VMOVUPD      64(R10), Y2
+	VFMADD231PD  Y4, Y4, Y2
+	VMOVUPD      Y2, 64(R10)
+	VMOVUPD      96(R10), Y2
+	VFMADD231PD  Y5, Y5, Y2
+	VMOVUPD      Y2, 96(R10)
+	ADDQ         $0x00000080, R10
+
+l28:
+	ADDQ $0x04, R8
+	ADDQ $0x01, DI
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l25
+
+l26:
+	MOVQ   lanes+128(FP), DI
+	MOVQ   out+72(FP), R8
+	LEAQ   (R8)(SI*8), R8
+	MOVQ   probes+64(FP), R9
 	VXORPD Y2, Y2, Y2
+	ADDQ   $0x02, R9
 
-l9:
-	VMOVUPD    (R8), Y3
-	VMOVUPD    32(R8), Y4
-	VMOVUPD    64(R8), Y5
-	VMOVUPD    96(R8), Y6
-	VMOVUPD    Y2, (R8)
-	VMOVUPD    Y2, 32(R8)
-	VMOVUPD    Y2, 64(R8)
-	VMOVUPD    Y2, 96(R8)
+l31:
+	VMOVUPD    (DI), Y3
+	VMOVUPD    32(DI), Y4
+	VMOVUPD    64(DI), Y5
+	VMOVUPD    96(DI), Y6
+	VMOVUPD    Y2, (DI)
+	VMOVUPD    Y2, 32(DI)
+	VMOVUPD    Y2, 64(DI)
+	VMOVUPD    Y2, 96(DI)
 	VHADDPD    Y4, Y3, Y3
 	VHADDPD    Y6, Y5, Y5
 	VPERM2F128 $0x21, Y5, Y3, Y4
 	VBLENDPD   $0x0c, Y5, Y3, Y3
 	VADDPD     Y3, Y4, Y4
-	VADDPD     (R9), Y4, Y4
-	VMOVUPD    Y4, (R9)
-	ADDQ       $0x00000080, R8
-	ADDQ       DX, R9
-	DECQ       R10
-	JNZ        l9
-	ADDQ       $0x04, DI
+	VMOVUPD    (R8), Y3
+	VADDPD     Y3, Y4, Y4
+	VMOVUPD    Y4, (R8)
+	ADDQ       CX, R8
+	ADDQ       $0x00000080, DI
+	DECQ       R9
+	JNZ        l31
+	ADDQ       $0x04, SI
+	LEAQ       4(SI), DI
+	CMPQ       DI, rows+16(FP)
+	JLE        l1
 
 l2:
-	LEAQ 4(DI), R8
-	CMPQ R8, rows+16(FP)
-	JLE  l1
-	JMP  l11
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JG   l33
 
-l10:
-	MOVQ  DI, SI
-	IMULQ AX, SI
-	ADDQ  a+0(FP), SI
-	XORQ  R8, R8
-	JMP   l13
+l32:
+	MOVQ  diagonal+32(FP), BX
+	ADDQ  SI, BX
+	MOVQ  BX, (SP)
+	MOVQ  SI, BX
+	IMULQ AX, BX
+	ADDQ  a+0(FP), BX
+	XORQ  DI, DI
+	LEAQ  8(DI), R8
+	CMPQ  R8, cols+24(FP)
+	JG    l35
 
-l12:
-	VCVTPS2PD (SI), Y2
-	VCVTPS2PD 16(SI), Y3
-	MOVQ      w+32(FP), R9
-	LEAQ      (R9)(R8*8), R9
-	MOVQ      lanes+112(FP), R10
-	MOVQ      probes+48(FP), R11
+l34:
+	MOVQ       ahead+40(FP), R8
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+	LEAQ       7(DI), R8
+	SUBQ       (SP), R8
+	CMPQ       R8, $0x08
+	JCC        l36
+	LEAQ       notDiagonal<>+0(SB), R9
+	LEAQ       72(R9)(R8*8), R9
+	VCVTPS2PD  (BX), Y2
+	VCVTPS2PD  16(BX), Y3
+	MOVQ       w+48(FP), R8
+	LEAQ       (R8)(DI*8), R8
+	MOVQ       lanes+128(FP), R10
+	MOVQ       probes+64(FP), R11
 
-l14:
-	VMOVUPD     (R9), Y4
-	VMOVUPD     32(R9), Y5
+l38:
+	VMOVUPD     (R8), Y4
+	VMOVUPD     32(R8), Y5
 	VMOVUPD     (R10), Y6
 	VFMADD231PD Y4, Y2, Y6
 	VFMADD231PD Y5, Y3, Y6
 	VMOVUPD     Y6, (R10)
 	ADDQ        $0x00000080, R10
-	ADDQ        CX, R9
+	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l14
-	VANDPD      Y0, Y2, Y2
-	VANDPD      Y0, Y3, Y3
+	JNZ         l38
+	VMOVUPD     signless<>+0(SB), Y4
+	VANDPD      (R9), Y2, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y4, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      32(R9), Y3, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y4, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
 	VMOVUPD     (R10), Y4
 	VADDPD      Y2, Y4, Y4
 	VADDPD      Y3, Y4, Y4
@@ -1159,34 +6033,84 @@ l14:
 	VFMADD231PD Y3, Y3, Y4
 	VMOVUPD     Y4, (R10)
 	ADDQ        $0x00000080, R10
-	VMINPD      Y3, Y2, Y2
-	VMINPD      Y2, Y1, Y1
-	ADDQ        $0x20, SI
-	ADDQ        $0x08, R8
+	JMP         l37
 
-l13:
-	LEAQ 8(R8), R9
-	CMPQ R9, BX
-	JLE  l12
-	JMP  l16
+l36:
+	VCVTPS2PD (BX), Y2
+	VCVTPS2PD 16(BX), Y3
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(DI*8), R8
+	MOVQ      lanes+128(FP), R9
+	MOVQ      probes+64(FP), R10
 
-l15:
-	VCVTPS2PD (SI), Y2
-	MOVQ      w+32(FP), R9
-	LEAQ      (R9)(R8*8), R9
-	MOVQ      lanes+112(FP), R10
-	MOVQ      probes+48(FP), R11
+l39:
+	VMOVUPD     (R8), Y4
+	VMOVUPD     32(R8), Y5
+	VMOVUPD     (R9), Y6
+	VFMADD231PD Y4, Y2, Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l39
+	VMOVUPD     signless<>+0(SB), Y4
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y4, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y4, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     (R9), Y4
+	VADDPD      Y2, Y4, Y4
+	VADDPD      Y3, Y4, Y4
+	VMOVUPD     Y4, (R9)
+	ADDQ        $0x00000080, R9
+	VMOVUPD     (R9), Y4
+	VFMADD231PD Y2, Y2, Y4
+	VFMADD231PD Y3, Y3, Y4
+	VMOVUPD     Y4, (R9)
+	ADDQ        $0x00000080, R9
 
-l17:
-	VMOVUPD     (R9), Y3
+l37:
+	ADDQ $0x20, BX
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l34
+
+l35:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l41
+
+l40:
+	LEAQ      3(DI), R8
+	SUBQ      (SP), R8
+	CMPQ      R8, $0x04
+	JCC       l42
+	LEAQ      notDiagonal<>+0(SB), R9
+	LEAQ      104(R9)(R8*8), R9
+	VCVTPS2PD (BX), Y2
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(DI*8), R8
+	MOVQ      lanes+128(FP), R10
+	MOVQ      probes+64(FP), R11
+
+l44:
+	VMOVUPD     (R8), Y3
 	VMOVUPD     (R10), Y4
 	VFMADD231PD Y3, Y2, Y4
 	VMOVUPD     Y4, (R10)
 	ADDQ        $0x00000080, R10
-	ADDQ        CX, R9
+	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l17
-	VANDPD      Y0, Y2, Y2
+	JNZ         l44
+	VMOVUPD     signless<>+0(SB), Y3
+	VANDPD      (R9), Y2, Y4
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y3, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
 	VMOVUPD     (R10), Y3
 	VADDPD      Y2, Y3, Y3
 	VMOVUPD     Y3, (R10)
@@ -1195,2387 +6119,10148 @@ l17:
 	VFMADD231PD Y2, Y2, Y3
 	VMOVUPD     Y3, (R10)
 	ADDQ        $0x00000080, R10
-	VMINPD      Y2, Y1, Y1
-	ADDQ        $0x10, SI
-	ADDQ        $0x04, R8
+	JMP         l43
 
-l16:
-	LEAQ   4(R8), R9
-	CMPQ   R9, BX
-	JLE    l15
-	MOVQ   lanes+112(FP), SI
-	MOVQ   out+56(FP), R8
-	LEAQ   (R8)(DI*8), R8
-	MOVQ   probes+48(FP), R9
-	ADDQ   $0x02, R9
-	VXORPD Y2, Y2, Y2
+l42:
+	VCVTPS2PD (BX), Y2
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(DI*8), R8
+	MOVQ      lanes+128(FP), R9
+	MOVQ      probes+64(FP), R10
 
-l18:
-	VMOVUPD      (SI), Y3
-	VMOVUPD      Y2, (SI)
-	VHADDPD      Y3, Y3, Y3
-	VEXTRACTF128 $0x01, Y3, X4
-	VADDSD       X3, X4, X4
-	VADDSD       (R8), X4, X4
-	VMOVSD       X4, (R8)
-	ADDQ         $0x00000080, SI
-	ADDQ         DX, R8
-	DECQ         R9
-	JNZ          l18
-	ADDQ         $0x01, DI
+l45:
+	VMOVUPD     (R8), Y3
+	VMOVUPD     (R9), Y4
+	VFMADD231PD Y3, Y2, Y4
+	VMOVUPD     Y4, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l45
+	VMOVUPD     signless<>+0(SB), Y3
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y3, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VMOVUPD     (R9), Y3
+	VADDPD      Y2, Y3, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
+	VMOVUPD     (R9), Y3
+	VFMADD231PD Y2, Y2, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
 
-l11:
-	LEAQ         1(DI), SI
-	CMPQ         SI, rows+16(FP)
-	JLE          l10
-	VEXTRACTF128 $0x01, Y1, X0
-	VMINPD       X0, X1, X1
-	VUNPCKHPD    X1, X1, X0
-	VMINSD       X0, X1, X1
-	VZEROUPPER
-	MOVSD        X1, ret+120(FP)
-	RET
-
-// func correctColumns64(a *float64, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·correctColumns64(SB), NOSPLIT, $0-128
-	MOVQ         $0x7fffffffffffffff, AX
-	VMOVQ        AX, X0
-	VBROADCASTSD X0, Y0
-	MOVQ         $0x7ff0000000000000, AX
-	VMOVQ        AX, X1
-	VBROADCASTSD X1, Y1
-	MOVQ         stride+8(FP), AX
-	MOVQ         wStride+40(FP), CX
-	MOVQ         outStride+64(FP), DX
-	MOVQ         cols+24(FP), BX
-	LEAQ         (AX)(AX*2), SI
-	XORQ         DI, DI
-	JMP          l2
-
-l1:
-	MOVQ  DI, R9
-	IMULQ AX, R9
-	ADDQ  a+0(FP), R9
-	XORQ  R8, R8
-	JMP   l4
-
-l3:
-	VMOVUPD (R9), Y2
-	VMOVUPD 32(R9), Y3
-	VMOVUPD (R9)(AX*1), Y4
-	VMOVUPD 32(R9)(AX*1), Y5
-	VMOVUPD (R9)(AX*2), Y6
-	VMOVUPD 32(R9)(AX*2), Y7
-	VMOVUPD (R9)(SI*1), Y8
-	VMOVUPD 32(R9)(SI*1), Y9
-	MOVQ    x+72(FP), R10
-	LEAQ    (R10)(DI*8), R10
-	MOVQ    y+88(FP), R11
-	LEAQ    (R11)(R8*8), R11
-	MOVQ    rank+104(FP), R12
-
-l5:
-	VMOVUPD      (R11), Y10
-	VMOVUPD      32(R11), Y11
-	VBROADCASTSD (R10), Y12
-	VFNMADD231PD Y12, Y10, Y2
-	VFNMADD231PD Y12, Y11, Y3
-	VBROADCASTSD 8(R10), Y12
-	VFNMADD231PD Y12, Y10, Y4
-	VFNMADD231PD Y12, Y11, Y5
-	VBROADCASTSD 16(R10), Y12
-	VFNMADD231PD Y12, Y10, Y6
-	VFNMADD231PD Y12, Y11, Y7
-	VBROADCASTSD 24(R10), Y12
-	VFNMADD231PD Y12, Y10, Y8
-	VFNMADD231PD Y12, Y11, Y9
-	ADDQ         xStride+80(FP), R10
-	ADDQ         yStride+96(FP), R11
-	DECQ         R12
-	JNZ          l5
-	VMOVUPD      Y2, (R9)
-	VMOVUPD      Y3, 32(R9)
-	VMOVUPD      Y4, (R9)(AX*1)
-	VMOVUPD      Y5, 32(R9)(AX*1)
-	VMOVUPD      Y6, (R9)(AX*2)
-	VMOVUPD      Y7, 32(R9)(AX*2)
-	VMOVUPD      Y8, (R9)(SI*1)
-	VMOVUPD      Y9, 32(R9)(SI*1)
-	MOVQ         w+32(FP), R10
-	LEAQ         (R10)(DI*8), R10
-	MOVQ         out+56(FP), R11
-	LEAQ         (R11)(R8*8), R11
-	MOVQ         probes+48(FP), R12
-
-l6:
-	VMOVUPD      (R11), Y11
-	VMOVUPD      32(R11), Y12
-	VBROADCASTSD (R10), Y10
-	VFMADD231PD  Y10, Y2, Y11
-	VFMADD231PD  Y10, Y3, Y12
-	VBROADCASTSD 8(R10), Y10
-	VFMADD231PD  Y10, Y4, Y11
-	VFMADD231PD  Y10, Y5, Y12
-	VBROADCASTSD 16(R10), Y10
-	VFMADD231PD  Y10, Y6, Y11
-	VFMADD231PD  Y10, Y7, Y12
-	VBROADCASTSD 24(R10), Y10
-	VFMADD231PD  Y10, Y8, Y11
-	VFMADD231PD  Y10, Y9, Y12
-	VMOVUPD      Y11, (R11)
-	VMOVUPD      Y12, 32(R11)
-	ADDQ         DX, R11
-	ADDQ         CX, R10
-	DECQ         R12
-	JNZ          l6
-	VANDPD       Y0, Y2, Y2
-	VANDPD       Y0, Y3, Y3
-	VANDPD       Y0, Y4, Y4
-	VANDPD       Y0, Y5, Y5
-	VANDPD       Y0, Y6, Y6
-	VANDPD       Y0, Y7, Y7
-	VANDPD       Y0, Y8, Y8
-	VANDPD       Y0, Y9, Y9
-	VMOVUPD      (R11), Y10
-	VMOVUPD      32(R11), Y11
-	VADDPD       Y2, Y10, Y10
-	VADDPD       Y3, Y11, Y11
-	VADDPD       Y4, Y10, Y10
-	VADDPD       Y5, Y11, Y11
-	VADDPD       Y6, Y10, Y10
-	VADDPD       Y7, Y11, Y11
-	VADDPD       Y8, Y10, Y10
-	VADDPD       Y9, Y11, Y11
-	VMOVUPD      Y10, (R11)
-	VMOVUPD      Y11, 32(R11)
-	ADDQ         DX, R11
-	ADDQ         $0x40, R9
-	ADDQ         $0x08, R8
-
-l4:
-	LEAQ 8(R8), R10
-	CMPQ R10, BX
-	JLE  l3
-	JMP  l8
-
-l7:
-	VMOVUPD (R9), Y2
-	VMOVUPD (R9)(AX*1), Y3
-	VMOVUPD (R9)(AX*2), Y4
-	VMOVUPD (R9)(SI*1), Y5
-	MOVQ    x+72(FP), R10
-	LEAQ    (R10)(DI*8), R10
-	MOVQ    y+88(FP), R11
-	LEAQ    (R11)(R8*8), R11
-	MOVQ    rank+104(FP), R12
-
-l9:
-	VMOVUPD      (R11), Y6
-	VBROADCASTSD (R10), Y7
-	VFNMADD231PD Y7, Y6, Y2
-	VBROADCASTSD 8(R10), Y7
-	VFNMADD231PD Y7, Y6, Y3
-	VBROADCASTSD 16(R10), Y7
-	VFNMADD231PD Y7, Y6, Y4
-	VBROADCASTSD 24(R10), Y7
-	VFNMADD231PD Y7, Y6, Y5
-	ADDQ         xStride+80(FP), R10
-	ADDQ         yStride+96(FP), R11
-	DECQ         R12
-	JNZ          l9
-	VMOVUPD      Y2, (R9)
-	VMOVUPD      Y3, (R9)(AX*1)
-	VMOVUPD      Y4, (R9)(AX*2)
-	VMOVUPD      Y5, (R9)(SI*1)
-	MOVQ         w+32(FP), R10
-	LEAQ         (R10)(DI*8), R10
-	MOVQ         out+56(FP), R11
-	LEAQ         (R11)(R8*8), R11
-	MOVQ         probes+48(FP), R12
-
-l10:
-	VMOVUPD      (R11), Y7
-	VBROADCASTSD (R10), Y6
-	VFMADD231PD  Y6, Y2, Y7
-	VBROADCASTSD 8(R10), Y6
-	VFMADD231PD  Y6, Y3, Y7
-	VBROADCASTSD 16(R10), Y6
-	VFMADD231PD  Y6, Y4, Y7
-	VBROADCASTSD 24(R10), Y6
-	VFMADD231PD  Y6, Y5, Y7
-	VMOVUPD      Y7, (R11)
-	ADDQ         DX, R11
-	ADDQ         CX, R10
-	DECQ         R12
-	JNZ          l10
-	VANDPD       Y0, Y2, Y2
-	VANDPD       Y0, Y3, Y3
-	VANDPD       Y0, Y4, Y4
-	VANDPD       Y0, Y5, Y5
-	VMOVUPD      (R11), Y6
-	VADDPD       Y2, Y6, Y6
-	VADDPD       Y3, Y6, Y6
-	VADDPD       Y4, Y6, Y6
-	VADDPD       Y5, Y6, Y6
-	VMOVUPD      Y6, (R11)
-	ADDQ         DX, R11
-	ADDQ         $0x20, R9
-	ADDQ         $0x04, R8
-
-l8:
-	LEAQ 4(R8), R10
-	CMPQ R10, BX
-	JLE  l7
+l43:
+	ADDQ $0x10, BX
 	ADDQ $0x04, DI
-
-l2:
 	LEAQ 4(DI), R8
-	CMPQ R8, rows+16(FP)
-	JLE  l1
-	JMP  l12
+	CMPQ R8, cols+24(FP)
+	JLE  l40
 
-l11:
-	MOVQ  DI, SI
-	IMULQ AX, SI
-	ADDQ  a+0(FP), SI
-	XORQ  R8, R8
-	JMP   l14
+l41:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l47
 
-l13:
-	VMOVUPD (SI), Y2
-	VMOVUPD 32(SI), Y3
-	MOVQ    x+72(FP), R9
-	LEAQ    (R9)(DI*8), R9
-	MOVQ    y+88(FP), R10
-	LEAQ    (R10)(R8*8), R10
-	MOVQ    rank+104(FP), R11
+l46:
+	LEAQ      (DI), R8
+	SUBQ      (SP), R8
+	CMPQ      R8, $0x01
+	JCC       l48
+	LEAQ      notDiagonal<>+0(SB), R9
+	LEAQ      128(R9)(R8*8), R9
+	VMOVSS    (BX), X2
+	VCVTPS2PD X2, Y2
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(DI*8), R8
+	MOVQ      lanes+128(FP), R10
+	MOVQ      probes+64(FP), R11
 
-l15:
+l50:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R8), X3
 	VMOVUPD      (R10), Y4
-	VMOVUPD      32(R10), Y5
-	VBROADCASTSD (R9), Y6
-	VFNMADD231PD Y6, Y4, Y2
-	VFNMADD231PD Y6, Y5, Y3
-	ADDQ         xStride+80(FP), R9
-	ADDQ         yStride+96(FP), R10
-	DECQ         R11
-	JNZ          l15
-	VMOVUPD      Y2, (SI)
-	VMOVUPD      Y3, 32(SI)
-	MOVQ         w+32(FP), R9
-	LEAQ         (R9)(DI*8), R9
-	MOVQ         out+56(FP), R10
-	LEAQ         (R10)(R8*8), R10
-	MOVQ         probes+48(FP), R11
-
-l16:
-	VMOVUPD      (R10), Y5
-	VMOVUPD      32(R10), Y6
-	VBROADCASTSD (R9), Y4
-	VFMADD231PD  Y4, Y2, Y5
-	VFMADD231PD  Y4, Y3, Y6
-	VMOVUPD      Y5, (R10)
-	VMOVUPD      Y6, 32(R10)
-	ADDQ         DX, R10
-	ADDQ         CX, R9
-	DECQ         R11
-	JNZ          l16
-	VANDPD       Y0, Y2, Y2
-	VANDPD       Y0, Y3, Y3
-	VMOVUPD      (R10), Y4
-	VMOVUPD      32(R10), Y5
-	VADDPD       Y2, Y4, Y4
-	VADDPD       Y3, Y5, Y5
-	VMOVUPD      Y4, (R10)
-	VMOVUPD      Y5, 32(R10)
-	ADDQ         DX, R10
-	ADDQ         $0x40, SI
-	ADDQ         $0x08, R8
-
-l14:
-	LEAQ 8(R8), R9
-	CMPQ R9, BX
-	JLE  l13
-	JMP  l18
-
-l17:
-	VMOVUPD (SI), Y2
-	MOVQ    x+72(FP), R9
-	LEAQ    (R9)(DI*8), R9
-	MOVQ    y+88(FP), R10
-	LEAQ    (R10)(R8*8), R10
-	MOVQ    rank+104(FP), R11
-
-l19:
-	VMOVUPD      (R10), Y3
-	VBROADCASTSD (R9), Y4
-	VFNMADD231PD Y4, Y3, Y2
-	ADDQ         xStride+80(FP), R9
-	ADDQ         yStride+96(FP), R10
-	DECQ         R11
-	JNZ          l19
-	VMOVUPD      Y2, (SI)
-	MOVQ         w+32(FP), R9
-	LEAQ         (R9)(DI*8), R9
-	MOVQ         out+56(FP), R10
-	LEAQ         (R10)(R8*8), R10
-	MOVQ         probes+48(FP), R11
-
-l20:
-	VMOVUPD      (R10), Y4
-	VBROADCASTSD (R9), Y3
 	VFMADD231PD  Y3, Y2, Y4
 	VMOVUPD      Y4, (R10)
-	ADDQ         DX, R10
-	ADDQ         CX, R9
+	ADDQ         $0x00000080, R10
+	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l20
-	VANDPD       Y0, Y2, Y2
+	JNZ          l50
+	VMOVUPD      signless<>+0(SB), Y3
+	VANDPD       (R9), Y2, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VBROADCASTSD X2, Y3
+	VPMINUD      Y3, Y1, Y1
 	VMOVUPD      (R10), Y3
 	VADDPD       Y2, Y3, Y3
 	VMOVUPD      Y3, (R10)
-	ADDQ         DX, R10
-	ADDQ         $0x20, SI
-	ADDQ         $0x04, R8
+	ADDQ         $0x00000080, R10
+	VMOVUPD      (R10), Y3
+	VFMADD231PD  Y2, Y2, Y3
+	VMOVUPD      Y3, (R10)
+	ADDQ         $0x00000080, R10
+	JMP          l49
 
-l18:
-	LEAQ 4(R8), R9
-	CMPQ R9, BX
-	JLE  l17
+l48:
+	VMOVSS    (BX), X2
+	VCVTPS2PD X2, Y2
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(DI*8), R8
+	MOVQ      lanes+128(FP), R9
+	MOVQ      probes+64(FP), R10
+
+l51:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (R8), X3
+	VMOVUPD      (R9), Y4
+	VFMADD231PD  Y3, Y2, Y4
+	VMOVUPD      Y4, (R9)
+	ADDQ         $0x00000080, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l51
+	VMOVUPD      signless<>+0(SB), Y3
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VBROADCASTSD X2, Y3
+	VPMINUD      Y3, Y1, Y1
+	VMOVUPD      (R9), Y3
+	VADDPD       Y2, Y3, Y3
+	VMOVUPD      Y3, (R9)
+	ADDQ         $0x00000080, R9
+	VMOVUPD      (R9), Y3
+	VFMADD231PD  Y2, Y2, Y3
+	VMOVUPD      Y3, (R9)
+	ADDQ         $0x00000080, R9
+
+l49:
+	ADDQ $0x04, BX
 	ADDQ $0x01, DI
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l46
 
-l12:
-	LEAQ         1(DI), SI
-	CMPQ         SI, rows+16(FP)
-	JLE          l11
-	VEXTRACTF128 $0x01, Y1, X0
-	VMINPD       X0, X1, X1
-	VUNPCKHPD    X1, X1, X0
-	VMINSD       X0, X1, X1
+l47:
+	MOVQ   lanes+128(FP), BX
+	MOVQ   out+72(FP), DI
+	LEAQ   (DI)(SI*8), DI
+	MOVQ   probes+64(FP), R8
+	VXORPD Y2, Y2, Y2
+	ADDQ   $0x02, R8
+
+l52:
+	VMOVUPD    (BX), Y3
+	VMOVUPD    Y2, (BX)
+	VHADDPD    Y3, Y3, Y3
+	VPERM2F128 $0x21, Y3, Y3, Y4
+	VADDPD     Y3, Y4, Y4
+	VXORPD     Y3, Y3, Y3
+	VMOVSD     (DI), X3
+	VADDPD     Y3, Y4, Y4
+	VMOVSD     X4, (DI)
+	ADDQ       CX, DI
+	ADDQ       $0x00000080, BX
+	DECQ       R8
+	JNZ        l52
+	ADDQ       $0x01, SI
+	LEAQ       1(SI), BX
+	CMPQ       BX, rows+16(FP)
+	JLE        l32
+
+l33:
+	VMOVMSKPD Y0, AX
+	VXORPD    Y0, Y0, Y0
+	VPCMPEQD  Y0, Y1, Y1
+	VMOVMSKPD Y1, CX
+	SHLL      $0x04, CX
+	ORL       CX, AX
 	VZEROUPPER
-	MOVSD        X1, ret+120(FP)
+	MOVB      AL, ret+136(FP)
 	RET
 
-// func correctColumns32(a *float32, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·correctColumns32(SB), NOSPLIT, $0-128
-	MOVQ         $0x7fffffffffffffff, AX
-	VMOVQ        AX, X0
-	VBROADCASTSD X0, Y0
-	MOVQ         $0x7ff0000000000000, AX
-	VMOVQ        AX, X1
-	VBROADCASTSD X1, Y1
-	MOVQ         stride+8(FP), AX
-	MOVQ         wStride+40(FP), CX
-	MOVQ         outStride+64(FP), DX
-	MOVQ         cols+24(FP), BX
-	LEAQ         (AX)(AX*2), SI
-	XORQ         DI, DI
-	JMP          l2
+// func measureRowsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·measureRowsSingle32(SB), NOSPLIT, $8-137
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD signless<>+0(SB), Y1
+	MOVQ    stride+8(FP), AX
+	MOVQ    outStride+80(FP), CX
+	LEAQ    (AX)(AX*2), DX
+	XORQ    BX, BX
+	LEAQ    4(BX), SI
+	CMPQ    SI, rows+16(FP)
+	JG      l2
 
 l1:
-	MOVQ  DI, R9
-	IMULQ AX, R9
-	ADDQ  a+0(FP), R9
-	XORQ  R8, R8
-	JMP   l4
+	MOVQ   diagonal+32(FP), SI
+	ADDQ   BX, SI
+	MOVQ   SI, (SP)
+	MOVQ   BX, DI
+	IMULQ  AX, DI
+	ADDQ   a+0(FP), DI
+	XORQ   SI, SI
+	MOVQ   w+48(FP), R8
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	VXORPD Y8, Y8, Y8
+	VXORPD Y9, Y9, Y9
+	VXORPD Y10, Y10, Y10
+	VXORPD Y11, Y11, Y11
+	VXORPD Y12, Y12, Y12
+	VXORPD Y13, Y13, Y13
+	LEAQ   8(SI), R9
+	CMPQ   R9, cols+24(FP)
+	JG     l4
 
 l3:
-	VCVTPS2PD (R9), Y2
-	VCVTPS2PD 16(R9), Y3
-	VCVTPS2PD (R9)(AX*1), Y4
-	VCVTPS2PD 16(R9)(AX*1), Y5
-	VCVTPS2PD (R9)(AX*2), Y6
-	VCVTPS2PD 16(R9)(AX*2), Y7
-	VCVTPS2PD (R9)(SI*1), Y8
-	VCVTPS2PD 16(R9)(SI*1), Y9
-	MOVQ      x+72(FP), R10
-	LEAQ      (R10)(DI*8), R10
-	MOVQ      y+88(FP), R11
-	LEAQ      (R11)(R8*8), R11
-	MOVQ      rank+104(FP), R12
+	MOVQ        ahead+40(FP), R9
+	ADDQ        DI, R9
+	PREFETCHT0  (R9)
+	PREFETCHT0  (R9)(AX*1)
+	PREFETCHT0  (R9)(AX*2)
+	PREFETCHT0  (R9)(DX*1)
+	LEAQ        7(SI), R9
+	SUBQ        (SP), R9
+	CMPQ        R9, $0x0b
+	JCC         l5
+	LEAQ        notDiagonal<>+0(SB), R10
+	LEAQ        72(R10)(R9*8), R10
+	VMOVUPD     (R8)(SI*8), Y14
+	VCVTPS2PD   (DI), Y15
+	VFMADD231PD Y14, Y15, Y2
+	VANDPD      (R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y6, Y6
+	VFMADD231PD Y15, Y15, Y10
+	VMOVUPD     (R8)(SI*8), Y14
+	VCVTPS2PD   (DI)(AX*1), Y15
+	VFMADD231PD Y14, Y15, Y3
+	VANDPD      -8(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y7, Y7
+	VFMADD231PD Y15, Y15, Y11
+	VMOVUPD     (R8)(SI*8), Y14
+	VCVTPS2PD   (DI)(AX*2), Y15
+	VFMADD231PD Y14, Y15, Y4
+	VANDPD      -16(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y8, Y8
+	VFMADD231PD Y15, Y15, Y12
+	VMOVUPD     (R8)(SI*8), Y14
+	VCVTPS2PD   (DI)(DX*1), Y15
+	VFMADD231PD Y14, Y15, Y5
+	VANDPD      -24(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y9, Y9
+	VFMADD231PD Y15, Y15, Y13
+	VMOVUPD     32(R8)(SI*8), Y14
+	VCVTPS2PD   16(DI), Y15
+	VFMADD231PD Y14, Y15, Y2
+	VANDPD      32(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y6, Y6
+	VFMADD231PD Y15, Y15, Y10
+	VMOVUPD     32(R8)(SI*8), Y14
+	VCVTPS2PD   16(DI)(AX*1), Y15
+	VFMADD231PD Y14, Y15, Y3
+	VANDPD      24(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y7, Y7
+	VFMADD231PD Y15, Y15, Y11
+	VMOVUPD     32(R8)(SI*8), Y14
+	VCVTPS2PD   16(DI)(AX*2), Y15
+	VFMADD231PD Y14, Y15, Y4
+	VANDPD      16(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y8, Y8
+	VFMADD231PD Y15, Y15, Y12
+	VMOVUPD     32(R8)(SI*8), Y14
+	VCVTPS2PD   16(DI)(DX*1), Y15
+	VFMADD231PD Y14, Y15, Y5
+	VANDPD      8(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y9, Y9
+	VFMADD231PD Y15, Y15, Y13
+	JMP         l6
 
 l5:
-	VMOVUPD      (R11), Y10
-	VMOVUPD      32(R11), Y11
-	VBROADCASTSD (R10), Y12
-	VFNMADD231PD Y12, Y10, Y2
-	VFNMADD231PD Y12, Y11, Y3
-	VBROADCASTSD 8(R10), Y12
-	VFNMADD231PD Y12, Y10, Y4
-	VFNMADD231PD Y12, Y11, Y5
-	VBROADCASTSD 16(R10), Y12
-	VFNMADD231PD Y12, Y10, Y6
-	VFNMADD231PD Y12, Y11, Y7
-	VBROADCASTSD 24(R10), Y12
-	VFNMADD231PD Y12, Y10, Y8
-	VFNMADD231PD Y12, Y11, Y9
-	ADDQ         xStride+80(FP), R10
-	ADDQ         yStride+96(FP), R11
-	DECQ         R12
-	JNZ          l5
-	VCVTPD2PSY   Y2, X2
-	VMOVUPS      X2, (R9)
-	VCVTPS2PD    X2, Y2
-	VCVTPD2PSY   Y3, X3
-	VMOVUPS      X3, 16(R9)
-	VCVTPS2PD    X3, Y3
-	VCVTPD2PSY   Y4, X4
-	VMOVUPS      X4, (R9)(AX*1)
-	VCVTPS2PD    X4, Y4
-	VCVTPD2PSY   Y5, X5
-	VMOVUPS      X5, 16(R9)(AX*1)
-	VCVTPS2PD    X5, Y5
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, (R9)(AX*2)
-	VCVTPS2PD    X6, Y6
-	VCVTPD2PSY   Y7, X7
-	VMOVUPS      X7, 16(R9)(AX*2)
-	VCVTPS2PD    X7, Y7
-	VCVTPD2PSY   Y8, X8
-	VMOVUPS      X8, (R9)(SI*1)
-	VCVTPS2PD    X8, Y8
-	VCVTPD2PSY   Y9, X9
-	VMOVUPS      X9, 16(R9)(SI*1)
-	VCVTPS2PD    X9, Y9
-	MOVQ         w+32(FP), R10
-	LEAQ         (R10)(DI*8), R10
-	MOVQ         out+56(FP), R11
-	LEAQ         (R11)(R8*8), R11
-	MOVQ         probes+48(FP), R12
+	VMOVUPD     (R8)(SI*8), Y14
+	VCVTPS2PD   (DI), Y15
+	VFMADD231PD Y14, Y15, Y2
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y6, Y6
+	VFMADD231PD Y15, Y15, Y10
+	VCVTPS2PD   (DI)(AX*1), Y15
+	VFMADD231PD Y14, Y15, Y3
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y7, Y7
+	VFMADD231PD Y15, Y15, Y11
+	VCVTPS2PD   (DI)(AX*2), Y15
+	VFMADD231PD Y14, Y15, Y4
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y8, Y8
+	VFMADD231PD Y15, Y15, Y12
+	VCVTPS2PD   (DI)(DX*1), Y15
+	VFMADD231PD Y14, Y15, Y5
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y9, Y9
+	VFMADD231PD Y15, Y15, Y13
+	VMOVUPD     32(R8)(SI*8), Y14
+	VCVTPS2PD   16(DI), Y15
+	VFMADD231PD Y14, Y15, Y2
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y6, Y6
+	VFMADD231PD Y15, Y15, Y10
+	VCVTPS2PD   16(DI)(AX*1), Y15
+	VFMADD231PD Y14, Y15, Y3
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y7, Y7
+	VFMADD231PD Y15, Y15, Y11
+	VCVTPS2PD   16(DI)(AX*2), Y15
+	VFMADD231PD Y14, Y15, Y4
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y8, Y8
+	VFMADD231PD Y15, Y15, Y12
+	VCVTPS2PD   16(DI)(DX*1), Y15
+	VFMADD231PD Y14, Y15, Y5
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y9, Y9
+	VFMADD231PD Y15, Y15, Y13
 
 l6:
-	VMOVUPD      (R11), Y11
-	VMOVUPD      32(R11), Y12
-	VBROADCASTSD (R10), Y10
-	VFMADD231PD  Y10, Y2, Y11
-	VFMADD231PD  Y10, Y3, Y12
-	VBROADCASTSD 8(R10), Y10
-	VFMADD231PD  Y10, Y4, Y11
-	VFMADD231PD  Y10, Y5, Y12
-	VBROADCASTSD 16(R10), Y10
-	VFMADD231PD  Y10, Y6, Y11
-	VFMADD231PD  Y10, Y7, Y12
-	VBROADCASTSD 24(R10), Y10
-	VFMADD231PD  Y10, Y8, Y11
-	VFMADD231PD  Y10, Y9, Y12
-	VMOVUPD      Y11, (R11)
-	VMOVUPD      Y12, 32(R11)
-	ADDQ         DX, R11
-	ADDQ         CX, R10
-	DECQ         R12
-	JNZ          l6
-	VANDPD       Y0, Y2, Y2
-	VANDPD       Y0, Y3, Y3
-	VANDPD       Y0, Y4, Y4
-	VANDPD       Y0, Y5, Y5
-	VANDPD       Y0, Y6, Y6
-	VANDPD       Y0, Y7, Y7
-	VANDPD       Y0, Y8, Y8
-	VANDPD       Y0, Y9, Y9
-	VMOVUPD      (R11), Y10
-	VMOVUPD      32(R11), Y11
-	VADDPD       Y2, Y10, Y10
-	VADDPD       Y3, Y11, Y11
-	VADDPD       Y4, Y10, Y10
-	VADDPD       Y5, Y11, Y11
-	VADDPD       Y6, Y10, Y10
-	VADDPD       Y7, Y11, Y11
-	VADDPD       Y8, Y10, Y10
-	VADDPD       Y9, Y11, Y11
-	VMOVUPD      Y10, (R11)
-	VMOVUPD      Y11, 32(R11)
-	ADDQ         DX, R11
-	ADDQ         $0x20, R9
-	ADDQ         $0x08, R8
+	ADDQ $0x20, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
 
 l4:
-	LEAQ 8(R8), R10
-	CMPQ R10, BX
-	JLE  l3
-	JMP  l8
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l8
 
 l7:
-	VCVTPS2PD (R9), Y2
-	VCVTPS2PD (R9)(AX*1), Y3
-	VCVTPS2PD (R9)(AX*2), Y4
-	VCVTPS2PD (R9)(SI*1), Y5
-	MOVQ      x+72(FP), R10
-	LEAQ      (R10)(DI*8), R10
-	MOVQ      y+88(FP), R11
-	LEAQ      (R11)(R8*8), R11
-	MOVQ      rank+104(FP), R12
+	LEAQ        3(SI), R9
+	SUBQ        (SP), R9
+	CMPQ        R9, $0x07
+	JCC         l9
+	LEAQ        notDiagonal<>+0(SB), R10
+	LEAQ        104(R10)(R9*8), R10
+	VMOVUPD     (R8)(SI*8), Y14
+	VCVTPS2PD   (DI), Y15
+	VFMADD231PD Y14, Y15, Y2
+	VANDPD      (R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y6, Y6
+	VFMADD231PD Y15, Y15, Y10
+	VMOVUPD     (R8)(SI*8), Y14
+	VCVTPS2PD   (DI)(AX*1), Y15
+	VFMADD231PD Y14, Y15, Y3
+	VANDPD      -8(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y7, Y7
+	VFMADD231PD Y15, Y15, Y11
+	VMOVUPD     (R8)(SI*8), Y14
+	VCVTPS2PD   (DI)(AX*2), Y15
+	VFMADD231PD Y14, Y15, Y4
+	VANDPD      -16(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y8, Y8
+	VFMADD231PD Y15, Y15, Y12
+	VMOVUPD     (R8)(SI*8), Y14
+	VCVTPS2PD   (DI)(DX*1), Y15
+	VFMADD231PD Y14, Y15, Y5
+	VANDPD      -24(R10), Y15, Y14
+	VORPD       Y14, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y9, Y9
+	VFMADD231PD Y15, Y15, Y13
+	JMP         l10
 
 l9:
-	VMOVUPD      (R11), Y6
-	VBROADCASTSD (R10), Y7
-	VFNMADD231PD Y7, Y6, Y2
-	VBROADCASTSD 8(R10), Y7
-	VFNMADD231PD Y7, Y6, Y3
-	VBROADCASTSD 16(R10), Y7
-	VFNMADD231PD Y7, Y6, Y4
-	VBROADCASTSD 24(R10), Y7
-	VFNMADD231PD Y7, Y6, Y5
-	ADDQ         xStride+80(FP), R10
-	ADDQ         yStride+96(FP), R11
-	DECQ         R12
-	JNZ          l9
-	VCVTPD2PSY   Y2, X2
-	VMOVUPS      X2, (R9)
-	VCVTPS2PD    X2, Y2
-	VCVTPD2PSY   Y3, X3
-	VMOVUPS      X3, (R9)(AX*1)
-	VCVTPS2PD    X3, Y3
-	VCVTPD2PSY   Y4, X4
-	VMOVUPS      X4, (R9)(AX*2)
-	VCVTPS2PD    X4, Y4
-	VCVTPD2PSY   Y5, X5
-	VMOVUPS      X5, (R9)(SI*1)
-	VCVTPS2PD    X5, Y5
-	MOVQ         w+32(FP), R10
-	LEAQ         (R10)(DI*8), R10
-	MOVQ         out+56(FP), R11
-	LEAQ         (R11)(R8*8), R11
-	MOVQ         probes+48(FP), R12
+	VMOVUPD     (R8)(SI*8), Y14
+	VCVTPS2PD   (DI), Y15
+	VFMADD231PD Y14, Y15, Y2
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y6, Y6
+	VFMADD231PD Y15, Y15, Y10
+	VCVTPS2PD   (DI)(AX*1), Y15
+	VFMADD231PD Y14, Y15, Y3
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y7, Y7
+	VFMADD231PD Y15, Y15, Y11
+	VCVTPS2PD   (DI)(AX*2), Y15
+	VFMADD231PD Y14, Y15, Y4
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y8, Y8
+	VFMADD231PD Y15, Y15, Y12
+	VCVTPS2PD   (DI)(DX*1), Y15
+	VFMADD231PD Y14, Y15, Y5
+	VORPD       Y15, Y0, Y0
+	VANDPD      signless<>+0(SB), Y15, Y15
+	VPMINUD     Y15, Y1, Y1
+	VADDPD      Y15, Y9, Y9
+	VFMADD231PD Y15, Y15, Y13
 
 l10:
-	VMOVUPD      (R11), Y7
-	VBROADCASTSD (R10), Y6
-	VFMADD231PD  Y6, Y2, Y7
-	VBROADCASTSD 8(R10), Y6
-	VFMADD231PD  Y6, Y3, Y7
-	VBROADCASTSD 16(R10), Y6
-	VFMADD231PD  Y6, Y4, Y7
-	VBROADCASTSD 24(R10), Y6
-	VFMADD231PD  Y6, Y5, Y7
-	VMOVUPD      Y7, (R11)
-	ADDQ         DX, R11
-	ADDQ         CX, R10
-	DECQ         R12
-	JNZ          l10
-	VANDPD       Y0, Y2, Y2
-	VANDPD       Y0, Y3, Y3
-	VANDPD       Y0, Y4, Y4
-	VANDPD       Y0, Y5, Y5
-	VMOVUPD      (R11), Y6
-	VADDPD       Y2, Y6, Y6
-	VADDPD       Y3, Y6, Y6
-	VADDPD       Y4, Y6, Y6
-	VADDPD       Y5, Y6, Y6
-	VMOVUPD      Y6, (R11)
-	ADDQ         DX, R11
-	ADDQ         $0x10, R9
-	ADDQ         $0x04, R8
+	ADDQ $0x10, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l7
 
 l8:
-	LEAQ 4(R8), R10
-	CMPQ R10, BX
-	JLE  l7
-	ADDQ $0x04, DI
-
-l2:
-	LEAQ 4(DI), R8
-	CMPQ R8, rows+16(FP)
-	JLE  l1
-	JMP  l12
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l12
 
 l11:
-	MOVQ  DI, SI
-	IMULQ AX, SI
-	ADDQ  a+0(FP), SI
-	XORQ  R8, R8
-	JMP   l14
+	LEAQ         (SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x04
+	JCC          l13
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         128(R10)(R9*8), R10
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VMOVSS       (DI), X15
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y2
+	VANDPD       (R10), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y6, Y6
+	VFMADD231PD  Y15, Y15, Y10
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VMOVSS       (DI)(AX*1), X15
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y3
+	VANDPD       -8(R10), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y7, Y7
+	VFMADD231PD  Y15, Y15, Y11
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VMOVSS       (DI)(AX*2), X15
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y4
+	VANDPD       -16(R10), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y8, Y8
+	VFMADD231PD  Y15, Y15, Y12
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VMOVSS       (DI)(DX*1), X15
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y5
+	VANDPD       -24(R10), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y9, Y9
+	VFMADD231PD  Y15, Y15, Y13
+	JMP          l14
 
 l13:
-	VCVTPS2PD (SI), Y2
-	VCVTPS2PD 16(SI), Y3
-	MOVQ      x+72(FP), R9
-	LEAQ      (R9)(DI*8), R9
-	MOVQ      y+88(FP), R10
-	LEAQ      (R10)(R8*8), R10
-	MOVQ      rank+104(FP), R11
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VMOVSS       (DI), X15
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y2
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y6, Y6
+	VFMADD231PD  Y15, Y15, Y10
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VMOVSS       (DI)(AX*1), X15
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y3
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y7, Y7
+	VFMADD231PD  Y15, Y15, Y11
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VMOVSS       (DI)(AX*2), X15
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y4
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y8, Y8
+	VFMADD231PD  Y15, Y15, Y12
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VMOVSS       (DI)(DX*1), X15
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y5
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VBROADCASTSD X15, Y14
+	VPMINUD      Y14, Y1, Y1
+	VADDPD       Y15, Y9, Y9
+	VFMADD231PD  Y15, Y15, Y13
+
+l14:
+	ADDQ $0x04, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l11
+
+l12:
+	MOVQ       out+72(FP), SI
+	LEAQ       (SI)(BX*8), SI
+	VHADDPD    Y3, Y2, Y2
+	VHADDPD    Y5, Y4, Y4
+	VPERM2F128 $0x21, Y4, Y2, Y3
+	VBLENDPD   $0x0c, Y4, Y2, Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    (SI), Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    Y3, (SI)
+	ADDQ       CX, SI
+	VHADDPD    Y7, Y6, Y6
+	VHADDPD    Y9, Y8, Y8
+	VPERM2F128 $0x21, Y8, Y6, Y2
+	VBLENDPD   $0x0c, Y8, Y6, Y6
+	VADDPD     Y6, Y2, Y2
+	VMOVUPD    (SI), Y3
+	VADDPD     Y3, Y2, Y2
+	VMOVUPD    Y2, (SI)
+	ADDQ       CX, SI
+	VHADDPD    Y11, Y10, Y10
+	VHADDPD    Y13, Y12, Y12
+	VPERM2F128 $0x21, Y12, Y10, Y2
+	VBLENDPD   $0x0c, Y12, Y10, Y10
+	VADDPD     Y10, Y2, Y2
+	VMOVUPD    (SI), Y3
+	VADDPD     Y3, Y2, Y2
+	VMOVUPD    Y2, (SI)
+	ADDQ       CX, SI
+	ADDQ       $0x04, BX
+	LEAQ       4(BX), SI
+	CMPQ       SI, rows+16(FP)
+	JLE        l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l16
 
 l15:
-	VMOVUPD      (R10), Y4
-	VMOVUPD      32(R10), Y5
+	MOVQ   diagonal+32(FP), DX
+	ADDQ   BX, DX
+	MOVQ   DX, (SP)
+	MOVQ   BX, DX
+	IMULQ  AX, DX
+	ADDQ   a+0(FP), DX
+	XORQ   SI, SI
+	MOVQ   w+48(FP), DI
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	LEAQ   8(SI), R8
+	CMPQ   R8, cols+24(FP)
+	JG     l18
+
+l17:
+	MOVQ        ahead+40(FP), R8
+	ADDQ        DX, R8
+	PREFETCHT0  (R8)
+	LEAQ        7(SI), R8
+	SUBQ        (SP), R8
+	CMPQ        R8, $0x08
+	JCC         l19
+	LEAQ        notDiagonal<>+0(SB), R9
+	LEAQ        72(R9)(R8*8), R9
+	VMOVUPD     (DI)(SI*8), Y5
+	VCVTPS2PD   (DX), Y6
+	VFMADD231PD Y5, Y6, Y2
+	VANDPD      (R9), Y6, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y3, Y3
+	VFMADD231PD Y6, Y6, Y4
+	VMOVUPD     32(DI)(SI*8), Y5
+	VCVTPS2PD   16(DX), Y6
+	VFMADD231PD Y5, Y6, Y2
+	VANDPD      32(R9), Y6, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y3, Y3
+	VFMADD231PD Y6, Y6, Y4
+	JMP         l20
+
+l19:
+	VMOVUPD     (DI)(SI*8), Y5
+	VCVTPS2PD   (DX), Y6
+	VFMADD231PD Y5, Y6, Y2
+	VORPD       Y6, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y3, Y3
+	VFMADD231PD Y6, Y6, Y4
+	VMOVUPD     32(DI)(SI*8), Y5
+	VCVTPS2PD   16(DX), Y6
+	VFMADD231PD Y5, Y6, Y2
+	VORPD       Y6, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y3, Y3
+	VFMADD231PD Y6, Y6, Y4
+
+l20:
+	ADDQ $0x20, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l17
+
+l18:
+	LEAQ 4(SI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l22
+
+l21:
+	LEAQ        3(SI), R8
+	SUBQ        (SP), R8
+	CMPQ        R8, $0x04
+	JCC         l23
+	LEAQ        notDiagonal<>+0(SB), R9
+	LEAQ        104(R9)(R8*8), R9
+	VMOVUPD     (DI)(SI*8), Y5
+	VCVTPS2PD   (DX), Y6
+	VFMADD231PD Y5, Y6, Y2
+	VANDPD      (R9), Y6, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y3, Y3
+	VFMADD231PD Y6, Y6, Y4
+	JMP         l24
+
+l23:
+	VMOVUPD     (DI)(SI*8), Y5
+	VCVTPS2PD   (DX), Y6
+	VFMADD231PD Y5, Y6, Y2
+	VORPD       Y6, Y0, Y0
+	VANDPD      signless<>+0(SB), Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VADDPD      Y6, Y3, Y3
+	VFMADD231PD Y6, Y6, Y4
+
+l24:
+	ADDQ $0x10, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l21
+
+l22:
+	LEAQ 1(SI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l26
+
+l25:
+	LEAQ         (SI), R8
+	SUBQ         (SP), R8
+	CMPQ         R8, $0x01
+	JCC          l27
+	LEAQ         notDiagonal<>+0(SB), R9
+	LEAQ         128(R9)(R8*8), R9
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (DI)(SI*8), X5
+	VMOVSS       (DX), X6
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y5, Y6, Y2
+	VANDPD       (R9), Y6, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VBROADCASTSD X6, Y5
+	VPMINUD      Y5, Y1, Y1
+	VADDPD       Y6, Y3, Y3
+	VFMADD231PD  Y6, Y6, Y4
+	JMP          l28
+
+l27:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (DI)(SI*8), X5
+	VMOVSS       (DX), X6
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y5, Y6, Y2
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VBROADCASTSD X6, Y5
+	VPMINUD      Y5, Y1, Y1
+	VADDPD       Y6, Y3, Y3
+	VFMADD231PD  Y6, Y6, Y4
+
+l28:
+	ADDQ $0x04, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l25
+
+l26:
+	MOVQ       out+72(FP), DX
+	LEAQ       (DX)(BX*8), DX
+	VHADDPD    Y2, Y2, Y2
+	VPERM2F128 $0x21, Y2, Y2, Y5
+	VADDPD     Y2, Y5, Y5
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DX), X2
+	VADDPD     Y2, Y5, Y5
+	VMOVSD     X5, (DX)
+	ADDQ       CX, DX
+	VHADDPD    Y3, Y3, Y3
+	VPERM2F128 $0x21, Y3, Y3, Y2
+	VADDPD     Y3, Y2, Y2
+	VXORPD     Y3, Y3, Y3
+	VMOVSD     (DX), X3
+	VADDPD     Y3, Y2, Y2
+	VMOVSD     X2, (DX)
+	ADDQ       CX, DX
+	VHADDPD    Y4, Y4, Y4
+	VPERM2F128 $0x21, Y4, Y4, Y2
+	VADDPD     Y4, Y2, Y2
+	VXORPD     Y3, Y3, Y3
+	VMOVSD     (DX), X3
+	VADDPD     Y3, Y2, Y2
+	VMOVSD     X2, (DX)
+	ADDQ       CX, DX
+	ADDQ       $0x01, BX
+	LEAQ       1(BX), DX
+	CMPQ       DX, rows+16(FP)
+	JLE        l15
+
+l16:
+	VMOVMSKPD Y0, AX
+	VXORPD    Y0, Y0, Y0
+	VPCMPEQD  Y0, Y1, Y1
+	VMOVMSKPD Y1, CX
+	SHLL      $0x04, CX
+	ORL       CX, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func correctColumns64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·correctColumns64(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	MOVQ   wStride+56(FP), DX
+	LEAQ   (AX)(AX*2), BX
+	XORQ   SI, SI
+	LEAQ   4(SI), DI
+	CMPQ   DI, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ  diagonal+32(FP), DI
+	ADDQ  SI, DI
+	MOVQ  DI, (SP)
+	MOVQ  SI, R8
+	IMULQ AX, R8
+	ADDQ  a+0(FP), R8
+	XORQ  DI, DI
+	LEAQ  8(DI), R9
+	CMPQ  R9, cols+24(FP)
+	JG    l4
+
+l3:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	LEAQ       7(DI), R9
+	SUBQ       (SP), R9
+	CMPQ       R9, $0x0b
+	JCC        l5
+	LEAQ       notDiagonal<>+0(SB), R10
+	LEAQ       72(R10)(R9*8), R10
+	VMOVUPD    (R8), Y1
+	VMOVUPD    32(R8), Y2
+	VMOVUPD    (R8)(AX*1), Y3
+	VMOVUPD    32(R8)(AX*1), Y4
+	VMOVUPD    (R8)(AX*2), Y5
+	VMOVUPD    32(R8)(AX*2), Y6
+	VMOVUPD    (R8)(BX*1), Y7
+	VMOVUPD    32(R8)(BX*1), Y8
+	MOVQ       x+88(FP), R9
+	LEAQ       (R9)(SI*8), R9
+	MOVQ       y+104(FP), R11
+	LEAQ       (R11)(DI*8), R11
+	MOVQ       rank+120(FP), R12
+
+l7:
+	VMOVUPD      (R11), Y9
+	VMOVUPD      32(R11), Y10
+	VBROADCASTSD (R9), Y11
+	VFNMADD231PD Y11, Y9, Y1
+	VFNMADD231PD Y11, Y10, Y2
+	VBROADCASTSD 8(R9), Y11
+	VFNMADD231PD Y11, Y9, Y3
+	VFNMADD231PD Y11, Y10, Y4
+	VBROADCASTSD 16(R9), Y11
+	VFNMADD231PD Y11, Y9, Y5
+	VFNMADD231PD Y11, Y10, Y6
+	VBROADCASTSD 24(R9), Y11
+	VFNMADD231PD Y11, Y9, Y7
+	VFNMADD231PD Y11, Y10, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l7
+	VMOVUPD      Y1, (R8)
+	VMOVUPD      Y2, 32(R8)
+	VMOVUPD      Y3, (R8)(AX*1)
+	VMOVUPD      Y4, 32(R8)(AX*1)
+	VMOVUPD      Y5, (R8)(AX*2)
+	VMOVUPD      Y6, 32(R8)(AX*2)
+	VMOVUPD      Y7, (R8)(BX*1)
+	VMOVUPD      Y8, 32(R8)(BX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(SI*8), R9
+	MOVQ         out+72(FP), R11
+	LEAQ         (R11)(DI*8), R11
+	MOVQ         probes+64(FP), R12
+
+l8:
+	VMOVUPD      (R11), Y9
+	VMOVUPD      32(R11), Y10
+	VBROADCASTSD (R9), Y11
+	VFMADD231PD  Y11, Y1, Y9
+	VFMADD231PD  Y11, Y2, Y10
+	VBROADCASTSD 8(R9), Y11
+	VFMADD231PD  Y11, Y3, Y9
+	VFMADD231PD  Y11, Y4, Y10
+	VBROADCASTSD 16(R9), Y11
+	VFMADD231PD  Y11, Y5, Y9
+	VFMADD231PD  Y11, Y6, Y10
+	VBROADCASTSD 24(R9), Y11
+	VFMADD231PD  Y11, Y7, Y9
+	VFMADD231PD  Y11, Y8, Y10
+	VMOVUPD      Y9, (R11)
+	VMOVUPD      Y10, 32(R11)
+	ADDQ         CX, R11
+	ADDQ         DX, R9
+	DECQ         R12
+	JNZ          l8
+	VMOVUPD      signless<>+0(SB), Y9
+	VANDPD       (R10), Y1, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y1, Y1
+	VANDPD       32(R10), Y2, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y2, Y2
+	VANDPD       -8(R10), Y3, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y3, Y3
+	VANDPD       24(R10), Y4, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y4, Y4
+	VANDPD       -16(R10), Y5, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y5, Y5
+	VANDPD       16(R10), Y6, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y6, Y6
+	VANDPD       -24(R10), Y7, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y7, Y7
+	VANDPD       8(R10), Y8, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y8, Y8
+	VMOVUPD      (R11), Y9
+	VMOVUPD      32(R11), Y10
+	VADDPD       Y1, Y9, Y9
+	VADDPD       Y2, Y10, Y10
+	VADDPD       Y3, Y9, Y9
+	VADDPD       Y4, Y10, Y10
+	VADDPD       Y5, Y9, Y9
+	VADDPD       Y6, Y10, Y10
+	VADDPD       Y7, Y9, Y9
+	VADDPD       Y8, Y10, Y10
+	VMOVUPD      Y9, (R11)
+	VMOVUPD      Y10, 32(R11)
+	ADDQ         CX, R11
+	JMP          l6
+
+l5:
+	VMOVUPD (R8), Y1
+	VMOVUPD 32(R8), Y2
+	VMOVUPD (R8)(AX*1), Y3
+	VMOVUPD 32(R8)(AX*1), Y4
+	VMOVUPD (R8)(AX*2), Y5
+	VMOVUPD 32(R8)(AX*2), Y6
+	VMOVUPD (R8)(BX*1), Y7
+	VMOVUPD 32(R8)(BX*1), Y8
+	MOVQ    x+88(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    y+104(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    rank+120(FP), R11
+
+l9:
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VBROADCASTSD (R9), Y11
+	VFNMADD231PD Y11, Y9, Y1
+	VFNMADD231PD Y11, Y10, Y2
+	VBROADCASTSD 8(R9), Y11
+	VFNMADD231PD Y11, Y9, Y3
+	VFNMADD231PD Y11, Y10, Y4
+	VBROADCASTSD 16(R9), Y11
+	VFNMADD231PD Y11, Y9, Y5
+	VFNMADD231PD Y11, Y10, Y6
+	VBROADCASTSD 24(R9), Y11
+	VFNMADD231PD Y11, Y9, Y7
+	VFNMADD231PD Y11, Y10, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l9
+	VMOVUPD      Y1, (R8)
+	VMOVUPD      Y2, 32(R8)
+	VMOVUPD      Y3, (R8)(AX*1)
+	VMOVUPD      Y4, 32(R8)(AX*1)
+	VMOVUPD      Y5, (R8)(AX*2)
+	VMOVUPD      Y6, 32(R8)(AX*2)
+	VMOVUPD      Y7, (R8)(BX*1)
+	VMOVUPD      Y8, 32(R8)(BX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(SI*8), R9
+	MOVQ         out+72(FP), R10
+	LEAQ         (R10)(DI*8), R10
+	MOVQ         probes+64(FP), R11
+
+l10:
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VBROADCASTSD (R9), Y11
+	VFMADD231PD  Y11, Y1, Y9
+	VFMADD231PD  Y11, Y2, Y10
+	VBROADCASTSD 8(R9), Y11
+	VFMADD231PD  Y11, Y3, Y9
+	VFMADD231PD  Y11, Y4, Y10
+	VBROADCASTSD 16(R9), Y11
+	VFMADD231PD  Y11, Y5, Y9
+	VFMADD231PD  Y11, Y6, Y10
+	VBROADCASTSD 24(R9), Y11
+	VFMADD231PD  Y11, Y7, Y9
+	VFMADD231PD  Y11, Y8, Y10
+	VMOVUPD      Y9, (R10)
+	VMOVUPD      Y10, 32(R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l10
+	VMOVUPD      signless<>+0(SB), Y9
+	VORPD        Y1, Y0, Y0
+	VANDPD       Y9, Y1, Y1
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y9, Y2, Y2
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y9, Y3, Y3
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y9, Y4, Y4
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y9, Y5, Y5
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y9, Y6, Y6
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y9, Y7, Y7
+	VORPD        Y8, Y0, Y0
+	VANDPD       Y9, Y8, Y8
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VADDPD       Y1, Y9, Y9
+	VADDPD       Y2, Y10, Y10
+	VADDPD       Y3, Y9, Y9
+	VADDPD       Y4, Y10, Y10
+	VADDPD       Y5, Y9, Y9
+	VADDPD       Y6, Y10, Y10
+	VADDPD       Y7, Y9, Y9
+	VADDPD       Y8, Y10, Y10
+	VMOVUPD      Y9, (R10)
+	VMOVUPD      Y10, 32(R10)
+	ADDQ         CX, R10
+
+l6:
+	ADDQ $0x40, R8
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l12
+
+l11:
+	LEAQ    3(DI), R9
+	SUBQ    (SP), R9
+	CMPQ    R9, $0x07
+	JCC     l13
+	LEAQ    notDiagonal<>+0(SB), R10
+	LEAQ    104(R10)(R9*8), R10
+	VMOVUPD (R8), Y1
+	VMOVUPD (R8)(AX*1), Y2
+	VMOVUPD (R8)(AX*2), Y3
+	VMOVUPD (R8)(BX*1), Y4
+	MOVQ    x+88(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    y+104(FP), R11
+	LEAQ    (R11)(DI*8), R11
+	MOVQ    rank+120(FP), R12
+
+l15:
+	VMOVUPD      (R11), Y5
 	VBROADCASTSD (R9), Y6
-	VFNMADD231PD Y6, Y4, Y2
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
 	VFNMADD231PD Y6, Y5, Y3
-	ADDQ         xStride+80(FP), R9
-	ADDQ         yStride+96(FP), R10
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l15
+	VMOVUPD      Y1, (R8)
+	VMOVUPD      Y2, (R8)(AX*1)
+	VMOVUPD      Y3, (R8)(AX*2)
+	VMOVUPD      Y4, (R8)(BX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(SI*8), R9
+	MOVQ         out+72(FP), R11
+	LEAQ         (R11)(DI*8), R11
+	MOVQ         probes+64(FP), R12
+
+l16:
+	VMOVUPD      (R11), Y5
+	VBROADCASTSD (R9), Y6
+	VFMADD231PD  Y6, Y1, Y5
+	VBROADCASTSD 8(R9), Y6
+	VFMADD231PD  Y6, Y2, Y5
+	VBROADCASTSD 16(R9), Y6
+	VFMADD231PD  Y6, Y3, Y5
+	VBROADCASTSD 24(R9), Y6
+	VFMADD231PD  Y6, Y4, Y5
+	VMOVUPD      Y5, (R11)
+	ADDQ         CX, R11
+	ADDQ         DX, R9
+	DECQ         R12
+	JNZ          l16
+	VMOVUPD      signless<>+0(SB), Y5
+	VANDPD       (R10), Y1, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y1, Y1
+	VANDPD       -8(R10), Y2, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y2, Y2
+	VANDPD       -16(R10), Y3, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y3, Y3
+	VANDPD       -24(R10), Y4, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y4, Y4
+	VMOVUPD      (R11), Y5
+	VADDPD       Y1, Y5, Y5
+	VADDPD       Y2, Y5, Y5
+	VADDPD       Y3, Y5, Y5
+	VADDPD       Y4, Y5, Y5
+	VMOVUPD      Y5, (R11)
+	ADDQ         CX, R11
+	JMP          l14
+
+l13:
+	VMOVUPD (R8), Y1
+	VMOVUPD (R8)(AX*1), Y2
+	VMOVUPD (R8)(AX*2), Y3
+	VMOVUPD (R8)(BX*1), Y4
+	MOVQ    x+88(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    y+104(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    rank+120(FP), R11
+
+l17:
+	VMOVUPD      (R10), Y5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l17
+	VMOVUPD      Y1, (R8)
+	VMOVUPD      Y2, (R8)(AX*1)
+	VMOVUPD      Y3, (R8)(AX*2)
+	VMOVUPD      Y4, (R8)(BX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(SI*8), R9
+	MOVQ         out+72(FP), R10
+	LEAQ         (R10)(DI*8), R10
+	MOVQ         probes+64(FP), R11
+
+l18:
+	VMOVUPD      (R10), Y5
+	VBROADCASTSD (R9), Y6
+	VFMADD231PD  Y6, Y1, Y5
+	VBROADCASTSD 8(R9), Y6
+	VFMADD231PD  Y6, Y2, Y5
+	VBROADCASTSD 16(R9), Y6
+	VFMADD231PD  Y6, Y3, Y5
+	VBROADCASTSD 24(R9), Y6
+	VFMADD231PD  Y6, Y4, Y5
+	VMOVUPD      Y5, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l18
+	VMOVUPD      signless<>+0(SB), Y5
+	VORPD        Y1, Y0, Y0
+	VANDPD       Y5, Y1, Y1
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y5, Y2, Y2
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y5, Y3, Y3
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y5, Y4, Y4
+	VMOVUPD      (R10), Y5
+	VADDPD       Y1, Y5, Y5
+	VADDPD       Y2, Y5, Y5
+	VADDPD       Y3, Y5, Y5
+	VADDPD       Y4, Y5, Y5
+	VMOVUPD      Y5, (R10)
+	ADDQ         CX, R10
+
+l14:
+	ADDQ $0x20, R8
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l11
+
+l12:
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l20
+
+l19:
+	LEAQ   (DI), R9
+	SUBQ   (SP), R9
+	CMPQ   R9, $0x04
+	JCC    l21
+	LEAQ   notDiagonal<>+0(SB), R10
+	LEAQ   128(R10)(R9*8), R10
+	VXORPD Y1, Y1, Y1
+	VMOVSD (R8), X1
+	VXORPD Y2, Y2, Y2
+	VMOVSD (R8)(AX*1), X2
+	VXORPD Y3, Y3, Y3
+	VMOVSD (R8)(AX*2), X3
+	VXORPD Y4, Y4, Y4
+	VMOVSD (R8)(BX*1), X4
+	MOVQ   x+88(FP), R9
+	LEAQ   (R9)(SI*8), R9
+	MOVQ   y+104(FP), R11
+	LEAQ   (R11)(DI*8), R11
+	MOVQ   rank+120(FP), R12
+
+l23:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R11), X5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l23
+	VMOVSD       X1, (R8)
+	VMOVSD       X2, (R8)(AX*1)
+	VMOVSD       X3, (R8)(AX*2)
+	VMOVSD       X4, (R8)(BX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(SI*8), R9
+	MOVQ         out+72(FP), R11
+	LEAQ         (R11)(DI*8), R11
+	MOVQ         probes+64(FP), R12
+
+l24:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R11), X5
+	VBROADCASTSD (R9), Y6
+	VFMADD231PD  Y6, Y1, Y5
+	VBROADCASTSD 8(R9), Y6
+	VFMADD231PD  Y6, Y2, Y5
+	VBROADCASTSD 16(R9), Y6
+	VFMADD231PD  Y6, Y3, Y5
+	VBROADCASTSD 24(R9), Y6
+	VFMADD231PD  Y6, Y4, Y5
+	VMOVSD       X5, (R11)
+	ADDQ         CX, R11
+	ADDQ         DX, R9
+	DECQ         R12
+	JNZ          l24
+	VMOVUPD      signless<>+0(SB), Y5
+	VANDPD       (R10), Y1, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y1, Y1
+	VANDPD       -8(R10), Y2, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y2, Y2
+	VANDPD       -16(R10), Y3, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y3, Y3
+	VANDPD       -24(R10), Y4, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y4, Y4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R11), X5
+	VADDPD       Y1, Y5, Y5
+	VADDPD       Y2, Y5, Y5
+	VADDPD       Y3, Y5, Y5
+	VADDPD       Y4, Y5, Y5
+	VMOVSD       X5, (R11)
+	ADDQ         CX, R11
+	JMP          l22
+
+l21:
+	VXORPD Y1, Y1, Y1
+	VMOVSD (R8), X1
+	VXORPD Y2, Y2, Y2
+	VMOVSD (R8)(AX*1), X2
+	VXORPD Y3, Y3, Y3
+	VMOVSD (R8)(AX*2), X3
+	VXORPD Y4, Y4, Y4
+	VMOVSD (R8)(BX*1), X4
+	MOVQ   x+88(FP), R9
+	LEAQ   (R9)(SI*8), R9
+	MOVQ   y+104(FP), R10
+	LEAQ   (R10)(DI*8), R10
+	MOVQ   rank+120(FP), R11
+
+l25:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R10), X5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l25
+	VMOVSD       X1, (R8)
+	VMOVSD       X2, (R8)(AX*1)
+	VMOVSD       X3, (R8)(AX*2)
+	VMOVSD       X4, (R8)(BX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(SI*8), R9
+	MOVQ         out+72(FP), R10
+	LEAQ         (R10)(DI*8), R10
+	MOVQ         probes+64(FP), R11
+
+l26:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R10), X5
+	VBROADCASTSD (R9), Y6
+	VFMADD231PD  Y6, Y1, Y5
+	VBROADCASTSD 8(R9), Y6
+	VFMADD231PD  Y6, Y2, Y5
+	VBROADCASTSD 16(R9), Y6
+	VFMADD231PD  Y6, Y3, Y5
+	VBROADCASTSD 24(R9), Y6
+	VFMADD231PD  Y6, Y4, Y5
+	VMOVSD       X5, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l26
+	VMOVUPD      signless<>+0(SB), Y5
+	VORPD        Y1, Y0, Y0
+	VANDPD       Y5, Y1, Y1
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y5, Y2, Y2
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y5, Y3, Y3
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y5, Y4, Y4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R10), X5
+	VADDPD       Y1, Y5, Y5
+	VADDPD       Y2, Y5, Y5
+	VADDPD       Y3, Y5, Y5
+	VADDPD       Y4, Y5, Y5
+	VMOVSD       X5, (R10)
+	ADDQ         CX, R10
+
+l22:
+	ADDQ $0x08, R8
+	ADDQ $0x01, DI
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l19
+
+l20:
+	ADDQ $0x04, SI
+	LEAQ 4(SI), DI
+	CMPQ DI, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JG   l28
+
+l27:
+	MOVQ  diagonal+32(FP), BX
+	ADDQ  SI, BX
+	MOVQ  BX, (SP)
+	MOVQ  SI, BX
+	IMULQ AX, BX
+	ADDQ  a+0(FP), BX
+	XORQ  DI, DI
+	LEAQ  8(DI), R8
+	CMPQ  R8, cols+24(FP)
+	JG    l30
+
+l29:
+	MOVQ       ahead+40(FP), R8
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+	LEAQ       7(DI), R8
+	SUBQ       (SP), R8
+	CMPQ       R8, $0x08
+	JCC        l31
+	LEAQ       notDiagonal<>+0(SB), R9
+	LEAQ       72(R9)(R8*8), R9
+	VMOVUPD    (BX), Y1
+	VMOVUPD    32(BX), Y2
+	MOVQ       x+88(FP), R8
+	LEAQ       (R8)(SI*8), R8
+	MOVQ       y+104(FP), R10
+	LEAQ       (R10)(DI*8), R10
+	MOVQ       rank+120(FP), R11
+
+l33:
+	VMOVUPD      (R10), Y3
+	VMOVUPD      32(R10), Y4
+	VBROADCASTSD (R8), Y5
+	VFNMADD231PD Y5, Y3, Y1
+	VFNMADD231PD Y5, Y4, Y2
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l33
+	VMOVUPD      Y1, (BX)
+	VMOVUPD      Y2, 32(BX)
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(SI*8), R8
+	MOVQ         out+72(FP), R10
+	LEAQ         (R10)(DI*8), R10
+	MOVQ         probes+64(FP), R11
+
+l34:
+	VMOVUPD      (R10), Y3
+	VMOVUPD      32(R10), Y4
+	VBROADCASTSD (R8), Y5
+	VFMADD231PD  Y5, Y1, Y3
+	VFMADD231PD  Y5, Y2, Y4
+	VMOVUPD      Y3, (R10)
+	VMOVUPD      Y4, 32(R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R8
+	DECQ         R11
+	JNZ          l34
+	VMOVUPD      signless<>+0(SB), Y3
+	VANDPD       (R9), Y1, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y3, Y1, Y1
+	VANDPD       32(R9), Y2, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VMOVUPD      (R10), Y3
+	VMOVUPD      32(R10), Y4
+	VADDPD       Y1, Y3, Y3
+	VADDPD       Y2, Y4, Y4
+	VMOVUPD      Y3, (R10)
+	VMOVUPD      Y4, 32(R10)
+	ADDQ         CX, R10
+	JMP          l32
+
+l31:
+	VMOVUPD (BX), Y1
+	VMOVUPD 32(BX), Y2
+	MOVQ    x+88(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    y+104(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    rank+120(FP), R10
+
+l35:
+	VMOVUPD      (R9), Y3
+	VMOVUPD      32(R9), Y4
+	VBROADCASTSD (R8), Y5
+	VFNMADD231PD Y5, Y3, Y1
+	VFNMADD231PD Y5, Y4, Y2
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R9
+	DECQ         R10
+	JNZ          l35
+	VMOVUPD      Y1, (BX)
+	VMOVUPD      Y2, 32(BX)
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(SI*8), R8
+	MOVQ         out+72(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         probes+64(FP), R10
+
+l36:
+	VMOVUPD      (R9), Y3
+	VMOVUPD      32(R9), Y4
+	VBROADCASTSD (R8), Y5
+	VFMADD231PD  Y5, Y1, Y3
+	VFMADD231PD  Y5, Y2, Y4
+	VMOVUPD      Y3, (R9)
+	VMOVUPD      Y4, 32(R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l36
+	VMOVUPD      signless<>+0(SB), Y3
+	VORPD        Y1, Y0, Y0
+	VANDPD       Y3, Y1, Y1
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VMOVUPD      (R9), Y3
+	VMOVUPD      32(R9), Y4
+	VADDPD       Y1, Y3, Y3
+	VADDPD       Y2, Y4, Y4
+	VMOVUPD      Y3, (R9)
+	VMOVUPD      Y4, 32(R9)
+	ADDQ         CX, R9
+
+l32:
+	ADDQ $0x40, BX
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l29
+
+l30:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l38
+
+l37:
+	LEAQ    3(DI), R8
+	SUBQ    (SP), R8
+	CMPQ    R8, $0x04
+	JCC     l39
+	LEAQ    notDiagonal<>+0(SB), R9
+	LEAQ    104(R9)(R8*8), R9
+	VMOVUPD (BX), Y1
+	MOVQ    x+88(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    y+104(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    rank+120(FP), R11
+
+l41:
+	VMOVUPD      (R10), Y2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l41
+	VMOVUPD      Y1, (BX)
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(SI*8), R8
+	MOVQ         out+72(FP), R10
+	LEAQ         (R10)(DI*8), R10
+	MOVQ         probes+64(FP), R11
+
+l42:
+	VMOVUPD      (R10), Y2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y3, Y1, Y2
+	VMOVUPD      Y2, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R8
+	DECQ         R11
+	JNZ          l42
+	VMOVUPD      signless<>+0(SB), Y2
+	VANDPD       (R9), Y1, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y2, Y1, Y1
+	VMOVUPD      (R10), Y2
+	VADDPD       Y1, Y2, Y2
+	VMOVUPD      Y2, (R10)
+	ADDQ         CX, R10
+	JMP          l40
+
+l39:
+	VMOVUPD (BX), Y1
+	MOVQ    x+88(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    y+104(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    rank+120(FP), R10
+
+l43:
+	VMOVUPD      (R9), Y2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R9
+	DECQ         R10
+	JNZ          l43
+	VMOVUPD      Y1, (BX)
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(SI*8), R8
+	MOVQ         out+72(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         probes+64(FP), R10
+
+l44:
+	VMOVUPD      (R9), Y2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y3, Y1, Y2
+	VMOVUPD      Y2, (R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l44
+	VMOVUPD      signless<>+0(SB), Y2
+	VORPD        Y1, Y0, Y0
+	VANDPD       Y2, Y1, Y1
+	VMOVUPD      (R9), Y2
+	VADDPD       Y1, Y2, Y2
+	VMOVUPD      Y2, (R9)
+	ADDQ         CX, R9
+
+l40:
+	ADDQ $0x20, BX
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l37
+
+l38:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l46
+
+l45:
+	LEAQ   (DI), R8
+	SUBQ   (SP), R8
+	CMPQ   R8, $0x01
+	JCC    l47
+	LEAQ   notDiagonal<>+0(SB), R9
+	LEAQ   128(R9)(R8*8), R9
+	VXORPD Y1, Y1, Y1
+	VMOVSD (BX), X1
+	MOVQ   x+88(FP), R8
+	LEAQ   (R8)(SI*8), R8
+	MOVQ   y+104(FP), R10
+	LEAQ   (R10)(DI*8), R10
+	MOVQ   rank+120(FP), R11
+
+l49:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R10), X2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l49
+	VMOVSD       X1, (BX)
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(SI*8), R8
+	MOVQ         out+72(FP), R10
+	LEAQ         (R10)(DI*8), R10
+	MOVQ         probes+64(FP), R11
+
+l50:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R10), X2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y3, Y1, Y2
+	VMOVSD       X2, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R8
+	DECQ         R11
+	JNZ          l50
+	VMOVUPD      signless<>+0(SB), Y2
+	VANDPD       (R9), Y1, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y2, Y1, Y1
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R10), X2
+	VADDPD       Y1, Y2, Y2
+	VMOVSD       X2, (R10)
+	ADDQ         CX, R10
+	JMP          l48
+
+l47:
+	VXORPD Y1, Y1, Y1
+	VMOVSD (BX), X1
+	MOVQ   x+88(FP), R8
+	LEAQ   (R8)(SI*8), R8
+	MOVQ   y+104(FP), R9
+	LEAQ   (R9)(DI*8), R9
+	MOVQ   rank+120(FP), R10
+
+l51:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R9), X2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R9
+	DECQ         R10
+	JNZ          l51
+	VMOVSD       X1, (BX)
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(SI*8), R8
+	MOVQ         out+72(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         probes+64(FP), R10
+
+l52:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R9), X2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y3, Y1, Y2
+	VMOVSD       X2, (R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l52
+	VMOVUPD      signless<>+0(SB), Y2
+	VORPD        Y1, Y0, Y0
+	VANDPD       Y2, Y1, Y1
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R9), X2
+	VADDPD       Y1, Y2, Y2
+	VMOVSD       X2, (R9)
+	ADDQ         CX, R9
+
+l48:
+	ADDQ $0x08, BX
+	ADDQ $0x01, DI
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l45
+
+l46:
+	ADDQ $0x01, SI
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JLE  l27
+
+l28:
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func correctColumnsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·correctColumnsSingle64(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	LEAQ   (AX)(AX*2), DX
+	XORQ   BX, BX
+	LEAQ   4(BX), SI
+	CMPQ   SI, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ         diagonal+32(FP), SI
+	ADDQ         BX, SI
+	MOVQ         SI, (SP)
+	MOVQ         BX, DI
+	IMULQ        AX, DI
+	ADDQ         a+0(FP), DI
+	XORQ         SI, SI
+	MOVQ         x+88(FP), R8
+	LEAQ         (R8)(BX*8), R8
+	VBROADCASTSD (R8), Y1
+	VBROADCASTSD 8(R8), Y2
+	VBROADCASTSD 16(R8), Y3
+	VBROADCASTSD 24(R8), Y4
+	MOVQ         y+104(FP), R8
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(BX*8), R9
+	VBROADCASTSD (R9), Y5
+	VBROADCASTSD 8(R9), Y6
+	VBROADCASTSD 16(R9), Y7
+	VBROADCASTSD 24(R9), Y8
+	MOVQ         out+72(FP), R9
+	LEAQ         (R9)(CX*1), R10
+	LEAQ         8(SI), R11
+	CMPQ         R11, cols+24(FP)
+	JG           l4
+
+l3:
+	MOVQ         ahead+40(FP), R11
+	ADDQ         DI, R11
+	PREFETCHT0   (R11)
+	PREFETCHT0   (R11)(AX*1)
+	PREFETCHT0   (R11)(AX*2)
+	PREFETCHT0   (R11)(DX*1)
+	LEAQ         7(SI), R11
+	SUBQ         (SP), R11
+	CMPQ         R11, $0x0b
+	JCC          l5
+	LEAQ         notDiagonal<>+0(SB), R12
+	LEAQ         72(R12)(R11*8), R12
+	VMOVUPD      (R8)(SI*8), Y9
+	VMOVUPD      (R9)(SI*8), Y10
+	VMOVUPD      (R10)(SI*8), Y11
+	VMOVUPD      (DI), Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VMOVUPD      Y12, (DI)
+	VFMADD231PD  Y5, Y12, Y10
+	VANDPD       (R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      (DI)(AX*1), Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VMOVUPD      Y12, (DI)(AX*1)
+	VFMADD231PD  Y6, Y12, Y10
+	VANDPD       -8(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      (DI)(AX*2), Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VMOVUPD      Y12, (DI)(AX*2)
+	VFMADD231PD  Y7, Y12, Y10
+	VANDPD       -16(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      (DI)(DX*1), Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VMOVUPD      Y12, (DI)(DX*1)
+	VFMADD231PD  Y8, Y12, Y10
+	VANDPD       -24(R12), Y12, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      Y10, (R9)(SI*8)
+	VMOVUPD      Y11, (R10)(SI*8)
+	VMOVUPD      32(R8)(SI*8), Y9
+	VMOVUPD      32(R9)(SI*8), Y10
+	VMOVUPD      32(R10)(SI*8), Y11
+	VMOVUPD      32(DI), Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VMOVUPD      Y12, 32(DI)
+	VFMADD231PD  Y5, Y12, Y10
+	VANDPD       32(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      32(DI)(AX*1), Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VMOVUPD      Y12, 32(DI)(AX*1)
+	VFMADD231PD  Y6, Y12, Y10
+	VANDPD       24(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      32(DI)(AX*2), Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VMOVUPD      Y12, 32(DI)(AX*2)
+	VFMADD231PD  Y7, Y12, Y10
+	VANDPD       16(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      32(DI)(DX*1), Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VMOVUPD      Y12, 32(DI)(DX*1)
+	VFMADD231PD  Y8, Y12, Y10
+	VANDPD       8(R12), Y12, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      Y10, 32(R9)(SI*8)
+	VMOVUPD      Y11, 32(R10)(SI*8)
+	JMP          l6
+
+l5:
+	VMOVUPD      (R8)(SI*8), Y9
+	VMOVUPD      (R9)(SI*8), Y10
+	VMOVUPD      (R10)(SI*8), Y11
+	VMOVUPD      (DI), Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VMOVUPD      Y12, (DI)
+	VFMADD231PD  Y5, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      (DI)(AX*1), Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VMOVUPD      Y12, (DI)(AX*1)
+	VFMADD231PD  Y6, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      (DI)(AX*2), Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VMOVUPD      Y12, (DI)(AX*2)
+	VFMADD231PD  Y7, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      (DI)(DX*1), Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VMOVUPD      Y12, (DI)(DX*1)
+	VFMADD231PD  Y8, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      Y10, (R9)(SI*8)
+	VMOVUPD      Y11, (R10)(SI*8)
+	VMOVUPD      32(R8)(SI*8), Y9
+	VMOVUPD      32(R9)(SI*8), Y10
+	VMOVUPD      32(R10)(SI*8), Y11
+	VMOVUPD      32(DI), Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VMOVUPD      Y12, 32(DI)
+	VFMADD231PD  Y5, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      32(DI)(AX*1), Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VMOVUPD      Y12, 32(DI)(AX*1)
+	VFMADD231PD  Y6, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      32(DI)(AX*2), Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VMOVUPD      Y12, 32(DI)(AX*2)
+	VFMADD231PD  Y7, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      32(DI)(DX*1), Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VMOVUPD      Y12, 32(DI)(DX*1)
+	VFMADD231PD  Y8, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      Y10, 32(R9)(SI*8)
+	VMOVUPD      Y11, 32(R10)(SI*8)
+
+l6:
+	ADDQ $0x40, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R11
+	CMPQ R11, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(SI), R11
+	CMPQ R11, cols+24(FP)
+	JG   l8
+
+l7:
+	LEAQ         3(SI), R11
+	SUBQ         (SP), R11
+	CMPQ         R11, $0x07
+	JCC          l9
+	LEAQ         notDiagonal<>+0(SB), R12
+	LEAQ         104(R12)(R11*8), R12
+	VMOVUPD      (R8)(SI*8), Y9
+	VMOVUPD      (R9)(SI*8), Y10
+	VMOVUPD      (R10)(SI*8), Y11
+	VMOVUPD      (DI), Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VMOVUPD      Y12, (DI)
+	VFMADD231PD  Y5, Y12, Y10
+	VANDPD       (R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      (DI)(AX*1), Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VMOVUPD      Y12, (DI)(AX*1)
+	VFMADD231PD  Y6, Y12, Y10
+	VANDPD       -8(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      (DI)(AX*2), Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VMOVUPD      Y12, (DI)(AX*2)
+	VFMADD231PD  Y7, Y12, Y10
+	VANDPD       -16(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      (DI)(DX*1), Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VMOVUPD      Y12, (DI)(DX*1)
+	VFMADD231PD  Y8, Y12, Y10
+	VANDPD       -24(R12), Y12, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      Y10, (R9)(SI*8)
+	VMOVUPD      Y11, (R10)(SI*8)
+	JMP          l10
+
+l9:
+	VMOVUPD      (R8)(SI*8), Y9
+	VMOVUPD      (R9)(SI*8), Y10
+	VMOVUPD      (R10)(SI*8), Y11
+	VMOVUPD      (DI), Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VMOVUPD      Y12, (DI)
+	VFMADD231PD  Y5, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      (DI)(AX*1), Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VMOVUPD      Y12, (DI)(AX*1)
+	VFMADD231PD  Y6, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      (DI)(AX*2), Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VMOVUPD      Y12, (DI)(AX*2)
+	VFMADD231PD  Y7, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      (DI)(DX*1), Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VMOVUPD      Y12, (DI)(DX*1)
+	VFMADD231PD  Y8, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      Y10, (R9)(SI*8)
+	VMOVUPD      Y11, (R10)(SI*8)
+
+l10:
+	ADDQ $0x20, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R11
+	CMPQ R11, cols+24(FP)
+	JLE  l7
+
+l8:
+	LEAQ 1(SI), R11
+	CMPQ R11, cols+24(FP)
+	JG   l12
+
+l11:
+	LEAQ         (SI), R11
+	SUBQ         (SP), R11
+	CMPQ         R11, $0x04
+	JCC          l13
+	LEAQ         notDiagonal<>+0(SB), R12
+	LEAQ         128(R12)(R11*8), R12
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (R8)(SI*8), X9
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (R9)(SI*8), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (R10)(SI*8), X11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (DI), X12
+	VFNMADD231PD Y1, Y9, Y12
+	VMOVSD       X12, (DI)
+	VFMADD231PD  Y5, Y12, Y10
+	VANDPD       (R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (DI)(AX*1), X12
+	VFNMADD231PD Y2, Y9, Y12
+	VMOVSD       X12, (DI)(AX*1)
+	VFMADD231PD  Y6, Y12, Y10
+	VANDPD       -8(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (DI)(AX*2), X12
+	VFNMADD231PD Y3, Y9, Y12
+	VMOVSD       X12, (DI)(AX*2)
+	VFMADD231PD  Y7, Y12, Y10
+	VANDPD       -16(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (DI)(DX*1), X12
+	VFNMADD231PD Y4, Y9, Y12
+	VMOVSD       X12, (DI)(DX*1)
+	VFMADD231PD  Y8, Y12, Y10
+	VANDPD       -24(R12), Y12, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVSD       X10, (R9)(SI*8)
+	VMOVSD       X11, (R10)(SI*8)
+	JMP          l14
+
+l13:
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (R8)(SI*8), X9
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (R9)(SI*8), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (R10)(SI*8), X11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (DI), X12
+	VFNMADD231PD Y1, Y9, Y12
+	VMOVSD       X12, (DI)
+	VFMADD231PD  Y5, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (DI)(AX*1), X12
+	VFNMADD231PD Y2, Y9, Y12
+	VMOVSD       X12, (DI)(AX*1)
+	VFMADD231PD  Y6, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (DI)(AX*2), X12
+	VFNMADD231PD Y3, Y9, Y12
+	VMOVSD       X12, (DI)(AX*2)
+	VFMADD231PD  Y7, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (DI)(DX*1), X12
+	VFNMADD231PD Y4, Y9, Y12
+	VMOVSD       X12, (DI)(DX*1)
+	VFMADD231PD  Y8, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVSD       X10, (R9)(SI*8)
+	VMOVSD       X11, (R10)(SI*8)
+
+l14:
+	ADDQ $0x08, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R11
+	CMPQ R11, cols+24(FP)
+	JLE  l11
+
+l12:
+	ADDQ $0x04, BX
+	LEAQ 4(BX), SI
+	CMPQ SI, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l16
+
+l15:
+	MOVQ         diagonal+32(FP), DX
+	ADDQ         BX, DX
+	MOVQ         DX, (SP)
+	MOVQ         BX, DX
+	IMULQ        AX, DX
+	ADDQ         a+0(FP), DX
+	XORQ         SI, SI
+	MOVQ         x+88(FP), DI
+	LEAQ         (DI)(BX*8), DI
+	VBROADCASTSD (DI), Y1
+	MOVQ         y+104(FP), DI
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(BX*8), R8
+	VBROADCASTSD (R8), Y2
+	MOVQ         out+72(FP), R8
+	LEAQ         (R8)(CX*1), R9
+	LEAQ         8(SI), R10
+	CMPQ         R10, cols+24(FP)
+	JG           l18
+
+l17:
+	MOVQ         ahead+40(FP), R10
+	ADDQ         DX, R10
+	PREFETCHT0   (R10)
+	LEAQ         7(SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x08
+	JCC          l19
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         72(R11)(R10*8), R11
+	VMOVUPD      (DI)(SI*8), Y3
+	VMOVUPD      (R8)(SI*8), Y4
+	VMOVUPD      (R9)(SI*8), Y5
+	VMOVUPD      (DX), Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VMOVUPD      Y6, (DX)
+	VFMADD231PD  Y2, Y6, Y4
+	VANDPD       (R11), Y6, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVUPD      Y4, (R8)(SI*8)
+	VMOVUPD      Y5, (R9)(SI*8)
+	VMOVUPD      32(DI)(SI*8), Y3
+	VMOVUPD      32(R8)(SI*8), Y4
+	VMOVUPD      32(R9)(SI*8), Y5
+	VMOVUPD      32(DX), Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VMOVUPD      Y6, 32(DX)
+	VFMADD231PD  Y2, Y6, Y4
+	VANDPD       32(R11), Y6, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVUPD      Y4, 32(R8)(SI*8)
+	VMOVUPD      Y5, 32(R9)(SI*8)
+	JMP          l20
+
+l19:
+	VMOVUPD      (DI)(SI*8), Y3
+	VMOVUPD      (R8)(SI*8), Y4
+	VMOVUPD      (R9)(SI*8), Y5
+	VMOVUPD      (DX), Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VMOVUPD      Y6, (DX)
+	VFMADD231PD  Y2, Y6, Y4
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVUPD      Y4, (R8)(SI*8)
+	VMOVUPD      Y5, (R9)(SI*8)
+	VMOVUPD      32(DI)(SI*8), Y3
+	VMOVUPD      32(R8)(SI*8), Y4
+	VMOVUPD      32(R9)(SI*8), Y5
+	VMOVUPD      32(DX), Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VMOVUPD      Y6, 32(DX)
+	VFMADD231PD  Y2, Y6, Y4
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVUPD      Y4, 32(R8)(SI*8)
+	VMOVUPD      Y5, 32(R9)(SI*8)
+
+l20:
+	ADDQ $0x40, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l17
+
+l18:
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l22
+
+l21:
+	LEAQ         3(SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x04
+	JCC          l23
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         104(R11)(R10*8), R11
+	VMOVUPD      (DI)(SI*8), Y3
+	VMOVUPD      (R8)(SI*8), Y4
+	VMOVUPD      (R9)(SI*8), Y5
+	VMOVUPD      (DX), Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VMOVUPD      Y6, (DX)
+	VFMADD231PD  Y2, Y6, Y4
+	VANDPD       (R11), Y6, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVUPD      Y4, (R8)(SI*8)
+	VMOVUPD      Y5, (R9)(SI*8)
+	JMP          l24
+
+l23:
+	VMOVUPD      (DI)(SI*8), Y3
+	VMOVUPD      (R8)(SI*8), Y4
+	VMOVUPD      (R9)(SI*8), Y5
+	VMOVUPD      (DX), Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VMOVUPD      Y6, (DX)
+	VFMADD231PD  Y2, Y6, Y4
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVUPD      Y4, (R8)(SI*8)
+	VMOVUPD      Y5, (R9)(SI*8)
+
+l24:
+	ADDQ $0x20, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l21
+
+l22:
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l26
+
+l25:
+	LEAQ         (SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x01
+	JCC          l27
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         128(R11)(R10*8), R11
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (DI)(SI*8), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (R8)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R9)(SI*8), X5
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (DX), X6
+	VFNMADD231PD Y1, Y3, Y6
+	VMOVSD       X6, (DX)
+	VFMADD231PD  Y2, Y6, Y4
+	VANDPD       (R11), Y6, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVSD       X4, (R8)(SI*8)
+	VMOVSD       X5, (R9)(SI*8)
+	JMP          l28
+
+l27:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (DI)(SI*8), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (R8)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R9)(SI*8), X5
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (DX), X6
+	VFNMADD231PD Y1, Y3, Y6
+	VMOVSD       X6, (DX)
+	VFMADD231PD  Y2, Y6, Y4
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVSD       X4, (R8)(SI*8)
+	VMOVSD       X5, (R9)(SI*8)
+
+l28:
+	ADDQ $0x08, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l25
+
+l26:
+	ADDQ $0x01, BX
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JLE  l15
+
+l16:
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func correctColumns32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·correctColumns32(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	MOVQ   wStride+56(FP), DX
+	LEAQ   (AX)(AX*2), BX
+	XORQ   SI, SI
+	LEAQ   4(SI), DI
+	CMPQ   DI, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ  diagonal+32(FP), DI
+	ADDQ  SI, DI
+	MOVQ  DI, (SP)
+	MOVQ  SI, R8
+	IMULQ AX, R8
+	ADDQ  a+0(FP), R8
+	XORQ  DI, DI
+	LEAQ  8(DI), R9
+	CMPQ  R9, cols+24(FP)
+	JG    l4
+
+l3:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	LEAQ       7(DI), R9
+	SUBQ       (SP), R9
+	CMPQ       R9, $0x0b
+	JCC        l5
+	LEAQ       notDiagonal<>+0(SB), R10
+	LEAQ       72(R10)(R9*8), R10
+	VCVTPS2PD  (R8), Y1
+	VCVTPS2PD  16(R8), Y2
+	VCVTPS2PD  (R8)(AX*1), Y3
+	VCVTPS2PD  16(R8)(AX*1), Y4
+	VCVTPS2PD  (R8)(AX*2), Y5
+	VCVTPS2PD  16(R8)(AX*2), Y6
+	VCVTPS2PD  (R8)(BX*1), Y7
+	VCVTPS2PD  16(R8)(BX*1), Y8
+	MOVQ       x+88(FP), R9
+	LEAQ       (R9)(SI*8), R9
+	MOVQ       y+104(FP), R11
+	LEAQ       (R11)(DI*8), R11
+	MOVQ       rank+120(FP), R12
+
+l7:
+	VMOVUPD      (R11), Y9
+	VMOVUPD      32(R11), Y10
+	VBROADCASTSD (R9), Y11
+	VFNMADD231PD Y11, Y9, Y1
+	VFNMADD231PD Y11, Y10, Y2
+	VBROADCASTSD 8(R9), Y11
+	VFNMADD231PD Y11, Y9, Y3
+	VFNMADD231PD Y11, Y10, Y4
+	VBROADCASTSD 16(R9), Y11
+	VFNMADD231PD Y11, Y9, Y5
+	VFNMADD231PD Y11, Y10, Y6
+	VBROADCASTSD 24(R9), Y11
+	VFNMADD231PD Y11, Y9, Y7
+	VFNMADD231PD Y11, Y10, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l7
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (R8)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 16(R8)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (R8)(AX*1)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVUPS      X4, 16(R8)(AX*1)
+	VCVTPS2PD    X4, Y4
+	VCVTPD2PSY   Y5, X5
+	VMOVUPS      X5, (R8)(AX*2)
+	VCVTPS2PD    X5, Y5
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, 16(R8)(AX*2)
+	VCVTPS2PD    X6, Y6
+	VCVTPD2PSY   Y7, X7
+	VMOVUPS      X7, (R8)(BX*1)
+	VCVTPS2PD    X7, Y7
+	VCVTPD2PSY   Y8, X8
+	VMOVUPS      X8, 16(R8)(BX*1)
+	VCVTPS2PD    X8, Y8
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(SI*8), R9
+	MOVQ         out+72(FP), R11
+	LEAQ         (R11)(DI*8), R11
+	MOVQ         probes+64(FP), R12
+
+l8:
+	VMOVUPD      (R11), Y9
+	VMOVUPD      32(R11), Y10
+	VBROADCASTSD (R9), Y11
+	VFMADD231PD  Y11, Y1, Y9
+	VFMADD231PD  Y11, Y2, Y10
+	VBROADCASTSD 8(R9), Y11
+	VFMADD231PD  Y11, Y3, Y9
+	VFMADD231PD  Y11, Y4, Y10
+	VBROADCASTSD 16(R9), Y11
+	VFMADD231PD  Y11, Y5, Y9
+	VFMADD231PD  Y11, Y6, Y10
+	VBROADCASTSD 24(R9), Y11
+	VFMADD231PD  Y11, Y7, Y9
+	VFMADD231PD  Y11, Y8, Y10
+	VMOVUPD      Y9, (R11)
+	VMOVUPD      Y10, 32(R11)
+	ADDQ         CX, R11
+	ADDQ         DX, R9
+	DECQ         R12
+	JNZ          l8
+	VMOVUPD      signless<>+0(SB), Y9
+	VANDPD       (R10), Y1, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y1, Y1
+	VANDPD       32(R10), Y2, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y2, Y2
+	VANDPD       -8(R10), Y3, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y3, Y3
+	VANDPD       24(R10), Y4, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y4, Y4
+	VANDPD       -16(R10), Y5, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y5, Y5
+	VANDPD       16(R10), Y6, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y6, Y6
+	VANDPD       -24(R10), Y7, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y7, Y7
+	VANDPD       8(R10), Y8, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       Y9, Y8, Y8
+	VMOVUPD      (R11), Y9
+	VMOVUPD      32(R11), Y10
+	VADDPD       Y1, Y9, Y9
+	VADDPD       Y2, Y10, Y10
+	VADDPD       Y3, Y9, Y9
+	VADDPD       Y4, Y10, Y10
+	VADDPD       Y5, Y9, Y9
+	VADDPD       Y6, Y10, Y10
+	VADDPD       Y7, Y9, Y9
+	VADDPD       Y8, Y10, Y10
+	VMOVUPD      Y9, (R11)
+	VMOVUPD      Y10, 32(R11)
+	ADDQ         CX, R11
+	JMP          l6
+
+l5:
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD 16(R8), Y2
+	VCVTPS2PD (R8)(AX*1), Y3
+	VCVTPS2PD 16(R8)(AX*1), Y4
+	VCVTPS2PD (R8)(AX*2), Y5
+	VCVTPS2PD 16(R8)(AX*2), Y6
+	VCVTPS2PD (R8)(BX*1), Y7
+	VCVTPS2PD 16(R8)(BX*1), Y8
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
+
+l9:
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VBROADCASTSD (R9), Y11
+	VFNMADD231PD Y11, Y9, Y1
+	VFNMADD231PD Y11, Y10, Y2
+	VBROADCASTSD 8(R9), Y11
+	VFNMADD231PD Y11, Y9, Y3
+	VFNMADD231PD Y11, Y10, Y4
+	VBROADCASTSD 16(R9), Y11
+	VFNMADD231PD Y11, Y9, Y5
+	VFNMADD231PD Y11, Y10, Y6
+	VBROADCASTSD 24(R9), Y11
+	VFNMADD231PD Y11, Y9, Y7
+	VFNMADD231PD Y11, Y10, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l9
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (R8)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 16(R8)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (R8)(AX*1)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVUPS      X4, 16(R8)(AX*1)
+	VCVTPS2PD    X4, Y4
+	VCVTPD2PSY   Y5, X5
+	VMOVUPS      X5, (R8)(AX*2)
+	VCVTPS2PD    X5, Y5
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, 16(R8)(AX*2)
+	VCVTPS2PD    X6, Y6
+	VCVTPD2PSY   Y7, X7
+	VMOVUPS      X7, (R8)(BX*1)
+	VCVTPS2PD    X7, Y7
+	VCVTPD2PSY   Y8, X8
+	VMOVUPS      X8, 16(R8)(BX*1)
+	VCVTPS2PD    X8, Y8
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(SI*8), R9
+	MOVQ         out+72(FP), R10
+	LEAQ         (R10)(DI*8), R10
+	MOVQ         probes+64(FP), R11
+
+l10:
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VBROADCASTSD (R9), Y11
+	VFMADD231PD  Y11, Y1, Y9
+	VFMADD231PD  Y11, Y2, Y10
+	VBROADCASTSD 8(R9), Y11
+	VFMADD231PD  Y11, Y3, Y9
+	VFMADD231PD  Y11, Y4, Y10
+	VBROADCASTSD 16(R9), Y11
+	VFMADD231PD  Y11, Y5, Y9
+	VFMADD231PD  Y11, Y6, Y10
+	VBROADCASTSD 24(R9), Y11
+	VFMADD231PD  Y11, Y7, Y9
+	VFMADD231PD  Y11, Y8, Y10
+	VMOVUPD      Y9, (R10)
+	VMOVUPD      Y10, 32(R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l10
+	VMOVUPD      signless<>+0(SB), Y9
+	VORPD        Y1, Y0, Y0
+	VANDPD       Y9, Y1, Y1
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y9, Y2, Y2
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y9, Y3, Y3
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y9, Y4, Y4
+	VORPD        Y5, Y0, Y0
+	VANDPD       Y9, Y5, Y5
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y9, Y6, Y6
+	VORPD        Y7, Y0, Y0
+	VANDPD       Y9, Y7, Y7
+	VORPD        Y8, Y0, Y0
+	VANDPD       Y9, Y8, Y8
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VADDPD       Y1, Y9, Y9
+	VADDPD       Y2, Y10, Y10
+	VADDPD       Y3, Y9, Y9
+	VADDPD       Y4, Y10, Y10
+	VADDPD       Y5, Y9, Y9
+	VADDPD       Y6, Y10, Y10
+	VADDPD       Y7, Y9, Y9
+	VADDPD       Y8, Y10, Y10
+	VMOVUPD      Y9, (R10)
+	VMOVUPD      Y10, 32(R10)
+	ADDQ         CX, R10
+
+l6:
+	ADDQ $0x20, R8
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l12
+
+l11:
+	LEAQ      3(DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x07
+	JCC       l13
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      104(R10)(R9*8), R10
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD (R8)(AX*1), Y2
+	VCVTPS2PD (R8)(AX*2), Y3
+	VCVTPS2PD (R8)(BX*1), Y4
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R11
+	LEAQ      (R11)(DI*8), R11
+	MOVQ      rank+120(FP), R12
+
+l15:
+	VMOVUPD      (R11), Y5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l15
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (R8)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, (R8)(AX*1)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (R8)(AX*2)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVUPS      X4, (R8)(BX*1)
+	VCVTPS2PD    X4, Y4
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(SI*8), R9
+	MOVQ         out+72(FP), R11
+	LEAQ         (R11)(DI*8), R11
+	MOVQ         probes+64(FP), R12
+
+l16:
+	VMOVUPD      (R11), Y5
+	VBROADCASTSD (R9), Y6
+	VFMADD231PD  Y6, Y1, Y5
+	VBROADCASTSD 8(R9), Y6
+	VFMADD231PD  Y6, Y2, Y5
+	VBROADCASTSD 16(R9), Y6
+	VFMADD231PD  Y6, Y3, Y5
+	VBROADCASTSD 24(R9), Y6
+	VFMADD231PD  Y6, Y4, Y5
+	VMOVUPD      Y5, (R11)
+	ADDQ         CX, R11
+	ADDQ         DX, R9
+	DECQ         R12
+	JNZ          l16
+	VMOVUPD      signless<>+0(SB), Y5
+	VANDPD       (R10), Y1, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y1, Y1
+	VANDPD       -8(R10), Y2, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y2, Y2
+	VANDPD       -16(R10), Y3, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y3, Y3
+	VANDPD       -24(R10), Y4, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y4, Y4
+	VMOVUPD      (R11), Y5
+	VADDPD       Y1, Y5, Y5
+	VADDPD       Y2, Y5, Y5
+	VADDPD       Y3, Y5, Y5
+	VADDPD       Y4, Y5, Y5
+	VMOVUPD      Y5, (R11)
+	ADDQ         CX, R11
+	JMP          l14
+
+l13:
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD (R8)(AX*1), Y2
+	VCVTPS2PD (R8)(AX*2), Y3
+	VCVTPS2PD (R8)(BX*1), Y4
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
+
+l17:
+	VMOVUPD      (R10), Y5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l17
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (R8)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, (R8)(AX*1)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (R8)(AX*2)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVUPS      X4, (R8)(BX*1)
+	VCVTPS2PD    X4, Y4
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(SI*8), R9
+	MOVQ         out+72(FP), R10
+	LEAQ         (R10)(DI*8), R10
+	MOVQ         probes+64(FP), R11
+
+l18:
+	VMOVUPD      (R10), Y5
+	VBROADCASTSD (R9), Y6
+	VFMADD231PD  Y6, Y1, Y5
+	VBROADCASTSD 8(R9), Y6
+	VFMADD231PD  Y6, Y2, Y5
+	VBROADCASTSD 16(R9), Y6
+	VFMADD231PD  Y6, Y3, Y5
+	VBROADCASTSD 24(R9), Y6
+	VFMADD231PD  Y6, Y4, Y5
+	VMOVUPD      Y5, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l18
+	VMOVUPD      signless<>+0(SB), Y5
+	VORPD        Y1, Y0, Y0
+	VANDPD       Y5, Y1, Y1
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y5, Y2, Y2
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y5, Y3, Y3
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y5, Y4, Y4
+	VMOVUPD      (R10), Y5
+	VADDPD       Y1, Y5, Y5
+	VADDPD       Y2, Y5, Y5
+	VADDPD       Y3, Y5, Y5
+	VADDPD       Y4, Y5, Y5
+	VMOVUPD      Y5, (R10)
+	ADDQ         CX, R10
+
+l14:
+	ADDQ $0x10, R8
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l11
+
+l12:
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l20
+
+l19:
+	LEAQ      (DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x04
+	JCC       l21
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      128(R10)(R9*8), R10
+	VMOVSS    (R8), X1
+	VCVTPS2PD X1, Y1
+	VMOVSS    (R8)(AX*1), X2
+	VCVTPS2PD X2, Y2
+	VMOVSS    (R8)(AX*2), X3
+	VCVTPS2PD X3, Y3
+	VMOVSS    (R8)(BX*1), X4
+	VCVTPS2PD X4, Y4
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R11
+	LEAQ      (R11)(DI*8), R11
+	MOVQ      rank+120(FP), R12
+
+l23:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R11), X5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l23
+	VCVTPD2PSY   Y1, X1
+	VMOVSS       X1, (R8)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVSS       X2, (R8)(AX*1)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVSS       X3, (R8)(AX*2)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVSS       X4, (R8)(BX*1)
+	VCVTPS2PD    X4, Y4
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(SI*8), R9
+	MOVQ         out+72(FP), R11
+	LEAQ         (R11)(DI*8), R11
+	MOVQ         probes+64(FP), R12
+
+l24:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R11), X5
+	VBROADCASTSD (R9), Y6
+	VFMADD231PD  Y6, Y1, Y5
+	VBROADCASTSD 8(R9), Y6
+	VFMADD231PD  Y6, Y2, Y5
+	VBROADCASTSD 16(R9), Y6
+	VFMADD231PD  Y6, Y3, Y5
+	VBROADCASTSD 24(R9), Y6
+	VFMADD231PD  Y6, Y4, Y5
+	VMOVSD       X5, (R11)
+	ADDQ         CX, R11
+	ADDQ         DX, R9
+	DECQ         R12
+	JNZ          l24
+	VMOVUPD      signless<>+0(SB), Y5
+	VANDPD       (R10), Y1, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y1, Y1
+	VANDPD       -8(R10), Y2, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y2, Y2
+	VANDPD       -16(R10), Y3, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y3, Y3
+	VANDPD       -24(R10), Y4, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       Y5, Y4, Y4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R11), X5
+	VADDPD       Y1, Y5, Y5
+	VADDPD       Y2, Y5, Y5
+	VADDPD       Y3, Y5, Y5
+	VADDPD       Y4, Y5, Y5
+	VMOVSD       X5, (R11)
+	ADDQ         CX, R11
+	JMP          l22
+
+l21:
+	VMOVSS    (R8), X1
+	VCVTPS2PD X1, Y1
+	VMOVSS    (R8)(AX*1), X2
+	VCVTPS2PD X2, Y2
+	VMOVSS    (R8)(AX*2), X3
+	VCVTPS2PD X3, Y3
+	VMOVSS    (R8)(BX*1), X4
+	VCVTPS2PD X4, Y4
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
+
+l25:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R10), X5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l25
+	VCVTPD2PSY   Y1, X1
+	VMOVSS       X1, (R8)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVSS       X2, (R8)(AX*1)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVSS       X3, (R8)(AX*2)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVSS       X4, (R8)(BX*1)
+	VCVTPS2PD    X4, Y4
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(SI*8), R9
+	MOVQ         out+72(FP), R10
+	LEAQ         (R10)(DI*8), R10
+	MOVQ         probes+64(FP), R11
+
+l26:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R10), X5
+	VBROADCASTSD (R9), Y6
+	VFMADD231PD  Y6, Y1, Y5
+	VBROADCASTSD 8(R9), Y6
+	VFMADD231PD  Y6, Y2, Y5
+	VBROADCASTSD 16(R9), Y6
+	VFMADD231PD  Y6, Y3, Y5
+	VBROADCASTSD 24(R9), Y6
+	VFMADD231PD  Y6, Y4, Y5
+	VMOVSD       X5, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l26
+	VMOVUPD      signless<>+0(SB), Y5
+	VORPD        Y1, Y0, Y0
+	VANDPD       Y5, Y1, Y1
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y5, Y2, Y2
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y5, Y3, Y3
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y5, Y4, Y4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R10), X5
+	VADDPD       Y1, Y5, Y5
+	VADDPD       Y2, Y5, Y5
+	VADDPD       Y3, Y5, Y5
+	VADDPD       Y4, Y5, Y5
+	VMOVSD       X5, (R10)
+	ADDQ         CX, R10
+
+l22:
+	ADDQ $0x04, R8
+	ADDQ $0x01, DI
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l19
+
+l20:
+	ADDQ $0x04, SI
+	LEAQ 4(SI), DI
+	CMPQ DI, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JG   l28
+
+l27:
+	MOVQ  diagonal+32(FP), BX
+	ADDQ  SI, BX
+	MOVQ  BX, (SP)
+	MOVQ  SI, BX
+	IMULQ AX, BX
+	ADDQ  a+0(FP), BX
+	XORQ  DI, DI
+	LEAQ  8(DI), R8
+	CMPQ  R8, cols+24(FP)
+	JG    l30
+
+l29:
+	MOVQ       ahead+40(FP), R8
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+	LEAQ       7(DI), R8
+	SUBQ       (SP), R8
+	CMPQ       R8, $0x08
+	JCC        l31
+	LEAQ       notDiagonal<>+0(SB), R9
+	LEAQ       72(R9)(R8*8), R9
+	VCVTPS2PD  (BX), Y1
+	VCVTPS2PD  16(BX), Y2
+	MOVQ       x+88(FP), R8
+	LEAQ       (R8)(SI*8), R8
+	MOVQ       y+104(FP), R10
+	LEAQ       (R10)(DI*8), R10
+	MOVQ       rank+120(FP), R11
+
+l33:
+	VMOVUPD      (R10), Y3
+	VMOVUPD      32(R10), Y4
+	VBROADCASTSD (R8), Y5
+	VFNMADD231PD Y5, Y3, Y1
+	VFNMADD231PD Y5, Y4, Y2
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l33
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (BX)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 16(BX)
+	VCVTPS2PD    X2, Y2
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(SI*8), R8
+	MOVQ         out+72(FP), R10
+	LEAQ         (R10)(DI*8), R10
+	MOVQ         probes+64(FP), R11
+
+l34:
+	VMOVUPD      (R10), Y3
+	VMOVUPD      32(R10), Y4
+	VBROADCASTSD (R8), Y5
+	VFMADD231PD  Y5, Y1, Y3
+	VFMADD231PD  Y5, Y2, Y4
+	VMOVUPD      Y3, (R10)
+	VMOVUPD      Y4, 32(R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R8
+	DECQ         R11
+	JNZ          l34
+	VMOVUPD      signless<>+0(SB), Y3
+	VANDPD       (R9), Y1, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y3, Y1, Y1
+	VANDPD       32(R9), Y2, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VMOVUPD      (R10), Y3
+	VMOVUPD      32(R10), Y4
+	VADDPD       Y1, Y3, Y3
+	VADDPD       Y2, Y4, Y4
+	VMOVUPD      Y3, (R10)
+	VMOVUPD      Y4, 32(R10)
+	ADDQ         CX, R10
+	JMP          l32
+
+l31:
+	VCVTPS2PD (BX), Y1
+	VCVTPS2PD 16(BX), Y2
+	MOVQ      x+88(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      y+104(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      rank+120(FP), R10
+
+l35:
+	VMOVUPD      (R9), Y3
+	VMOVUPD      32(R9), Y4
+	VBROADCASTSD (R8), Y5
+	VFNMADD231PD Y5, Y3, Y1
+	VFNMADD231PD Y5, Y4, Y2
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R9
+	DECQ         R10
+	JNZ          l35
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (BX)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 16(BX)
+	VCVTPS2PD    X2, Y2
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(SI*8), R8
+	MOVQ         out+72(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         probes+64(FP), R10
+
+l36:
+	VMOVUPD      (R9), Y3
+	VMOVUPD      32(R9), Y4
+	VBROADCASTSD (R8), Y5
+	VFMADD231PD  Y5, Y1, Y3
+	VFMADD231PD  Y5, Y2, Y4
+	VMOVUPD      Y3, (R9)
+	VMOVUPD      Y4, 32(R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l36
+	VMOVUPD      signless<>+0(SB), Y3
+	VORPD        Y1, Y0, Y0
+	VANDPD       Y3, Y1, Y1
+	VORPD        Y2, Y0, Y0
+	VANDPD       Y3, Y2, Y2
+	VMOVUPD      (R9), Y3
+	VMOVUPD      32(R9), Y4
+	VADDPD       Y1, Y3, Y3
+	VADDPD       Y2, Y4, Y4
+	VMOVUPD      Y3, (R9)
+	VMOVUPD      Y4, 32(R9)
+	ADDQ         CX, R9
+
+l32:
+	ADDQ $0x20, BX
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l29
+
+l30:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l38
+
+l37:
+	LEAQ      3(DI), R8
+	SUBQ      (SP), R8
+	CMPQ      R8, $0x04
+	JCC       l39
+	LEAQ      notDiagonal<>+0(SB), R9
+	LEAQ      104(R9)(R8*8), R9
+	VCVTPS2PD (BX), Y1
+	MOVQ      x+88(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
+
+l41:
+	VMOVUPD      (R10), Y2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l41
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (BX)
+	VCVTPS2PD    X1, Y1
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(SI*8), R8
+	MOVQ         out+72(FP), R10
+	LEAQ         (R10)(DI*8), R10
+	MOVQ         probes+64(FP), R11
+
+l42:
+	VMOVUPD      (R10), Y2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y3, Y1, Y2
+	VMOVUPD      Y2, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R8
+	DECQ         R11
+	JNZ          l42
+	VMOVUPD      signless<>+0(SB), Y2
+	VANDPD       (R9), Y1, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y2, Y1, Y1
+	VMOVUPD      (R10), Y2
+	VADDPD       Y1, Y2, Y2
+	VMOVUPD      Y2, (R10)
+	ADDQ         CX, R10
+	JMP          l40
+
+l39:
+	VCVTPS2PD (BX), Y1
+	MOVQ      x+88(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      y+104(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      rank+120(FP), R10
+
+l43:
+	VMOVUPD      (R9), Y2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R9
+	DECQ         R10
+	JNZ          l43
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (BX)
+	VCVTPS2PD    X1, Y1
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(SI*8), R8
+	MOVQ         out+72(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         probes+64(FP), R10
+
+l44:
+	VMOVUPD      (R9), Y2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y3, Y1, Y2
+	VMOVUPD      Y2, (R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l44
+	VMOVUPD      signless<>+0(SB), Y2
+	VORPD        Y1, Y0, Y0
+	VANDPD       Y2, Y1, Y1
+	VMOVUPD      (R9), Y2
+	VADDPD       Y1, Y2, Y2
+	VMOVUPD      Y2, (R9)
+	ADDQ         CX, R9
+
+l40:
+	ADDQ $0x10, BX
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l37
+
+l38:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l46
+
+l45:
+	LEAQ      (DI), R8
+	SUBQ      (SP), R8
+	CMPQ      R8, $0x01
+	JCC       l47
+	LEAQ      notDiagonal<>+0(SB), R9
+	LEAQ      128(R9)(R8*8), R9
+	VMOVSS    (BX), X1
+	VCVTPS2PD X1, Y1
+	MOVQ      x+88(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
+
+l49:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R10), X2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l49
+	VCVTPD2PSY   Y1, X1
+	VMOVSS       X1, (BX)
+	VCVTPS2PD    X1, Y1
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(SI*8), R8
+	MOVQ         out+72(FP), R10
+	LEAQ         (R10)(DI*8), R10
+	MOVQ         probes+64(FP), R11
+
+l50:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R10), X2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y3, Y1, Y2
+	VMOVSD       X2, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R8
+	DECQ         R11
+	JNZ          l50
+	VMOVUPD      signless<>+0(SB), Y2
+	VANDPD       (R9), Y1, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       Y2, Y1, Y1
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R10), X2
+	VADDPD       Y1, Y2, Y2
+	VMOVSD       X2, (R10)
+	ADDQ         CX, R10
+	JMP          l48
+
+l47:
+	VMOVSS    (BX), X1
+	VCVTPS2PD X1, Y1
+	MOVQ      x+88(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      y+104(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      rank+120(FP), R10
+
+l51:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R9), X2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R9
+	DECQ         R10
+	JNZ          l51
+	VCVTPD2PSY   Y1, X1
+	VMOVSS       X1, (BX)
+	VCVTPS2PD    X1, Y1
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(SI*8), R8
+	MOVQ         out+72(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         probes+64(FP), R10
+
+l52:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R9), X2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y3, Y1, Y2
+	VMOVSD       X2, (R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l52
+	VMOVUPD      signless<>+0(SB), Y2
+	VORPD        Y1, Y0, Y0
+	VANDPD       Y2, Y1, Y1
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R9), X2
+	VADDPD       Y1, Y2, Y2
+	VMOVSD       X2, (R9)
+	ADDQ         CX, R9
+
+l48:
+	ADDQ $0x04, BX
+	ADDQ $0x01, DI
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l45
+
+l46:
+	ADDQ $0x01, SI
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JLE  l27
+
+l28:
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func correctColumnsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·correctColumnsSingle32(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	LEAQ   (AX)(AX*2), DX
+	XORQ   BX, BX
+	LEAQ   4(BX), SI
+	CMPQ   SI, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ         diagonal+32(FP), SI
+	ADDQ         BX, SI
+	MOVQ         SI, (SP)
+	MOVQ         BX, DI
+	IMULQ        AX, DI
+	ADDQ         a+0(FP), DI
+	XORQ         SI, SI
+	MOVQ         x+88(FP), R8
+	LEAQ         (R8)(BX*8), R8
+	VBROADCASTSD (R8), Y1
+	VBROADCASTSD 8(R8), Y2
+	VBROADCASTSD 16(R8), Y3
+	VBROADCASTSD 24(R8), Y4
+	MOVQ         y+104(FP), R8
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(BX*8), R9
+	VBROADCASTSD (R9), Y5
+	VBROADCASTSD 8(R9), Y6
+	VBROADCASTSD 16(R9), Y7
+	VBROADCASTSD 24(R9), Y8
+	MOVQ         out+72(FP), R9
+	LEAQ         (R9)(CX*1), R10
+	LEAQ         8(SI), R11
+	CMPQ         R11, cols+24(FP)
+	JG           l4
+
+l3:
+	MOVQ         ahead+40(FP), R11
+	ADDQ         DI, R11
+	PREFETCHT0   (R11)
+	PREFETCHT0   (R11)(AX*1)
+	PREFETCHT0   (R11)(AX*2)
+	PREFETCHT0   (R11)(DX*1)
+	LEAQ         7(SI), R11
+	SUBQ         (SP), R11
+	CMPQ         R11, $0x0b
+	JCC          l5
+	LEAQ         notDiagonal<>+0(SB), R12
+	LEAQ         72(R12)(R11*8), R12
+	VMOVUPD      (R8)(SI*8), Y9
+	VMOVUPD      (R9)(SI*8), Y10
+	VMOVUPD      (R10)(SI*8), Y11
+	VCVTPS2PD    (DI), Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y5, Y12, Y10
+	VANDPD       (R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    (DI)(AX*1), Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(AX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y6, Y12, Y10
+	VANDPD       -8(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    (DI)(AX*2), Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(AX*2)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y7, Y12, Y10
+	VANDPD       -16(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    (DI)(DX*1), Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y8, Y12, Y10
+	VANDPD       -24(R12), Y12, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      Y10, (R9)(SI*8)
+	VMOVUPD      Y11, (R10)(SI*8)
+	VMOVUPD      32(R8)(SI*8), Y9
+	VMOVUPD      32(R9)(SI*8), Y10
+	VMOVUPD      32(R10)(SI*8), Y11
+	VCVTPS2PD    16(DI), Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, 16(DI)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y5, Y12, Y10
+	VANDPD       32(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    16(DI)(AX*1), Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, 16(DI)(AX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y6, Y12, Y10
+	VANDPD       24(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    16(DI)(AX*2), Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, 16(DI)(AX*2)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y7, Y12, Y10
+	VANDPD       16(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    16(DI)(DX*1), Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, 16(DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y8, Y12, Y10
+	VANDPD       8(R12), Y12, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      Y10, 32(R9)(SI*8)
+	VMOVUPD      Y11, 32(R10)(SI*8)
+	JMP          l6
+
+l5:
+	VMOVUPD      (R8)(SI*8), Y9
+	VMOVUPD      (R9)(SI*8), Y10
+	VMOVUPD      (R10)(SI*8), Y11
+	VCVTPS2PD    (DI), Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y5, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    (DI)(AX*1), Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(AX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y6, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    (DI)(AX*2), Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(AX*2)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y7, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    (DI)(DX*1), Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y8, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      Y10, (R9)(SI*8)
+	VMOVUPD      Y11, (R10)(SI*8)
+	VMOVUPD      32(R8)(SI*8), Y9
+	VMOVUPD      32(R9)(SI*8), Y10
+	VMOVUPD      32(R10)(SI*8), Y11
+	VCVTPS2PD    16(DI), Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, 16(DI)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y5, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    16(DI)(AX*1), Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, 16(DI)(AX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y6, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    16(DI)(AX*2), Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, 16(DI)(AX*2)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y7, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    16(DI)(DX*1), Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, 16(DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y8, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      Y10, 32(R9)(SI*8)
+	VMOVUPD      Y11, 32(R10)(SI*8)
+
+l6:
+	ADDQ $0x20, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R11
+	CMPQ R11, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(SI), R11
+	CMPQ R11, cols+24(FP)
+	JG   l8
+
+l7:
+	LEAQ         3(SI), R11
+	SUBQ         (SP), R11
+	CMPQ         R11, $0x07
+	JCC          l9
+	LEAQ         notDiagonal<>+0(SB), R12
+	LEAQ         104(R12)(R11*8), R12
+	VMOVUPD      (R8)(SI*8), Y9
+	VMOVUPD      (R9)(SI*8), Y10
+	VMOVUPD      (R10)(SI*8), Y11
+	VCVTPS2PD    (DI), Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y5, Y12, Y10
+	VANDPD       (R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    (DI)(AX*1), Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(AX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y6, Y12, Y10
+	VANDPD       -8(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    (DI)(AX*2), Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(AX*2)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y7, Y12, Y10
+	VANDPD       -16(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    (DI)(DX*1), Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y8, Y12, Y10
+	VANDPD       -24(R12), Y12, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      Y10, (R9)(SI*8)
+	VMOVUPD      Y11, (R10)(SI*8)
+	JMP          l10
+
+l9:
+	VMOVUPD      (R8)(SI*8), Y9
+	VMOVUPD      (R9)(SI*8), Y10
+	VMOVUPD      (R10)(SI*8), Y11
+	VCVTPS2PD    (DI), Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y5, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    (DI)(AX*1), Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(AX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y6, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    (DI)(AX*2), Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(AX*2)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y7, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VCVTPS2PD    (DI)(DX*1), Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y8, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVUPD      Y10, (R9)(SI*8)
+	VMOVUPD      Y11, (R10)(SI*8)
+
+l10:
+	ADDQ $0x10, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R11
+	CMPQ R11, cols+24(FP)
+	JLE  l7
+
+l8:
+	LEAQ 1(SI), R11
+	CMPQ R11, cols+24(FP)
+	JG   l12
+
+l11:
+	LEAQ         (SI), R11
+	SUBQ         (SP), R11
+	CMPQ         R11, $0x04
+	JCC          l13
+	LEAQ         notDiagonal<>+0(SB), R12
+	LEAQ         128(R12)(R11*8), R12
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (R8)(SI*8), X9
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (R9)(SI*8), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (R10)(SI*8), X11
+	VMOVSS       (DI), X12
+	VCVTPS2PD    X12, Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVSS       X12, (DI)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y5, Y12, Y10
+	VANDPD       (R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVSS       (DI)(AX*1), X12
+	VCVTPS2PD    X12, Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVSS       X12, (DI)(AX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y6, Y12, Y10
+	VANDPD       -8(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVSS       (DI)(AX*2), X12
+	VCVTPS2PD    X12, Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVSS       X12, (DI)(AX*2)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y7, Y12, Y10
+	VANDPD       -16(R12), Y12, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVSS       (DI)(DX*1), X12
+	VCVTPS2PD    X12, Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVSS       X12, (DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y8, Y12, Y10
+	VANDPD       -24(R12), Y12, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVSD       X10, (R9)(SI*8)
+	VMOVSD       X11, (R10)(SI*8)
+	JMP          l14
+
+l13:
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (R8)(SI*8), X9
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (R9)(SI*8), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (R10)(SI*8), X11
+	VMOVSS       (DI), X12
+	VCVTPS2PD    X12, Y12
+	VFNMADD231PD Y1, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVSS       X12, (DI)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y5, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVSS       (DI)(AX*1), X12
+	VCVTPS2PD    X12, Y12
+	VFNMADD231PD Y2, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVSS       X12, (DI)(AX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y6, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVSS       (DI)(AX*2), X12
+	VCVTPS2PD    X12, Y12
+	VFNMADD231PD Y3, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVSS       X12, (DI)(AX*2)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y7, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVSS       (DI)(DX*1), X12
+	VCVTPS2PD    X12, Y12
+	VFNMADD231PD Y4, Y9, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVSS       X12, (DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VFMADD231PD  Y8, Y12, Y10
+	VORPD        Y12, Y0, Y0
+	VANDPD       signless<>+0(SB), Y12, Y12
+	VADDPD       Y12, Y11, Y11
+	VMOVSD       X10, (R9)(SI*8)
+	VMOVSD       X11, (R10)(SI*8)
+
+l14:
+	ADDQ $0x04, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R11
+	CMPQ R11, cols+24(FP)
+	JLE  l11
+
+l12:
+	ADDQ $0x04, BX
+	LEAQ 4(BX), SI
+	CMPQ SI, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l16
+
+l15:
+	MOVQ         diagonal+32(FP), DX
+	ADDQ         BX, DX
+	MOVQ         DX, (SP)
+	MOVQ         BX, DX
+	IMULQ        AX, DX
+	ADDQ         a+0(FP), DX
+	XORQ         SI, SI
+	MOVQ         x+88(FP), DI
+	LEAQ         (DI)(BX*8), DI
+	VBROADCASTSD (DI), Y1
+	MOVQ         y+104(FP), DI
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(BX*8), R8
+	VBROADCASTSD (R8), Y2
+	MOVQ         out+72(FP), R8
+	LEAQ         (R8)(CX*1), R9
+	LEAQ         8(SI), R10
+	CMPQ         R10, cols+24(FP)
+	JG           l18
+
+l17:
+	MOVQ         ahead+40(FP), R10
+	ADDQ         DX, R10
+	PREFETCHT0   (R10)
+	LEAQ         7(SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x08
+	JCC          l19
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         72(R11)(R10*8), R11
+	VMOVUPD      (DI)(SI*8), Y3
+	VMOVUPD      (R8)(SI*8), Y4
+	VMOVUPD      (R9)(SI*8), Y5
+	VCVTPS2PD    (DX), Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, (DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y2, Y6, Y4
+	VANDPD       (R11), Y6, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVUPD      Y4, (R8)(SI*8)
+	VMOVUPD      Y5, (R9)(SI*8)
+	VMOVUPD      32(DI)(SI*8), Y3
+	VMOVUPD      32(R8)(SI*8), Y4
+	VMOVUPD      32(R9)(SI*8), Y5
+	VCVTPS2PD    16(DX), Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, 16(DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y2, Y6, Y4
+	VANDPD       32(R11), Y6, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVUPD      Y4, 32(R8)(SI*8)
+	VMOVUPD      Y5, 32(R9)(SI*8)
+	JMP          l20
+
+l19:
+	VMOVUPD      (DI)(SI*8), Y3
+	VMOVUPD      (R8)(SI*8), Y4
+	VMOVUPD      (R9)(SI*8), Y5
+	VCVTPS2PD    (DX), Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, (DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y2, Y6, Y4
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVUPD      Y4, (R8)(SI*8)
+	VMOVUPD      Y5, (R9)(SI*8)
+	VMOVUPD      32(DI)(SI*8), Y3
+	VMOVUPD      32(R8)(SI*8), Y4
+	VMOVUPD      32(R9)(SI*8), Y5
+	VCVTPS2PD    16(DX), Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, 16(DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y2, Y6, Y4
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVUPD      Y4, 32(R8)(SI*8)
+	VMOVUPD      Y5, 32(R9)(SI*8)
+
+l20:
+	ADDQ $0x20, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l17
+
+l18:
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l22
+
+l21:
+	LEAQ         3(SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x04
+	JCC          l23
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         104(R11)(R10*8), R11
+	VMOVUPD      (DI)(SI*8), Y3
+	VMOVUPD      (R8)(SI*8), Y4
+	VMOVUPD      (R9)(SI*8), Y5
+	VCVTPS2PD    (DX), Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, (DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y2, Y6, Y4
+	VANDPD       (R11), Y6, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVUPD      Y4, (R8)(SI*8)
+	VMOVUPD      Y5, (R9)(SI*8)
+	JMP          l24
+
+l23:
+	VMOVUPD      (DI)(SI*8), Y3
+	VMOVUPD      (R8)(SI*8), Y4
+	VMOVUPD      (R9)(SI*8), Y5
+	VCVTPS2PD    (DX), Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, (DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y2, Y6, Y4
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVUPD      Y4, (R8)(SI*8)
+	VMOVUPD      Y5, (R9)(SI*8)
+
+l24:
+	ADDQ $0x10, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l21
+
+l22:
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l26
+
+l25:
+	LEAQ         (SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x01
+	JCC          l27
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         128(R11)(R10*8), R11
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (DI)(SI*8), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (R8)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R9)(SI*8), X5
+	VMOVSS       (DX), X6
+	VCVTPS2PD    X6, Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVSS       X6, (DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y2, Y6, Y4
+	VANDPD       (R11), Y6, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVSD       X4, (R8)(SI*8)
+	VMOVSD       X5, (R9)(SI*8)
+	JMP          l28
+
+l27:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (DI)(SI*8), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (R8)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R9)(SI*8), X5
+	VMOVSS       (DX), X6
+	VCVTPS2PD    X6, Y6
+	VFNMADD231PD Y1, Y3, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVSS       X6, (DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y2, Y6, Y4
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VMOVSD       X4, (R8)(SI*8)
+	VMOVSD       X5, (R9)(SI*8)
+
+l28:
+	ADDQ $0x04, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l25
+
+l26:
+	ADDQ $0x01, BX
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JLE  l15
+
+l16:
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func correctRows64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·correctRows64(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	MOVQ   wStride+56(FP), DX
+	LEAQ   (AX)(AX*2), BX
+	XORQ   SI, SI
+	LEAQ   4(SI), DI
+	CMPQ   DI, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ  diagonal+32(FP), DI
+	ADDQ  SI, DI
+	MOVQ  DI, (SP)
+	MOVQ  SI, R8
+	IMULQ AX, R8
+	ADDQ  a+0(FP), R8
+	XORQ  DI, DI
+	LEAQ  16(DI), R9
+	CMPQ  R9, cols+24(FP)
+	JG    l4
+
+l3:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 64(R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 64(R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	PREFETCHT0 64(R9)(BX*1)
+	LEAQ       15(DI), R9
+	SUBQ       (SP), R9
+	CMPQ       R9, $0x11
+	JCC        l5
+	LEAQ       notDiagonal<>+0(SB), R10
+	LEAQ       8(R10)(R9*8), R10
+	VMOVUPD    (R8), Y1
+	VMOVUPD    32(R8), Y2
+	VMOVUPD    64(R8), Y3
+	VMOVUPD    96(R8), Y4
+	VMOVUPD    (R8)(AX*1), Y5
+	VMOVUPD    32(R8)(AX*1), Y6
+	VMOVUPD    64(R8)(AX*1), Y7
+	VMOVUPD    96(R8)(AX*1), Y8
+	MOVQ       x+88(FP), R9
+	LEAQ       (R9)(SI*8), R9
+	MOVQ       y+104(FP), R11
+	LEAQ       (R11)(DI*8), R11
+	MOVQ       rank+120(FP), R12
+
+l7:
+	VMOVUPD      (R11), Y9
+	VMOVUPD      32(R11), Y10
+	VMOVUPD      64(R11), Y11
+	VMOVUPD      96(R11), Y12
+	VBROADCASTSD (R9), Y13
+	VFNMADD231PD Y13, Y9, Y1
+	VFNMADD231PD Y13, Y10, Y2
+	VFNMADD231PD Y13, Y11, Y3
+	VFNMADD231PD Y13, Y12, Y4
+	VBROADCASTSD 8(R9), Y13
+	VFNMADD231PD Y13, Y9, Y5
+	VFNMADD231PD Y13, Y10, Y6
+	VFNMADD231PD Y13, Y11, Y7
+	VFNMADD231PD Y13, Y12, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l7
+	VMOVUPD      Y1, (R8)
+	VMOVUPD      Y2, 32(R8)
+	VMOVUPD      Y3, 64(R8)
+	VMOVUPD      Y4, 96(R8)
+	VMOVUPD      Y5, (R8)(AX*1)
+	VMOVUPD      Y6, 32(R8)(AX*1)
+	VMOVUPD      Y7, 64(R8)(AX*1)
+	VMOVUPD      Y8, 96(R8)(AX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R11
+	MOVQ         probes+64(FP), R12
+
+l8:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     64(R9), Y11
+	VMOVUPD     96(R9), Y12
+	VMOVUPD     (R11), Y13
+	VFMADD231PD Y9, Y1, Y13
+	VFMADD231PD Y10, Y2, Y13
+	VFMADD231PD Y11, Y3, Y13
+	VFMADD231PD Y12, Y4, Y13
+	VMOVUPD     Y13, (R11)
+	VMOVUPD     32(R11), Y13
+	VFMADD231PD Y9, Y5, Y13
+	VFMADD231PD Y10, Y6, Y13
+	VFMADD231PD Y11, Y7, Y13
+	VFMADD231PD Y12, Y8, Y13
+	VMOVUPD     Y13, 32(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l8
+	VMOVUPD     signless<>+0(SB), Y9
+	VANDPD      (R10), Y1, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y1, Y1
+	VANDPD      32(R10), Y2, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y2, Y2
+	VANDPD      64(R10), Y3, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y3, Y3
+	VANDPD      96(R10), Y4, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y4, Y4
+	VANDPD      -8(R10), Y5, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y5, Y5
+	VANDPD      24(R10), Y6, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y6, Y6
+	VANDPD      56(R10), Y7, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y7, Y7
+	VANDPD      88(R10), Y8, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y8, Y8
+	VMOVUPD     (R11), Y9
+	VADDPD      Y1, Y9, Y9
+	VADDPD      Y2, Y9, Y9
+	VADDPD      Y3, Y9, Y9
+	VADDPD      Y4, Y9, Y9
+	VMOVUPD     Y9, (R11)
+	VMOVUPD     32(R11), Y1
+	VADDPD      Y5, Y1, Y1
+	VADDPD      Y6, Y1, Y1
+	VADDPD      Y7, Y1, Y1
+	VADDPD      Y8, Y1, Y1
+	VMOVUPD     Y1, 32(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l6
+
+l5:
+	VMOVUPD (R8), Y1
+	VMOVUPD 32(R8), Y2
+	VMOVUPD 64(R8), Y3
+	VMOVUPD 96(R8), Y4
+	VMOVUPD (R8)(AX*1), Y5
+	VMOVUPD 32(R8)(AX*1), Y6
+	VMOVUPD 64(R8)(AX*1), Y7
+	VMOVUPD 96(R8)(AX*1), Y8
+	MOVQ    x+88(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    y+104(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    rank+120(FP), R11
+
+l9:
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VMOVUPD      64(R10), Y11
+	VMOVUPD      96(R10), Y12
+	VBROADCASTSD (R9), Y13
+	VFNMADD231PD Y13, Y9, Y1
+	VFNMADD231PD Y13, Y10, Y2
+	VFNMADD231PD Y13, Y11, Y3
+	VFNMADD231PD Y13, Y12, Y4
+	VBROADCASTSD 8(R9), Y13
+	VFNMADD231PD Y13, Y9, Y5
+	VFNMADD231PD Y13, Y10, Y6
+	VFNMADD231PD Y13, Y11, Y7
+	VFNMADD231PD Y13, Y12, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l9
+	VMOVUPD      Y1, (R8)
+	VMOVUPD      Y2, 32(R8)
+	VMOVUPD      Y3, 64(R8)
+	VMOVUPD      Y4, 96(R8)
+	VMOVUPD      Y5, (R8)(AX*1)
+	VMOVUPD      Y6, 32(R8)(AX*1)
+	VMOVUPD      Y7, 64(R8)(AX*1)
+	VMOVUPD      Y8, 96(R8)(AX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l10:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     64(R9), Y11
+	VMOVUPD     96(R9), Y12
+	VMOVUPD     (R10), Y13
+	VFMADD231PD Y9, Y1, Y13
+	VFMADD231PD Y10, Y2, Y13
+	VFMADD231PD Y11, Y3, Y13
+	VFMADD231PD Y12, Y4, Y13
+	VMOVUPD     Y13, (R10)
+	VMOVUPD     32(R10), Y13
+	VFMADD231PD Y9, Y5, Y13
+	VFMADD231PD Y10, Y6, Y13
+	VFMADD231PD Y11, Y7, Y13
+	VFMADD231PD Y12, Y8, Y13
+	VMOVUPD     Y13, 32(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l10
+	VMOVUPD     signless<>+0(SB), Y9
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y9, Y1, Y1
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y9, Y2, Y2
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y9, Y3, Y3
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y9, Y4, Y4
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y9, Y5, Y5
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y9, Y6, Y6
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y9, Y7, Y7
+	VORPD       Y8, Y0, Y0
+	VANDPD      Y9, Y8, Y8
+	VMOVUPD     (R10), Y9
+	VADDPD      Y1, Y9, Y9
+	VADDPD      Y2, Y9, Y9
+	VADDPD      Y3, Y9, Y9
+	VADDPD      Y4, Y9, Y9
+	VMOVUPD     Y9, (R10)
+	VMOVUPD     32(R10), Y1
+	VADDPD      Y5, Y1, Y1
+	VADDPD      Y6, Y1, Y1
+	VADDPD      Y7, Y1, Y1
+	VADDPD      Y8, Y1, Y1
+	VMOVUPD     Y1, 32(R10)
+	ADDQ        $0x00000080, R10
+
+l6:
+	LEAQ    13(DI), R9
+	SUBQ    (SP), R9
+	CMPQ    R9, $0x11
+	JCC     l11
+	LEAQ    notDiagonal<>+0(SB), R10
+	LEAQ    8(R10)(R9*8), R10
+	VMOVUPD (R8)(AX*2), Y1
+	VMOVUPD 32(R8)(AX*2), Y2
+	VMOVUPD 64(R8)(AX*2), Y3
+	VMOVUPD 96(R8)(AX*2), Y4
+	VMOVUPD (R8)(BX*1), Y5
+	VMOVUPD 32(R8)(BX*1), Y6
+	VMOVUPD 64(R8)(BX*1), Y7
+	VMOVUPD 96(R8)(BX*1), Y8
+	MOVQ    x+88(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    y+104(FP), R11
+	LEAQ    (R11)(DI*8), R11
+	MOVQ    rank+120(FP), R12
+
+l13:
+	VMOVUPD      (R11), Y9
+	VMOVUPD      32(R11), Y10
+	VMOVUPD      64(R11), Y11
+	VMOVUPD      96(R11), Y12
+	VBROADCASTSD 16(R9), Y13
+	VFNMADD231PD Y13, Y9, Y1
+	VFNMADD231PD Y13, Y10, Y2
+	VFNMADD231PD Y13, Y11, Y3
+	VFNMADD231PD Y13, Y12, Y4
+	VBROADCASTSD 24(R9), Y13
+	VFNMADD231PD Y13, Y9, Y5
+	VFNMADD231PD Y13, Y10, Y6
+	VFNMADD231PD Y13, Y11, Y7
+	VFNMADD231PD Y13, Y12, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l13
+	VMOVUPD      Y1, (R8)(AX*2)
+	VMOVUPD      Y2, 32(R8)(AX*2)
+	VMOVUPD      Y3, 64(R8)(AX*2)
+	VMOVUPD      Y4, 96(R8)(AX*2)
+	VMOVUPD      Y5, (R8)(BX*1)
+	VMOVUPD      Y6, 32(R8)(BX*1)
+	VMOVUPD      Y7, 64(R8)(BX*1)
+	VMOVUPD      Y8, 96(R8)(BX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R11
+	MOVQ         probes+64(FP), R12
+
+l14:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     64(R9), Y11
+	VMOVUPD     96(R9), Y12
+	VMOVUPD     64(R11), Y13
+	VFMADD231PD Y9, Y1, Y13
+	VFMADD231PD Y10, Y2, Y13
+	VFMADD231PD Y11, Y3, Y13
+	VFMADD231PD Y12, Y4, Y13
+	VMOVUPD     Y13, 64(R11)
+	VMOVUPD     96(R11), Y13
+	VFMADD231PD Y9, Y5, Y13
+	VFMADD231PD Y10, Y6, Y13
+	VFMADD231PD Y11, Y7, Y13
+	VFMADD231PD Y12, Y8, Y13
+	VMOVUPD     Y13, 96(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l14
+	VMOVUPD     signless<>+0(SB), Y9
+	VANDPD      (R10), Y1, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y1, Y1
+	VANDPD      32(R10), Y2, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y2, Y2
+	VANDPD      64(R10), Y3, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y3, Y3
+	VANDPD      96(R10), Y4, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y4, Y4
+	VANDPD      -8(R10), Y5, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y5, Y5
+	VANDPD      24(R10), Y6, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y6, Y6
+	VANDPD      56(R10), Y7, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y7, Y7
+	VANDPD      88(R10), Y8, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y8, Y8
+	VMOVUPD     64(R11), Y9
+	VADDPD      Y1, Y9, Y9
+	VADDPD      Y2, Y9, Y9
+	VADDPD      Y3, Y9, Y9
+	VADDPD      Y4, Y9, Y9
+	VMOVUPD     Y9, 64(R11)
+	VMOVUPD     96(R11), Y1
+	VADDPD      Y5, Y1, Y1
+	VADDPD      Y6, Y1, Y1
+	VADDPD      Y7, Y1, Y1
+	VADDPD      Y8, Y1, Y1
+	VMOVUPD     Y1, 96(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l12
+
+l11:
+	VMOVUPD (R8)(AX*2), Y1
+	VMOVUPD 32(R8)(AX*2), Y2
+	VMOVUPD 64(R8)(AX*2), Y3
+	VMOVUPD 96(R8)(AX*2), Y4
+	VMOVUPD (R8)(BX*1), Y5
+	VMOVUPD 32(R8)(BX*1), Y6
+	VMOVUPD 64(R8)(BX*1), Y7
+	VMOVUPD 96(R8)(BX*1), Y8
+	MOVQ    x+88(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    y+104(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    rank+120(FP), R11
+
+l15:
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VMOVUPD      64(R10), Y11
+	VMOVUPD      96(R10), Y12
+	VBROADCASTSD 16(R9), Y13
+	VFNMADD231PD Y13, Y9, Y1
+	VFNMADD231PD Y13, Y10, Y2
+	VFNMADD231PD Y13, Y11, Y3
+	VFNMADD231PD Y13, Y12, Y4
+	VBROADCASTSD 24(R9), Y13
+	VFNMADD231PD Y13, Y9, Y5
+	VFNMADD231PD Y13, Y10, Y6
+	VFNMADD231PD Y13, Y11, Y7
+	VFNMADD231PD Y13, Y12, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
 	DECQ         R11
 	JNZ          l15
-	VCVTPD2PSY   Y2, X2
-	VMOVUPS      X2, (SI)
-	VCVTPS2PD    X2, Y2
-	VCVTPD2PSY   Y3, X3
-	VMOVUPS      X3, 16(SI)
-	VCVTPS2PD    X3, Y3
-	MOVQ         w+32(FP), R9
+	VMOVUPD      Y1, (R8)(AX*2)
+	VMOVUPD      Y2, 32(R8)(AX*2)
+	VMOVUPD      Y3, 64(R8)(AX*2)
+	VMOVUPD      Y4, 96(R8)(AX*2)
+	VMOVUPD      Y5, (R8)(BX*1)
+	VMOVUPD      Y6, 32(R8)(BX*1)
+	VMOVUPD      Y7, 64(R8)(BX*1)
+	VMOVUPD      Y8, 96(R8)(BX*1)
+	MOVQ         w+48(FP), R9
 	LEAQ         (R9)(DI*8), R9
-	MOVQ         out+56(FP), R10
-	LEAQ         (R10)(R8*8), R10
-	MOVQ         probes+48(FP), R11
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
 
 l16:
-	VMOVUPD      (R10), Y5
-	VMOVUPD      32(R10), Y6
-	VBROADCASTSD (R9), Y4
-	VFMADD231PD  Y4, Y2, Y5
-	VFMADD231PD  Y4, Y3, Y6
-	VMOVUPD      Y5, (R10)
-	VMOVUPD      Y6, 32(R10)
-	ADDQ         DX, R10
-	ADDQ         CX, R9
-	DECQ         R11
-	JNZ          l16
-	VANDPD       Y0, Y2, Y2
-	VANDPD       Y0, Y3, Y3
-	VMOVUPD      (R10), Y4
-	VMOVUPD      32(R10), Y5
-	VADDPD       Y2, Y4, Y4
-	VADDPD       Y3, Y5, Y5
-	VMOVUPD      Y4, (R10)
-	VMOVUPD      Y5, 32(R10)
-	ADDQ         DX, R10
-	ADDQ         $0x20, SI
-	ADDQ         $0x08, R8
-
-l14:
-	LEAQ 8(R8), R9
-	CMPQ R9, BX
-	JLE  l13
-	JMP  l18
-
-l17:
-	VCVTPS2PD (SI), Y2
-	MOVQ      x+72(FP), R9
-	LEAQ      (R9)(DI*8), R9
-	MOVQ      y+88(FP), R10
-	LEAQ      (R10)(R8*8), R10
-	MOVQ      rank+104(FP), R11
-
-l19:
-	VMOVUPD      (R10), Y3
-	VBROADCASTSD (R9), Y4
-	VFNMADD231PD Y4, Y3, Y2
-	ADDQ         xStride+80(FP), R9
-	ADDQ         yStride+96(FP), R10
-	DECQ         R11
-	JNZ          l19
-	VCVTPD2PSY   Y2, X2
-	VMOVUPS      X2, (SI)
-	VCVTPS2PD    X2, Y2
-	MOVQ         w+32(FP), R9
-	LEAQ         (R9)(DI*8), R9
-	MOVQ         out+56(FP), R10
-	LEAQ         (R10)(R8*8), R10
-	MOVQ         probes+48(FP), R11
-
-l20:
-	VMOVUPD      (R10), Y4
-	VBROADCASTSD (R9), Y3
-	VFMADD231PD  Y3, Y2, Y4
-	VMOVUPD      Y4, (R10)
-	ADDQ         DX, R10
-	ADDQ         CX, R9
-	DECQ         R11
-	JNZ          l20
-	VANDPD       Y0, Y2, Y2
-	VMOVUPD      (R10), Y3
-	VADDPD       Y2, Y3, Y3
-	VMOVUPD      Y3, (R10)
-	ADDQ         DX, R10
-	ADDQ         $0x10, SI
-	ADDQ         $0x04, R8
-
-l18:
-	LEAQ 4(R8), R9
-	CMPQ R9, BX
-	JLE  l17
-	ADDQ $0x01, DI
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     64(R9), Y11
+	VMOVUPD     96(R9), Y12
+	VMOVUPD     64(R10), Y13
+	VFMADD231PD Y9, Y1, Y13
+	VFMADD231PD Y10, Y2, Y13
+	VFMADD231PD Y11, Y3, Y13
+	VFMADD231PD Y12, Y4, Y13
+	VMOVUPD     Y13, 64(R10)
+	VMOVUPD     96(R10), Y13
+	VFMADD231PD Y9, Y5, Y13
+	VFMADD231PD Y10, Y6, Y13
+	VFMADD231PD Y11, Y7, Y13
+	VFMADD231PD Y12, Y8, Y13
+	VMOVUPD     Y13, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l16
+	VMOVUPD     signless<>+0(SB), Y9
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y9, Y1, Y1
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y9, Y2, Y2
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y9, Y3, Y3
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y9, Y4, Y4
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y9, Y5, Y5
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y9, Y6, Y6
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y9, Y7, Y7
+	VORPD       Y8, Y0, Y0
+	VANDPD      Y9, Y8, Y8
+	VMOVUPD     64(R10), Y9
+	VADDPD      Y1, Y9, Y9
+	VADDPD      Y2, Y9, Y9
+	VADDPD      Y3, Y9, Y9
+	VADDPD      Y4, Y9, Y9
+	VMOVUPD     Y9, 64(R10)
+	VMOVUPD     96(R10), Y1
+	VADDPD      Y5, Y1, Y1
+	VADDPD      Y6, Y1, Y1
+	VADDPD      Y7, Y1, Y1
+	VADDPD      Y8, Y1, Y1
+	VMOVUPD     Y1, 96(R10)
+	ADDQ        $0x00000080, R10
 
 l12:
-	LEAQ         1(DI), SI
-	CMPQ         SI, rows+16(FP)
-	JLE          l11
-	VEXTRACTF128 $0x01, Y1, X0
-	VMINPD       X0, X1, X1
-	VUNPCKHPD    X1, X1, X0
-	VMINSD       X0, X1, X1
-	VZEROUPPER
-	MOVSD        X1, ret+120(FP)
-	RET
-
-// func correctRows64(a *float64, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·correctRows64(SB), NOSPLIT, $0-128
-	MOVQ         $0x7fffffffffffffff, AX
-	VMOVQ        AX, X0
-	VBROADCASTSD X0, Y0
-	MOVQ         $0x7ff0000000000000, AX
-	VMOVQ        AX, X1
-	VBROADCASTSD X1, Y1
-	MOVQ         stride+8(FP), AX
-	MOVQ         wStride+40(FP), CX
-	MOVQ         outStride+64(FP), DX
-	MOVQ         cols+24(FP), BX
-	LEAQ         (AX)(AX*2), SI
-	XORQ         DI, DI
-	JMP          l2
-
-l1:
-	MOVQ  DI, R9
-	IMULQ AX, R9
-	ADDQ  a+0(FP), R9
-	XORQ  R8, R8
-	JMP   l4
-
-l3:
-	VMOVUPD (R9), Y2
-	VMOVUPD 32(R9), Y3
-	VMOVUPD (R9)(AX*1), Y4
-	VMOVUPD 32(R9)(AX*1), Y5
-	VMOVUPD (R9)(AX*2), Y6
-	VMOVUPD 32(R9)(AX*2), Y7
-	VMOVUPD (R9)(SI*1), Y8
-	VMOVUPD 32(R9)(SI*1), Y9
-	MOVQ    x+72(FP), R10
-	LEAQ    (R10)(DI*8), R10
-	MOVQ    y+88(FP), R11
-	LEAQ    (R11)(R8*8), R11
-	MOVQ    rank+104(FP), R12
-
-l5:
-	VMOVUPD      (R11), Y10
-	VMOVUPD      32(R11), Y11
-	VBROADCASTSD (R10), Y12
-	VFNMADD231PD Y12, Y10, Y2
-	VFNMADD231PD Y12, Y11, Y3
-	VBROADCASTSD 8(R10), Y12
-	VFNMADD231PD Y12, Y10, Y4
-	VFNMADD231PD Y12, Y11, Y5
-	VBROADCASTSD 16(R10), Y12
-	VFNMADD231PD Y12, Y10, Y6
-	VFNMADD231PD Y12, Y11, Y7
-	VBROADCASTSD 24(R10), Y12
-	VFNMADD231PD Y12, Y10, Y8
-	VFNMADD231PD Y12, Y11, Y9
-	ADDQ         xStride+80(FP), R10
-	ADDQ         yStride+96(FP), R11
-	DECQ         R12
-	JNZ          l5
-	VMOVUPD      Y2, (R9)
-	VMOVUPD      Y3, 32(R9)
-	VMOVUPD      Y4, (R9)(AX*1)
-	VMOVUPD      Y5, 32(R9)(AX*1)
-	VMOVUPD      Y6, (R9)(AX*2)
-	VMOVUPD      Y7, 32(R9)(AX*2)
-	VMOVUPD      Y8, (R9)(SI*1)
-	VMOVUPD      Y9, 32(R9)(SI*1)
-	MOVQ         w+32(FP), R10
-	LEAQ         (R10)(R8*8), R10
-	MOVQ         lanes+112(FP), R11
-	MOVQ         probes+48(FP), R12
-
-l6:
-	VMOVUPD     (R10), Y10
-	VMOVUPD     32(R10), Y11
-	VMOVUPD     (R11), Y12
-	VFMADD231PD Y10, Y2, Y12
-	VFMADD231PD Y11, Y3, Y12
-	VMOVUPD     Y12, (R11)
-	VMOVUPD     32(R11), Y12
-	VFMADD231PD Y10, Y4, Y12
-	VFMADD231PD Y11, Y5, Y12
-	VMOVUPD     Y12, 32(R11)
-	VMOVUPD     64(R11), Y12
-	VFMADD231PD Y10, Y6, Y12
-	VFMADD231PD Y11, Y7, Y12
-	VMOVUPD     Y12, 64(R11)
-	VMOVUPD     96(R11), Y12
-	VFMADD231PD Y10, Y8, Y12
-	VFMADD231PD Y11, Y9, Y12
-	VMOVUPD     Y12, 96(R11)
-	ADDQ        $0x00000080, R11
-	ADDQ        CX, R10
-	DECQ        R12
-	JNZ         l6
-	VANDPD      Y0, Y2, Y2
-	VANDPD      Y0, Y3, Y3
-	VANDPD      Y0, Y4, Y4
-	VANDPD      Y0, Y5, Y5
-	VANDPD      Y0, Y6, Y6
-	VANDPD      Y0, Y7, Y7
-	VANDPD      Y0, Y8, Y8
-	VANDPD      Y0, Y9, Y9
-	VMOVUPD     (R11), Y10
-	VADDPD      Y2, Y10, Y10
-	VADDPD      Y3, Y10, Y10
-	VMOVUPD     Y10, (R11)
-	VMOVUPD     32(R11), Y2
-	VADDPD      Y4, Y2, Y2
-	VADDPD      Y5, Y2, Y2
-	VMOVUPD     Y2, 32(R11)
-	VMOVUPD     64(R11), Y2
-	VADDPD      Y6, Y2, Y2
-	VADDPD      Y7, Y2, Y2
-	VMOVUPD     Y2, 64(R11)
-	VMOVUPD     96(R11), Y2
-	VADDPD      Y8, Y2, Y2
-	VADDPD      Y9, Y2, Y2
-	VMOVUPD     Y2, 96(R11)
-	ADDQ        $0x00000080, R11
-	ADDQ        $0x40, R9
-	ADDQ        $0x08, R8
+	ADDQ $0x00000080, R8
+	ADDQ $0x10, DI
+	LEAQ 16(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
 
 l4:
-	LEAQ 8(R8), R10
-	CMPQ R10, BX
-	JLE  l3
-	JMP  l8
-
-l7:
-	VMOVUPD (R9), Y2
-	VMOVUPD (R9)(AX*1), Y3
-	VMOVUPD (R9)(AX*2), Y4
-	VMOVUPD (R9)(SI*1), Y5
-	MOVQ    x+72(FP), R10
-	LEAQ    (R10)(DI*8), R10
-	MOVQ    y+88(FP), R11
-	LEAQ    (R11)(R8*8), R11
-	MOVQ    rank+104(FP), R12
-
-l9:
-	VMOVUPD      (R11), Y6
-	VBROADCASTSD (R10), Y7
-	VFNMADD231PD Y7, Y6, Y2
-	VBROADCASTSD 8(R10), Y7
-	VFNMADD231PD Y7, Y6, Y3
-	VBROADCASTSD 16(R10), Y7
-	VFNMADD231PD Y7, Y6, Y4
-	VBROADCASTSD 24(R10), Y7
-	VFNMADD231PD Y7, Y6, Y5
-	ADDQ         xStride+80(FP), R10
-	ADDQ         yStride+96(FP), R11
-	DECQ         R12
-	JNZ          l9
-	VMOVUPD      Y2, (R9)
-	VMOVUPD      Y3, (R9)(AX*1)
-	VMOVUPD      Y4, (R9)(AX*2)
-	VMOVUPD      Y5, (R9)(SI*1)
-	MOVQ         w+32(FP), R10
-	LEAQ         (R10)(R8*8), R10
-	MOVQ         lanes+112(FP), R11
-	MOVQ         probes+48(FP), R12
-
-l10:
-	VMOVUPD     (R10), Y6
-	VMOVUPD     (R11), Y7
-	VFMADD231PD Y6, Y2, Y7
-	VMOVUPD     Y7, (R11)
-	VMOVUPD     32(R11), Y7
-	VFMADD231PD Y6, Y3, Y7
-	VMOVUPD     Y7, 32(R11)
-	VMOVUPD     64(R11), Y7
-	VFMADD231PD Y6, Y4, Y7
-	VMOVUPD     Y7, 64(R11)
-	VMOVUPD     96(R11), Y7
-	VFMADD231PD Y6, Y5, Y7
-	VMOVUPD     Y7, 96(R11)
-	ADDQ        $0x00000080, R11
-	ADDQ        CX, R10
-	DECQ        R12
-	JNZ         l10
-	VANDPD      Y0, Y2, Y2
-	VANDPD      Y0, Y3, Y3
-	VANDPD      Y0, Y4, Y4
-	VANDPD      Y0, Y5, Y5
-	VMOVUPD     (R11), Y6
-	VADDPD      Y2, Y6, Y6
-	VMOVUPD     Y6, (R11)
-	VMOVUPD     32(R11), Y2
-	VADDPD      Y3, Y2, Y2
-	VMOVUPD     Y2, 32(R11)
-	VMOVUPD     64(R11), Y2
-	VADDPD      Y4, Y2, Y2
-	VMOVUPD     Y2, 64(R11)
-	VMOVUPD     96(R11), Y2
-	VADDPD      Y5, Y2, Y2
-	VMOVUPD     Y2, 96(R11)
-	ADDQ        $0x00000080, R11
-	ADDQ        $0x20, R9
-	ADDQ        $0x04, R8
-
-l8:
-	LEAQ   4(R8), R10
-	CMPQ   R10, BX
-	JLE    l7
-	MOVQ   lanes+112(FP), R8
-	MOVQ   out+56(FP), R9
-	LEAQ   (R9)(DI*8), R9
-	MOVQ   probes+48(FP), R10
-	ADDQ   $0x01, R10
-	VXORPD Y2, Y2, Y2
-
-l11:
-	VMOVUPD    (R8), Y3
-	VMOVUPD    32(R8), Y4
-	VMOVUPD    64(R8), Y5
-	VMOVUPD    96(R8), Y6
-	VMOVUPD    Y2, (R8)
-	VMOVUPD    Y2, 32(R8)
-	VMOVUPD    Y2, 64(R8)
-	VMOVUPD    Y2, 96(R8)
-	VHADDPD    Y4, Y3, Y3
-	VHADDPD    Y6, Y5, Y5
-	VPERM2F128 $0x21, Y5, Y3, Y4
-	VBLENDPD   $0x0c, Y5, Y3, Y3
-	VADDPD     Y3, Y4, Y4
-	VADDPD     (R9), Y4, Y4
-	VMOVUPD    Y4, (R9)
-	ADDQ       $0x00000080, R8
-	ADDQ       DX, R9
-	DECQ       R10
-	JNZ        l11
-	ADDQ       $0x04, DI
-
-l2:
-	LEAQ 4(DI), R8
-	CMPQ R8, rows+16(FP)
-	JLE  l1
-	JMP  l13
-
-l12:
-	MOVQ  DI, SI
-	IMULQ AX, SI
-	ADDQ  a+0(FP), SI
-	XORQ  R8, R8
-	JMP   l15
-
-l14:
-	VMOVUPD (SI), Y2
-	VMOVUPD 32(SI), Y3
-	MOVQ    x+72(FP), R9
-	LEAQ    (R9)(DI*8), R9
-	MOVQ    y+88(FP), R10
-	LEAQ    (R10)(R8*8), R10
-	MOVQ    rank+104(FP), R11
-
-l16:
-	VMOVUPD      (R10), Y4
-	VMOVUPD      32(R10), Y5
-	VBROADCASTSD (R9), Y6
-	VFNMADD231PD Y6, Y4, Y2
-	VFNMADD231PD Y6, Y5, Y3
-	ADDQ         xStride+80(FP), R9
-	ADDQ         yStride+96(FP), R10
-	DECQ         R11
-	JNZ          l16
-	VMOVUPD      Y2, (SI)
-	VMOVUPD      Y3, 32(SI)
-	MOVQ         w+32(FP), R9
-	LEAQ         (R9)(R8*8), R9
-	MOVQ         lanes+112(FP), R10
-	MOVQ         probes+48(FP), R11
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l18
 
 l17:
-	VMOVUPD     (R9), Y4
-	VMOVUPD     32(R9), Y5
-	VMOVUPD     (R10), Y6
-	VFMADD231PD Y4, Y2, Y6
-	VFMADD231PD Y5, Y3, Y6
-	VMOVUPD     Y6, (R10)
-	ADDQ        $0x00000080, R10
-	ADDQ        CX, R9
-	DECQ        R11
-	JNZ         l17
-	VANDPD      Y0, Y2, Y2
-	VANDPD      Y0, Y3, Y3
-	VMOVUPD     (R10), Y4
-	VADDPD      Y2, Y4, Y4
-	VADDPD      Y3, Y4, Y4
-	VMOVUPD     Y4, (R10)
-	ADDQ        $0x00000080, R10
-	ADDQ        $0x40, SI
-	ADDQ        $0x08, R8
-
-l15:
-	LEAQ 8(R8), R9
-	CMPQ R9, BX
-	JLE  l14
-	JMP  l19
-
-l18:
-	VMOVUPD (SI), Y2
-	MOVQ    x+72(FP), R9
-	LEAQ    (R9)(DI*8), R9
-	MOVQ    y+88(FP), R10
-	LEAQ    (R10)(R8*8), R10
-	MOVQ    rank+104(FP), R11
-
-l20:
-	VMOVUPD      (R10), Y3
-	VBROADCASTSD (R9), Y4
-	VFNMADD231PD Y4, Y3, Y2
-	ADDQ         xStride+80(FP), R9
-	ADDQ         yStride+96(FP), R10
-	DECQ         R11
-	JNZ          l20
-	VMOVUPD      Y2, (SI)
-	MOVQ         w+32(FP), R9
-	LEAQ         (R9)(R8*8), R9
-	MOVQ         lanes+112(FP), R10
-	MOVQ         probes+48(FP), R11
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	LEAQ       7(DI), R9
+	SUBQ       (SP), R9
+	CMPQ       R9, $0x0b
+	JCC        l19
+	LEAQ       notDiagonal<>+0(SB), R10
+	LEAQ       72(R10)(R9*8), R10
+	VMOVUPD    (R8), Y1
+	VMOVUPD    32(R8), Y2
+	VMOVUPD    (R8)(AX*1), Y3
+	VMOVUPD    32(R8)(AX*1), Y4
+	VMOVUPD    (R8)(AX*2), Y5
+	VMOVUPD    32(R8)(AX*2), Y6
+	VMOVUPD    (R8)(BX*1), Y7
+	VMOVUPD    32(R8)(BX*1), Y8
+	MOVQ       x+88(FP), R9
+	LEAQ       (R9)(SI*8), R9
+	MOVQ       y+104(FP), R11
+	LEAQ       (R11)(DI*8), R11
+	MOVQ       rank+120(FP), R12
 
 l21:
-	VMOVUPD     (R9), Y3
-	VMOVUPD     (R10), Y4
-	VFMADD231PD Y3, Y2, Y4
-	VMOVUPD     Y4, (R10)
+	VMOVUPD      (R11), Y9
+	VMOVUPD      32(R11), Y10
+	VBROADCASTSD (R9), Y11
+	VFNMADD231PD Y11, Y9, Y1
+	VFNMADD231PD Y11, Y10, Y2
+	VBROADCASTSD 8(R9), Y11
+	VFNMADD231PD Y11, Y9, Y3
+	VFNMADD231PD Y11, Y10, Y4
+	VBROADCASTSD 16(R9), Y11
+	VFNMADD231PD Y11, Y9, Y5
+	VFNMADD231PD Y11, Y10, Y6
+	VBROADCASTSD 24(R9), Y11
+	VFNMADD231PD Y11, Y9, Y7
+	VFNMADD231PD Y11, Y10, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l21
+	VMOVUPD      Y1, (R8)
+	VMOVUPD      Y2, 32(R8)
+	VMOVUPD      Y3, (R8)(AX*1)
+	VMOVUPD      Y4, 32(R8)(AX*1)
+	VMOVUPD      Y5, (R8)(AX*2)
+	VMOVUPD      Y6, 32(R8)(AX*2)
+	VMOVUPD      Y7, (R8)(BX*1)
+	VMOVUPD      Y8, 32(R8)(BX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R11
+	MOVQ         probes+64(FP), R12
+
+l22:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     (R11), Y11
+	VFMADD231PD Y9, Y1, Y11
+	VFMADD231PD Y10, Y2, Y11
+	VMOVUPD     Y11, (R11)
+	VMOVUPD     32(R11), Y11
+	VFMADD231PD Y9, Y3, Y11
+	VFMADD231PD Y10, Y4, Y11
+	VMOVUPD     Y11, 32(R11)
+	VMOVUPD     64(R11), Y11
+	VFMADD231PD Y9, Y5, Y11
+	VFMADD231PD Y10, Y6, Y11
+	VMOVUPD     Y11, 64(R11)
+	VMOVUPD     96(R11), Y11
+	VFMADD231PD Y9, Y7, Y11
+	VFMADD231PD Y10, Y8, Y11
+	VMOVUPD     Y11, 96(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l22
+	VMOVUPD     signless<>+0(SB), Y9
+	VANDPD      (R10), Y1, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y1, Y1
+	VANDPD      32(R10), Y2, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y2, Y2
+	VANDPD      -8(R10), Y3, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y3, Y3
+	VANDPD      24(R10), Y4, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y4, Y4
+	VANDPD      -16(R10), Y5, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y5, Y5
+	VANDPD      16(R10), Y6, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y6, Y6
+	VANDPD      -24(R10), Y7, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y7, Y7
+	VANDPD      8(R10), Y8, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y8, Y8
+	VMOVUPD     (R11), Y9
+	VADDPD      Y1, Y9, Y9
+	VADDPD      Y2, Y9, Y9
+	VMOVUPD     Y9, (R11)
+	VMOVUPD     32(R11), Y1
+	VADDPD      Y3, Y1, Y1
+	VADDPD      Y4, Y1, Y1
+	VMOVUPD     Y1, 32(R11)
+	VMOVUPD     64(R11), Y1
+	VADDPD      Y5, Y1, Y1
+	VADDPD      Y6, Y1, Y1
+	VMOVUPD     Y1, 64(R11)
+	VMOVUPD     96(R11), Y1
+	VADDPD      Y7, Y1, Y1
+	VADDPD      Y8, Y1, Y1
+	VMOVUPD     Y1, 96(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l20
+
+l19:
+	VMOVUPD (R8), Y1
+	VMOVUPD 32(R8), Y2
+	VMOVUPD (R8)(AX*1), Y3
+	VMOVUPD 32(R8)(AX*1), Y4
+	VMOVUPD (R8)(AX*2), Y5
+	VMOVUPD 32(R8)(AX*2), Y6
+	VMOVUPD (R8)(BX*1), Y7
+	VMOVUPD 32(R8)(BX*1), Y8
+	MOVQ    x+88(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    y+104(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    rank+120(FP), R11
+
+l23:
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VBROADCASTSD (R9), Y11
+	VFNMADD231PD Y11, Y9, Y1
+	VFNMADD231PD Y11, Y10, Y2
+	VBROADCASTSD 8(R9), Y11
+	VFNMADD231PD Y11, Y9, Y3
+	VFNMADD231PD Y11, Y10, Y4
+	VBROADCASTSD 16(R9), Y11
+	VFNMADD231PD Y11, Y9, Y5
+	VFNMADD231PD Y11, Y10, Y6
+	VBROADCASTSD 24(R9), Y11
+	VFNMADD231PD Y11, Y9, Y7
+	VFNMADD231PD Y11, Y10, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l23
+	VMOVUPD      Y1, (R8)
+	VMOVUPD      Y2, 32(R8)
+	VMOVUPD      Y3, (R8)(AX*1)
+	VMOVUPD      Y4, 32(R8)(AX*1)
+	VMOVUPD      Y5, (R8)(AX*2)
+	VMOVUPD      Y6, 32(R8)(AX*2)
+	VMOVUPD      Y7, (R8)(BX*1)
+	VMOVUPD      Y8, 32(R8)(BX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l24:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     (R10), Y11
+	VFMADD231PD Y9, Y1, Y11
+	VFMADD231PD Y10, Y2, Y11
+	VMOVUPD     Y11, (R10)
+	VMOVUPD     32(R10), Y11
+	VFMADD231PD Y9, Y3, Y11
+	VFMADD231PD Y10, Y4, Y11
+	VMOVUPD     Y11, 32(R10)
+	VMOVUPD     64(R10), Y11
+	VFMADD231PD Y9, Y5, Y11
+	VFMADD231PD Y10, Y6, Y11
+	VMOVUPD     Y11, 64(R10)
+	VMOVUPD     96(R10), Y11
+	VFMADD231PD Y9, Y7, Y11
+	VFMADD231PD Y10, Y8, Y11
+	VMOVUPD     Y11, 96(R10)
 	ADDQ        $0x00000080, R10
-	ADDQ        CX, R9
+	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l21
-	VANDPD      Y0, Y2, Y2
+	JNZ         l24
+	VMOVUPD     signless<>+0(SB), Y9
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y9, Y1, Y1
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y9, Y2, Y2
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y9, Y3, Y3
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y9, Y4, Y4
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y9, Y5, Y5
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y9, Y6, Y6
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y9, Y7, Y7
+	VORPD       Y8, Y0, Y0
+	VANDPD      Y9, Y8, Y8
+	VMOVUPD     (R10), Y9
+	VADDPD      Y1, Y9, Y9
+	VADDPD      Y2, Y9, Y9
+	VMOVUPD     Y9, (R10)
+	VMOVUPD     32(R10), Y1
+	VADDPD      Y3, Y1, Y1
+	VADDPD      Y4, Y1, Y1
+	VMOVUPD     Y1, 32(R10)
+	VMOVUPD     64(R10), Y1
+	VADDPD      Y5, Y1, Y1
+	VADDPD      Y6, Y1, Y1
+	VMOVUPD     Y1, 64(R10)
+	VMOVUPD     96(R10), Y1
+	VADDPD      Y7, Y1, Y1
+	VADDPD      Y8, Y1, Y1
+	VMOVUPD     Y1, 96(R10)
+	ADDQ        $0x00000080, R10
+
+l20:
+	ADDQ $0x40, R8
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l17
+
+l18:
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l26
+
+l25:
+	LEAQ    3(DI), R9
+	SUBQ    (SP), R9
+	CMPQ    R9, $0x07
+	JCC     l27
+	LEAQ    notDiagonal<>+0(SB), R10
+	LEAQ    104(R10)(R9*8), R10
+	VMOVUPD (R8), Y1
+	VMOVUPD (R8)(AX*1), Y2
+	VMOVUPD (R8)(AX*2), Y3
+	VMOVUPD (R8)(BX*1), Y4
+	MOVQ    x+88(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    y+104(FP), R11
+	LEAQ    (R11)(DI*8), R11
+	MOVQ    rank+120(FP), R12
+
+l29:
+	VMOVUPD      (R11), Y5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l29
+	VMOVUPD      Y1, (R8)
+	VMOVUPD      Y2, (R8)(AX*1)
+	VMOVUPD      Y3, (R8)(AX*2)
+	VMOVUPD      Y4, (R8)(BX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R11
+	MOVQ         probes+64(FP), R12
+
+l30:
+	VMOVUPD     (R9), Y5
+	VMOVUPD     (R11), Y6
+	VFMADD231PD Y5, Y1, Y6
+	VMOVUPD     Y6, (R11)
+	VMOVUPD     32(R11), Y6
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, 32(R11)
+	VMOVUPD     64(R11), Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, 64(R11)
+	VMOVUPD     96(R11), Y6
+	VFMADD231PD Y5, Y4, Y6
+	VMOVUPD     Y6, 96(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l30
+	VMOVUPD     signless<>+0(SB), Y5
+	VANDPD      (R10), Y1, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y1, Y1
+	VANDPD      -8(R10), Y2, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y2, Y2
+	VANDPD      -16(R10), Y3, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y3, Y3
+	VANDPD      -24(R10), Y4, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y4, Y4
+	VMOVUPD     (R11), Y5
+	VADDPD      Y1, Y5, Y5
+	VMOVUPD     Y5, (R11)
+	VMOVUPD     32(R11), Y1
+	VADDPD      Y2, Y1, Y1
+	VMOVUPD     Y1, 32(R11)
+	VMOVUPD     64(R11), Y1
+	VADDPD      Y3, Y1, Y1
+	VMOVUPD     Y1, 64(R11)
+	VMOVUPD     96(R11), Y1
+	VADDPD      Y4, Y1, Y1
+	VMOVUPD     Y1, 96(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l28
+
+l27:
+	VMOVUPD (R8), Y1
+	VMOVUPD (R8)(AX*1), Y2
+	VMOVUPD (R8)(AX*2), Y3
+	VMOVUPD (R8)(BX*1), Y4
+	MOVQ    x+88(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    y+104(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    rank+120(FP), R11
+
+l31:
+	VMOVUPD      (R10), Y5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l31
+	VMOVUPD      Y1, (R8)
+	VMOVUPD      Y2, (R8)(AX*1)
+	VMOVUPD      Y3, (R8)(AX*2)
+	VMOVUPD      Y4, (R8)(BX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l32:
+	VMOVUPD     (R9), Y5
+	VMOVUPD     (R10), Y6
+	VFMADD231PD Y5, Y1, Y6
+	VMOVUPD     Y6, (R10)
+	VMOVUPD     32(R10), Y6
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, 32(R10)
+	VMOVUPD     64(R10), Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, 64(R10)
+	VMOVUPD     96(R10), Y6
+	VFMADD231PD Y5, Y4, Y6
+	VMOVUPD     Y6, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l32
+	VMOVUPD     signless<>+0(SB), Y5
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y5, Y1, Y1
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y5, Y2, Y2
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y5, Y3, Y3
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y5, Y4, Y4
+	VMOVUPD     (R10), Y5
+	VADDPD      Y1, Y5, Y5
+	VMOVUPD     Y5, (R10)
+	VMOVUPD     32(R10), Y1
+	VADDPD      Y2, Y1, Y1
+	VMOVUPD     Y1, 32(R10)
+	VMOVUPD     64(R10), Y1
+	VADDPD      Y3, Y1, Y1
+	VMOVUPD     Y1, 64(R10)
+	VMOVUPD     96(R10), Y1
+	VADDPD      Y4, Y1, Y1
+	VMOVUPD     Y1, 96(R10)
+	ADDQ        $0x00000080, R10
+
+l28:
+	ADDQ $0x20, R8
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l25
+
+l26:
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l34
+
+l33:
+	LEAQ   (DI), R9
+	SUBQ   (SP), R9
+	CMPQ   R9, $0x04
+	JCC    l35
+	LEAQ   notDiagonal<>+0(SB), R10
+	LEAQ   128(R10)(R9*8), R10
+	VXORPD Y1, Y1, Y1
+	VMOVSD (R8), X1
+	VXORPD Y2, Y2, Y2
+	VMOVSD (R8)(AX*1), X2
+	VXORPD Y3, Y3, Y3
+	VMOVSD (R8)(AX*2), X3
+	VXORPD Y4, Y4, Y4
+	VMOVSD (R8)(BX*1), X4
+	MOVQ   x+88(FP), R9
+	LEAQ   (R9)(SI*8), R9
+	MOVQ   y+104(FP), R11
+	LEAQ   (R11)(DI*8), R11
+	MOVQ   rank+120(FP), R12
+
+l37:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R11), X5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l37
+	VMOVSD       X1, (R8)
+	VMOVSD       X2, (R8)(AX*1)
+	VMOVSD       X3, (R8)(AX*2)
+	VMOVSD       X4, (R8)(BX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R11
+	MOVQ         probes+64(FP), R12
+
+l38:
+	VXORPD      Y5, Y5, Y5
+	VMOVSD      (R9), X5
+	VMOVUPD     (R11), Y6
+	VFMADD231PD Y5, Y1, Y6
+	VMOVUPD     Y6, (R11)
+	VMOVUPD     32(R11), Y6
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, 32(R11)
+	VMOVUPD     64(R11), Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, 64(R11)
+	VMOVUPD     96(R11), Y6
+	VFMADD231PD Y5, Y4, Y6
+	VMOVUPD     Y6, 96(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l38
+	VMOVUPD     signless<>+0(SB), Y5
+	VANDPD      (R10), Y1, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y1, Y1
+	VANDPD      -8(R10), Y2, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y2, Y2
+	VANDPD      -16(R10), Y3, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y3, Y3
+	VANDPD      -24(R10), Y4, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y4, Y4
+	VMOVUPD     (R11), Y5
+	VADDPD      Y1, Y5, Y5
+	VMOVUPD     Y5, (R11)
+	VMOVUPD     32(R11), Y1
+	VADDPD      Y2, Y1, Y1
+	VMOVUPD     Y1, 32(R11)
+	VMOVUPD     64(R11), Y1
+	VADDPD      Y3, Y1, Y1
+	VMOVUPD     Y1, 64(R11)
+	VMOVUPD     96(R11), Y1
+	VADDPD      Y4, Y1, Y1
+	VMOVUPD     Y1, 96(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l36
+
+l35:
+	VXORPD Y1, Y1, Y1
+	VMOVSD (R8), X1
+	VXORPD Y2, Y2, Y2
+	VMOVSD (R8)(AX*1), X2
+	VXORPD Y3, Y3, Y3
+	VMOVSD (R8)(AX*2), X3
+	VXORPD Y4, Y4, Y4
+	VMOVSD (R8)(BX*1), X4
+	MOVQ   x+88(FP), R9
+	LEAQ   (R9)(SI*8), R9
+	MOVQ   y+104(FP), R10
+	LEAQ   (R10)(DI*8), R10
+	MOVQ   rank+120(FP), R11
+
+l39:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R10), X5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l39
+	VMOVSD       X1, (R8)
+	VMOVSD       X2, (R8)(AX*1)
+	VMOVSD       X3, (R8)(AX*2)
+	VMOVSD       X4, (R8)(BX*1)
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l40:
+	VXORPD      Y5, Y5, Y5
+	VMOVSD      (R9), X5
+	VMOVUPD     (R10), Y6
+	VFMADD231PD Y5, Y1, Y6
+	VMOVUPD     Y6, (R10)
+	VMOVUPD     32(R10), Y6
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, 32(R10)
+	VMOVUPD     64(R10), Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, 64(R10)
+	VMOVUPD     96(R10), Y6
+	VFMADD231PD Y5, Y4, Y6
+	VMOVUPD     Y6, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l40
+	VMOVUPD     signless<>+0(SB), Y5
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y5, Y1, Y1
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y5, Y2, Y2
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y5, Y3, Y3
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y5, Y4, Y4
+	VMOVUPD     (R10), Y5
+	VADDPD      Y1, Y5, Y5
+	VMOVUPD     Y5, (R10)
+	VMOVUPD     32(R10), Y1
+	VADDPD      Y2, Y1, Y1
+	VMOVUPD     Y1, 32(R10)
+	VMOVUPD     64(R10), Y1
+	VADDPD      Y3, Y1, Y1
+	VMOVUPD     Y1, 64(R10)
+	VMOVUPD     96(R10), Y1
+	VADDPD      Y4, Y1, Y1
+	VMOVUPD     Y1, 96(R10)
+	ADDQ        $0x00000080, R10
+
+l36:
+	ADDQ $0x08, R8
+	ADDQ $0x01, DI
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l33
+
+l34:
+	MOVQ   lanes+128(FP), DI
+	MOVQ   out+72(FP), R8
+	LEAQ   (R8)(SI*8), R8
+	MOVQ   probes+64(FP), R9
+	VXORPD Y1, Y1, Y1
+	ADDQ   $0x01, R9
+
+l41:
+	VMOVUPD    (DI), Y2
+	VMOVUPD    32(DI), Y3
+	VMOVUPD    64(DI), Y4
+	VMOVUPD    96(DI), Y5
+	VMOVUPD    Y1, (DI)
+	VMOVUPD    Y1, 32(DI)
+	VMOVUPD    Y1, 64(DI)
+	VMOVUPD    Y1, 96(DI)
+	VHADDPD    Y3, Y2, Y2
+	VHADDPD    Y5, Y4, Y4
+	VPERM2F128 $0x21, Y4, Y2, Y3
+	VBLENDPD   $0x0c, Y4, Y2, Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    (R8), Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    Y3, (R8)
+	ADDQ       CX, R8
+	ADDQ       $0x00000080, DI
+	DECQ       R9
+	JNZ        l41
+	ADDQ       $0x04, SI
+	LEAQ       4(SI), DI
+	CMPQ       DI, rows+16(FP)
+	JLE        l1
+
+l2:
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JG   l43
+
+l42:
+	MOVQ  diagonal+32(FP), BX
+	ADDQ  SI, BX
+	MOVQ  BX, (SP)
+	MOVQ  SI, BX
+	IMULQ AX, BX
+	ADDQ  a+0(FP), BX
+	XORQ  DI, DI
+	LEAQ  8(DI), R8
+	CMPQ  R8, cols+24(FP)
+	JG    l45
+
+l44:
+	MOVQ       ahead+40(FP), R8
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+	LEAQ       7(DI), R8
+	SUBQ       (SP), R8
+	CMPQ       R8, $0x08
+	JCC        l46
+	LEAQ       notDiagonal<>+0(SB), R9
+	LEAQ       72(R9)(R8*8), R9
+	VMOVUPD    (BX), Y1
+	VMOVUPD    32(BX), Y2
+	MOVQ       x+88(FP), R8
+	LEAQ       (R8)(SI*8), R8
+	MOVQ       y+104(FP), R10
+	LEAQ       (R10)(DI*8), R10
+	MOVQ       rank+120(FP), R11
+
+l48:
+	VMOVUPD      (R10), Y3
+	VMOVUPD      32(R10), Y4
+	VBROADCASTSD (R8), Y5
+	VFNMADD231PD Y5, Y3, Y1
+	VFNMADD231PD Y5, Y4, Y2
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l48
+	VMOVUPD      Y1, (BX)
+	VMOVUPD      Y2, 32(BX)
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DI*8), R8
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l49:
+	VMOVUPD     (R8), Y3
+	VMOVUPD     32(R8), Y4
+	VMOVUPD     (R10), Y5
+	VFMADD231PD Y3, Y1, Y5
+	VFMADD231PD Y4, Y2, Y5
+	VMOVUPD     Y5, (R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R8
+	DECQ        R11
+	JNZ         l49
+	VMOVUPD     signless<>+0(SB), Y3
+	VANDPD      (R9), Y1, Y4
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y3, Y1, Y1
+	VANDPD      32(R9), Y2, Y4
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y3, Y2, Y2
 	VMOVUPD     (R10), Y3
+	VADDPD      Y1, Y3, Y3
 	VADDPD      Y2, Y3, Y3
 	VMOVUPD     Y3, (R10)
 	ADDQ        $0x00000080, R10
-	ADDQ        $0x20, SI
-	ADDQ        $0x04, R8
+	JMP         l47
 
-l19:
-	LEAQ   4(R8), R9
-	CMPQ   R9, BX
-	JLE    l18
-	MOVQ   lanes+112(FP), SI
-	MOVQ   out+56(FP), R8
-	LEAQ   (R8)(DI*8), R8
-	MOVQ   probes+48(FP), R9
-	ADDQ   $0x01, R9
-	VXORPD Y2, Y2, Y2
+l46:
+	VMOVUPD (BX), Y1
+	VMOVUPD 32(BX), Y2
+	MOVQ    x+88(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    y+104(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    rank+120(FP), R10
 
-l22:
-	VMOVUPD      (SI), Y3
-	VMOVUPD      Y2, (SI)
-	VHADDPD      Y3, Y3, Y3
-	VEXTRACTF128 $0x01, Y3, X4
-	VADDSD       X3, X4, X4
-	VADDSD       (R8), X4, X4
-	VMOVSD       X4, (R8)
-	ADDQ         $0x00000080, SI
-	ADDQ         DX, R8
-	DECQ         R9
-	JNZ          l22
-	ADDQ         $0x01, DI
+l50:
+	VMOVUPD      (R9), Y3
+	VMOVUPD      32(R9), Y4
+	VBROADCASTSD (R8), Y5
+	VFNMADD231PD Y5, Y3, Y1
+	VFNMADD231PD Y5, Y4, Y2
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R9
+	DECQ         R10
+	JNZ          l50
+	VMOVUPD      Y1, (BX)
+	VMOVUPD      Y2, 32(BX)
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DI*8), R8
+	MOVQ         lanes+128(FP), R9
+	MOVQ         probes+64(FP), R10
 
-l13:
-	LEAQ         1(DI), SI
-	CMPQ         SI, rows+16(FP)
-	JLE          l12
-	VEXTRACTF128 $0x01, Y1, X0
-	VMINPD       X0, X1, X1
-	VUNPCKHPD    X1, X1, X0
-	VMINSD       X0, X1, X1
+l51:
+	VMOVUPD     (R8), Y3
+	VMOVUPD     32(R8), Y4
+	VMOVUPD     (R9), Y5
+	VFMADD231PD Y3, Y1, Y5
+	VFMADD231PD Y4, Y2, Y5
+	VMOVUPD     Y5, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l51
+	VMOVUPD     signless<>+0(SB), Y3
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y3, Y1, Y1
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y3, Y2, Y2
+	VMOVUPD     (R9), Y3
+	VADDPD      Y1, Y3, Y3
+	VADDPD      Y2, Y3, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
+
+l47:
+	ADDQ $0x40, BX
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l44
+
+l45:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l53
+
+l52:
+	LEAQ    3(DI), R8
+	SUBQ    (SP), R8
+	CMPQ    R8, $0x04
+	JCC     l54
+	LEAQ    notDiagonal<>+0(SB), R9
+	LEAQ    104(R9)(R8*8), R9
+	VMOVUPD (BX), Y1
+	MOVQ    x+88(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    y+104(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    rank+120(FP), R11
+
+l56:
+	VMOVUPD      (R10), Y2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l56
+	VMOVUPD      Y1, (BX)
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DI*8), R8
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l57:
+	VMOVUPD     (R8), Y2
+	VMOVUPD     (R10), Y3
+	VFMADD231PD Y2, Y1, Y3
+	VMOVUPD     Y3, (R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R8
+	DECQ        R11
+	JNZ         l57
+	VMOVUPD     signless<>+0(SB), Y2
+	VANDPD      (R9), Y1, Y3
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y2, Y1, Y1
+	VMOVUPD     (R10), Y2
+	VADDPD      Y1, Y2, Y2
+	VMOVUPD     Y2, (R10)
+	ADDQ        $0x00000080, R10
+	JMP         l55
+
+l54:
+	VMOVUPD (BX), Y1
+	MOVQ    x+88(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    y+104(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    rank+120(FP), R10
+
+l58:
+	VMOVUPD      (R9), Y2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R9
+	DECQ         R10
+	JNZ          l58
+	VMOVUPD      Y1, (BX)
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DI*8), R8
+	MOVQ         lanes+128(FP), R9
+	MOVQ         probes+64(FP), R10
+
+l59:
+	VMOVUPD     (R8), Y2
+	VMOVUPD     (R9), Y3
+	VFMADD231PD Y2, Y1, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l59
+	VMOVUPD     signless<>+0(SB), Y2
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y2, Y1, Y1
+	VMOVUPD     (R9), Y2
+	VADDPD      Y1, Y2, Y2
+	VMOVUPD     Y2, (R9)
+	ADDQ        $0x00000080, R9
+
+l55:
+	ADDQ $0x20, BX
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l52
+
+l53:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l61
+
+l60:
+	LEAQ   (DI), R8
+	SUBQ   (SP), R8
+	CMPQ   R8, $0x01
+	JCC    l62
+	LEAQ   notDiagonal<>+0(SB), R9
+	LEAQ   128(R9)(R8*8), R9
+	VXORPD Y1, Y1, Y1
+	VMOVSD (BX), X1
+	MOVQ   x+88(FP), R8
+	LEAQ   (R8)(SI*8), R8
+	MOVQ   y+104(FP), R10
+	LEAQ   (R10)(DI*8), R10
+	MOVQ   rank+120(FP), R11
+
+l64:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R10), X2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l64
+	VMOVSD       X1, (BX)
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DI*8), R8
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l65:
+	VXORPD      Y2, Y2, Y2
+	VMOVSD      (R8), X2
+	VMOVUPD     (R10), Y3
+	VFMADD231PD Y2, Y1, Y3
+	VMOVUPD     Y3, (R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R8
+	DECQ        R11
+	JNZ         l65
+	VMOVUPD     signless<>+0(SB), Y2
+	VANDPD      (R9), Y1, Y3
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y2, Y1, Y1
+	VMOVUPD     (R10), Y2
+	VADDPD      Y1, Y2, Y2
+	VMOVUPD     Y2, (R10)
+	ADDQ        $0x00000080, R10
+	JMP         l63
+
+l62:
+	VXORPD Y1, Y1, Y1
+	VMOVSD (BX), X1
+	MOVQ   x+88(FP), R8
+	LEAQ   (R8)(SI*8), R8
+	MOVQ   y+104(FP), R9
+	LEAQ   (R9)(DI*8), R9
+	MOVQ   rank+120(FP), R10
+
+l66:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R9), X2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R9
+	DECQ         R10
+	JNZ          l66
+	VMOVSD       X1, (BX)
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DI*8), R8
+	MOVQ         lanes+128(FP), R9
+	MOVQ         probes+64(FP), R10
+
+l67:
+	VXORPD      Y2, Y2, Y2
+	VMOVSD      (R8), X2
+	VMOVUPD     (R9), Y3
+	VFMADD231PD Y2, Y1, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l67
+	VMOVUPD     signless<>+0(SB), Y2
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y2, Y1, Y1
+	VMOVUPD     (R9), Y2
+	VADDPD      Y1, Y2, Y2
+	VMOVUPD     Y2, (R9)
+	ADDQ        $0x00000080, R9
+
+l63:
+	ADDQ $0x08, BX
+	ADDQ $0x01, DI
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l60
+
+l61:
+	MOVQ   lanes+128(FP), BX
+	MOVQ   out+72(FP), DI
+	LEAQ   (DI)(SI*8), DI
+	MOVQ   probes+64(FP), R8
+	VXORPD Y1, Y1, Y1
+	ADDQ   $0x01, R8
+
+l68:
+	VMOVUPD    (BX), Y2
+	VMOVUPD    Y1, (BX)
+	VHADDPD    Y2, Y2, Y2
+	VPERM2F128 $0x21, Y2, Y2, Y3
+	VADDPD     Y2, Y3, Y3
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DI), X2
+	VADDPD     Y2, Y3, Y3
+	VMOVSD     X3, (DI)
+	ADDQ       CX, DI
+	ADDQ       $0x00000080, BX
+	DECQ       R8
+	JNZ        l68
+	ADDQ       $0x01, SI
+	LEAQ       1(SI), BX
+	CMPQ       BX, rows+16(FP)
+	JLE        l42
+
+l43:
+	VMOVMSKPD Y0, AX
 	VZEROUPPER
-	MOVSD        X1, ret+120(FP)
+	MOVB      AL, ret+136(FP)
 	RET
 
-// func correctRows32(a *float32, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·correctRows32(SB), NOSPLIT, $0-128
-	MOVQ         $0x7fffffffffffffff, AX
-	VMOVQ        AX, X0
-	VBROADCASTSD X0, Y0
-	MOVQ         $0x7ff0000000000000, AX
-	VMOVQ        AX, X1
-	VBROADCASTSD X1, Y1
-	MOVQ         stride+8(FP), AX
-	MOVQ         wStride+40(FP), CX
-	MOVQ         outStride+64(FP), DX
-	MOVQ         cols+24(FP), BX
-	LEAQ         (AX)(AX*2), SI
-	XORQ         DI, DI
-	JMP          l2
+// func correctRowsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·correctRowsSingle64(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	LEAQ   (AX)(AX*2), DX
+	XORQ   BX, BX
+	LEAQ   4(BX), SI
+	CMPQ   SI, rows+16(FP)
+	JG     l2
 
 l1:
-	MOVQ  DI, R9
-	IMULQ AX, R9
-	ADDQ  a+0(FP), R9
-	XORQ  R8, R8
-	JMP   l4
+	MOVQ         diagonal+32(FP), SI
+	ADDQ         BX, SI
+	MOVQ         SI, (SP)
+	MOVQ         BX, DI
+	IMULQ        AX, DI
+	ADDQ         a+0(FP), DI
+	XORQ         SI, SI
+	MOVQ         x+88(FP), R8
+	LEAQ         (R8)(BX*8), R8
+	VBROADCASTSD (R8), Y1
+	VBROADCASTSD 8(R8), Y2
+	VBROADCASTSD 16(R8), Y3
+	VBROADCASTSD 24(R8), Y4
+	MOVQ         y+104(FP), R8
+	MOVQ         w+48(FP), R9
+	VXORPD       Y5, Y5, Y5
+	VXORPD       Y6, Y6, Y6
+	VXORPD       Y7, Y7, Y7
+	VXORPD       Y8, Y8, Y8
+	VXORPD       Y9, Y9, Y9
+	VXORPD       Y10, Y10, Y10
+	VXORPD       Y11, Y11, Y11
+	VXORPD       Y12, Y12, Y12
+	LEAQ         8(SI), R10
+	CMPQ         R10, cols+24(FP)
+	JG           l4
 
 l3:
-	VCVTPS2PD (R9), Y2
-	VCVTPS2PD 16(R9), Y3
-	VCVTPS2PD (R9)(AX*1), Y4
-	VCVTPS2PD 16(R9)(AX*1), Y5
-	VCVTPS2PD (R9)(AX*2), Y6
-	VCVTPS2PD 16(R9)(AX*2), Y7
-	VCVTPS2PD (R9)(SI*1), Y8
-	VCVTPS2PD 16(R9)(SI*1), Y9
-	MOVQ      x+72(FP), R10
-	LEAQ      (R10)(DI*8), R10
-	MOVQ      y+88(FP), R11
-	LEAQ      (R11)(R8*8), R11
-	MOVQ      rank+104(FP), R12
+	MOVQ         ahead+40(FP), R10
+	ADDQ         DI, R10
+	PREFETCHT0   (R10)
+	PREFETCHT0   (R10)(AX*1)
+	PREFETCHT0   (R10)(AX*2)
+	PREFETCHT0   (R10)(DX*1)
+	LEAQ         7(SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x0b
+	JCC          l5
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         72(R11)(R10*8), R11
+	VMOVUPD      (R8)(SI*8), Y13
+	VMOVUPD      (R9)(SI*8), Y14
+	VMOVUPD      (DI), Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VMOVUPD      Y15, (DI)
+	VFMADD231PD  Y14, Y15, Y5
+	VANDPD       (R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VMOVUPD      (R9)(SI*8), Y14
+	VMOVUPD      (DI)(AX*1), Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VMOVUPD      Y15, (DI)(AX*1)
+	VFMADD231PD  Y14, Y15, Y6
+	VANDPD       -8(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VMOVUPD      (R9)(SI*8), Y14
+	VMOVUPD      (DI)(AX*2), Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VMOVUPD      Y15, (DI)(AX*2)
+	VFMADD231PD  Y14, Y15, Y7
+	VANDPD       -16(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VMOVUPD      (R9)(SI*8), Y14
+	VMOVUPD      (DI)(DX*1), Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VMOVUPD      Y15, (DI)(DX*1)
+	VFMADD231PD  Y14, Y15, Y8
+	VANDPD       -24(R11), Y15, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+	VMOVUPD      32(R8)(SI*8), Y13
+	VMOVUPD      32(R9)(SI*8), Y14
+	VMOVUPD      32(DI), Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VMOVUPD      Y15, 32(DI)
+	VFMADD231PD  Y14, Y15, Y5
+	VANDPD       32(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VMOVUPD      32(R9)(SI*8), Y14
+	VMOVUPD      32(DI)(AX*1), Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VMOVUPD      Y15, 32(DI)(AX*1)
+	VFMADD231PD  Y14, Y15, Y6
+	VANDPD       24(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VMOVUPD      32(R9)(SI*8), Y14
+	VMOVUPD      32(DI)(AX*2), Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VMOVUPD      Y15, 32(DI)(AX*2)
+	VFMADD231PD  Y14, Y15, Y7
+	VANDPD       16(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VMOVUPD      32(R9)(SI*8), Y14
+	VMOVUPD      32(DI)(DX*1), Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VMOVUPD      Y15, 32(DI)(DX*1)
+	VFMADD231PD  Y14, Y15, Y8
+	VANDPD       8(R11), Y15, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+	JMP          l6
 
 l5:
-	VMOVUPD      (R11), Y10
-	VMOVUPD      32(R11), Y11
-	VBROADCASTSD (R10), Y12
-	VFNMADD231PD Y12, Y10, Y2
-	VFNMADD231PD Y12, Y11, Y3
-	VBROADCASTSD 8(R10), Y12
-	VFNMADD231PD Y12, Y10, Y4
-	VFNMADD231PD Y12, Y11, Y5
-	VBROADCASTSD 16(R10), Y12
-	VFNMADD231PD Y12, Y10, Y6
-	VFNMADD231PD Y12, Y11, Y7
-	VBROADCASTSD 24(R10), Y12
-	VFNMADD231PD Y12, Y10, Y8
-	VFNMADD231PD Y12, Y11, Y9
-	ADDQ         xStride+80(FP), R10
-	ADDQ         yStride+96(FP), R11
+	VMOVUPD      (R8)(SI*8), Y13
+	VMOVUPD      (R9)(SI*8), Y14
+	VMOVUPD      (DI), Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VMOVUPD      Y15, (DI)
+	VFMADD231PD  Y14, Y15, Y5
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VMOVUPD      (DI)(AX*1), Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VMOVUPD      Y15, (DI)(AX*1)
+	VFMADD231PD  Y14, Y15, Y6
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VMOVUPD      (DI)(AX*2), Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VMOVUPD      Y15, (DI)(AX*2)
+	VFMADD231PD  Y14, Y15, Y7
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VMOVUPD      (DI)(DX*1), Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VMOVUPD      Y15, (DI)(DX*1)
+	VFMADD231PD  Y14, Y15, Y8
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+	VMOVUPD      32(R8)(SI*8), Y13
+	VMOVUPD      32(R9)(SI*8), Y14
+	VMOVUPD      32(DI), Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VMOVUPD      Y15, 32(DI)
+	VFMADD231PD  Y14, Y15, Y5
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VMOVUPD      32(DI)(AX*1), Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VMOVUPD      Y15, 32(DI)(AX*1)
+	VFMADD231PD  Y14, Y15, Y6
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VMOVUPD      32(DI)(AX*2), Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VMOVUPD      Y15, 32(DI)(AX*2)
+	VFMADD231PD  Y14, Y15, Y7
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VMOVUPD      32(DI)(DX*1), Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VMOVUPD      Y15, 32(DI)(DX*1)
+	VFMADD231PD  Y14, Y15, Y8
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+
+l6:
+	ADDQ $0x40, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l8
+
+l7:
+	LEAQ         3(SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x07
+	JCC          l9
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         104(R11)(R10*8), R11
+	VMOVUPD      (R8)(SI*8), Y13
+	VMOVUPD      (R9)(SI*8), Y14
+	VMOVUPD      (DI), Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VMOVUPD      Y15, (DI)
+	VFMADD231PD  Y14, Y15, Y5
+	VANDPD       (R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VMOVUPD      (R9)(SI*8), Y14
+	VMOVUPD      (DI)(AX*1), Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VMOVUPD      Y15, (DI)(AX*1)
+	VFMADD231PD  Y14, Y15, Y6
+	VANDPD       -8(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VMOVUPD      (R9)(SI*8), Y14
+	VMOVUPD      (DI)(AX*2), Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VMOVUPD      Y15, (DI)(AX*2)
+	VFMADD231PD  Y14, Y15, Y7
+	VANDPD       -16(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VMOVUPD      (R9)(SI*8), Y14
+	VMOVUPD      (DI)(DX*1), Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VMOVUPD      Y15, (DI)(DX*1)
+	VFMADD231PD  Y14, Y15, Y8
+	VANDPD       -24(R11), Y15, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+	JMP          l10
+
+l9:
+	VMOVUPD      (R8)(SI*8), Y13
+	VMOVUPD      (R9)(SI*8), Y14
+	VMOVUPD      (DI), Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VMOVUPD      Y15, (DI)
+	VFMADD231PD  Y14, Y15, Y5
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VMOVUPD      (DI)(AX*1), Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VMOVUPD      Y15, (DI)(AX*1)
+	VFMADD231PD  Y14, Y15, Y6
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VMOVUPD      (DI)(AX*2), Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VMOVUPD      Y15, (DI)(AX*2)
+	VFMADD231PD  Y14, Y15, Y7
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VMOVUPD      (DI)(DX*1), Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VMOVUPD      Y15, (DI)(DX*1)
+	VFMADD231PD  Y14, Y15, Y8
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+
+l10:
+	ADDQ $0x20, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l7
+
+l8:
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l12
+
+l11:
+	LEAQ         (SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x04
+	JCC          l13
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         128(R11)(R10*8), R11
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R8)(SI*8), X13
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI), X15
+	VFNMADD231PD Y1, Y13, Y15
+	VMOVSD       X15, (DI)
+	VFMADD231PD  Y14, Y15, Y5
+	VANDPD       (R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI)(AX*1), X15
+	VFNMADD231PD Y2, Y13, Y15
+	VMOVSD       X15, (DI)(AX*1)
+	VFMADD231PD  Y14, Y15, Y6
+	VANDPD       -8(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI)(AX*2), X15
+	VFNMADD231PD Y3, Y13, Y15
+	VMOVSD       X15, (DI)(AX*2)
+	VFMADD231PD  Y14, Y15, Y7
+	VANDPD       -16(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI)(DX*1), X15
+	VFNMADD231PD Y4, Y13, Y15
+	VMOVSD       X15, (DI)(DX*1)
+	VFMADD231PD  Y14, Y15, Y8
+	VANDPD       -24(R11), Y15, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+	JMP          l14
+
+l13:
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R8)(SI*8), X13
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI), X15
+	VFNMADD231PD Y1, Y13, Y15
+	VMOVSD       X15, (DI)
+	VFMADD231PD  Y14, Y15, Y5
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI)(AX*1), X15
+	VFNMADD231PD Y2, Y13, Y15
+	VMOVSD       X15, (DI)(AX*1)
+	VFMADD231PD  Y14, Y15, Y6
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI)(AX*2), X15
+	VFNMADD231PD Y3, Y13, Y15
+	VMOVSD       X15, (DI)(AX*2)
+	VFMADD231PD  Y14, Y15, Y7
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VXORPD       Y15, Y15, Y15
+	VMOVSD       (DI)(DX*1), X15
+	VFNMADD231PD Y4, Y13, Y15
+	VMOVSD       X15, (DI)(DX*1)
+	VFMADD231PD  Y14, Y15, Y8
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+
+l14:
+	ADDQ $0x08, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l11
+
+l12:
+	MOVQ       out+72(FP), SI
+	LEAQ       (SI)(BX*8), SI
+	VHADDPD    Y6, Y5, Y5
+	VHADDPD    Y8, Y7, Y7
+	VPERM2F128 $0x21, Y7, Y5, Y1
+	VBLENDPD   $0x0c, Y7, Y5, Y5
+	VADDPD     Y5, Y1, Y1
+	VMOVUPD    (SI), Y2
+	VADDPD     Y2, Y1, Y1
+	VMOVUPD    Y1, (SI)
+	ADDQ       CX, SI
+	VHADDPD    Y10, Y9, Y9
+	VHADDPD    Y12, Y11, Y11
+	VPERM2F128 $0x21, Y11, Y9, Y1
+	VBLENDPD   $0x0c, Y11, Y9, Y9
+	VADDPD     Y9, Y1, Y1
+	VMOVUPD    (SI), Y2
+	VADDPD     Y2, Y1, Y1
+	VMOVUPD    Y1, (SI)
+	ADDQ       CX, SI
+	ADDQ       $0x04, BX
+	LEAQ       4(BX), SI
+	CMPQ       SI, rows+16(FP)
+	JLE        l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l16
+
+l15:
+	MOVQ         diagonal+32(FP), DX
+	ADDQ         BX, DX
+	MOVQ         DX, (SP)
+	MOVQ         BX, DX
+	IMULQ        AX, DX
+	ADDQ         a+0(FP), DX
+	XORQ         SI, SI
+	MOVQ         x+88(FP), DI
+	LEAQ         (DI)(BX*8), DI
+	VBROADCASTSD (DI), Y1
+	MOVQ         y+104(FP), DI
+	MOVQ         w+48(FP), R8
+	VXORPD       Y2, Y2, Y2
+	VXORPD       Y3, Y3, Y3
+	LEAQ         8(SI), R9
+	CMPQ         R9, cols+24(FP)
+	JG           l18
+
+l17:
+	MOVQ         ahead+40(FP), R9
+	ADDQ         DX, R9
+	PREFETCHT0   (R9)
+	LEAQ         7(SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x08
+	JCC          l19
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         72(R10)(R9*8), R10
+	VMOVUPD      (DI)(SI*8), Y4
+	VMOVUPD      (R8)(SI*8), Y5
+	VMOVUPD      (DX), Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VMOVUPD      Y6, (DX)
+	VFMADD231PD  Y5, Y6, Y2
+	VANDPD       (R10), Y6, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+	VMOVUPD      32(DI)(SI*8), Y4
+	VMOVUPD      32(R8)(SI*8), Y5
+	VMOVUPD      32(DX), Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VMOVUPD      Y6, 32(DX)
+	VFMADD231PD  Y5, Y6, Y2
+	VANDPD       32(R10), Y6, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+	JMP          l20
+
+l19:
+	VMOVUPD      (DI)(SI*8), Y4
+	VMOVUPD      (R8)(SI*8), Y5
+	VMOVUPD      (DX), Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VMOVUPD      Y6, (DX)
+	VFMADD231PD  Y5, Y6, Y2
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+	VMOVUPD      32(DI)(SI*8), Y4
+	VMOVUPD      32(R8)(SI*8), Y5
+	VMOVUPD      32(DX), Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VMOVUPD      Y6, 32(DX)
+	VFMADD231PD  Y5, Y6, Y2
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+
+l20:
+	ADDQ $0x40, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l17
+
+l18:
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l22
+
+l21:
+	LEAQ         3(SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x04
+	JCC          l23
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         104(R10)(R9*8), R10
+	VMOVUPD      (DI)(SI*8), Y4
+	VMOVUPD      (R8)(SI*8), Y5
+	VMOVUPD      (DX), Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VMOVUPD      Y6, (DX)
+	VFMADD231PD  Y5, Y6, Y2
+	VANDPD       (R10), Y6, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+	JMP          l24
+
+l23:
+	VMOVUPD      (DI)(SI*8), Y4
+	VMOVUPD      (R8)(SI*8), Y5
+	VMOVUPD      (DX), Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VMOVUPD      Y6, (DX)
+	VFMADD231PD  Y5, Y6, Y2
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+
+l24:
+	ADDQ $0x20, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l21
+
+l22:
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l26
+
+l25:
+	LEAQ         (SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x01
+	JCC          l27
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         128(R10)(R9*8), R10
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R8)(SI*8), X5
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (DX), X6
+	VFNMADD231PD Y1, Y4, Y6
+	VMOVSD       X6, (DX)
+	VFMADD231PD  Y5, Y6, Y2
+	VANDPD       (R10), Y6, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+	JMP          l28
+
+l27:
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R8)(SI*8), X5
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (DX), X6
+	VFNMADD231PD Y1, Y4, Y6
+	VMOVSD       X6, (DX)
+	VFMADD231PD  Y5, Y6, Y2
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+
+l28:
+	ADDQ $0x08, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l25
+
+l26:
+	MOVQ       out+72(FP), DX
+	LEAQ       (DX)(BX*8), DX
+	VHADDPD    Y2, Y2, Y2
+	VPERM2F128 $0x21, Y2, Y2, Y1
+	VADDPD     Y2, Y1, Y1
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DX), X2
+	VADDPD     Y2, Y1, Y1
+	VMOVSD     X1, (DX)
+	ADDQ       CX, DX
+	VHADDPD    Y3, Y3, Y3
+	VPERM2F128 $0x21, Y3, Y3, Y1
+	VADDPD     Y3, Y1, Y1
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DX), X2
+	VADDPD     Y2, Y1, Y1
+	VMOVSD     X1, (DX)
+	ADDQ       CX, DX
+	ADDQ       $0x01, BX
+	LEAQ       1(BX), DX
+	CMPQ       DX, rows+16(FP)
+	JLE        l15
+
+l16:
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func correctRows32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·correctRows32(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	MOVQ   wStride+56(FP), DX
+	LEAQ   (AX)(AX*2), BX
+	XORQ   SI, SI
+	LEAQ   4(SI), DI
+	CMPQ   DI, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ  diagonal+32(FP), DI
+	ADDQ  SI, DI
+	MOVQ  DI, (SP)
+	MOVQ  SI, R8
+	IMULQ AX, R8
+	ADDQ  a+0(FP), R8
+	XORQ  DI, DI
+	LEAQ  16(DI), R9
+	CMPQ  R9, cols+24(FP)
+	JG    l4
+
+l3:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	LEAQ       15(DI), R9
+	SUBQ       (SP), R9
+	CMPQ       R9, $0x11
+	JCC        l5
+	LEAQ       notDiagonal<>+0(SB), R10
+	LEAQ       8(R10)(R9*8), R10
+	VCVTPS2PD  (R8), Y1
+	VCVTPS2PD  16(R8), Y2
+	VCVTPS2PD  32(R8), Y3
+	VCVTPS2PD  48(R8), Y4
+	VCVTPS2PD  (R8)(AX*1), Y5
+	VCVTPS2PD  16(R8)(AX*1), Y6
+	VCVTPS2PD  32(R8)(AX*1), Y7
+	VCVTPS2PD  48(R8)(AX*1), Y8
+	MOVQ       x+88(FP), R9
+	LEAQ       (R9)(SI*8), R9
+	MOVQ       y+104(FP), R11
+	LEAQ       (R11)(DI*8), R11
+	MOVQ       rank+120(FP), R12
+
+l7:
+	VMOVUPD      (R11), Y9
+	VMOVUPD      32(R11), Y10
+	VMOVUPD      64(R11), Y11
+	VMOVUPD      96(R11), Y12
+	VBROADCASTSD (R9), Y13
+	VFNMADD231PD Y13, Y9, Y1
+	VFNMADD231PD Y13, Y10, Y2
+	VFNMADD231PD Y13, Y11, Y3
+	VFNMADD231PD Y13, Y12, Y4
+	VBROADCASTSD 8(R9), Y13
+	VFNMADD231PD Y13, Y9, Y5
+	VFNMADD231PD Y13, Y10, Y6
+	VFNMADD231PD Y13, Y11, Y7
+	VFNMADD231PD Y13, Y12, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l5
+	JNZ          l7
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (R8)
+	VCVTPS2PD    X1, Y1
 	VCVTPD2PSY   Y2, X2
-	VMOVUPS      X2, (R9)
+	VMOVUPS      X2, 16(R8)
 	VCVTPS2PD    X2, Y2
 	VCVTPD2PSY   Y3, X3
-	VMOVUPS      X3, 16(R9)
+	VMOVUPS      X3, 32(R8)
 	VCVTPS2PD    X3, Y3
 	VCVTPD2PSY   Y4, X4
-	VMOVUPS      X4, (R9)(AX*1)
+	VMOVUPS      X4, 48(R8)
 	VCVTPS2PD    X4, Y4
 	VCVTPD2PSY   Y5, X5
-	VMOVUPS      X5, 16(R9)(AX*1)
+	VMOVUPS      X5, (R8)(AX*1)
 	VCVTPS2PD    X5, Y5
 	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, (R9)(AX*2)
+	VMOVUPS      X6, 16(R8)(AX*1)
 	VCVTPS2PD    X6, Y6
 	VCVTPD2PSY   Y7, X7
-	VMOVUPS      X7, 16(R9)(AX*2)
+	VMOVUPS      X7, 32(R8)(AX*1)
 	VCVTPS2PD    X7, Y7
 	VCVTPD2PSY   Y8, X8
-	VMOVUPS      X8, (R9)(SI*1)
+	VMOVUPS      X8, 48(R8)(AX*1)
 	VCVTPS2PD    X8, Y8
-	VCVTPD2PSY   Y9, X9
-	VMOVUPS      X9, 16(R9)(SI*1)
-	VCVTPS2PD    X9, Y9
-	MOVQ         w+32(FP), R10
-	LEAQ         (R10)(R8*8), R10
-	MOVQ         lanes+112(FP), R11
-	MOVQ         probes+48(FP), R12
-
-l6:
-	VMOVUPD     (R10), Y10
-	VMOVUPD     32(R10), Y11
-	VMOVUPD     (R11), Y12
-	VFMADD231PD Y10, Y2, Y12
-	VFMADD231PD Y11, Y3, Y12
-	VMOVUPD     Y12, (R11)
-	VMOVUPD     32(R11), Y12
-	VFMADD231PD Y10, Y4, Y12
-	VFMADD231PD Y11, Y5, Y12
-	VMOVUPD     Y12, 32(R11)
-	VMOVUPD     64(R11), Y12
-	VFMADD231PD Y10, Y6, Y12
-	VFMADD231PD Y11, Y7, Y12
-	VMOVUPD     Y12, 64(R11)
-	VMOVUPD     96(R11), Y12
-	VFMADD231PD Y10, Y8, Y12
-	VFMADD231PD Y11, Y9, Y12
-	VMOVUPD     Y12, 96(R11)
-	ADDQ        $0x00000080, R11
-	ADDQ        CX, R10
-	DECQ        R12
-	JNZ         l6
-	VANDPD      Y0, Y2, Y2
-	VANDPD      Y0, Y3, Y3
-	VANDPD      Y0, Y4, Y4
-	VANDPD      Y0, Y5, Y5
-	VANDPD      Y0, Y6, Y6
-	VANDPD      Y0, Y7, Y7
-	VANDPD      Y0, Y8, Y8
-	VANDPD      Y0, Y9, Y9
-	VMOVUPD     (R11), Y10
-	VADDPD      Y2, Y10, Y10
-	VADDPD      Y3, Y10, Y10
-	VMOVUPD     Y10, (R11)
-	VMOVUPD     32(R11), Y2
-	VADDPD      Y4, Y2, Y2
-	VADDPD      Y5, Y2, Y2
-	VMOVUPD     Y2, 32(R11)
-	VMOVUPD     64(R11), Y2
-	VADDPD      Y6, Y2, Y2
-	VADDPD      Y7, Y2, Y2
-	VMOVUPD     Y2, 64(R11)
-	VMOVUPD     96(R11), Y2
-	VADDPD      Y8, Y2, Y2
-	VADDPD      Y9, Y2, Y2
-	VMOVUPD     Y2, 96(R11)
-	ADDQ        $0x00000080, R11
-	ADDQ        $0x20, R9
-	ADDQ        $0x08, R8
-
-l4:
-	LEAQ 8(R8), R10
-	CMPQ R10, BX
-	JLE  l3
-	JMP  l8
-
-l7:
-	VCVTPS2PD (R9), Y2
-	VCVTPS2PD (R9)(AX*1), Y3
-	VCVTPS2PD (R9)(AX*2), Y4
-	VCVTPS2PD (R9)(SI*1), Y5
-	MOVQ      x+72(FP), R10
-	LEAQ      (R10)(DI*8), R10
-	MOVQ      y+88(FP), R11
-	LEAQ      (R11)(R8*8), R11
-	MOVQ      rank+104(FP), R12
-
-l9:
-	VMOVUPD      (R11), Y6
-	VBROADCASTSD (R10), Y7
-	VFNMADD231PD Y7, Y6, Y2
-	VBROADCASTSD 8(R10), Y7
-	VFNMADD231PD Y7, Y6, Y3
-	VBROADCASTSD 16(R10), Y7
-	VFNMADD231PD Y7, Y6, Y4
-	VBROADCASTSD 24(R10), Y7
-	VFNMADD231PD Y7, Y6, Y5
-	ADDQ         xStride+80(FP), R10
-	ADDQ         yStride+96(FP), R11
-	DECQ         R12
-	JNZ          l9
-	VCVTPD2PSY   Y2, X2
-	VMOVUPS      X2, (R9)
-	VCVTPS2PD    X2, Y2
-	VCVTPD2PSY   Y3, X3
-	VMOVUPS      X3, (R9)(AX*1)
-	VCVTPS2PD    X3, Y3
-	VCVTPD2PSY   Y4, X4
-	VMOVUPS      X4, (R9)(AX*2)
-	VCVTPS2PD    X4, Y4
-	VCVTPD2PSY   Y5, X5
-	VMOVUPS      X5, (R9)(SI*1)
-	VCVTPS2PD    X5, Y5
-	MOVQ         w+32(FP), R10
-	LEAQ         (R10)(R8*8), R10
-	MOVQ         lanes+112(FP), R11
-	MOVQ         probes+48(FP), R12
-
-l10:
-	VMOVUPD     (R10), Y6
-	VMOVUPD     (R11), Y7
-	VFMADD231PD Y6, Y2, Y7
-	VMOVUPD     Y7, (R11)
-	VMOVUPD     32(R11), Y7
-	VFMADD231PD Y6, Y3, Y7
-	VMOVUPD     Y7, 32(R11)
-	VMOVUPD     64(R11), Y7
-	VFMADD231PD Y6, Y4, Y7
-	VMOVUPD     Y7, 64(R11)
-	VMOVUPD     96(R11), Y7
-	VFMADD231PD Y6, Y5, Y7
-	VMOVUPD     Y7, 96(R11)
-	ADDQ        $0x00000080, R11
-	ADDQ        CX, R10
-	DECQ        R12
-	JNZ         l10
-	VANDPD      Y0, Y2, Y2
-	VANDPD      Y0, Y3, Y3
-	VANDPD      Y0, Y4, Y4
-	VANDPD      Y0, Y5, Y5
-	VMOVUPD     (R11), Y6
-	VADDPD      Y2, Y6, Y6
-	VMOVUPD     Y6, (R11)
-	VMOVUPD     32(R11), Y2
-	VADDPD      Y3, Y2, Y2
-	VMOVUPD     Y2, 32(R11)
-	VMOVUPD     64(R11), Y2
-	VADDPD      Y4, Y2, Y2
-	VMOVUPD     Y2, 64(R11)
-	VMOVUPD     96(R11), Y2
-	VADDPD      Y5, Y2, Y2
-	VMOVUPD     Y2, 96(R11)
-	ADDQ        $0x00000080, R11
-	ADDQ        $0x10, R9
-	ADDQ        $0x04, R8
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R11
+	MOVQ         probes+64(FP), R12
 
 l8:
-	LEAQ   4(R8), R10
-	CMPQ   R10, BX
-	JLE    l7
-	MOVQ   lanes+112(FP), R8
-	MOVQ   out+56(FP), R9
-	LEAQ   (R9)(DI*8), R9
-	MOVQ   probes+48(FP), R10
-	ADDQ   $0x01, R10
-	VXORPD Y2, Y2, Y2
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     64(R9), Y11
+	VMOVUPD     96(R9), Y12
+	VMOVUPD     (R11), Y13
+	VFMADD231PD Y9, Y1, Y13
+	VFMADD231PD Y10, Y2, Y13
+	VFMADD231PD Y11, Y3, Y13
+	VFMADD231PD Y12, Y4, Y13
+	VMOVUPD     Y13, (R11)
+	VMOVUPD     32(R11), Y13
+	VFMADD231PD Y9, Y5, Y13
+	VFMADD231PD Y10, Y6, Y13
+	VFMADD231PD Y11, Y7, Y13
+	VFMADD231PD Y12, Y8, Y13
+	VMOVUPD     Y13, 32(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l8
+	VMOVUPD     signless<>+0(SB), Y9
+	VANDPD      (R10), Y1, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y1, Y1
+	VANDPD      32(R10), Y2, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y2, Y2
+	VANDPD      64(R10), Y3, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y3, Y3
+	VANDPD      96(R10), Y4, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y4, Y4
+	VANDPD      -8(R10), Y5, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y5, Y5
+	VANDPD      24(R10), Y6, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y6, Y6
+	VANDPD      56(R10), Y7, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y7, Y7
+	VANDPD      88(R10), Y8, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y8, Y8
+	VMOVUPD     (R11), Y9
+	VADDPD      Y1, Y9, Y9
+	VADDPD      Y2, Y9, Y9
+	VADDPD      Y3, Y9, Y9
+	VADDPD      Y4, Y9, Y9
+	VMOVUPD     Y9, (R11)
+	VMOVUPD     32(R11), Y1
+	VADDPD      Y5, Y1, Y1
+	VADDPD      Y6, Y1, Y1
+	VADDPD      Y7, Y1, Y1
+	VADDPD      Y8, Y1, Y1
+	VMOVUPD     Y1, 32(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l6
 
-l11:
-	VMOVUPD    (R8), Y3
-	VMOVUPD    32(R8), Y4
-	VMOVUPD    64(R8), Y5
-	VMOVUPD    96(R8), Y6
-	VMOVUPD    Y2, (R8)
-	VMOVUPD    Y2, 32(R8)
-	VMOVUPD    Y2, 64(R8)
-	VMOVUPD    Y2, 96(R8)
-	VHADDPD    Y4, Y3, Y3
-	VHADDPD    Y6, Y5, Y5
-	VPERM2F128 $0x21, Y5, Y3, Y4
-	VBLENDPD   $0x0c, Y5, Y3, Y3
-	VADDPD     Y3, Y4, Y4
-	VADDPD     (R9), Y4, Y4
-	VMOVUPD    Y4, (R9)
-	ADDQ       $0x00000080, R8
-	ADDQ       DX, R9
-	DECQ       R10
-	JNZ        l11
-	ADDQ       $0x04, DI
+l5:
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD 16(R8), Y2
+	VCVTPS2PD 32(R8), Y3
+	VCVTPS2PD 48(R8), Y4
+	VCVTPS2PD (R8)(AX*1), Y5
+	VCVTPS2PD 16(R8)(AX*1), Y6
+	VCVTPS2PD 32(R8)(AX*1), Y7
+	VCVTPS2PD 48(R8)(AX*1), Y8
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
 
-l2:
-	LEAQ 4(DI), R8
-	CMPQ R8, rows+16(FP)
-	JLE  l1
-	JMP  l13
-
-l12:
-	MOVQ  DI, SI
-	IMULQ AX, SI
-	ADDQ  a+0(FP), SI
-	XORQ  R8, R8
-	JMP   l15
-
-l14:
-	VCVTPS2PD (SI), Y2
-	VCVTPS2PD 16(SI), Y3
-	MOVQ      x+72(FP), R9
-	LEAQ      (R9)(DI*8), R9
-	MOVQ      y+88(FP), R10
-	LEAQ      (R10)(R8*8), R10
-	MOVQ      rank+104(FP), R11
-
-l16:
-	VMOVUPD      (R10), Y4
-	VMOVUPD      32(R10), Y5
-	VBROADCASTSD (R9), Y6
-	VFNMADD231PD Y6, Y4, Y2
-	VFNMADD231PD Y6, Y5, Y3
-	ADDQ         xStride+80(FP), R9
-	ADDQ         yStride+96(FP), R10
+l9:
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VMOVUPD      64(R10), Y11
+	VMOVUPD      96(R10), Y12
+	VBROADCASTSD (R9), Y13
+	VFNMADD231PD Y13, Y9, Y1
+	VFNMADD231PD Y13, Y10, Y2
+	VFNMADD231PD Y13, Y11, Y3
+	VFNMADD231PD Y13, Y12, Y4
+	VBROADCASTSD 8(R9), Y13
+	VFNMADD231PD Y13, Y9, Y5
+	VFNMADD231PD Y13, Y10, Y6
+	VFNMADD231PD Y13, Y11, Y7
+	VFNMADD231PD Y13, Y12, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l16
+	JNZ          l9
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (R8)
+	VCVTPS2PD    X1, Y1
 	VCVTPD2PSY   Y2, X2
-	VMOVUPS      X2, (SI)
+	VMOVUPS      X2, 16(R8)
 	VCVTPS2PD    X2, Y2
 	VCVTPD2PSY   Y3, X3
-	VMOVUPS      X3, 16(SI)
+	VMOVUPS      X3, 32(R8)
 	VCVTPS2PD    X3, Y3
-	MOVQ         w+32(FP), R9
-	LEAQ         (R9)(R8*8), R9
-	MOVQ         lanes+112(FP), R10
-	MOVQ         probes+48(FP), R11
+	VCVTPD2PSY   Y4, X4
+	VMOVUPS      X4, 48(R8)
+	VCVTPS2PD    X4, Y4
+	VCVTPD2PSY   Y5, X5
+	VMOVUPS      X5, (R8)(AX*1)
+	VCVTPS2PD    X5, Y5
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, 16(R8)(AX*1)
+	VCVTPS2PD    X6, Y6
+	VCVTPD2PSY   Y7, X7
+	VMOVUPS      X7, 32(R8)(AX*1)
+	VCVTPS2PD    X7, Y7
+	VCVTPD2PSY   Y8, X8
+	VMOVUPS      X8, 48(R8)(AX*1)
+	VCVTPS2PD    X8, Y8
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
 
-l17:
-	VMOVUPD     (R9), Y4
-	VMOVUPD     32(R9), Y5
-	VMOVUPD     (R10), Y6
-	VFMADD231PD Y4, Y2, Y6
-	VFMADD231PD Y5, Y3, Y6
-	VMOVUPD     Y6, (R10)
+l10:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     64(R9), Y11
+	VMOVUPD     96(R9), Y12
+	VMOVUPD     (R10), Y13
+	VFMADD231PD Y9, Y1, Y13
+	VFMADD231PD Y10, Y2, Y13
+	VFMADD231PD Y11, Y3, Y13
+	VFMADD231PD Y12, Y4, Y13
+	VMOVUPD     Y13, (R10)
+	VMOVUPD     32(R10), Y13
+	VFMADD231PD Y9, Y5, Y13
+	VFMADD231PD Y10, Y6, Y13
+	VFMADD231PD Y11, Y7, Y13
+	VFMADD231PD Y12, Y8, Y13
+	VMOVUPD     Y13, 32(R10)
 	ADDQ        $0x00000080, R10
-	ADDQ        CX, R9
+	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l17
-	VANDPD      Y0, Y2, Y2
-	VANDPD      Y0, Y3, Y3
-	VMOVUPD     (R10), Y4
-	VADDPD      Y2, Y4, Y4
-	VADDPD      Y3, Y4, Y4
-	VMOVUPD     Y4, (R10)
+	JNZ         l10
+	VMOVUPD     signless<>+0(SB), Y9
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y9, Y1, Y1
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y9, Y2, Y2
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y9, Y3, Y3
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y9, Y4, Y4
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y9, Y5, Y5
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y9, Y6, Y6
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y9, Y7, Y7
+	VORPD       Y8, Y0, Y0
+	VANDPD      Y9, Y8, Y8
+	VMOVUPD     (R10), Y9
+	VADDPD      Y1, Y9, Y9
+	VADDPD      Y2, Y9, Y9
+	VADDPD      Y3, Y9, Y9
+	VADDPD      Y4, Y9, Y9
+	VMOVUPD     Y9, (R10)
+	VMOVUPD     32(R10), Y1
+	VADDPD      Y5, Y1, Y1
+	VADDPD      Y6, Y1, Y1
+	VADDPD      Y7, Y1, Y1
+	VADDPD      Y8, Y1, Y1
+	VMOVUPD     Y1, 32(R10)
 	ADDQ        $0x00000080, R10
-	ADDQ        $0x20, SI
-	ADDQ        $0x08, R8
+
+l6:
+	LEAQ      13(DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x11
+	JCC       l11
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      8(R10)(R9*8), R10
+	VCVTPS2PD (R8)(AX*2), Y1
+	VCVTPS2PD 16(R8)(AX*2), Y2
+	VCVTPS2PD 32(R8)(AX*2), Y3
+	VCVTPS2PD 48(R8)(AX*2), Y4
+	VCVTPS2PD (R8)(BX*1), Y5
+	VCVTPS2PD 16(R8)(BX*1), Y6
+	VCVTPS2PD 32(R8)(BX*1), Y7
+	VCVTPS2PD 48(R8)(BX*1), Y8
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R11
+	LEAQ      (R11)(DI*8), R11
+	MOVQ      rank+120(FP), R12
+
+l13:
+	VMOVUPD      (R11), Y9
+	VMOVUPD      32(R11), Y10
+	VMOVUPD      64(R11), Y11
+	VMOVUPD      96(R11), Y12
+	VBROADCASTSD 16(R9), Y13
+	VFNMADD231PD Y13, Y9, Y1
+	VFNMADD231PD Y13, Y10, Y2
+	VFNMADD231PD Y13, Y11, Y3
+	VFNMADD231PD Y13, Y12, Y4
+	VBROADCASTSD 24(R9), Y13
+	VFNMADD231PD Y13, Y9, Y5
+	VFNMADD231PD Y13, Y10, Y6
+	VFNMADD231PD Y13, Y11, Y7
+	VFNMADD231PD Y13, Y12, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l13
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (R8)(AX*2)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 16(R8)(AX*2)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, 32(R8)(AX*2)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVUPS      X4, 48(R8)(AX*2)
+	VCVTPS2PD    X4, Y4
+	VCVTPD2PSY   Y5, X5
+	VMOVUPS      X5, (R8)(BX*1)
+	VCVTPS2PD    X5, Y5
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, 16(R8)(BX*1)
+	VCVTPS2PD    X6, Y6
+	VCVTPD2PSY   Y7, X7
+	VMOVUPS      X7, 32(R8)(BX*1)
+	VCVTPS2PD    X7, Y7
+	VCVTPD2PSY   Y8, X8
+	VMOVUPS      X8, 48(R8)(BX*1)
+	VCVTPS2PD    X8, Y8
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R11
+	MOVQ         probes+64(FP), R12
+
+l14:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     64(R9), Y11
+	VMOVUPD     96(R9), Y12
+	VMOVUPD     64(R11), Y13
+	VFMADD231PD Y9, Y1, Y13
+	VFMADD231PD Y10, Y2, Y13
+	VFMADD231PD Y11, Y3, Y13
+	VFMADD231PD Y12, Y4, Y13
+	VMOVUPD     Y13, 64(R11)
+	VMOVUPD     96(R11), Y13
+	VFMADD231PD Y9, Y5, Y13
+	VFMADD231PD Y10, Y6, Y13
+	VFMADD231PD Y11, Y7, Y13
+	VFMADD231PD Y12, Y8, Y13
+	VMOVUPD     Y13, 96(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l14
+	VMOVUPD     signless<>+0(SB), Y9
+	VANDPD      (R10), Y1, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y1, Y1
+	VANDPD      32(R10), Y2, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y2, Y2
+	VANDPD      64(R10), Y3, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y3, Y3
+	VANDPD      96(R10), Y4, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y4, Y4
+	VANDPD      -8(R10), Y5, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y5, Y5
+	VANDPD      24(R10), Y6, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y6, Y6
+	VANDPD      56(R10), Y7, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y7, Y7
+	VANDPD      88(R10), Y8, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y8, Y8
+	VMOVUPD     64(R11), Y9
+	VADDPD      Y1, Y9, Y9
+	VADDPD      Y2, Y9, Y9
+	VADDPD      Y3, Y9, Y9
+	VADDPD      Y4, Y9, Y9
+	VMOVUPD     Y9, 64(R11)
+	VMOVUPD     96(R11), Y1
+	VADDPD      Y5, Y1, Y1
+	VADDPD      Y6, Y1, Y1
+	VADDPD      Y7, Y1, Y1
+	VADDPD      Y8, Y1, Y1
+	VMOVUPD     Y1, 96(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l12
+
+l11:
+	VCVTPS2PD (R8)(AX*2), Y1
+	VCVTPS2PD 16(R8)(AX*2), Y2
+	VCVTPS2PD 32(R8)(AX*2), Y3
+	VCVTPS2PD 48(R8)(AX*2), Y4
+	VCVTPS2PD (R8)(BX*1), Y5
+	VCVTPS2PD 16(R8)(BX*1), Y6
+	VCVTPS2PD 32(R8)(BX*1), Y7
+	VCVTPS2PD 48(R8)(BX*1), Y8
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
 
 l15:
-	LEAQ 8(R8), R9
-	CMPQ R9, BX
-	JLE  l14
-	JMP  l19
-
-l18:
-	VCVTPS2PD (SI), Y2
-	MOVQ      x+72(FP), R9
-	LEAQ      (R9)(DI*8), R9
-	MOVQ      y+88(FP), R10
-	LEAQ      (R10)(R8*8), R10
-	MOVQ      rank+104(FP), R11
-
-l20:
-	VMOVUPD      (R10), Y3
-	VBROADCASTSD (R9), Y4
-	VFNMADD231PD Y4, Y3, Y2
-	ADDQ         xStride+80(FP), R9
-	ADDQ         yStride+96(FP), R10
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VMOVUPD      64(R10), Y11
+	VMOVUPD      96(R10), Y12
+	VBROADCASTSD 16(R9), Y13
+	VFNMADD231PD Y13, Y9, Y1
+	VFNMADD231PD Y13, Y10, Y2
+	VFNMADD231PD Y13, Y11, Y3
+	VFNMADD231PD Y13, Y12, Y4
+	VBROADCASTSD 24(R9), Y13
+	VFNMADD231PD Y13, Y9, Y5
+	VFNMADD231PD Y13, Y10, Y6
+	VFNMADD231PD Y13, Y11, Y7
+	VFNMADD231PD Y13, Y12, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l20
+	JNZ          l15
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (R8)(AX*2)
+	VCVTPS2PD    X1, Y1
 	VCVTPD2PSY   Y2, X2
-	VMOVUPS      X2, (SI)
+	VMOVUPS      X2, 16(R8)(AX*2)
 	VCVTPS2PD    X2, Y2
-	MOVQ         w+32(FP), R9
-	LEAQ         (R9)(R8*8), R9
-	MOVQ         lanes+112(FP), R10
-	MOVQ         probes+48(FP), R11
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, 32(R8)(AX*2)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVUPS      X4, 48(R8)(AX*2)
+	VCVTPS2PD    X4, Y4
+	VCVTPD2PSY   Y5, X5
+	VMOVUPS      X5, (R8)(BX*1)
+	VCVTPS2PD    X5, Y5
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, 16(R8)(BX*1)
+	VCVTPS2PD    X6, Y6
+	VCVTPD2PSY   Y7, X7
+	VMOVUPS      X7, 32(R8)(BX*1)
+	VCVTPS2PD    X7, Y7
+	VCVTPD2PSY   Y8, X8
+	VMOVUPS      X8, 48(R8)(BX*1)
+	VCVTPS2PD    X8, Y8
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l16:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     64(R9), Y11
+	VMOVUPD     96(R9), Y12
+	VMOVUPD     64(R10), Y13
+	VFMADD231PD Y9, Y1, Y13
+	VFMADD231PD Y10, Y2, Y13
+	VFMADD231PD Y11, Y3, Y13
+	VFMADD231PD Y12, Y4, Y13
+	VMOVUPD     Y13, 64(R10)
+	VMOVUPD     96(R10), Y13
+	VFMADD231PD Y9, Y5, Y13
+	VFMADD231PD Y10, Y6, Y13
+	VFMADD231PD Y11, Y7, Y13
+	VFMADD231PD Y12, Y8, Y13
+	VMOVUPD     Y13, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l16
+	VMOVUPD     signless<>+0(SB), Y9
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y9, Y1, Y1
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y9, Y2, Y2
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y9, Y3, Y3
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y9, Y4, Y4
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y9, Y5, Y5
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y9, Y6, Y6
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y9, Y7, Y7
+	VORPD       Y8, Y0, Y0
+	VANDPD      Y9, Y8, Y8
+	VMOVUPD     64(R10), Y9
+	VADDPD      Y1, Y9, Y9
+	VADDPD      Y2, Y9, Y9
+	VADDPD      Y3, Y9, Y9
+	VADDPD      Y4, Y9, Y9
+	VMOVUPD     Y9, 64(R10)
+	VMOVUPD     96(R10), Y1
+	VADDPD      Y5, Y1, Y1
+	VADDPD      Y6, Y1, Y1
+	VADDPD      Y7, Y1, Y1
+	VADDPD      Y8, Y1, Y1
+	VMOVUPD     Y1, 96(R10)
+	ADDQ        $0x00000080, R10
+
+l12:
+	ADDQ $0x00000040, R8
+	ADDQ $0x10, DI
+	LEAQ 16(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l18
+
+l17:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	LEAQ       7(DI), R9
+	SUBQ       (SP), R9
+	CMPQ       R9, $0x0b
+	JCC        l19
+	LEAQ       notDiagonal<>+0(SB), R10
+	LEAQ       72(R10)(R9*8), R10
+	VCVTPS2PD  (R8), Y1
+	VCVTPS2PD  16(R8), Y2
+	VCVTPS2PD  (R8)(AX*1), Y3
+	VCVTPS2PD  16(R8)(AX*1), Y4
+	VCVTPS2PD  (R8)(AX*2), Y5
+	VCVTPS2PD  16(R8)(AX*2), Y6
+	VCVTPS2PD  (R8)(BX*1), Y7
+	VCVTPS2PD  16(R8)(BX*1), Y8
+	MOVQ       x+88(FP), R9
+	LEAQ       (R9)(SI*8), R9
+	MOVQ       y+104(FP), R11
+	LEAQ       (R11)(DI*8), R11
+	MOVQ       rank+120(FP), R12
 
 l21:
-	VMOVUPD     (R9), Y3
-	VMOVUPD     (R10), Y4
-	VFMADD231PD Y3, Y2, Y4
-	VMOVUPD     Y4, (R10)
+	VMOVUPD      (R11), Y9
+	VMOVUPD      32(R11), Y10
+	VBROADCASTSD (R9), Y11
+	VFNMADD231PD Y11, Y9, Y1
+	VFNMADD231PD Y11, Y10, Y2
+	VBROADCASTSD 8(R9), Y11
+	VFNMADD231PD Y11, Y9, Y3
+	VFNMADD231PD Y11, Y10, Y4
+	VBROADCASTSD 16(R9), Y11
+	VFNMADD231PD Y11, Y9, Y5
+	VFNMADD231PD Y11, Y10, Y6
+	VBROADCASTSD 24(R9), Y11
+	VFNMADD231PD Y11, Y9, Y7
+	VFNMADD231PD Y11, Y10, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l21
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (R8)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 16(R8)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (R8)(AX*1)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVUPS      X4, 16(R8)(AX*1)
+	VCVTPS2PD    X4, Y4
+	VCVTPD2PSY   Y5, X5
+	VMOVUPS      X5, (R8)(AX*2)
+	VCVTPS2PD    X5, Y5
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, 16(R8)(AX*2)
+	VCVTPS2PD    X6, Y6
+	VCVTPD2PSY   Y7, X7
+	VMOVUPS      X7, (R8)(BX*1)
+	VCVTPS2PD    X7, Y7
+	VCVTPD2PSY   Y8, X8
+	VMOVUPS      X8, 16(R8)(BX*1)
+	VCVTPS2PD    X8, Y8
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R11
+	MOVQ         probes+64(FP), R12
+
+l22:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     (R11), Y11
+	VFMADD231PD Y9, Y1, Y11
+	VFMADD231PD Y10, Y2, Y11
+	VMOVUPD     Y11, (R11)
+	VMOVUPD     32(R11), Y11
+	VFMADD231PD Y9, Y3, Y11
+	VFMADD231PD Y10, Y4, Y11
+	VMOVUPD     Y11, 32(R11)
+	VMOVUPD     64(R11), Y11
+	VFMADD231PD Y9, Y5, Y11
+	VFMADD231PD Y10, Y6, Y11
+	VMOVUPD     Y11, 64(R11)
+	VMOVUPD     96(R11), Y11
+	VFMADD231PD Y9, Y7, Y11
+	VFMADD231PD Y10, Y8, Y11
+	VMOVUPD     Y11, 96(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l22
+	VMOVUPD     signless<>+0(SB), Y9
+	VANDPD      (R10), Y1, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y1, Y1
+	VANDPD      32(R10), Y2, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y2, Y2
+	VANDPD      -8(R10), Y3, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y3, Y3
+	VANDPD      24(R10), Y4, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y4, Y4
+	VANDPD      -16(R10), Y5, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y5, Y5
+	VANDPD      16(R10), Y6, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y6, Y6
+	VANDPD      -24(R10), Y7, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y7, Y7
+	VANDPD      8(R10), Y8, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      Y9, Y8, Y8
+	VMOVUPD     (R11), Y9
+	VADDPD      Y1, Y9, Y9
+	VADDPD      Y2, Y9, Y9
+	VMOVUPD     Y9, (R11)
+	VMOVUPD     32(R11), Y1
+	VADDPD      Y3, Y1, Y1
+	VADDPD      Y4, Y1, Y1
+	VMOVUPD     Y1, 32(R11)
+	VMOVUPD     64(R11), Y1
+	VADDPD      Y5, Y1, Y1
+	VADDPD      Y6, Y1, Y1
+	VMOVUPD     Y1, 64(R11)
+	VMOVUPD     96(R11), Y1
+	VADDPD      Y7, Y1, Y1
+	VADDPD      Y8, Y1, Y1
+	VMOVUPD     Y1, 96(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l20
+
+l19:
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD 16(R8), Y2
+	VCVTPS2PD (R8)(AX*1), Y3
+	VCVTPS2PD 16(R8)(AX*1), Y4
+	VCVTPS2PD (R8)(AX*2), Y5
+	VCVTPS2PD 16(R8)(AX*2), Y6
+	VCVTPS2PD (R8)(BX*1), Y7
+	VCVTPS2PD 16(R8)(BX*1), Y8
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
+
+l23:
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VBROADCASTSD (R9), Y11
+	VFNMADD231PD Y11, Y9, Y1
+	VFNMADD231PD Y11, Y10, Y2
+	VBROADCASTSD 8(R9), Y11
+	VFNMADD231PD Y11, Y9, Y3
+	VFNMADD231PD Y11, Y10, Y4
+	VBROADCASTSD 16(R9), Y11
+	VFNMADD231PD Y11, Y9, Y5
+	VFNMADD231PD Y11, Y10, Y6
+	VBROADCASTSD 24(R9), Y11
+	VFNMADD231PD Y11, Y9, Y7
+	VFNMADD231PD Y11, Y10, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l23
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (R8)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 16(R8)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (R8)(AX*1)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVUPS      X4, 16(R8)(AX*1)
+	VCVTPS2PD    X4, Y4
+	VCVTPD2PSY   Y5, X5
+	VMOVUPS      X5, (R8)(AX*2)
+	VCVTPS2PD    X5, Y5
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, 16(R8)(AX*2)
+	VCVTPS2PD    X6, Y6
+	VCVTPD2PSY   Y7, X7
+	VMOVUPS      X7, (R8)(BX*1)
+	VCVTPS2PD    X7, Y7
+	VCVTPD2PSY   Y8, X8
+	VMOVUPS      X8, 16(R8)(BX*1)
+	VCVTPS2PD    X8, Y8
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l24:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     (R10), Y11
+	VFMADD231PD Y9, Y1, Y11
+	VFMADD231PD Y10, Y2, Y11
+	VMOVUPD     Y11, (R10)
+	VMOVUPD     32(R10), Y11
+	VFMADD231PD Y9, Y3, Y11
+	VFMADD231PD Y10, Y4, Y11
+	VMOVUPD     Y11, 32(R10)
+	VMOVUPD     64(R10), Y11
+	VFMADD231PD Y9, Y5, Y11
+	VFMADD231PD Y10, Y6, Y11
+	VMOVUPD     Y11, 64(R10)
+	VMOVUPD     96(R10), Y11
+	VFMADD231PD Y9, Y7, Y11
+	VFMADD231PD Y10, Y8, Y11
+	VMOVUPD     Y11, 96(R10)
 	ADDQ        $0x00000080, R10
-	ADDQ        CX, R9
+	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l21
-	VANDPD      Y0, Y2, Y2
+	JNZ         l24
+	VMOVUPD     signless<>+0(SB), Y9
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y9, Y1, Y1
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y9, Y2, Y2
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y9, Y3, Y3
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y9, Y4, Y4
+	VORPD       Y5, Y0, Y0
+	VANDPD      Y9, Y5, Y5
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y9, Y6, Y6
+	VORPD       Y7, Y0, Y0
+	VANDPD      Y9, Y7, Y7
+	VORPD       Y8, Y0, Y0
+	VANDPD      Y9, Y8, Y8
+	VMOVUPD     (R10), Y9
+	VADDPD      Y1, Y9, Y9
+	VADDPD      Y2, Y9, Y9
+	VMOVUPD     Y9, (R10)
+	VMOVUPD     32(R10), Y1
+	VADDPD      Y3, Y1, Y1
+	VADDPD      Y4, Y1, Y1
+	VMOVUPD     Y1, 32(R10)
+	VMOVUPD     64(R10), Y1
+	VADDPD      Y5, Y1, Y1
+	VADDPD      Y6, Y1, Y1
+	VMOVUPD     Y1, 64(R10)
+	VMOVUPD     96(R10), Y1
+	VADDPD      Y7, Y1, Y1
+	VADDPD      Y8, Y1, Y1
+	VMOVUPD     Y1, 96(R10)
+	ADDQ        $0x00000080, R10
+
+l20:
+	ADDQ $0x20, R8
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l17
+
+l18:
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l26
+
+l25:
+	LEAQ      3(DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x07
+	JCC       l27
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      104(R10)(R9*8), R10
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD (R8)(AX*1), Y2
+	VCVTPS2PD (R8)(AX*2), Y3
+	VCVTPS2PD (R8)(BX*1), Y4
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R11
+	LEAQ      (R11)(DI*8), R11
+	MOVQ      rank+120(FP), R12
+
+l29:
+	VMOVUPD      (R11), Y5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l29
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (R8)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, (R8)(AX*1)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (R8)(AX*2)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVUPS      X4, (R8)(BX*1)
+	VCVTPS2PD    X4, Y4
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R11
+	MOVQ         probes+64(FP), R12
+
+l30:
+	VMOVUPD     (R9), Y5
+	VMOVUPD     (R11), Y6
+	VFMADD231PD Y5, Y1, Y6
+	VMOVUPD     Y6, (R11)
+	VMOVUPD     32(R11), Y6
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, 32(R11)
+	VMOVUPD     64(R11), Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, 64(R11)
+	VMOVUPD     96(R11), Y6
+	VFMADD231PD Y5, Y4, Y6
+	VMOVUPD     Y6, 96(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l30
+	VMOVUPD     signless<>+0(SB), Y5
+	VANDPD      (R10), Y1, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y1, Y1
+	VANDPD      -8(R10), Y2, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y2, Y2
+	VANDPD      -16(R10), Y3, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y3, Y3
+	VANDPD      -24(R10), Y4, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y4, Y4
+	VMOVUPD     (R11), Y5
+	VADDPD      Y1, Y5, Y5
+	VMOVUPD     Y5, (R11)
+	VMOVUPD     32(R11), Y1
+	VADDPD      Y2, Y1, Y1
+	VMOVUPD     Y1, 32(R11)
+	VMOVUPD     64(R11), Y1
+	VADDPD      Y3, Y1, Y1
+	VMOVUPD     Y1, 64(R11)
+	VMOVUPD     96(R11), Y1
+	VADDPD      Y4, Y1, Y1
+	VMOVUPD     Y1, 96(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l28
+
+l27:
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD (R8)(AX*1), Y2
+	VCVTPS2PD (R8)(AX*2), Y3
+	VCVTPS2PD (R8)(BX*1), Y4
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
+
+l31:
+	VMOVUPD      (R10), Y5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l31
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (R8)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, (R8)(AX*1)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (R8)(AX*2)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVUPS      X4, (R8)(BX*1)
+	VCVTPS2PD    X4, Y4
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l32:
+	VMOVUPD     (R9), Y5
+	VMOVUPD     (R10), Y6
+	VFMADD231PD Y5, Y1, Y6
+	VMOVUPD     Y6, (R10)
+	VMOVUPD     32(R10), Y6
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, 32(R10)
+	VMOVUPD     64(R10), Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, 64(R10)
+	VMOVUPD     96(R10), Y6
+	VFMADD231PD Y5, Y4, Y6
+	VMOVUPD     Y6, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l32
+	VMOVUPD     signless<>+0(SB), Y5
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y5, Y1, Y1
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y5, Y2, Y2
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y5, Y3, Y3
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y5, Y4, Y4
+	VMOVUPD     (R10), Y5
+	VADDPD      Y1, Y5, Y5
+	VMOVUPD     Y5, (R10)
+	VMOVUPD     32(R10), Y1
+	VADDPD      Y2, Y1, Y1
+	VMOVUPD     Y1, 32(R10)
+	VMOVUPD     64(R10), Y1
+	VADDPD      Y3, Y1, Y1
+	VMOVUPD     Y1, 64(R10)
+	VMOVUPD     96(R10), Y1
+	VADDPD      Y4, Y1, Y1
+	VMOVUPD     Y1, 96(R10)
+	ADDQ        $0x00000080, R10
+
+l28:
+	ADDQ $0x10, R8
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l25
+
+l26:
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l34
+
+l33:
+	LEAQ      (DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x04
+	JCC       l35
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      128(R10)(R9*8), R10
+	VMOVSS    (R8), X1
+	VCVTPS2PD X1, Y1
+	VMOVSS    (R8)(AX*1), X2
+	VCVTPS2PD X2, Y2
+	VMOVSS    (R8)(AX*2), X3
+	VCVTPS2PD X3, Y3
+	VMOVSS    (R8)(BX*1), X4
+	VCVTPS2PD X4, Y4
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R11
+	LEAQ      (R11)(DI*8), R11
+	MOVQ      rank+120(FP), R12
+
+l37:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R11), X5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R11
+	DECQ         R12
+	JNZ          l37
+	VCVTPD2PSY   Y1, X1
+	VMOVSS       X1, (R8)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVSS       X2, (R8)(AX*1)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVSS       X3, (R8)(AX*2)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVSS       X4, (R8)(BX*1)
+	VCVTPS2PD    X4, Y4
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R11
+	MOVQ         probes+64(FP), R12
+
+l38:
+	VXORPD      Y5, Y5, Y5
+	VMOVSD      (R9), X5
+	VMOVUPD     (R11), Y6
+	VFMADD231PD Y5, Y1, Y6
+	VMOVUPD     Y6, (R11)
+	VMOVUPD     32(R11), Y6
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, 32(R11)
+	VMOVUPD     64(R11), Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, 64(R11)
+	VMOVUPD     96(R11), Y6
+	VFMADD231PD Y5, Y4, Y6
+	VMOVUPD     Y6, 96(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l38
+	VMOVUPD     signless<>+0(SB), Y5
+	VANDPD      (R10), Y1, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y1, Y1
+	VANDPD      -8(R10), Y2, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y2, Y2
+	VANDPD      -16(R10), Y3, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y3, Y3
+	VANDPD      -24(R10), Y4, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      Y5, Y4, Y4
+	VMOVUPD     (R11), Y5
+	VADDPD      Y1, Y5, Y5
+	VMOVUPD     Y5, (R11)
+	VMOVUPD     32(R11), Y1
+	VADDPD      Y2, Y1, Y1
+	VMOVUPD     Y1, 32(R11)
+	VMOVUPD     64(R11), Y1
+	VADDPD      Y3, Y1, Y1
+	VMOVUPD     Y1, 64(R11)
+	VMOVUPD     96(R11), Y1
+	VADDPD      Y4, Y1, Y1
+	VMOVUPD     Y1, 96(R11)
+	ADDQ        $0x00000080, R11
+	JMP         l36
+
+l35:
+	VMOVSS    (R8), X1
+	VCVTPS2PD X1, Y1
+	VMOVSS    (R8)(AX*1), X2
+	VCVTPS2PD X2, Y2
+	VMOVSS    (R8)(AX*2), X3
+	VCVTPS2PD X3, Y3
+	VMOVSS    (R8)(BX*1), X4
+	VCVTPS2PD X4, Y4
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
+
+l39:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R10), X5
+	VBROADCASTSD (R9), Y6
+	VFNMADD231PD Y6, Y5, Y1
+	VBROADCASTSD 8(R9), Y6
+	VFNMADD231PD Y6, Y5, Y2
+	VBROADCASTSD 16(R9), Y6
+	VFNMADD231PD Y6, Y5, Y3
+	VBROADCASTSD 24(R9), Y6
+	VFNMADD231PD Y6, Y5, Y4
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l39
+	VCVTPD2PSY   Y1, X1
+	VMOVSS       X1, (R8)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVSS       X2, (R8)(AX*1)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVSS       X3, (R8)(AX*2)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVSS       X4, (R8)(BX*1)
+	VCVTPS2PD    X4, Y4
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l40:
+	VXORPD      Y5, Y5, Y5
+	VMOVSD      (R9), X5
+	VMOVUPD     (R10), Y6
+	VFMADD231PD Y5, Y1, Y6
+	VMOVUPD     Y6, (R10)
+	VMOVUPD     32(R10), Y6
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, 32(R10)
+	VMOVUPD     64(R10), Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, 64(R10)
+	VMOVUPD     96(R10), Y6
+	VFMADD231PD Y5, Y4, Y6
+	VMOVUPD     Y6, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l40
+	VMOVUPD     signless<>+0(SB), Y5
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y5, Y1, Y1
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y5, Y2, Y2
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y5, Y3, Y3
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y5, Y4, Y4
+	VMOVUPD     (R10), Y5
+	VADDPD      Y1, Y5, Y5
+	VMOVUPD     Y5, (R10)
+	VMOVUPD     32(R10), Y1
+	VADDPD      Y2, Y1, Y1
+	VMOVUPD     Y1, 32(R10)
+	VMOVUPD     64(R10), Y1
+	VADDPD      Y3, Y1, Y1
+	VMOVUPD     Y1, 64(R10)
+	VMOVUPD     96(R10), Y1
+	VADDPD      Y4, Y1, Y1
+	VMOVUPD     Y1, 96(R10)
+	ADDQ        $0x00000080, R10
+
+l36:
+	ADDQ $0x04, R8
+	ADDQ $0x01, DI
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l33
+
+l34:
+	MOVQ   lanes+128(FP), DI
+	MOVQ   out+72(FP), R8
+	LEAQ   (R8)(SI*8), R8
+	MOVQ   probes+64(FP), R9
+	VXORPD Y1, Y1, Y1
+	ADDQ   $0x01, R9
+
+l41:
+	VMOVUPD    (DI), Y2
+	VMOVUPD    32(DI), Y3
+	VMOVUPD    64(DI), Y4
+	VMOVUPD    96(DI), Y5
+	VMOVUPD    Y1, (DI)
+	VMOVUPD    Y1, 32(DI)
+	VMOVUPD    Y1, 64(DI)
+	VMOVUPD    Y1, 96(DI)
+	VHADDPD    Y3, Y2, Y2
+	VHADDPD    Y5, Y4, Y4
+	VPERM2F128 $0x21, Y4, Y2, Y3
+	VBLENDPD   $0x0c, Y4, Y2, Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    (R8), Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    Y3, (R8)
+	ADDQ       CX, R8
+	ADDQ       $0x00000080, DI
+	DECQ       R9
+	JNZ        l41
+	ADDQ       $0x04, SI
+	LEAQ       4(SI), DI
+	CMPQ       DI, rows+16(FP)
+	JLE        l1
+
+l2:
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JG   l43
+
+l42:
+	MOVQ  diagonal+32(FP), BX
+	ADDQ  SI, BX
+	MOVQ  BX, (SP)
+	MOVQ  SI, BX
+	IMULQ AX, BX
+	ADDQ  a+0(FP), BX
+	XORQ  DI, DI
+	LEAQ  8(DI), R8
+	CMPQ  R8, cols+24(FP)
+	JG    l45
+
+l44:
+	MOVQ       ahead+40(FP), R8
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+	LEAQ       7(DI), R8
+	SUBQ       (SP), R8
+	CMPQ       R8, $0x08
+	JCC        l46
+	LEAQ       notDiagonal<>+0(SB), R9
+	LEAQ       72(R9)(R8*8), R9
+	VCVTPS2PD  (BX), Y1
+	VCVTPS2PD  16(BX), Y2
+	MOVQ       x+88(FP), R8
+	LEAQ       (R8)(SI*8), R8
+	MOVQ       y+104(FP), R10
+	LEAQ       (R10)(DI*8), R10
+	MOVQ       rank+120(FP), R11
+
+l48:
+	VMOVUPD      (R10), Y3
+	VMOVUPD      32(R10), Y4
+	VBROADCASTSD (R8), Y5
+	VFNMADD231PD Y5, Y3, Y1
+	VFNMADD231PD Y5, Y4, Y2
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l48
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (BX)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 16(BX)
+	VCVTPS2PD    X2, Y2
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DI*8), R8
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l49:
+	VMOVUPD     (R8), Y3
+	VMOVUPD     32(R8), Y4
+	VMOVUPD     (R10), Y5
+	VFMADD231PD Y3, Y1, Y5
+	VFMADD231PD Y4, Y2, Y5
+	VMOVUPD     Y5, (R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R8
+	DECQ        R11
+	JNZ         l49
+	VMOVUPD     signless<>+0(SB), Y3
+	VANDPD      (R9), Y1, Y4
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y3, Y1, Y1
+	VANDPD      32(R9), Y2, Y4
+	VORPD       Y4, Y0, Y0
+	VANDPD      Y3, Y2, Y2
 	VMOVUPD     (R10), Y3
+	VADDPD      Y1, Y3, Y3
 	VADDPD      Y2, Y3, Y3
 	VMOVUPD     Y3, (R10)
 	ADDQ        $0x00000080, R10
-	ADDQ        $0x10, SI
-	ADDQ        $0x04, R8
+	JMP         l47
+
+l46:
+	VCVTPS2PD (BX), Y1
+	VCVTPS2PD 16(BX), Y2
+	MOVQ      x+88(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      y+104(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      rank+120(FP), R10
+
+l50:
+	VMOVUPD      (R9), Y3
+	VMOVUPD      32(R9), Y4
+	VBROADCASTSD (R8), Y5
+	VFNMADD231PD Y5, Y3, Y1
+	VFNMADD231PD Y5, Y4, Y2
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R9
+	DECQ         R10
+	JNZ          l50
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (BX)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 16(BX)
+	VCVTPS2PD    X2, Y2
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DI*8), R8
+	MOVQ         lanes+128(FP), R9
+	MOVQ         probes+64(FP), R10
+
+l51:
+	VMOVUPD     (R8), Y3
+	VMOVUPD     32(R8), Y4
+	VMOVUPD     (R9), Y5
+	VFMADD231PD Y3, Y1, Y5
+	VFMADD231PD Y4, Y2, Y5
+	VMOVUPD     Y5, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l51
+	VMOVUPD     signless<>+0(SB), Y3
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y3, Y1, Y1
+	VORPD       Y2, Y0, Y0
+	VANDPD      Y3, Y2, Y2
+	VMOVUPD     (R9), Y3
+	VADDPD      Y1, Y3, Y3
+	VADDPD      Y2, Y3, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
+
+l47:
+	ADDQ $0x20, BX
+	ADDQ $0x08, DI
+	LEAQ 8(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l44
+
+l45:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l53
+
+l52:
+	LEAQ      3(DI), R8
+	SUBQ      (SP), R8
+	CMPQ      R8, $0x04
+	JCC       l54
+	LEAQ      notDiagonal<>+0(SB), R9
+	LEAQ      104(R9)(R8*8), R9
+	VCVTPS2PD (BX), Y1
+	MOVQ      x+88(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
+
+l56:
+	VMOVUPD      (R10), Y2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l56
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (BX)
+	VCVTPS2PD    X1, Y1
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DI*8), R8
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l57:
+	VMOVUPD     (R8), Y2
+	VMOVUPD     (R10), Y3
+	VFMADD231PD Y2, Y1, Y3
+	VMOVUPD     Y3, (R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R8
+	DECQ        R11
+	JNZ         l57
+	VMOVUPD     signless<>+0(SB), Y2
+	VANDPD      (R9), Y1, Y3
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y2, Y1, Y1
+	VMOVUPD     (R10), Y2
+	VADDPD      Y1, Y2, Y2
+	VMOVUPD     Y2, (R10)
+	ADDQ        $0x00000080, R10
+	JMP         l55
+
+l54:
+	VCVTPS2PD (BX), Y1
+	MOVQ      x+88(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      y+104(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      rank+120(FP), R10
+
+l58:
+	VMOVUPD      (R9), Y2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R9
+	DECQ         R10
+	JNZ          l58
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (BX)
+	VCVTPS2PD    X1, Y1
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DI*8), R8
+	MOVQ         lanes+128(FP), R9
+	MOVQ         probes+64(FP), R10
+
+l59:
+	VMOVUPD     (R8), Y2
+	VMOVUPD     (R9), Y3
+	VFMADD231PD Y2, Y1, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l59
+	VMOVUPD     signless<>+0(SB), Y2
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y2, Y1, Y1
+	VMOVUPD     (R9), Y2
+	VADDPD      Y1, Y2, Y2
+	VMOVUPD     Y2, (R9)
+	ADDQ        $0x00000080, R9
+
+l55:
+	ADDQ $0x10, BX
+	ADDQ $0x04, DI
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l52
+
+l53:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l61
+
+l60:
+	LEAQ      (DI), R8
+	SUBQ      (SP), R8
+	CMPQ      R8, $0x01
+	JCC       l62
+	LEAQ      notDiagonal<>+0(SB), R9
+	LEAQ      128(R9)(R8*8), R9
+	VMOVSS    (BX), X1
+	VCVTPS2PD X1, Y1
+	MOVQ      x+88(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
+
+l64:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R10), X2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l64
+	VCVTPD2PSY   Y1, X1
+	VMOVSS       X1, (BX)
+	VCVTPS2PD    X1, Y1
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DI*8), R8
+	MOVQ         lanes+128(FP), R10
+	MOVQ         probes+64(FP), R11
+
+l65:
+	VXORPD      Y2, Y2, Y2
+	VMOVSD      (R8), X2
+	VMOVUPD     (R10), Y3
+	VFMADD231PD Y2, Y1, Y3
+	VMOVUPD     Y3, (R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R8
+	DECQ        R11
+	JNZ         l65
+	VMOVUPD     signless<>+0(SB), Y2
+	VANDPD      (R9), Y1, Y3
+	VORPD       Y3, Y0, Y0
+	VANDPD      Y2, Y1, Y1
+	VMOVUPD     (R10), Y2
+	VADDPD      Y1, Y2, Y2
+	VMOVUPD     Y2, (R10)
+	ADDQ        $0x00000080, R10
+	JMP         l63
+
+l62:
+	VMOVSS    (BX), X1
+	VCVTPS2PD X1, Y1
+	MOVQ      x+88(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      y+104(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      rank+120(FP), R10
+
+l66:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R9), X2
+	VBROADCASTSD (R8), Y3
+	VFNMADD231PD Y3, Y2, Y1
+	ADDQ         xStride+96(FP), R8
+	ADDQ         yStride+112(FP), R9
+	DECQ         R10
+	JNZ          l66
+	VCVTPD2PSY   Y1, X1
+	VMOVSS       X1, (BX)
+	VCVTPS2PD    X1, Y1
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DI*8), R8
+	MOVQ         lanes+128(FP), R9
+	MOVQ         probes+64(FP), R10
+
+l67:
+	VXORPD      Y2, Y2, Y2
+	VMOVSD      (R8), X2
+	VMOVUPD     (R9), Y3
+	VFMADD231PD Y2, Y1, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l67
+	VMOVUPD     signless<>+0(SB), Y2
+	VORPD       Y1, Y0, Y0
+	VANDPD      Y2, Y1, Y1
+	VMOVUPD     (R9), Y2
+	VADDPD      Y1, Y2, Y2
+	VMOVUPD     Y2, (R9)
+	ADDQ        $0x00000080, R9
+
+l63:
+	ADDQ $0x04, BX
+	ADDQ $0x01, DI
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l60
+
+l61:
+	MOVQ   lanes+128(FP), BX
+	MOVQ   out+72(FP), DI
+	LEAQ   (DI)(SI*8), DI
+	MOVQ   probes+64(FP), R8
+	VXORPD Y1, Y1, Y1
+	ADDQ   $0x01, R8
+
+l68:
+	VMOVUPD    (BX), Y2
+	VMOVUPD    Y1, (BX)
+	VHADDPD    Y2, Y2, Y2
+	VPERM2F128 $0x21, Y2, Y2, Y3
+	VADDPD     Y2, Y3, Y3
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DI), X2
+	VADDPD     Y2, Y3, Y3
+	VMOVSD     X3, (DI)
+	ADDQ       CX, DI
+	ADDQ       $0x00000080, BX
+	DECQ       R8
+	JNZ        l68
+	ADDQ       $0x01, SI
+	LEAQ       1(SI), BX
+	CMPQ       BX, rows+16(FP)
+	JLE        l42
+
+l43:
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func correctRowsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·correctRowsSingle32(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	LEAQ   (AX)(AX*2), DX
+	XORQ   BX, BX
+	LEAQ   4(BX), SI
+	CMPQ   SI, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ         diagonal+32(FP), SI
+	ADDQ         BX, SI
+	MOVQ         SI, (SP)
+	MOVQ         BX, DI
+	IMULQ        AX, DI
+	ADDQ         a+0(FP), DI
+	XORQ         SI, SI
+	MOVQ         x+88(FP), R8
+	LEAQ         (R8)(BX*8), R8
+	VBROADCASTSD (R8), Y1
+	VBROADCASTSD 8(R8), Y2
+	VBROADCASTSD 16(R8), Y3
+	VBROADCASTSD 24(R8), Y4
+	MOVQ         y+104(FP), R8
+	MOVQ         w+48(FP), R9
+	VXORPD       Y5, Y5, Y5
+	VXORPD       Y6, Y6, Y6
+	VXORPD       Y7, Y7, Y7
+	VXORPD       Y8, Y8, Y8
+	VXORPD       Y9, Y9, Y9
+	VXORPD       Y10, Y10, Y10
+	VXORPD       Y11, Y11, Y11
+	VXORPD       Y12, Y12, Y12
+	LEAQ         8(SI), R10
+	CMPQ         R10, cols+24(FP)
+	JG           l4
+
+l3:
+	MOVQ         ahead+40(FP), R10
+	ADDQ         DI, R10
+	PREFETCHT0   (R10)
+	PREFETCHT0   (R10)(AX*1)
+	PREFETCHT0   (R10)(AX*2)
+	PREFETCHT0   (R10)(DX*1)
+	LEAQ         7(SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x0b
+	JCC          l5
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         72(R11)(R10*8), R11
+	VMOVUPD      (R8)(SI*8), Y13
+	VMOVUPD      (R9)(SI*8), Y14
+	VCVTPS2PD    (DI), Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y5
+	VANDPD       (R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VMOVUPD      (R9)(SI*8), Y14
+	VCVTPS2PD    (DI)(AX*1), Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)(AX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y6
+	VANDPD       -8(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VMOVUPD      (R9)(SI*8), Y14
+	VCVTPS2PD    (DI)(AX*2), Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)(AX*2)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y7
+	VANDPD       -16(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VMOVUPD      (R9)(SI*8), Y14
+	VCVTPS2PD    (DI)(DX*1), Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)(DX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y8
+	VANDPD       -24(R11), Y15, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+	VMOVUPD      32(R8)(SI*8), Y13
+	VMOVUPD      32(R9)(SI*8), Y14
+	VCVTPS2PD    16(DI), Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, 16(DI)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y5
+	VANDPD       32(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VMOVUPD      32(R9)(SI*8), Y14
+	VCVTPS2PD    16(DI)(AX*1), Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, 16(DI)(AX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y6
+	VANDPD       24(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VMOVUPD      32(R9)(SI*8), Y14
+	VCVTPS2PD    16(DI)(AX*2), Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, 16(DI)(AX*2)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y7
+	VANDPD       16(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VMOVUPD      32(R9)(SI*8), Y14
+	VCVTPS2PD    16(DI)(DX*1), Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, 16(DI)(DX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y8
+	VANDPD       8(R11), Y15, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+	JMP          l6
+
+l5:
+	VMOVUPD      (R8)(SI*8), Y13
+	VMOVUPD      (R9)(SI*8), Y14
+	VCVTPS2PD    (DI), Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y5
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VCVTPS2PD    (DI)(AX*1), Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)(AX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y6
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VCVTPS2PD    (DI)(AX*2), Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)(AX*2)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y7
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VCVTPS2PD    (DI)(DX*1), Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)(DX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y8
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+	VMOVUPD      32(R8)(SI*8), Y13
+	VMOVUPD      32(R9)(SI*8), Y14
+	VCVTPS2PD    16(DI), Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, 16(DI)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y5
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VCVTPS2PD    16(DI)(AX*1), Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, 16(DI)(AX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y6
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VCVTPS2PD    16(DI)(AX*2), Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, 16(DI)(AX*2)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y7
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VCVTPS2PD    16(DI)(DX*1), Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, 16(DI)(DX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y8
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+
+l6:
+	ADDQ $0x20, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l8
+
+l7:
+	LEAQ         3(SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x07
+	JCC          l9
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         104(R11)(R10*8), R11
+	VMOVUPD      (R8)(SI*8), Y13
+	VMOVUPD      (R9)(SI*8), Y14
+	VCVTPS2PD    (DI), Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y5
+	VANDPD       (R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VMOVUPD      (R9)(SI*8), Y14
+	VCVTPS2PD    (DI)(AX*1), Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)(AX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y6
+	VANDPD       -8(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VMOVUPD      (R9)(SI*8), Y14
+	VCVTPS2PD    (DI)(AX*2), Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)(AX*2)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y7
+	VANDPD       -16(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VMOVUPD      (R9)(SI*8), Y14
+	VCVTPS2PD    (DI)(DX*1), Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)(DX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y8
+	VANDPD       -24(R11), Y15, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+	JMP          l10
+
+l9:
+	VMOVUPD      (R8)(SI*8), Y13
+	VMOVUPD      (R9)(SI*8), Y14
+	VCVTPS2PD    (DI), Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y5
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VCVTPS2PD    (DI)(AX*1), Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)(AX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y6
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VCVTPS2PD    (DI)(AX*2), Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)(AX*2)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y7
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VCVTPS2PD    (DI)(DX*1), Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVUPS      X15, (DI)(DX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y8
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+
+l10:
+	ADDQ $0x10, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l7
+
+l8:
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l12
+
+l11:
+	LEAQ         (SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x04
+	JCC          l13
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         128(R11)(R10*8), R11
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R8)(SI*8), X13
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VMOVSS       (DI), X15
+	VCVTPS2PD    X15, Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVSS       X15, (DI)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y5
+	VANDPD       (R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VMOVSS       (DI)(AX*1), X15
+	VCVTPS2PD    X15, Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVSS       X15, (DI)(AX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y6
+	VANDPD       -8(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VMOVSS       (DI)(AX*2), X15
+	VCVTPS2PD    X15, Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVSS       X15, (DI)(AX*2)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y7
+	VANDPD       -16(R11), Y15, Y14
+	VORPD        Y14, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VMOVSS       (DI)(DX*1), X15
+	VCVTPS2PD    X15, Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVSS       X15, (DI)(DX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y8
+	VANDPD       -24(R11), Y15, Y13
+	VORPD        Y13, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+	JMP          l14
+
+l13:
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R8)(SI*8), X13
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VMOVSS       (DI), X15
+	VCVTPS2PD    X15, Y15
+	VFNMADD231PD Y1, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVSS       X15, (DI)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y5
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y9, Y9
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VMOVSS       (DI)(AX*1), X15
+	VCVTPS2PD    X15, Y15
+	VFNMADD231PD Y2, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVSS       X15, (DI)(AX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y6
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y10, Y10
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VMOVSS       (DI)(AX*2), X15
+	VCVTPS2PD    X15, Y15
+	VFNMADD231PD Y3, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVSS       X15, (DI)(AX*2)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y7
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y11, Y11
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R9)(SI*8), X14
+	VMOVSS       (DI)(DX*1), X15
+	VCVTPS2PD    X15, Y15
+	VFNMADD231PD Y4, Y13, Y15
+	VCVTPD2PSY   Y15, X15
+	VMOVSS       X15, (DI)(DX*1)
+	VCVTPS2PD    X15, Y15
+	VFMADD231PD  Y14, Y15, Y8
+	VORPD        Y15, Y0, Y0
+	VANDPD       signless<>+0(SB), Y15, Y15
+	VADDPD       Y15, Y12, Y12
+
+l14:
+	ADDQ $0x04, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l11
+
+l12:
+	MOVQ       out+72(FP), SI
+	LEAQ       (SI)(BX*8), SI
+	VHADDPD    Y6, Y5, Y5
+	VHADDPD    Y8, Y7, Y7
+	VPERM2F128 $0x21, Y7, Y5, Y1
+	VBLENDPD   $0x0c, Y7, Y5, Y5
+	VADDPD     Y5, Y1, Y1
+	VMOVUPD    (SI), Y2
+	VADDPD     Y2, Y1, Y1
+	VMOVUPD    Y1, (SI)
+	ADDQ       CX, SI
+	VHADDPD    Y10, Y9, Y9
+	VHADDPD    Y12, Y11, Y11
+	VPERM2F128 $0x21, Y11, Y9, Y1
+	VBLENDPD   $0x0c, Y11, Y9, Y9
+	VADDPD     Y9, Y1, Y1
+	VMOVUPD    (SI), Y2
+	VADDPD     Y2, Y1, Y1
+	VMOVUPD    Y1, (SI)
+	ADDQ       CX, SI
+	ADDQ       $0x04, BX
+	LEAQ       4(BX), SI
+	CMPQ       SI, rows+16(FP)
+	JLE        l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l16
+
+l15:
+	MOVQ         diagonal+32(FP), DX
+	ADDQ         BX, DX
+	MOVQ         DX, (SP)
+	MOVQ         BX, DX
+	IMULQ        AX, DX
+	ADDQ         a+0(FP), DX
+	XORQ         SI, SI
+	MOVQ         x+88(FP), DI
+	LEAQ         (DI)(BX*8), DI
+	VBROADCASTSD (DI), Y1
+	MOVQ         y+104(FP), DI
+	MOVQ         w+48(FP), R8
+	VXORPD       Y2, Y2, Y2
+	VXORPD       Y3, Y3, Y3
+	LEAQ         8(SI), R9
+	CMPQ         R9, cols+24(FP)
+	JG           l18
+
+l17:
+	MOVQ         ahead+40(FP), R9
+	ADDQ         DX, R9
+	PREFETCHT0   (R9)
+	LEAQ         7(SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x08
+	JCC          l19
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         72(R10)(R9*8), R10
+	VMOVUPD      (DI)(SI*8), Y4
+	VMOVUPD      (R8)(SI*8), Y5
+	VCVTPS2PD    (DX), Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, (DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y5, Y6, Y2
+	VANDPD       (R10), Y6, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+	VMOVUPD      32(DI)(SI*8), Y4
+	VMOVUPD      32(R8)(SI*8), Y5
+	VCVTPS2PD    16(DX), Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, 16(DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y5, Y6, Y2
+	VANDPD       32(R10), Y6, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+	JMP          l20
 
 l19:
-	LEAQ   4(R8), R9
-	CMPQ   R9, BX
-	JLE    l18
-	MOVQ   lanes+112(FP), SI
-	MOVQ   out+56(FP), R8
-	LEAQ   (R8)(DI*8), R8
-	MOVQ   probes+48(FP), R9
-	ADDQ   $0x01, R9
-	VXORPD Y2, Y2, Y2
+	VMOVUPD      (DI)(SI*8), Y4
+	VMOVUPD      (R8)(SI*8), Y5
+	VCVTPS2PD    (DX), Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, (DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y5, Y6, Y2
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+	VMOVUPD      32(DI)(SI*8), Y4
+	VMOVUPD      32(R8)(SI*8), Y5
+	VCVTPS2PD    16(DX), Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, 16(DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y5, Y6, Y2
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+
+l20:
+	ADDQ $0x20, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l17
+
+l18:
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l22
+
+l21:
+	LEAQ         3(SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x04
+	JCC          l23
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         104(R10)(R9*8), R10
+	VMOVUPD      (DI)(SI*8), Y4
+	VMOVUPD      (R8)(SI*8), Y5
+	VCVTPS2PD    (DX), Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, (DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y5, Y6, Y2
+	VANDPD       (R10), Y6, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+	JMP          l24
+
+l23:
+	VMOVUPD      (DI)(SI*8), Y4
+	VMOVUPD      (R8)(SI*8), Y5
+	VCVTPS2PD    (DX), Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, (DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y5, Y6, Y2
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+
+l24:
+	ADDQ $0x10, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l21
 
 l22:
-	VMOVUPD      (SI), Y3
-	VMOVUPD      Y2, (SI)
-	VHADDPD      Y3, Y3, Y3
-	VEXTRACTF128 $0x01, Y3, X4
-	VADDSD       X3, X4, X4
-	VADDSD       (R8), X4, X4
-	VMOVSD       X4, (R8)
-	ADDQ         $0x00000080, SI
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l26
+
+l25:
+	LEAQ         (SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x01
+	JCC          l27
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         128(R10)(R9*8), R10
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R8)(SI*8), X5
+	VMOVSS       (DX), X6
+	VCVTPS2PD    X6, Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVSS       X6, (DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y5, Y6, Y2
+	VANDPD       (R10), Y6, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+	JMP          l28
+
+l27:
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R8)(SI*8), X5
+	VMOVSS       (DX), X6
+	VCVTPS2PD    X6, Y6
+	VFNMADD231PD Y1, Y4, Y6
+	VCVTPD2PSY   Y6, X6
+	VMOVSS       X6, (DX)
+	VCVTPS2PD    X6, Y6
+	VFMADD231PD  Y5, Y6, Y2
+	VORPD        Y6, Y0, Y0
+	VANDPD       signless<>+0(SB), Y6, Y6
+	VADDPD       Y6, Y3, Y3
+
+l28:
+	ADDQ $0x04, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l25
+
+l26:
+	MOVQ       out+72(FP), DX
+	LEAQ       (DX)(BX*8), DX
+	VHADDPD    Y2, Y2, Y2
+	VPERM2F128 $0x21, Y2, Y2, Y1
+	VADDPD     Y2, Y1, Y1
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DX), X2
+	VADDPD     Y2, Y1, Y1
+	VMOVSD     X1, (DX)
+	ADDQ       CX, DX
+	VHADDPD    Y3, Y3, Y3
+	VPERM2F128 $0x21, Y3, Y3, Y1
+	VADDPD     Y3, Y1, Y1
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DX), X2
+	VADDPD     Y2, Y1, Y1
+	VMOVSD     X1, (DX)
+	ADDQ       CX, DX
+	ADDQ       $0x01, BX
+	LEAQ       1(BX), DX
+	CMPQ       DX, rows+16(FP)
+	JLE        l15
+
+l16:
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func magnitudeColumns64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·magnitudeColumns64(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	MOVQ   wStride+56(FP), DX
+	LEAQ   (AX)(AX*2), BX
+	XORQ   SI, SI
+	LEAQ   4(SI), DI
+	CMPQ   DI, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ  diagonal+32(FP), DI
+	ADDQ  SI, DI
+	MOVQ  DI, (SP)
+	MOVQ  SI, R8
+	IMULQ AX, R8
+	ADDQ  a+0(FP), R8
+	XORQ  DI, DI
+	LEAQ  8(DI), R9
+	CMPQ  R9, cols+24(FP)
+	JG    l4
+
+l3:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	VMOVUPD    (R8), Y1
+	VMOVUPD    32(R8), Y2
+	VMOVUPD    (R8)(AX*1), Y3
+	VMOVUPD    32(R8)(AX*1), Y4
+	VMOVUPD    (R8)(AX*2), Y5
+	VMOVUPD    32(R8)(AX*2), Y6
+	VMOVUPD    (R8)(BX*1), Y7
+	VMOVUPD    32(R8)(BX*1), Y8
+	VMOVUPD    signless<>+0(SB), Y9
+	VANDPD     Y9, Y1, Y1
+	VANDPD     Y9, Y2, Y2
+	VANDPD     Y9, Y3, Y3
+	VANDPD     Y9, Y4, Y4
+	VANDPD     Y9, Y5, Y5
+	VANDPD     Y9, Y6, Y6
+	VANDPD     Y9, Y7, Y7
+	VANDPD     Y9, Y8, Y8
+	MOVQ       w+48(FP), R9
+	LEAQ       (R9)(SI*8), R9
+	MOVQ       out+72(FP), R10
+	LEAQ       (R10)(DI*8), R10
+	MOVQ       probes+64(FP), R11
+
+l5:
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VBROADCASTSD (R9), Y11
+	VFMADD231PD  Y11, Y1, Y9
+	VFMADD231PD  Y11, Y2, Y10
+	VBROADCASTSD 8(R9), Y11
+	VFMADD231PD  Y11, Y3, Y9
+	VFMADD231PD  Y11, Y4, Y10
+	VBROADCASTSD 16(R9), Y11
+	VFMADD231PD  Y11, Y5, Y9
+	VFMADD231PD  Y11, Y6, Y10
+	VBROADCASTSD 24(R9), Y11
+	VFMADD231PD  Y11, Y7, Y9
+	VFMADD231PD  Y11, Y8, Y10
+	VMOVUPD      Y9, (R10)
+	VMOVUPD      Y10, 32(R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l5
+	ADDQ         $0x40, R8
+	ADDQ         $0x08, DI
+	LEAQ         8(DI), R9
+	CMPQ         R9, cols+24(FP)
+	JLE          l3
+
+l4:
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l7
+
+l6:
+	VMOVUPD (R8), Y1
+	VMOVUPD (R8)(AX*1), Y2
+	VMOVUPD (R8)(AX*2), Y3
+	VMOVUPD (R8)(BX*1), Y4
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    out+72(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    probes+64(FP), R11
+
+l8:
+	VMOVUPD      (R10), Y5
+	VBROADCASTSD (R9), Y6
+	VFMADD231PD  Y6, Y1, Y5
+	VBROADCASTSD 8(R9), Y6
+	VFMADD231PD  Y6, Y2, Y5
+	VBROADCASTSD 16(R9), Y6
+	VFMADD231PD  Y6, Y3, Y5
+	VBROADCASTSD 24(R9), Y6
+	VFMADD231PD  Y6, Y4, Y5
+	VMOVUPD      Y5, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l8
+	ADDQ         $0x20, R8
+	ADDQ         $0x04, DI
+	LEAQ         4(DI), R9
+	CMPQ         R9, cols+24(FP)
+	JLE          l6
+
+l7:
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l10
+
+l9:
+	VXORPD  Y1, Y1, Y1
+	VMOVSD  (R8), X1
+	VXORPD  Y2, Y2, Y2
+	VMOVSD  (R8)(AX*1), X2
+	VXORPD  Y3, Y3, Y3
+	VMOVSD  (R8)(AX*2), X3
+	VXORPD  Y4, Y4, Y4
+	VMOVSD  (R8)(BX*1), X4
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    out+72(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    probes+64(FP), R11
+
+l11:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R10), X5
+	VBROADCASTSD (R9), Y6
+	VFMADD231PD  Y6, Y1, Y5
+	VBROADCASTSD 8(R9), Y6
+	VFMADD231PD  Y6, Y2, Y5
+	VBROADCASTSD 16(R9), Y6
+	VFMADD231PD  Y6, Y3, Y5
+	VBROADCASTSD 24(R9), Y6
+	VFMADD231PD  Y6, Y4, Y5
+	VMOVSD       X5, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l11
+	ADDQ         $0x08, R8
+	ADDQ         $0x01, DI
+	LEAQ         1(DI), R9
+	CMPQ         R9, cols+24(FP)
+	JLE          l9
+
+l10:
+	ADDQ $0x04, SI
+	LEAQ 4(SI), DI
+	CMPQ DI, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JG   l13
+
+l12:
+	MOVQ  diagonal+32(FP), BX
+	ADDQ  SI, BX
+	MOVQ  BX, (SP)
+	MOVQ  SI, BX
+	IMULQ AX, BX
+	ADDQ  a+0(FP), BX
+	XORQ  DI, DI
+	LEAQ  8(DI), R8
+	CMPQ  R8, cols+24(FP)
+	JG    l15
+
+l14:
+	MOVQ       ahead+40(FP), R8
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+	VMOVUPD    (BX), Y1
+	VMOVUPD    32(BX), Y2
+	VMOVUPD    signless<>+0(SB), Y3
+	VANDPD     Y3, Y1, Y1
+	VANDPD     Y3, Y2, Y2
+	MOVQ       w+48(FP), R8
+	LEAQ       (R8)(SI*8), R8
+	MOVQ       out+72(FP), R9
+	LEAQ       (R9)(DI*8), R9
+	MOVQ       probes+64(FP), R10
+
+l16:
+	VMOVUPD      (R9), Y3
+	VMOVUPD      32(R9), Y4
+	VBROADCASTSD (R8), Y5
+	VFMADD231PD  Y5, Y1, Y3
+	VFMADD231PD  Y5, Y2, Y4
+	VMOVUPD      Y3, (R9)
+	VMOVUPD      Y4, 32(R9)
+	ADDQ         CX, R9
 	ADDQ         DX, R8
-	DECQ         R9
+	DECQ         R10
+	JNZ          l16
+	ADDQ         $0x40, BX
+	ADDQ         $0x08, DI
+	LEAQ         8(DI), R8
+	CMPQ         R8, cols+24(FP)
+	JLE          l14
+
+l15:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l18
+
+l17:
+	VMOVUPD (BX), Y1
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    out+72(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    probes+64(FP), R10
+
+l19:
+	VMOVUPD      (R9), Y2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y3, Y1, Y2
+	VMOVUPD      Y2, (R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l19
+	ADDQ         $0x20, BX
+	ADDQ         $0x04, DI
+	LEAQ         4(DI), R8
+	CMPQ         R8, cols+24(FP)
+	JLE          l17
+
+l18:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l21
+
+l20:
+	VXORPD  Y1, Y1, Y1
+	VMOVSD  (BX), X1
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    out+72(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    probes+64(FP), R10
+
+l22:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R9), X2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y3, Y1, Y2
+	VMOVSD       X2, (R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
 	JNZ          l22
+	ADDQ         $0x08, BX
 	ADDQ         $0x01, DI
+	LEAQ         1(DI), R8
+	CMPQ         R8, cols+24(FP)
+	JLE          l20
 
-l13:
-	LEAQ         1(DI), SI
-	CMPQ         SI, rows+16(FP)
-	JLE          l12
-	VEXTRACTF128 $0x01, Y1, X0
-	VMINPD       X0, X1, X1
-	VUNPCKHPD    X1, X1, X0
-	VMINSD       X0, X1, X1
-	VZEROUPPER
-	MOVSD        X1, ret+120(FP)
-	RET
-
-// func magnitudeColumns64(a *float64, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·magnitudeColumns64(SB), NOSPLIT, $0-128
-	MOVQ         $0x7fffffffffffffff, AX
-	VMOVQ        AX, X0
-	VBROADCASTSD X0, Y0
-	MOVQ         $0x7ff0000000000000, AX
-	VMOVQ        AX, X1
-	VBROADCASTSD X1, Y1
-	MOVQ         stride+8(FP), AX
-	MOVQ         wStride+40(FP), CX
-	MOVQ         outStride+64(FP), DX
-	MOVQ         cols+24(FP), BX
-	LEAQ         (AX)(AX*2), SI
-	XORQ         DI, DI
-	JMP          l2
-
-l1:
-	MOVQ  DI, R9
-	IMULQ AX, R9
-	ADDQ  a+0(FP), R9
-	XORQ  R8, R8
-	JMP   l4
-
-l3:
-	VMOVUPD (R9), Y2
-	VMOVUPD 32(R9), Y3
-	VMOVUPD (R9)(AX*1), Y4
-	VMOVUPD 32(R9)(AX*1), Y5
-	VMOVUPD (R9)(AX*2), Y6
-	VMOVUPD 32(R9)(AX*2), Y7
-	VMOVUPD (R9)(SI*1), Y8
-	VMOVUPD 32(R9)(SI*1), Y9
-	VANDPD  Y0, Y2, Y2
-	VANDPD  Y0, Y3, Y3
-	VANDPD  Y0, Y4, Y4
-	VANDPD  Y0, Y5, Y5
-	VANDPD  Y0, Y6, Y6
-	VANDPD  Y0, Y7, Y7
-	VANDPD  Y0, Y8, Y8
-	VANDPD  Y0, Y9, Y9
-	MOVQ    w+32(FP), R10
-	LEAQ    (R10)(DI*8), R10
-	MOVQ    out+56(FP), R11
-	LEAQ    (R11)(R8*8), R11
-	MOVQ    probes+48(FP), R12
-
-l5:
-	VMOVUPD      (R11), Y11
-	VMOVUPD      32(R11), Y12
-	VBROADCASTSD (R10), Y10
-	VFMADD231PD  Y10, Y2, Y11
-	VFMADD231PD  Y10, Y3, Y12
-	VBROADCASTSD 8(R10), Y10
-	VFMADD231PD  Y10, Y4, Y11
-	VFMADD231PD  Y10, Y5, Y12
-	VBROADCASTSD 16(R10), Y10
-	VFMADD231PD  Y10, Y6, Y11
-	VFMADD231PD  Y10, Y7, Y12
-	VBROADCASTSD 24(R10), Y10
-	VFMADD231PD  Y10, Y8, Y11
-	VFMADD231PD  Y10, Y9, Y12
-	VMOVUPD      Y11, (R11)
-	VMOVUPD      Y12, 32(R11)
-	ADDQ         DX, R11
-	ADDQ         CX, R10
-	DECQ         R12
-	JNZ          l5
-	ADDQ         $0x40, R9
-	ADDQ         $0x08, R8
-
-l4:
-	LEAQ 8(R8), R10
-	CMPQ R10, BX
-	JLE  l3
-	JMP  l7
-
-l6:
-	VMOVUPD (R9), Y2
-	VMOVUPD (R9)(AX*1), Y3
-	VMOVUPD (R9)(AX*2), Y4
-	VMOVUPD (R9)(SI*1), Y5
-	VANDPD  Y0, Y2, Y2
-	VANDPD  Y0, Y3, Y3
-	VANDPD  Y0, Y4, Y4
-	VANDPD  Y0, Y5, Y5
-	MOVQ    w+32(FP), R10
-	LEAQ    (R10)(DI*8), R10
-	MOVQ    out+56(FP), R11
-	LEAQ    (R11)(R8*8), R11
-	MOVQ    probes+48(FP), R12
-
-l8:
-	VMOVUPD      (R11), Y7
-	VBROADCASTSD (R10), Y6
-	VFMADD231PD  Y6, Y2, Y7
-	VBROADCASTSD 8(R10), Y6
-	VFMADD231PD  Y6, Y3, Y7
-	VBROADCASTSD 16(R10), Y6
-	VFMADD231PD  Y6, Y4, Y7
-	VBROADCASTSD 24(R10), Y6
-	VFMADD231PD  Y6, Y5, Y7
-	VMOVUPD      Y7, (R11)
-	ADDQ         DX, R11
-	ADDQ         CX, R10
-	DECQ         R12
-	JNZ          l8
-	ADDQ         $0x20, R9
-	ADDQ         $0x04, R8
-
-l7:
-	LEAQ 4(R8), R10
-	CMPQ R10, BX
-	JLE  l6
-	ADDQ $0x04, DI
-
-l2:
-	LEAQ 4(DI), R8
-	CMPQ R8, rows+16(FP)
-	JLE  l1
-	JMP  l10
-
-l9:
-	MOVQ  DI, SI
-	IMULQ AX, SI
-	ADDQ  a+0(FP), SI
-	XORQ  R8, R8
-	JMP   l12
-
-l11:
-	VMOVUPD (SI), Y2
-	VMOVUPD 32(SI), Y3
-	VANDPD  Y0, Y2, Y2
-	VANDPD  Y0, Y3, Y3
-	MOVQ    w+32(FP), R9
-	LEAQ    (R9)(DI*8), R9
-	MOVQ    out+56(FP), R10
-	LEAQ    (R10)(R8*8), R10
-	MOVQ    probes+48(FP), R11
-
-l13:
-	VMOVUPD      (R10), Y5
-	VMOVUPD      32(R10), Y6
-	VBROADCASTSD (R9), Y4
-	VFMADD231PD  Y4, Y2, Y5
-	VFMADD231PD  Y4, Y3, Y6
-	VMOVUPD      Y5, (R10)
-	VMOVUPD      Y6, 32(R10)
-	ADDQ         DX, R10
-	ADDQ         CX, R9
-	DECQ         R11
-	JNZ          l13
-	ADDQ         $0x40, SI
-	ADDQ         $0x08, R8
-
-l12:
-	LEAQ 8(R8), R9
-	CMPQ R9, BX
-	JLE  l11
-	JMP  l15
-
-l14:
-	VMOVUPD (SI), Y2
-	VANDPD  Y0, Y2, Y2
-	MOVQ    w+32(FP), R9
-	LEAQ    (R9)(DI*8), R9
-	MOVQ    out+56(FP), R10
-	LEAQ    (R10)(R8*8), R10
-	MOVQ    probes+48(FP), R11
-
-l16:
-	VMOVUPD      (R10), Y4
-	VBROADCASTSD (R9), Y3
-	VFMADD231PD  Y3, Y2, Y4
-	VMOVUPD      Y4, (R10)
-	ADDQ         DX, R10
-	ADDQ         CX, R9
-	DECQ         R11
-	JNZ          l16
-	ADDQ         $0x20, SI
-	ADDQ         $0x04, R8
-
-l15:
-	LEAQ 4(R8), R9
-	CMPQ R9, BX
-	JLE  l14
-	ADDQ $0x01, DI
-
-l10:
-	LEAQ         1(DI), SI
-	CMPQ         SI, rows+16(FP)
-	JLE          l9
-	VEXTRACTF128 $0x01, Y1, X0
-	VMINPD       X0, X1, X1
-	VUNPCKHPD    X1, X1, X0
-	VMINSD       X0, X1, X1
-	VZEROUPPER
-	MOVSD        X1, ret+120(FP)
-	RET
-
-// func magnitudeColumns32(a *float32, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·magnitudeColumns32(SB), NOSPLIT, $0-128
-	MOVQ         $0x7fffffffffffffff, AX
-	VMOVQ        AX, X0
-	VBROADCASTSD X0, Y0
-	MOVQ         $0x7ff0000000000000, AX
-	VMOVQ        AX, X1
-	VBROADCASTSD X1, Y1
-	MOVQ         stride+8(FP), AX
-	MOVQ         wStride+40(FP), CX
-	MOVQ         outStride+64(FP), DX
-	MOVQ         cols+24(FP), BX
-	LEAQ         (AX)(AX*2), SI
-	XORQ         DI, DI
-	JMP          l2
-
-l1:
-	MOVQ  DI, R9
-	IMULQ AX, R9
-	ADDQ  a+0(FP), R9
-	XORQ  R8, R8
-	JMP   l4
-
-l3:
-	VCVTPS2PD (R9), Y2
-	VCVTPS2PD 16(R9), Y3
-	VCVTPS2PD (R9)(AX*1), Y4
-	VCVTPS2PD 16(R9)(AX*1), Y5
-	VCVTPS2PD (R9)(AX*2), Y6
-	VCVTPS2PD 16(R9)(AX*2), Y7
-	VCVTPS2PD (R9)(SI*1), Y8
-	VCVTPS2PD 16(R9)(SI*1), Y9
-	VANDPD    Y0, Y2, Y2
-	VANDPD    Y0, Y3, Y3
-	VANDPD    Y0, Y4, Y4
-	VANDPD    Y0, Y5, Y5
-	VANDPD    Y0, Y6, Y6
-	VANDPD    Y0, Y7, Y7
-	VANDPD    Y0, Y8, Y8
-	VANDPD    Y0, Y9, Y9
-	MOVQ      w+32(FP), R10
-	LEAQ      (R10)(DI*8), R10
-	MOVQ      out+56(FP), R11
-	LEAQ      (R11)(R8*8), R11
-	MOVQ      probes+48(FP), R12
-
-l5:
-	VMOVUPD      (R11), Y11
-	VMOVUPD      32(R11), Y12
-	VBROADCASTSD (R10), Y10
-	VFMADD231PD  Y10, Y2, Y11
-	VFMADD231PD  Y10, Y3, Y12
-	VBROADCASTSD 8(R10), Y10
-	VFMADD231PD  Y10, Y4, Y11
-	VFMADD231PD  Y10, Y5, Y12
-	VBROADCASTSD 16(R10), Y10
-	VFMADD231PD  Y10, Y6, Y11
-	VFMADD231PD  Y10, Y7, Y12
-	VBROADCASTSD 24(R10), Y10
-	VFMADD231PD  Y10, Y8, Y11
-	VFMADD231PD  Y10, Y9, Y12
-	VMOVUPD      Y11, (R11)
-	VMOVUPD      Y12, 32(R11)
-	ADDQ         DX, R11
-	ADDQ         CX, R10
-	DECQ         R12
-	JNZ          l5
-	ADDQ         $0x20, R9
-	ADDQ         $0x08, R8
-
-l4:
-	LEAQ 8(R8), R10
-	CMPQ R10, BX
-	JLE  l3
-	JMP  l7
-
-l6:
-	VCVTPS2PD (R9), Y2
-	VCVTPS2PD (R9)(AX*1), Y3
-	VCVTPS2PD (R9)(AX*2), Y4
-	VCVTPS2PD (R9)(SI*1), Y5
-	VANDPD    Y0, Y2, Y2
-	VANDPD    Y0, Y3, Y3
-	VANDPD    Y0, Y4, Y4
-	VANDPD    Y0, Y5, Y5
-	MOVQ      w+32(FP), R10
-	LEAQ      (R10)(DI*8), R10
-	MOVQ      out+56(FP), R11
-	LEAQ      (R11)(R8*8), R11
-	MOVQ      probes+48(FP), R12
-
-l8:
-	VMOVUPD      (R11), Y7
-	VBROADCASTSD (R10), Y6
-	VFMADD231PD  Y6, Y2, Y7
-	VBROADCASTSD 8(R10), Y6
-	VFMADD231PD  Y6, Y3, Y7
-	VBROADCASTSD 16(R10), Y6
-	VFMADD231PD  Y6, Y4, Y7
-	VBROADCASTSD 24(R10), Y6
-	VFMADD231PD  Y6, Y5, Y7
-	VMOVUPD      Y7, (R11)
-	ADDQ         DX, R11
-	ADDQ         CX, R10
-	DECQ         R12
-	JNZ          l8
-	ADDQ         $0x10, R9
-	ADDQ         $0x04, R8
-
-l7:
-	LEAQ 4(R8), R10
-	CMPQ R10, BX
-	JLE  l6
-	ADDQ $0x04, DI
-
-l2:
-	LEAQ 4(DI), R8
-	CMPQ R8, rows+16(FP)
-	JLE  l1
-	JMP  l10
-
-l9:
-	MOVQ  DI, SI
-	IMULQ AX, SI
-	ADDQ  a+0(FP), SI
-	XORQ  R8, R8
-	JMP   l12
-
-l11:
-	VCVTPS2PD (SI), Y2
-	VCVTPS2PD 16(SI), Y3
-	VANDPD    Y0, Y2, Y2
-	VANDPD    Y0, Y3, Y3
-	MOVQ      w+32(FP), R9
-	LEAQ      (R9)(DI*8), R9
-	MOVQ      out+56(FP), R10
-	LEAQ      (R10)(R8*8), R10
-	MOVQ      probes+48(FP), R11
-
-l13:
-	VMOVUPD      (R10), Y5
-	VMOVUPD      32(R10), Y6
-	VBROADCASTSD (R9), Y4
-	VFMADD231PD  Y4, Y2, Y5
-	VFMADD231PD  Y4, Y3, Y6
-	VMOVUPD      Y5, (R10)
-	VMOVUPD      Y6, 32(R10)
-	ADDQ         DX, R10
-	ADDQ         CX, R9
-	DECQ         R11
-	JNZ          l13
-	ADDQ         $0x20, SI
-	ADDQ         $0x08, R8
-
-l12:
-	LEAQ 8(R8), R9
-	CMPQ R9, BX
-	JLE  l11
-	JMP  l15
-
-l14:
-	VCVTPS2PD (SI), Y2
-	VANDPD    Y0, Y2, Y2
-	MOVQ      w+32(FP), R9
-	LEAQ      (R9)(DI*8), R9
-	MOVQ      out+56(FP), R10
-	LEAQ      (R10)(R8*8), R10
-	MOVQ      probes+48(FP), R11
-
-l16:
-	VMOVUPD      (R10), Y4
-	VBROADCASTSD (R9), Y3
-	VFMADD231PD  Y3, Y2, Y4
-	VMOVUPD      Y4, (R10)
-	ADDQ         DX, R10
-	ADDQ         CX, R9
-	DECQ         R11
-	JNZ          l16
-	ADDQ         $0x10, SI
-	ADDQ         $0x04, R8
-
-l15:
-	LEAQ 4(R8), R9
-	CMPQ R9, BX
-	JLE  l14
-	ADDQ $0x01, DI
-
-l10:
-	LEAQ         1(DI), SI
-	CMPQ         SI, rows+16(FP)
-	JLE          l9
-	VEXTRACTF128 $0x01, Y1, X0
-	VMINPD       X0, X1, X1
-	VUNPCKHPD    X1, X1, X0
-	VMINSD       X0, X1, X1
-	VZEROUPPER
-	MOVSD        X1, ret+120(FP)
-	RET
-
-// func magnitudeRows64(a *float64, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·magnitudeRows64(SB), NOSPLIT, $0-128
-	MOVQ         $0x7fffffffffffffff, AX
-	VMOVQ        AX, X0
-	VBROADCASTSD X0, Y0
-	MOVQ         $0x7ff0000000000000, AX
-	VMOVQ        AX, X1
-	VBROADCASTSD X1, Y1
-	MOVQ         stride+8(FP), AX
-	MOVQ         wStride+40(FP), CX
-	MOVQ         outStride+64(FP), DX
-	MOVQ         cols+24(FP), BX
-	LEAQ         (AX)(AX*2), SI
-	XORQ         DI, DI
-	JMP          l2
-
-l1:
-	MOVQ  DI, R9
-	IMULQ AX, R9
-	ADDQ  a+0(FP), R9
-	XORQ  R8, R8
-	JMP   l4
-
-l3:
-	VMOVUPD (R9), Y2
-	VMOVUPD 32(R9), Y3
-	VMOVUPD (R9)(AX*1), Y4
-	VMOVUPD 32(R9)(AX*1), Y5
-	VMOVUPD (R9)(AX*2), Y6
-	VMOVUPD 32(R9)(AX*2), Y7
-	VMOVUPD (R9)(SI*1), Y8
-	VMOVUPD 32(R9)(SI*1), Y9
-	VANDPD  Y0, Y2, Y2
-	VANDPD  Y0, Y3, Y3
-	VANDPD  Y0, Y4, Y4
-	VANDPD  Y0, Y5, Y5
-	VANDPD  Y0, Y6, Y6
-	VANDPD  Y0, Y7, Y7
-	VANDPD  Y0, Y8, Y8
-	VANDPD  Y0, Y9, Y9
-	MOVQ    w+32(FP), R10
-	LEAQ    (R10)(R8*8), R10
-	MOVQ    lanes+112(FP), R11
-	MOVQ    probes+48(FP), R12
-
-l5:
-	VMOVUPD     (R10), Y10
-	VMOVUPD     32(R10), Y11
-	VMOVUPD     (R11), Y12
-	VFMADD231PD Y10, Y2, Y12
-	VFMADD231PD Y11, Y3, Y12
-	VMOVUPD     Y12, (R11)
-	VMOVUPD     32(R11), Y12
-	VFMADD231PD Y10, Y4, Y12
-	VFMADD231PD Y11, Y5, Y12
-	VMOVUPD     Y12, 32(R11)
-	VMOVUPD     64(R11), Y12
-	VFMADD231PD Y10, Y6, Y12
-	VFMADD231PD Y11, Y7, Y12
-	VMOVUPD     Y12, 64(R11)
-	VMOVUPD     96(R11), Y12
-	VFMADD231PD Y10, Y8, Y12
-	VFMADD231PD Y11, Y9, Y12
-	VMOVUPD     Y12, 96(R11)
-	ADDQ        $0x00000080, R11
-	ADDQ        CX, R10
-	DECQ        R12
-	JNZ         l5
-	ADDQ        $0x40, R9
-	ADDQ        $0x08, R8
-
-l4:
-	LEAQ 8(R8), R10
-	CMPQ R10, BX
-	JLE  l3
-	JMP  l7
-
-l6:
-	VMOVUPD (R9), Y2
-	VMOVUPD (R9)(AX*1), Y3
-	VMOVUPD (R9)(AX*2), Y4
-	VMOVUPD (R9)(SI*1), Y5
-	VANDPD  Y0, Y2, Y2
-	VANDPD  Y0, Y3, Y3
-	VANDPD  Y0, Y4, Y4
-	VANDPD  Y0, Y5, Y5
-	MOVQ    w+32(FP), R10
-	LEAQ    (R10)(R8*8), R10
-	MOVQ    lanes+112(FP), R11
-	MOVQ    probes+48(FP), R12
-
-l8:
-	VMOVUPD     (R10), Y6
-	VMOVUPD     (R11), Y7
-	VFMADD231PD Y6, Y2, Y7
-	VMOVUPD     Y7, (R11)
-	VMOVUPD     32(R11), Y7
-	VFMADD231PD Y6, Y3, Y7
-	VMOVUPD     Y7, 32(R11)
-	VMOVUPD     64(R11), Y7
-	VFMADD231PD Y6, Y4, Y7
-	VMOVUPD     Y7, 64(R11)
-	VMOVUPD     96(R11), Y7
-	VFMADD231PD Y6, Y5, Y7
-	VMOVUPD     Y7, 96(R11)
-	ADDQ        $0x00000080, R11
-	ADDQ        CX, R10
-	DECQ        R12
-	JNZ         l8
-	ADDQ        $0x20, R9
-	ADDQ        $0x04, R8
-
-l7:
-	LEAQ   4(R8), R10
-	CMPQ   R10, BX
-	JLE    l6
-	MOVQ   lanes+112(FP), R8
-	MOVQ   out+56(FP), R9
-	LEAQ   (R9)(DI*8), R9
-	MOVQ   probes+48(FP), R10
-	ADDQ   $0x00, R10
-	VXORPD Y2, Y2, Y2
-
-l9:
-	VMOVUPD    (R8), Y3
-	VMOVUPD    32(R8), Y4
-	VMOVUPD    64(R8), Y5
-	VMOVUPD    96(R8), Y6
-	VMOVUPD    Y2, (R8)
-	VMOVUPD    Y2, 32(R8)
-	VMOVUPD    Y2, 64(R8)
-	VMOVUPD    Y2, 96(R8)
-	VHADDPD    Y4, Y3, Y3
-	VHADDPD    Y6, Y5, Y5
-	VPERM2F128 $0x21, Y5, Y3, Y4
-	VBLENDPD   $0x0c, Y5, Y3, Y3
-	VADDPD     Y3, Y4, Y4
-	VADDPD     (R9), Y4, Y4
-	VMOVUPD    Y4, (R9)
-	ADDQ       $0x00000080, R8
-	ADDQ       DX, R9
-	DECQ       R10
-	JNZ        l9
-	ADDQ       $0x04, DI
-
-l2:
-	LEAQ 4(DI), R8
-	CMPQ R8, rows+16(FP)
-	JLE  l1
-	JMP  l11
-
-l10:
-	MOVQ  DI, SI
-	IMULQ AX, SI
-	ADDQ  a+0(FP), SI
-	XORQ  R8, R8
-	JMP   l13
-
-l12:
-	VMOVUPD (SI), Y2
-	VMOVUPD 32(SI), Y3
-	VANDPD  Y0, Y2, Y2
-	VANDPD  Y0, Y3, Y3
-	MOVQ    w+32(FP), R9
-	LEAQ    (R9)(R8*8), R9
-	MOVQ    lanes+112(FP), R10
-	MOVQ    probes+48(FP), R11
-
-l14:
-	VMOVUPD     (R9), Y4
-	VMOVUPD     32(R9), Y5
-	VMOVUPD     (R10), Y6
-	VFMADD231PD Y4, Y2, Y6
-	VFMADD231PD Y5, Y3, Y6
-	VMOVUPD     Y6, (R10)
-	ADDQ        $0x00000080, R10
-	ADDQ        CX, R9
-	DECQ        R11
-	JNZ         l14
-	ADDQ        $0x40, SI
-	ADDQ        $0x08, R8
-
-l13:
-	LEAQ 8(R8), R9
-	CMPQ R9, BX
+l21:
+	ADDQ $0x01, SI
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
 	JLE  l12
-	JMP  l16
+
+l13:
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func magnitudeColumns32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·magnitudeColumns32(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	MOVQ   wStride+56(FP), DX
+	LEAQ   (AX)(AX*2), BX
+	XORQ   SI, SI
+	LEAQ   4(SI), DI
+	CMPQ   DI, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ  diagonal+32(FP), DI
+	ADDQ  SI, DI
+	MOVQ  DI, (SP)
+	MOVQ  SI, R8
+	IMULQ AX, R8
+	ADDQ  a+0(FP), R8
+	XORQ  DI, DI
+	LEAQ  8(DI), R9
+	CMPQ  R9, cols+24(FP)
+	JG    l4
+
+l3:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	VCVTPS2PD  (R8), Y1
+	VCVTPS2PD  16(R8), Y2
+	VCVTPS2PD  (R8)(AX*1), Y3
+	VCVTPS2PD  16(R8)(AX*1), Y4
+	VCVTPS2PD  (R8)(AX*2), Y5
+	VCVTPS2PD  16(R8)(AX*2), Y6
+	VCVTPS2PD  (R8)(BX*1), Y7
+	VCVTPS2PD  16(R8)(BX*1), Y8
+	VMOVUPD    signless<>+0(SB), Y9
+	VANDPD     Y9, Y1, Y1
+	VANDPD     Y9, Y2, Y2
+	VANDPD     Y9, Y3, Y3
+	VANDPD     Y9, Y4, Y4
+	VANDPD     Y9, Y5, Y5
+	VANDPD     Y9, Y6, Y6
+	VANDPD     Y9, Y7, Y7
+	VANDPD     Y9, Y8, Y8
+	MOVQ       w+48(FP), R9
+	LEAQ       (R9)(SI*8), R9
+	MOVQ       out+72(FP), R10
+	LEAQ       (R10)(DI*8), R10
+	MOVQ       probes+64(FP), R11
+
+l5:
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VBROADCASTSD (R9), Y11
+	VFMADD231PD  Y11, Y1, Y9
+	VFMADD231PD  Y11, Y2, Y10
+	VBROADCASTSD 8(R9), Y11
+	VFMADD231PD  Y11, Y3, Y9
+	VFMADD231PD  Y11, Y4, Y10
+	VBROADCASTSD 16(R9), Y11
+	VFMADD231PD  Y11, Y5, Y9
+	VFMADD231PD  Y11, Y6, Y10
+	VBROADCASTSD 24(R9), Y11
+	VFMADD231PD  Y11, Y7, Y9
+	VFMADD231PD  Y11, Y8, Y10
+	VMOVUPD      Y9, (R10)
+	VMOVUPD      Y10, 32(R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l5
+	ADDQ         $0x20, R8
+	ADDQ         $0x08, DI
+	LEAQ         8(DI), R9
+	CMPQ         R9, cols+24(FP)
+	JLE          l3
+
+l4:
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l7
+
+l6:
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD (R8)(AX*1), Y2
+	VCVTPS2PD (R8)(AX*2), Y3
+	VCVTPS2PD (R8)(BX*1), Y4
+	VMOVUPD   signless<>+0(SB), Y5
+	VANDPD    Y5, Y1, Y1
+	VANDPD    Y5, Y2, Y2
+	VANDPD    Y5, Y3, Y3
+	VANDPD    Y5, Y4, Y4
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      out+72(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      probes+64(FP), R11
+
+l8:
+	VMOVUPD      (R10), Y5
+	VBROADCASTSD (R9), Y6
+	VFMADD231PD  Y6, Y1, Y5
+	VBROADCASTSD 8(R9), Y6
+	VFMADD231PD  Y6, Y2, Y5
+	VBROADCASTSD 16(R9), Y6
+	VFMADD231PD  Y6, Y3, Y5
+	VBROADCASTSD 24(R9), Y6
+	VFMADD231PD  Y6, Y4, Y5
+	VMOVUPD      Y5, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l8
+	ADDQ         $0x10, R8
+	ADDQ         $0x04, DI
+	LEAQ         4(DI), R9
+	CMPQ         R9, cols+24(FP)
+	JLE          l6
+
+l7:
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l10
+
+l9:
+	VMOVSS    (R8), X1
+	VCVTPS2PD X1, Y1
+	VMOVSS    (R8)(AX*1), X2
+	VCVTPS2PD X2, Y2
+	VMOVSS    (R8)(AX*2), X3
+	VCVTPS2PD X3, Y3
+	VMOVSS    (R8)(BX*1), X4
+	VCVTPS2PD X4, Y4
+	VMOVUPD   signless<>+0(SB), Y5
+	VANDPD    Y5, Y1, Y1
+	VANDPD    Y5, Y2, Y2
+	VANDPD    Y5, Y3, Y3
+	VANDPD    Y5, Y4, Y4
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      out+72(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      probes+64(FP), R11
+
+l11:
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R10), X5
+	VBROADCASTSD (R9), Y6
+	VFMADD231PD  Y6, Y1, Y5
+	VBROADCASTSD 8(R9), Y6
+	VFMADD231PD  Y6, Y2, Y5
+	VBROADCASTSD 16(R9), Y6
+	VFMADD231PD  Y6, Y3, Y5
+	VBROADCASTSD 24(R9), Y6
+	VFMADD231PD  Y6, Y4, Y5
+	VMOVSD       X5, (R10)
+	ADDQ         CX, R10
+	ADDQ         DX, R9
+	DECQ         R11
+	JNZ          l11
+	ADDQ         $0x04, R8
+	ADDQ         $0x01, DI
+	LEAQ         1(DI), R9
+	CMPQ         R9, cols+24(FP)
+	JLE          l9
+
+l10:
+	ADDQ $0x04, SI
+	LEAQ 4(SI), DI
+	CMPQ DI, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JG   l13
+
+l12:
+	MOVQ  diagonal+32(FP), BX
+	ADDQ  SI, BX
+	MOVQ  BX, (SP)
+	MOVQ  SI, BX
+	IMULQ AX, BX
+	ADDQ  a+0(FP), BX
+	XORQ  DI, DI
+	LEAQ  8(DI), R8
+	CMPQ  R8, cols+24(FP)
+	JG    l15
+
+l14:
+	MOVQ       ahead+40(FP), R8
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+	VCVTPS2PD  (BX), Y1
+	VCVTPS2PD  16(BX), Y2
+	VMOVUPD    signless<>+0(SB), Y3
+	VANDPD     Y3, Y1, Y1
+	VANDPD     Y3, Y2, Y2
+	MOVQ       w+48(FP), R8
+	LEAQ       (R8)(SI*8), R8
+	MOVQ       out+72(FP), R9
+	LEAQ       (R9)(DI*8), R9
+	MOVQ       probes+64(FP), R10
+
+l16:
+	VMOVUPD      (R9), Y3
+	VMOVUPD      32(R9), Y4
+	VBROADCASTSD (R8), Y5
+	VFMADD231PD  Y5, Y1, Y3
+	VFMADD231PD  Y5, Y2, Y4
+	VMOVUPD      Y3, (R9)
+	VMOVUPD      Y4, 32(R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l16
+	ADDQ         $0x20, BX
+	ADDQ         $0x08, DI
+	LEAQ         8(DI), R8
+	CMPQ         R8, cols+24(FP)
+	JLE          l14
 
 l15:
-	VMOVUPD (SI), Y2
-	VANDPD  Y0, Y2, Y2
-	MOVQ    w+32(FP), R9
-	LEAQ    (R9)(R8*8), R9
-	MOVQ    lanes+112(FP), R10
-	MOVQ    probes+48(FP), R11
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l18
 
 l17:
-	VMOVUPD     (R9), Y3
-	VMOVUPD     (R10), Y4
-	VFMADD231PD Y3, Y2, Y4
-	VMOVUPD     Y4, (R10)
-	ADDQ        $0x00000080, R10
-	ADDQ        CX, R9
-	DECQ        R11
-	JNZ         l17
-	ADDQ        $0x20, SI
-	ADDQ        $0x04, R8
+	VCVTPS2PD (BX), Y1
+	VMOVUPD   signless<>+0(SB), Y2
+	VANDPD    Y2, Y1, Y1
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      out+72(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      probes+64(FP), R10
 
-l16:
-	LEAQ   4(R8), R9
-	CMPQ   R9, BX
-	JLE    l15
-	MOVQ   lanes+112(FP), SI
-	MOVQ   out+56(FP), R8
-	LEAQ   (R8)(DI*8), R8
-	MOVQ   probes+48(FP), R9
-	ADDQ   $0x00, R9
-	VXORPD Y2, Y2, Y2
+l19:
+	VMOVUPD      (R9), Y2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y3, Y1, Y2
+	VMOVUPD      Y2, (R9)
+	ADDQ         CX, R9
+	ADDQ         DX, R8
+	DECQ         R10
+	JNZ          l19
+	ADDQ         $0x10, BX
+	ADDQ         $0x04, DI
+	LEAQ         4(DI), R8
+	CMPQ         R8, cols+24(FP)
+	JLE          l17
 
 l18:
-	VMOVUPD      (SI), Y3
-	VMOVUPD      Y2, (SI)
-	VHADDPD      Y3, Y3, Y3
-	VEXTRACTF128 $0x01, Y3, X4
-	VADDSD       X3, X4, X4
-	VADDSD       (R8), X4, X4
-	VMOVSD       X4, (R8)
-	ADDQ         $0x00000080, SI
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l21
+
+l20:
+	VMOVSS    (BX), X1
+	VCVTPS2PD X1, Y1
+	VMOVUPD   signless<>+0(SB), Y2
+	VANDPD    Y2, Y1, Y1
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      out+72(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      probes+64(FP), R10
+
+l22:
+	VXORPD       Y2, Y2, Y2
+	VMOVSD       (R9), X2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y3, Y1, Y2
+	VMOVSD       X2, (R9)
+	ADDQ         CX, R9
 	ADDQ         DX, R8
-	DECQ         R9
-	JNZ          l18
+	DECQ         R10
+	JNZ          l22
+	ADDQ         $0x04, BX
 	ADDQ         $0x01, DI
+	LEAQ         1(DI), R8
+	CMPQ         R8, cols+24(FP)
+	JLE          l20
 
-l11:
-	LEAQ         1(DI), SI
-	CMPQ         SI, rows+16(FP)
-	JLE          l10
-	VEXTRACTF128 $0x01, Y1, X0
-	VMINPD       X0, X1, X1
-	VUNPCKHPD    X1, X1, X0
-	VMINSD       X0, X1, X1
-	VZEROUPPER
-	MOVSD        X1, ret+120(FP)
-	RET
-
-// func magnitudeRows32(a *float32, stride int, rows int, cols int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) float64
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·magnitudeRows32(SB), NOSPLIT, $0-128
-	MOVQ         $0x7fffffffffffffff, AX
-	VMOVQ        AX, X0
-	VBROADCASTSD X0, Y0
-	MOVQ         $0x7ff0000000000000, AX
-	VMOVQ        AX, X1
-	VBROADCASTSD X1, Y1
-	MOVQ         stride+8(FP), AX
-	MOVQ         wStride+40(FP), CX
-	MOVQ         outStride+64(FP), DX
-	MOVQ         cols+24(FP), BX
-	LEAQ         (AX)(AX*2), SI
-	XORQ         DI, DI
-	JMP          l2
-
-l1:
-	MOVQ  DI, R9
-	IMULQ AX, R9
-	ADDQ  a+0(FP), R9
-	XORQ  R8, R8
-	JMP   l4
-
-l3:
-	VCVTPS2PD (R9), Y2
-	VCVTPS2PD 16(R9), Y3
-	VCVTPS2PD (R9)(AX*1), Y4
-	VCVTPS2PD 16(R9)(AX*1), Y5
-	VCVTPS2PD (R9)(AX*2), Y6
-	VCVTPS2PD 16(R9)(AX*2), Y7
-	VCVTPS2PD (R9)(SI*1), Y8
-	VCVTPS2PD 16(R9)(SI*1), Y9
-	VANDPD    Y0, Y2, Y2
-	VANDPD    Y0, Y3, Y3
-	VANDPD    Y0, Y4, Y4
-	VANDPD    Y0, Y5, Y5
-	VANDPD    Y0, Y6, Y6
-	VANDPD    Y0, Y7, Y7
-	VANDPD    Y0, Y8, Y8
-	VANDPD    Y0, Y9, Y9
-	MOVQ      w+32(FP), R10
-	LEAQ      (R10)(R8*8), R10
-	MOVQ      lanes+112(FP), R11
-	MOVQ      probes+48(FP), R12
-
-l5:
-	VMOVUPD     (R10), Y10
-	VMOVUPD     32(R10), Y11
-	VMOVUPD     (R11), Y12
-	VFMADD231PD Y10, Y2, Y12
-	VFMADD231PD Y11, Y3, Y12
-	VMOVUPD     Y12, (R11)
-	VMOVUPD     32(R11), Y12
-	VFMADD231PD Y10, Y4, Y12
-	VFMADD231PD Y11, Y5, Y12
-	VMOVUPD     Y12, 32(R11)
-	VMOVUPD     64(R11), Y12
-	VFMADD231PD Y10, Y6, Y12
-	VFMADD231PD Y11, Y7, Y12
-	VMOVUPD     Y12, 64(R11)
-	VMOVUPD     96(R11), Y12
-	VFMADD231PD Y10, Y8, Y12
-	VFMADD231PD Y11, Y9, Y12
-	VMOVUPD     Y12, 96(R11)
-	ADDQ        $0x00000080, R11
-	ADDQ        CX, R10
-	DECQ        R12
-	JNZ         l5
-	ADDQ        $0x20, R9
-	ADDQ        $0x08, R8
-
-l4:
-	LEAQ 8(R8), R10
-	CMPQ R10, BX
-	JLE  l3
-	JMP  l7
-
-l6:
-	VCVTPS2PD (R9), Y2
-	VCVTPS2PD (R9)(AX*1), Y3
-	VCVTPS2PD (R9)(AX*2), Y4
-	VCVTPS2PD (R9)(SI*1), Y5
-	VANDPD    Y0, Y2, Y2
-	VANDPD    Y0, Y3, Y3
-	VANDPD    Y0, Y4, Y4
-	VANDPD    Y0, Y5, Y5
-	MOVQ      w+32(FP), R10
-	LEAQ      (R10)(R8*8), R10
-	MOVQ      lanes+112(FP), R11
-	MOVQ      probes+48(FP), R12
-
-l8:
-	VMOVUPD     (R10), Y6
-	VMOVUPD     (R11), Y7
-	VFMADD231PD Y6, Y2, Y7
-	VMOVUPD     Y7, (R11)
-	VMOVUPD     32(R11), Y7
-	VFMADD231PD Y6, Y3, Y7
-	VMOVUPD     Y7, 32(R11)
-	VMOVUPD     64(R11), Y7
-	VFMADD231PD Y6, Y4, Y7
-	VMOVUPD     Y7, 64(R11)
-	VMOVUPD     96(R11), Y7
-	VFMADD231PD Y6, Y5, Y7
-	VMOVUPD     Y7, 96(R11)
-	ADDQ        $0x00000080, R11
-	ADDQ        CX, R10
-	DECQ        R12
-	JNZ         l8
-	ADDQ        $0x10, R9
-	ADDQ        $0x04, R8
-
-l7:
-	LEAQ   4(R8), R10
-	CMPQ   R10, BX
-	JLE    l6
-	MOVQ   lanes+112(FP), R8
-	MOVQ   out+56(FP), R9
-	LEAQ   (R9)(DI*8), R9
-	MOVQ   probes+48(FP), R10
-	ADDQ   $0x00, R10
-	VXORPD Y2, Y2, Y2
-
-l9:
-	VMOVUPD    (R8), Y3
-	VMOVUPD    32(R8), Y4
-	VMOVUPD    64(R8), Y5
-	VMOVUPD    96(R8), Y6
-	VMOVUPD    Y2, (R8)
-	VMOVUPD    Y2, 32(R8)
-	VMOVUPD    Y2, 64(R8)
-	VMOVUPD    Y2, 96(R8)
-	VHADDPD    Y4, Y3, Y3
-	VHADDPD    Y6, Y5, Y5
-	VPERM2F128 $0x21, Y5, Y3, Y4
-	VBLENDPD   $0x0c, Y5, Y3, Y3
-	VADDPD     Y3, Y4, Y4
-	VADDPD     (R9), Y4, Y4
-	VMOVUPD    Y4, (R9)
-	ADDQ       $0x00000080, R8
-	ADDQ       DX, R9
-	DECQ       R10
-	JNZ        l9
-	ADDQ       $0x04, DI
-
-l2:
-	LEAQ 4(DI), R8
-	CMPQ R8, rows+16(FP)
-	JLE  l1
-	JMP  l11
-
-l10:
-	MOVQ  DI, SI
-	IMULQ AX, SI
-	ADDQ  a+0(FP), SI
-	XORQ  R8, R8
-	JMP   l13
-
-l12:
-	VCVTPS2PD (SI), Y2
-	VCVTPS2PD 16(SI), Y3
-	VANDPD    Y0, Y2, Y2
-	VANDPD    Y0, Y3, Y3
-	MOVQ      w+32(FP), R9
-	LEAQ      (R9)(R8*8), R9
-	MOVQ      lanes+112(FP), R10
-	MOVQ      probes+48(FP), R11
-
-l14:
-	VMOVUPD     (R9), Y4
-	VMOVUPD     32(R9), Y5
-	VMOVUPD     (R10), Y6
-	VFMADD231PD Y4, Y2, Y6
-	VFMADD231PD Y5, Y3, Y6
-	VMOVUPD     Y6, (R10)
-	ADDQ        $0x00000080, R10
-	ADDQ        CX, R9
-	DECQ        R11
-	JNZ         l14
-	ADDQ        $0x20, SI
-	ADDQ        $0x08, R8
+l21:
+	ADDQ $0x01, SI
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JLE  l12
 
 l13:
-	LEAQ 8(R8), R9
-	CMPQ R9, BX
-	JLE  l12
-	JMP  l16
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
 
-l15:
-	VCVTPS2PD (SI), Y2
-	VANDPD    Y0, Y2, Y2
-	MOVQ      w+32(FP), R9
-	LEAQ      (R9)(R8*8), R9
-	MOVQ      lanes+112(FP), R10
-	MOVQ      probes+48(FP), R11
+// func magnitudeRows64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·magnitudeRows64(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	MOVQ   wStride+56(FP), DX
+	LEAQ   (AX)(AX*2), BX
+	XORQ   SI, SI
+	LEAQ   4(SI), DI
+	CMPQ   DI, rows+16(FP)
+	JG     l2
 
-l17:
-	VMOVUPD     (R9), Y3
-	VMOVUPD     (R10), Y4
-	VFMADD231PD Y3, Y2, Y4
-	VMOVUPD     Y4, (R10)
+l1:
+	MOVQ  diagonal+32(FP), DI
+	ADDQ  SI, DI
+	MOVQ  DI, (SP)
+	MOVQ  SI, R8
+	IMULQ AX, R8
+	ADDQ  a+0(FP), R8
+	XORQ  DI, DI
+	LEAQ  16(DI), R9
+	CMPQ  R9, cols+24(FP)
+	JG    l4
+
+l3:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 64(R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 64(R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 64(R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	PREFETCHT0 64(R9)(BX*1)
+	VMOVUPD    (R8), Y1
+	VMOVUPD    32(R8), Y2
+	VMOVUPD    64(R8), Y3
+	VMOVUPD    96(R8), Y4
+	VMOVUPD    (R8)(AX*1), Y5
+	VMOVUPD    32(R8)(AX*1), Y6
+	VMOVUPD    64(R8)(AX*1), Y7
+	VMOVUPD    96(R8)(AX*1), Y8
+	VMOVUPD    signless<>+0(SB), Y9
+	VANDPD     Y9, Y1, Y1
+	VANDPD     Y9, Y2, Y2
+	VANDPD     Y9, Y3, Y3
+	VANDPD     Y9, Y4, Y4
+	VANDPD     Y9, Y5, Y5
+	VANDPD     Y9, Y6, Y6
+	VANDPD     Y9, Y7, Y7
+	VANDPD     Y9, Y8, Y8
+	MOVQ       w+48(FP), R9
+	LEAQ       (R9)(DI*8), R9
+	MOVQ       lanes+128(FP), R10
+	MOVQ       probes+64(FP), R11
+
+l5:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     64(R9), Y11
+	VMOVUPD     96(R9), Y12
+	VMOVUPD     (R10), Y13
+	VFMADD231PD Y9, Y1, Y13
+	VFMADD231PD Y10, Y2, Y13
+	VFMADD231PD Y11, Y3, Y13
+	VFMADD231PD Y12, Y4, Y13
+	VMOVUPD     Y13, (R10)
+	VMOVUPD     32(R10), Y13
+	VFMADD231PD Y9, Y5, Y13
+	VFMADD231PD Y10, Y6, Y13
+	VFMADD231PD Y11, Y7, Y13
+	VFMADD231PD Y12, Y8, Y13
+	VMOVUPD     Y13, 32(R10)
 	ADDQ        $0x00000080, R10
-	ADDQ        CX, R9
+	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l17
-	ADDQ        $0x10, SI
-	ADDQ        $0x04, R8
+	JNZ         l5
+	VMOVUPD     (R8)(AX*2), Y1
+	VMOVUPD     32(R8)(AX*2), Y2
+	VMOVUPD     64(R8)(AX*2), Y3
+	VMOVUPD     96(R8)(AX*2), Y4
+	VMOVUPD     (R8)(BX*1), Y5
+	VMOVUPD     32(R8)(BX*1), Y6
+	VMOVUPD     64(R8)(BX*1), Y7
+	VMOVUPD     96(R8)(BX*1), Y8
+	VMOVUPD     signless<>+0(SB), Y9
+	VANDPD      Y9, Y1, Y1
+	VANDPD      Y9, Y2, Y2
+	VANDPD      Y9, Y3, Y3
+	VANDPD      Y9, Y4, Y4
+	VANDPD      Y9, Y5, Y5
+	VANDPD      Y9, Y6, Y6
+	VANDPD      Y9, Y7, Y7
+	VANDPD      Y9, Y8, Y8
+	MOVQ        w+48(FP), R9
+	LEAQ        (R9)(DI*8), R9
+	MOVQ        lanes+128(FP), R10
+	MOVQ        probes+64(FP), R11
 
-l16:
-	LEAQ   4(R8), R9
-	CMPQ   R9, BX
-	JLE    l15
-	MOVQ   lanes+112(FP), SI
-	MOVQ   out+56(FP), R8
-	LEAQ   (R8)(DI*8), R8
-	MOVQ   probes+48(FP), R9
-	ADDQ   $0x00, R9
-	VXORPD Y2, Y2, Y2
+l6:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     64(R9), Y11
+	VMOVUPD     96(R9), Y12
+	VMOVUPD     64(R10), Y13
+	VFMADD231PD Y9, Y1, Y13
+	VFMADD231PD Y10, Y2, Y13
+	VFMADD231PD Y11, Y3, Y13
+	VFMADD231PD Y12, Y4, Y13
+	VMOVUPD     Y13, 64(R10)
+	VMOVUPD     96(R10), Y13
+	VFMADD231PD Y9, Y5, Y13
+	VFMADD231PD Y10, Y6, Y13
+	VFMADD231PD Y11, Y7, Y13
+	VFMADD231PD Y12, Y8, Y13
+	VMOVUPD     Y13, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l6
+	ADDQ        $0x00000080, R8
+	ADDQ        $0x10, DI
+	LEAQ        16(DI), R9
+	CMPQ        R9, cols+24(FP)
+	JLE         l3
 
-l18:
-	VMOVUPD      (SI), Y3
-	VMOVUPD      Y2, (SI)
-	VHADDPD      Y3, Y3, Y3
-	VEXTRACTF128 $0x01, Y3, X4
-	VADDSD       X3, X4, X4
-	VADDSD       (R8), X4, X4
-	VMOVSD       X4, (R8)
-	ADDQ         $0x00000080, SI
-	ADDQ         DX, R8
-	DECQ         R9
-	JNZ          l18
-	ADDQ         $0x01, DI
+l4:
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l8
+
+l7:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	VMOVUPD    (R8), Y1
+	VMOVUPD    32(R8), Y2
+	VMOVUPD    (R8)(AX*1), Y3
+	VMOVUPD    32(R8)(AX*1), Y4
+	VMOVUPD    (R8)(AX*2), Y5
+	VMOVUPD    32(R8)(AX*2), Y6
+	VMOVUPD    (R8)(BX*1), Y7
+	VMOVUPD    32(R8)(BX*1), Y8
+	VMOVUPD    signless<>+0(SB), Y9
+	VANDPD     Y9, Y1, Y1
+	VANDPD     Y9, Y2, Y2
+	VANDPD     Y9, Y3, Y3
+	VANDPD     Y9, Y4, Y4
+	VANDPD     Y9, Y5, Y5
+	VANDPD     Y9, Y6, Y6
+	VANDPD     Y9, Y7, Y7
+	VANDPD     Y9, Y8, Y8
+	MOVQ       w+48(FP), R9
+	LEAQ       (R9)(DI*8), R9
+	MOVQ       lanes+128(FP), R10
+	MOVQ       probes+64(FP), R11
+
+l9:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     (R10), Y11
+	VFMADD231PD Y9, Y1, Y11
+	VFMADD231PD Y10, Y2, Y11
+	VMOVUPD     Y11, (R10)
+	VMOVUPD     32(R10), Y11
+	VFMADD231PD Y9, Y3, Y11
+	VFMADD231PD Y10, Y4, Y11
+	VMOVUPD     Y11, 32(R10)
+	VMOVUPD     64(R10), Y11
+	VFMADD231PD Y9, Y5, Y11
+	VFMADD231PD Y10, Y6, Y11
+	VMOVUPD     Y11, 64(R10)
+	VMOVUPD     96(R10), Y11
+	VFMADD231PD Y9, Y7, Y11
+	VFMADD231PD Y10, Y8, Y11
+	VMOVUPD     Y11, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l9
+	ADDQ        $0x40, R8
+	ADDQ        $0x08, DI
+	LEAQ        8(DI), R9
+	CMPQ        R9, cols+24(FP)
+	JLE         l7
+
+l8:
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l11
+
+l10:
+	VMOVUPD (R8), Y1
+	VMOVUPD (R8)(AX*1), Y2
+	VMOVUPD (R8)(AX*2), Y3
+	VMOVUPD (R8)(BX*1), Y4
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    lanes+128(FP), R10
+	MOVQ    probes+64(FP), R11
+
+l12:
+	VMOVUPD     (R9), Y5
+	VMOVUPD     (R10), Y6
+	VFMADD231PD Y5, Y1, Y6
+	VMOVUPD     Y6, (R10)
+	VMOVUPD     32(R10), Y6
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, 32(R10)
+	VMOVUPD     64(R10), Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, 64(R10)
+	VMOVUPD     96(R10), Y6
+	VFMADD231PD Y5, Y4, Y6
+	VMOVUPD     Y6, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l12
+	ADDQ        $0x20, R8
+	ADDQ        $0x04, DI
+	LEAQ        4(DI), R9
+	CMPQ        R9, cols+24(FP)
+	JLE         l10
 
 l11:
-	LEAQ         1(DI), SI
-	CMPQ         SI, rows+16(FP)
-	JLE          l10
-	VEXTRACTF128 $0x01, Y1, X0
-	VMINPD       X0, X1, X1
-	VUNPCKHPD    X1, X1, X0
-	VMINSD       X0, X1, X1
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l14
+
+l13:
+	VXORPD  Y1, Y1, Y1
+	VMOVSD  (R8), X1
+	VXORPD  Y2, Y2, Y2
+	VMOVSD  (R8)(AX*1), X2
+	VXORPD  Y3, Y3, Y3
+	VMOVSD  (R8)(AX*2), X3
+	VXORPD  Y4, Y4, Y4
+	VMOVSD  (R8)(BX*1), X4
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    lanes+128(FP), R10
+	MOVQ    probes+64(FP), R11
+
+l15:
+	VXORPD      Y5, Y5, Y5
+	VMOVSD      (R9), X5
+	VMOVUPD     (R10), Y6
+	VFMADD231PD Y5, Y1, Y6
+	VMOVUPD     Y6, (R10)
+	VMOVUPD     32(R10), Y6
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, 32(R10)
+	VMOVUPD     64(R10), Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, 64(R10)
+	VMOVUPD     96(R10), Y6
+	VFMADD231PD Y5, Y4, Y6
+	VMOVUPD     Y6, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l15
+	ADDQ        $0x08, R8
+	ADDQ        $0x01, DI
+	LEAQ        1(DI), R9
+	CMPQ        R9, cols+24(FP)
+	JLE         l13
+
+l14:
+	MOVQ   lanes+128(FP), DI
+	MOVQ   out+72(FP), R8
+	LEAQ   (R8)(SI*8), R8
+	MOVQ   probes+64(FP), R9
+	VXORPD Y1, Y1, Y1
+	ADDQ   $0x00, R9
+
+l16:
+	VMOVUPD    (DI), Y2
+	VMOVUPD    32(DI), Y3
+	VMOVUPD    64(DI), Y4
+	VMOVUPD    96(DI), Y5
+	VMOVUPD    Y1, (DI)
+	VMOVUPD    Y1, 32(DI)
+	VMOVUPD    Y1, 64(DI)
+	VMOVUPD    Y1, 96(DI)
+	VHADDPD    Y3, Y2, Y2
+	VHADDPD    Y5, Y4, Y4
+	VPERM2F128 $0x21, Y4, Y2, Y3
+	VBLENDPD   $0x0c, Y4, Y2, Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    (R8), Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    Y3, (R8)
+	ADDQ       CX, R8
+	ADDQ       $0x00000080, DI
+	DECQ       R9
+	JNZ        l16
+	ADDQ       $0x04, SI
+	LEAQ       4(SI), DI
+	CMPQ       DI, rows+16(FP)
+	JLE        l1
+
+l2:
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JG   l18
+
+l17:
+	MOVQ  diagonal+32(FP), BX
+	ADDQ  SI, BX
+	MOVQ  BX, (SP)
+	MOVQ  SI, BX
+	IMULQ AX, BX
+	ADDQ  a+0(FP), BX
+	XORQ  DI, DI
+	LEAQ  8(DI), R8
+	CMPQ  R8, cols+24(FP)
+	JG    l20
+
+l19:
+	MOVQ       ahead+40(FP), R8
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+	VMOVUPD    (BX), Y1
+	VMOVUPD    32(BX), Y2
+	VMOVUPD    signless<>+0(SB), Y3
+	VANDPD     Y3, Y1, Y1
+	VANDPD     Y3, Y2, Y2
+	MOVQ       w+48(FP), R8
+	LEAQ       (R8)(DI*8), R8
+	MOVQ       lanes+128(FP), R9
+	MOVQ       probes+64(FP), R10
+
+l21:
+	VMOVUPD     (R8), Y3
+	VMOVUPD     32(R8), Y4
+	VMOVUPD     (R9), Y5
+	VFMADD231PD Y3, Y1, Y5
+	VFMADD231PD Y4, Y2, Y5
+	VMOVUPD     Y5, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l21
+	ADDQ        $0x40, BX
+	ADDQ        $0x08, DI
+	LEAQ        8(DI), R8
+	CMPQ        R8, cols+24(FP)
+	JLE         l19
+
+l20:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l23
+
+l22:
+	VMOVUPD (BX), Y1
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(DI*8), R8
+	MOVQ    lanes+128(FP), R9
+	MOVQ    probes+64(FP), R10
+
+l24:
+	VMOVUPD     (R8), Y2
+	VMOVUPD     (R9), Y3
+	VFMADD231PD Y2, Y1, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l24
+	ADDQ        $0x20, BX
+	ADDQ        $0x04, DI
+	LEAQ        4(DI), R8
+	CMPQ        R8, cols+24(FP)
+	JLE         l22
+
+l23:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l26
+
+l25:
+	VXORPD  Y1, Y1, Y1
+	VMOVSD  (BX), X1
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(DI*8), R8
+	MOVQ    lanes+128(FP), R9
+	MOVQ    probes+64(FP), R10
+
+l27:
+	VXORPD      Y2, Y2, Y2
+	VMOVSD      (R8), X2
+	VMOVUPD     (R9), Y3
+	VFMADD231PD Y2, Y1, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l27
+	ADDQ        $0x08, BX
+	ADDQ        $0x01, DI
+	LEAQ        1(DI), R8
+	CMPQ        R8, cols+24(FP)
+	JLE         l25
+
+l26:
+	MOVQ   lanes+128(FP), BX
+	MOVQ   out+72(FP), DI
+	LEAQ   (DI)(SI*8), DI
+	MOVQ   probes+64(FP), R8
+	VXORPD Y1, Y1, Y1
+	ADDQ   $0x00, R8
+
+l28:
+	VMOVUPD    (BX), Y2
+	VMOVUPD    Y1, (BX)
+	VHADDPD    Y2, Y2, Y2
+	VPERM2F128 $0x21, Y2, Y2, Y3
+	VADDPD     Y2, Y3, Y3
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DI), X2
+	VADDPD     Y2, Y3, Y3
+	VMOVSD     X3, (DI)
+	ADDQ       CX, DI
+	ADDQ       $0x00000080, BX
+	DECQ       R8
+	JNZ        l28
+	ADDQ       $0x01, SI
+	LEAQ       1(SI), BX
+	CMPQ       BX, rows+16(FP)
+	JLE        l17
+
+l18:
+	VMOVMSKPD Y0, AX
 	VZEROUPPER
-	MOVSD        X1, ret+120(FP)
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func magnitudeRows32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·magnitudeRows32(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	MOVQ   wStride+56(FP), DX
+	LEAQ   (AX)(AX*2), BX
+	XORQ   SI, SI
+	LEAQ   4(SI), DI
+	CMPQ   DI, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ  diagonal+32(FP), DI
+	ADDQ  SI, DI
+	MOVQ  DI, (SP)
+	MOVQ  SI, R8
+	IMULQ AX, R8
+	ADDQ  a+0(FP), R8
+	XORQ  DI, DI
+	LEAQ  16(DI), R9
+	CMPQ  R9, cols+24(FP)
+	JG    l4
+
+l3:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	VCVTPS2PD  (R8), Y1
+	VCVTPS2PD  16(R8), Y2
+	VCVTPS2PD  32(R8), Y3
+	VCVTPS2PD  48(R8), Y4
+	VCVTPS2PD  (R8)(AX*1), Y5
+	VCVTPS2PD  16(R8)(AX*1), Y6
+	VCVTPS2PD  32(R8)(AX*1), Y7
+	VCVTPS2PD  48(R8)(AX*1), Y8
+	VMOVUPD    signless<>+0(SB), Y9
+	VANDPD     Y9, Y1, Y1
+	VANDPD     Y9, Y2, Y2
+	VANDPD     Y9, Y3, Y3
+	VANDPD     Y9, Y4, Y4
+	VANDPD     Y9, Y5, Y5
+	VANDPD     Y9, Y6, Y6
+	VANDPD     Y9, Y7, Y7
+	VANDPD     Y9, Y8, Y8
+	MOVQ       w+48(FP), R9
+	LEAQ       (R9)(DI*8), R9
+	MOVQ       lanes+128(FP), R10
+	MOVQ       probes+64(FP), R11
+
+l5:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     64(R9), Y11
+	VMOVUPD     96(R9), Y12
+	VMOVUPD     (R10), Y13
+	VFMADD231PD Y9, Y1, Y13
+	VFMADD231PD Y10, Y2, Y13
+	VFMADD231PD Y11, Y3, Y13
+	VFMADD231PD Y12, Y4, Y13
+	VMOVUPD     Y13, (R10)
+	VMOVUPD     32(R10), Y13
+	VFMADD231PD Y9, Y5, Y13
+	VFMADD231PD Y10, Y6, Y13
+	VFMADD231PD Y11, Y7, Y13
+	VFMADD231PD Y12, Y8, Y13
+	VMOVUPD     Y13, 32(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l5
+	VCVTPS2PD   (R8)(AX*2), Y1
+	VCVTPS2PD   16(R8)(AX*2), Y2
+	VCVTPS2PD   32(R8)(AX*2), Y3
+	VCVTPS2PD   48(R8)(AX*2), Y4
+	VCVTPS2PD   (R8)(BX*1), Y5
+	VCVTPS2PD   16(R8)(BX*1), Y6
+	VCVTPS2PD   32(R8)(BX*1), Y7
+	VCVTPS2PD   48(R8)(BX*1), Y8
+	VMOVUPD     signless<>+0(SB), Y9
+	VANDPD      Y9, Y1, Y1
+	VANDPD      Y9, Y2, Y2
+	VANDPD      Y9, Y3, Y3
+	VANDPD      Y9, Y4, Y4
+	VANDPD      Y9, Y5, Y5
+	VANDPD      Y9, Y6, Y6
+	VANDPD      Y9, Y7, Y7
+	VANDPD      Y9, Y8, Y8
+	MOVQ        w+48(FP), R9
+	LEAQ        (R9)(DI*8), R9
+	MOVQ        lanes+128(FP), R10
+	MOVQ        probes+64(FP), R11
+
+l6:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     64(R9), Y11
+	VMOVUPD     96(R9), Y12
+	VMOVUPD     64(R10), Y13
+	VFMADD231PD Y9, Y1, Y13
+	VFMADD231PD Y10, Y2, Y13
+	VFMADD231PD Y11, Y3, Y13
+	VFMADD231PD Y12, Y4, Y13
+	VMOVUPD     Y13, 64(R10)
+	VMOVUPD     96(R10), Y13
+	VFMADD231PD Y9, Y5, Y13
+	VFMADD231PD Y10, Y6, Y13
+	VFMADD231PD Y11, Y7, Y13
+	VFMADD231PD Y12, Y8, Y13
+	VMOVUPD     Y13, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l6
+	ADDQ        $0x00000040, R8
+	ADDQ        $0x10, DI
+	LEAQ        16(DI), R9
+	CMPQ        R9, cols+24(FP)
+	JLE         l3
+
+l4:
+	LEAQ 8(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l8
+
+l7:
+	MOVQ       ahead+40(FP), R9
+	ADDQ       R8, R9
+	PREFETCHT0 (R9)
+	PREFETCHT0 (R9)(AX*1)
+	PREFETCHT0 (R9)(AX*2)
+	PREFETCHT0 (R9)(BX*1)
+	VCVTPS2PD  (R8), Y1
+	VCVTPS2PD  16(R8), Y2
+	VCVTPS2PD  (R8)(AX*1), Y3
+	VCVTPS2PD  16(R8)(AX*1), Y4
+	VCVTPS2PD  (R8)(AX*2), Y5
+	VCVTPS2PD  16(R8)(AX*2), Y6
+	VCVTPS2PD  (R8)(BX*1), Y7
+	VCVTPS2PD  16(R8)(BX*1), Y8
+	VMOVUPD    signless<>+0(SB), Y9
+	VANDPD     Y9, Y1, Y1
+	VANDPD     Y9, Y2, Y2
+	VANDPD     Y9, Y3, Y3
+	VANDPD     Y9, Y4, Y4
+	VANDPD     Y9, Y5, Y5
+	VANDPD     Y9, Y6, Y6
+	VANDPD     Y9, Y7, Y7
+	VANDPD     Y9, Y8, Y8
+	MOVQ       w+48(FP), R9
+	LEAQ       (R9)(DI*8), R9
+	MOVQ       lanes+128(FP), R10
+	MOVQ       probes+64(FP), R11
+
+l9:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     (R10), Y11
+	VFMADD231PD Y9, Y1, Y11
+	VFMADD231PD Y10, Y2, Y11
+	VMOVUPD     Y11, (R10)
+	VMOVUPD     32(R10), Y11
+	VFMADD231PD Y9, Y3, Y11
+	VFMADD231PD Y10, Y4, Y11
+	VMOVUPD     Y11, 32(R10)
+	VMOVUPD     64(R10), Y11
+	VFMADD231PD Y9, Y5, Y11
+	VFMADD231PD Y10, Y6, Y11
+	VMOVUPD     Y11, 64(R10)
+	VMOVUPD     96(R10), Y11
+	VFMADD231PD Y9, Y7, Y11
+	VFMADD231PD Y10, Y8, Y11
+	VMOVUPD     Y11, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l9
+	ADDQ        $0x20, R8
+	ADDQ        $0x08, DI
+	LEAQ        8(DI), R9
+	CMPQ        R9, cols+24(FP)
+	JLE         l7
+
+l8:
+	LEAQ 4(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l11
+
+l10:
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD (R8)(AX*1), Y2
+	VCVTPS2PD (R8)(AX*2), Y3
+	VCVTPS2PD (R8)(BX*1), Y4
+	VMOVUPD   signless<>+0(SB), Y5
+	VANDPD    Y5, Y1, Y1
+	VANDPD    Y5, Y2, Y2
+	VANDPD    Y5, Y3, Y3
+	VANDPD    Y5, Y4, Y4
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R10
+	MOVQ      probes+64(FP), R11
+
+l12:
+	VMOVUPD     (R9), Y5
+	VMOVUPD     (R10), Y6
+	VFMADD231PD Y5, Y1, Y6
+	VMOVUPD     Y6, (R10)
+	VMOVUPD     32(R10), Y6
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, 32(R10)
+	VMOVUPD     64(R10), Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, 64(R10)
+	VMOVUPD     96(R10), Y6
+	VFMADD231PD Y5, Y4, Y6
+	VMOVUPD     Y6, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l12
+	ADDQ        $0x10, R8
+	ADDQ        $0x04, DI
+	LEAQ        4(DI), R9
+	CMPQ        R9, cols+24(FP)
+	JLE         l10
+
+l11:
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l14
+
+l13:
+	VMOVSS    (R8), X1
+	VCVTPS2PD X1, Y1
+	VMOVSS    (R8)(AX*1), X2
+	VCVTPS2PD X2, Y2
+	VMOVSS    (R8)(AX*2), X3
+	VCVTPS2PD X3, Y3
+	VMOVSS    (R8)(BX*1), X4
+	VCVTPS2PD X4, Y4
+	VMOVUPD   signless<>+0(SB), Y5
+	VANDPD    Y5, Y1, Y1
+	VANDPD    Y5, Y2, Y2
+	VANDPD    Y5, Y3, Y3
+	VANDPD    Y5, Y4, Y4
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R10
+	MOVQ      probes+64(FP), R11
+
+l15:
+	VXORPD      Y5, Y5, Y5
+	VMOVSD      (R9), X5
+	VMOVUPD     (R10), Y6
+	VFMADD231PD Y5, Y1, Y6
+	VMOVUPD     Y6, (R10)
+	VMOVUPD     32(R10), Y6
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, 32(R10)
+	VMOVUPD     64(R10), Y6
+	VFMADD231PD Y5, Y3, Y6
+	VMOVUPD     Y6, 64(R10)
+	VMOVUPD     96(R10), Y6
+	VFMADD231PD Y5, Y4, Y6
+	VMOVUPD     Y6, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l15
+	ADDQ        $0x04, R8
+	ADDQ        $0x01, DI
+	LEAQ        1(DI), R9
+	CMPQ        R9, cols+24(FP)
+	JLE         l13
+
+l14:
+	MOVQ   lanes+128(FP), DI
+	MOVQ   out+72(FP), R8
+	LEAQ   (R8)(SI*8), R8
+	MOVQ   probes+64(FP), R9
+	VXORPD Y1, Y1, Y1
+	ADDQ   $0x00, R9
+
+l16:
+	VMOVUPD    (DI), Y2
+	VMOVUPD    32(DI), Y3
+	VMOVUPD    64(DI), Y4
+	VMOVUPD    96(DI), Y5
+	VMOVUPD    Y1, (DI)
+	VMOVUPD    Y1, 32(DI)
+	VMOVUPD    Y1, 64(DI)
+	VMOVUPD    Y1, 96(DI)
+	VHADDPD    Y3, Y2, Y2
+	VHADDPD    Y5, Y4, Y4
+	VPERM2F128 $0x21, Y4, Y2, Y3
+	VBLENDPD   $0x0c, Y4, Y2, Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    (R8), Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    Y3, (R8)
+	ADDQ       CX, R8
+	ADDQ       $0x00000080, DI
+	DECQ       R9
+	JNZ        l16
+	ADDQ       $0x04, SI
+	LEAQ       4(SI), DI
+	CMPQ       DI, rows+16(FP)
+	JLE        l1
+
+l2:
+	LEAQ 1(SI), BX
+	CMPQ BX, rows+16(FP)
+	JG   l18
+
+l17:
+	MOVQ  diagonal+32(FP), BX
+	ADDQ  SI, BX
+	MOVQ  BX, (SP)
+	MOVQ  SI, BX
+	IMULQ AX, BX
+	ADDQ  a+0(FP), BX
+	XORQ  DI, DI
+	LEAQ  8(DI), R8
+	CMPQ  R8, cols+24(FP)
+	JG    l20
+
+l19:
+	MOVQ       ahead+40(FP), R8
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+	VCVTPS2PD  (BX), Y1
+	VCVTPS2PD  16(BX), Y2
+	VMOVUPD    signless<>+0(SB), Y3
+	VANDPD     Y3, Y1, Y1
+	VANDPD     Y3, Y2, Y2
+	MOVQ       w+48(FP), R8
+	LEAQ       (R8)(DI*8), R8
+	MOVQ       lanes+128(FP), R9
+	MOVQ       probes+64(FP), R10
+
+l21:
+	VMOVUPD     (R8), Y3
+	VMOVUPD     32(R8), Y4
+	VMOVUPD     (R9), Y5
+	VFMADD231PD Y3, Y1, Y5
+	VFMADD231PD Y4, Y2, Y5
+	VMOVUPD     Y5, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l21
+	ADDQ        $0x20, BX
+	ADDQ        $0x08, DI
+	LEAQ        8(DI), R8
+	CMPQ        R8, cols+24(FP)
+	JLE         l19
+
+l20:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l23
+
+l22:
+	VCVTPS2PD (BX), Y1
+	VMOVUPD   signless<>+0(SB), Y2
+	VANDPD    Y2, Y1, Y1
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(DI*8), R8
+	MOVQ      lanes+128(FP), R9
+	MOVQ      probes+64(FP), R10
+
+l24:
+	VMOVUPD     (R8), Y2
+	VMOVUPD     (R9), Y3
+	VFMADD231PD Y2, Y1, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l24
+	ADDQ        $0x10, BX
+	ADDQ        $0x04, DI
+	LEAQ        4(DI), R8
+	CMPQ        R8, cols+24(FP)
+	JLE         l22
+
+l23:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l26
+
+l25:
+	VMOVSS    (BX), X1
+	VCVTPS2PD X1, Y1
+	VMOVUPD   signless<>+0(SB), Y2
+	VANDPD    Y2, Y1, Y1
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(DI*8), R8
+	MOVQ      lanes+128(FP), R9
+	MOVQ      probes+64(FP), R10
+
+l27:
+	VXORPD      Y2, Y2, Y2
+	VMOVSD      (R8), X2
+	VMOVUPD     (R9), Y3
+	VFMADD231PD Y2, Y1, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l27
+	ADDQ        $0x04, BX
+	ADDQ        $0x01, DI
+	LEAQ        1(DI), R8
+	CMPQ        R8, cols+24(FP)
+	JLE         l25
+
+l26:
+	MOVQ   lanes+128(FP), BX
+	MOVQ   out+72(FP), DI
+	LEAQ   (DI)(SI*8), DI
+	MOVQ   probes+64(FP), R8
+	VXORPD Y1, Y1, Y1
+	ADDQ   $0x00, R8
+
+l28:
+	VMOVUPD    (BX), Y2
+	VMOVUPD    Y1, (BX)
+	VHADDPD    Y2, Y2, Y2
+	VPERM2F128 $0x21, Y2, Y2, Y3
+	VADDPD     Y2, Y3, Y3
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DI), X2
+	VADDPD     Y2, Y3, Y3
+	VMOVSD     X3, (DI)
+	ADDQ       CX, DI
+	ADDQ       $0x00000080, BX
+	DECQ       R8
+	JNZ        l28
+	ADDQ       $0x01, SI
+	LEAQ       1(SI), BX
+	CMPQ       BX, rows+16(FP)
+	JLE        l17
+
+l18:
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func sumSquares(v *float64, cols int) float64
+// Requires: AVX, SSE2
+TEXT ·sumSquares(SB), NOSPLIT, $0-24
+	MOVQ   v+0(FP), AX
+	VXORPD Y0, Y0, Y0
+	XORQ   CX, CX
+	LEAQ   4(CX), DX
+	CMPQ   DX, cols+8(FP)
+	JG     l30
+
+l29:
+	VMOVUPD (AX)(CX*8), Y1
+	VMULPD  Y1, Y1, Y1
+	VADDPD  Y1, Y0, Y0
+	ADDQ    $0x04, CX
+	LEAQ    4(CX), DX
+	CMPQ    DX, cols+8(FP)
+	JLE     l29
+
+l30:
+	LEAQ 1(CX), DX
+	CMPQ DX, cols+8(FP)
+	JG   l32
+
+l31:
+	VXORPD Y1, Y1, Y1
+	VMOVSD (AX)(CX*8), X1
+	VMULPD Y1, Y1, Y1
+	VADDPD Y1, Y0, Y0
+	ADDQ   $0x01, CX
+	LEAQ   1(CX), DX
+	CMPQ   DX, cols+8(FP)
+	JLE    l31
+
+l32:
+	VHADDPD    Y0, Y0, Y0
+	VPERM2F128 $0x21, Y0, Y0, Y1
+	VADDPD     Y0, Y1, Y1
+	MOVSD      X1, ret+16(FP)
+	VZEROUPPER
+	RET
+
+// func tally(v *float64, stride int, rows int, cols int, sizes *float64, sizeStride int, peaks *float64, relative float64, floor float64, squares *float64) int
+// Requires: AVX, AVX2
+TEXT ·tally(SB), NOSPLIT, $0-88
+	MOVQ         v+0(FP), AX
+	MOVQ         sizes+32(FP), CX
+	MOVQ         peaks+48(FP), DX
+	MOVQ         squares+72(FP), BX
+	VBROADCASTSD relative+56(FP), Y0
+	VBROADCASTSD floor+64(FP), Y1
+	VXORPD       Y2, Y2, Y2
+	MOVQ         rows+16(FP), SI
+
+l33:
+	VBROADCASTSD (DX), Y3
+	VXORPD       Y4, Y4, Y4
+	XORQ         DI, DI
+	LEAQ         4(DI), R8
+	CMPQ         R8, cols+24(FP)
+	JG           l35
+
+l34:
+	VMOVUPD (AX)(DI*8), Y5
+	VMOVUPD (CX)(DI*8), Y6
+	VMULPD  Y5, Y5, Y7
+	VADDPD  Y7, Y4, Y4
+	VANDPD  signless<>+0(SB), Y5, Y5
+	VMULPD  Y3, Y6, Y6
+	VMULPD  Y0, Y6, Y6
+	VMAXPD  Y1, Y6, Y6
+	VCMPPD  $0x1e, Y6, Y5, Y5
+	VPSUBQ  Y5, Y2, Y2
+	ADDQ    $0x04, DI
+	LEAQ    4(DI), R8
+	CMPQ    R8, cols+24(FP)
+	JLE     l34
+
+l35:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l37
+
+l36:
+	VXORPD Y5, Y5, Y5
+	VMOVSD (AX)(DI*8), X5
+	VXORPD Y6, Y6, Y6
+	VMOVSD (CX)(DI*8), X6
+	VMULPD Y5, Y5, Y7
+	VADDPD Y7, Y4, Y4
+	VANDPD signless<>+0(SB), Y5, Y5
+	VMULPD Y3, Y6, Y6
+	VMULPD Y0, Y6, Y6
+	VMAXPD Y1, Y6, Y6
+	VCMPPD $0x1e, Y6, Y5, Y5
+	VPSUBQ Y5, Y2, Y2
+	ADDQ   $0x01, DI
+	LEAQ   1(DI), R8
+	CMPQ   R8, cols+24(FP)
+	JLE    l36
+
+l37:
+	VHADDPD      Y4, Y4, Y4
+	VPERM2F128   $0x21, Y4, Y4, Y3
+	VADDPD       Y4, Y3, Y3
+	VMOVSD       X3, (BX)
+	ADDQ         stride+8(FP), AX
+	ADDQ         sizeStride+40(FP), CX
+	ADDQ         $0x08, DX
+	ADDQ         $0x08, BX
+	DECQ         SI
+	JNZ          l33
+	VEXTRACTI128 $0x01, Y2, X0
+	VPADDQ       X0, X2, X2
+	VPUNPCKHQDQ  X2, X2, X0
+	VPADDQ       X0, X2, X2
+	VMOVQ        X2, AX
+	VZEROUPPER
+	MOVQ         AX, ret+80(FP)
 	RET

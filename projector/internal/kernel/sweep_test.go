@@ -3,12 +3,14 @@ package kernel
 import (
 	"math"
 	"math/rand/v2"
-	"runtime"
+	"os"
+	"regexp"
 	"slices"
 	"testing"
 )
 
-func randomPanel(rng *rand.Rand, rows, cols int) (p Panel) {
+func randomPanel(rng *rand.Rand, rows, cols int) *Panel {
+	p := new(Panel)
 	p.Reset(rows, cols)
 	for i := range p.Data {
 		p.Data[i] = rng.Float64() - 0.5
@@ -19,7 +21,7 @@ func randomPanel(rng *rand.Rand, rows, cols int) (p Panel) {
 // randomPass fills the padding too, so that a stray write shows.
 func randomPass(rng *rand.Rand, m mode, rows, cols, probes int, byRow, narrow bool) *pass {
 	values := randomPanel(rng, 1, rows*(cols+3))
-	p := &pass{mode: m, a: Matrix{Rows: rows, Cols: cols, Stride: cols + 3, F64: values.Data, ByRow: byRow}}
+	p := &pass{mode: m, a: &Matrix{Rows: rows, Cols: cols, Stride: cols + 3, F64: values.Data, ByRow: byRow}, dirs: new(Panel)}
 	if narrow {
 		for _, v := range values.Data {
 			p.a.F32 = append(p.a.F32, float32(v))
@@ -37,6 +39,7 @@ func randomPass(rng *rand.Rand, m mode, rows, cols, probes int, byRow, narrow bo
 
 func (p *pass) clone() *pass {
 	q := *p
+	q.a, q.out = new(*p.a), new(*p.out)
 	q.a.F64, q.a.F32, q.out.Data = slices.Clone(p.a.F64), slices.Clone(p.a.F32), slices.Clone(p.out.Data)
 	return &q
 }
@@ -47,7 +50,7 @@ func (p *pass) equal(q *pass) bool {
 
 func eachPass(f func(p *pass)) {
 	rng := rand.New(rand.NewPCG(1, 2))
-	shapes := [][2]int{{301, 263}}
+	shapes := [][2]int{{301, 263}, {5, blockColumns + 6}, {bandedStates + 6, 5}}
 	for _, rows := range []int{1, 3, 4, 7, 13} {
 		for _, cols := range []int{1, 3, 4, 5, 8, 12, 15, 16, 70, 133} {
 			shapes = append(shapes, [2]int{rows, cols})
@@ -55,25 +58,23 @@ func eachPass(f func(p *pass)) {
 	}
 	for _, shape := range shapes {
 		for variant := range 12 {
-			f(randomPass(rng, mode(variant/4), shape[0], shape[1], 1+rng.IntN(9), variant&1 != 0, variant&2 != 0))
+			for _, probes := range []int{1, 2 + rng.IntN(8)} {
+				f(randomPass(rng, mode(variant/4), shape[0], shape[1], probes, variant&1 != 0, variant&2 != 0))
+			}
 		}
 	}
 }
 
 func TestAssemblyMatchesPortable(t *testing.T) {
 	var s Sweeper
-	if done, _ := s.vector(randomPass(rand.New(rand.NewPCG(1, 1)), measure, 4, 4, 1, false, false)); done == 0 {
+	if !useAVX2 {
 		t.Skip("no assembly for this processor or build")
 	}
 	eachPass(func(p *pass) {
 		q := p.clone()
-		var want float64
-		if q.a.F32 != nil {
-			want = portable(q, q.a.F32, 0)
-		} else {
-			want = portable(q, q.a.F64, 0)
-		}
-		if got := s.run(p); got != want || !p.equal(q) {
+		useAVX2 = false
+		want := s.run(q)
+		if useAVX2 = true; s.run(p) != want || !p.equal(q) {
 			t.Fatalf("mode %d, %d x %d, by row %t, float32 %t: results differ", p.mode, p.a.Rows, p.a.Cols, p.a.ByRow, p.a.F32 != nil)
 		}
 	})
@@ -83,7 +84,7 @@ func TestPassesMatchTheirFormulas(t *testing.T) {
 	var s Sweeper
 	eachPass(func(p *pass) {
 		old := p.clone()
-		got, least := s.run(p), inf
+		s.run(p)
 		states, lines := p.a.Dims()
 		for j := range lines {
 			sums := make([]float64, p.w.Rows+2)
@@ -103,7 +104,6 @@ func TestPassesMatchTheirFormulas(t *testing.T) {
 				}
 				sums[p.w.Rows] += math.Abs(v)
 				sums[p.w.Rows+1] += v * v
-				least = min(least, math.Abs(v))
 			}
 			for k, want := range sums[:p.w.Rows+extraRows[p.mode]] {
 				if got := p.out.Row(k)[j] - old.out.Row(k)[j]; math.Abs(got-want) > 1e-11 {
@@ -111,24 +111,109 @@ func TestPassesMatchTheirFormulas(t *testing.T) {
 				}
 			}
 		}
-		if p.mode == measure && got != least {
-			t.Fatalf("least entry is %g, want %g", got, least)
-		}
 	})
 }
 
 func TestParallelMatchesSerial(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(3))
 	rng := rand.New(rand.NewPCG(3, 4))
-	for variant := range 12 {
-		rows, cols, byRow := 11, 3*blockLines+7, variant&1 != 0
+	for variant := range 24 {
+		rows, cols, byRow := bandedStates+3, 103, variant&1 != 0
 		if byRow {
 			rows, cols = cols, rows
 		}
-		p := randomPass(rng, mode(variant/4), rows, cols, 3, byRow, variant&2 != 0)
+		p := randomPass(rng, mode(variant/8), rows, cols, 1+variant>>2&1, byRow, variant&2 != 0)
 		q := p.clone()
-		if parallel(*p) != new(Sweeper).serial(q) || !p.equal(q) {
+		if parallel(p, 3, 16) != new(Sweeper).run(q) || !p.equal(q) {
 			t.Errorf("variant %d: results differ", variant)
+		}
+	}
+}
+
+// An answer is valid to rounding only if measuring it again gives the same sums.
+func TestCorrectMeasuresAsMeasureDoes(t *testing.T) {
+	var s Sweeper
+	eachPass(func(p *pass) {
+		if p.mode != correct {
+			return
+		}
+		q := p.clone()
+		s.run(p)
+		s.Measure(p.a, p.w, q.out)
+		if n := (p.w.Rows + 1) * p.out.Stride; !slices.Equal(p.out.Data[:n], q.out.Data[:n]) {
+			t.Fatalf("%d x %d, by row %t: sums differ", p.a.Rows, p.a.Cols, p.a.ByRow)
+		}
+	})
+}
+
+// One entry at a time is made negative or zero in a positive matrix.
+func TestPassesSeeEveryEntry(t *testing.T) {
+	var s Sweeper
+	rng := rand.New(rand.NewPCG(5, 6))
+	for _, shape := range [][2]int{{14, 15}, {21, 6}, {bandedStates + 3, bandedStates + 3}} {
+		for variant := range 16 {
+			p := randomPass(rng, mode(variant/8), shape[0], shape[1], 1+variant>>2&1, variant&1 != 0, variant&2 != 0)
+			clear(p.dirs.Data)
+			states, lines := p.a.Dims()
+			for e := range states * lines {
+				p.a.Set(e/lines, e%lines, 1)
+			}
+			for i := range states {
+				for j := range lines {
+					if states > bandedStates && (i != states-2 || j < lines-3) {
+						continue
+					}
+					for _, v := range []float64{-1, 0, 1} {
+						p.a.Set(i, j, v)
+						want := Seen{Negative: v < 0 && i != j, Zero: v == 0 && p.mode == measure}
+						if got := s.run(p); got != want || states < bandedStates && p.portable(0, lines) != want {
+							t.Fatalf("%v, variant %d, %g at (%d, %d): saw %+v, or the portable twin erred", shape, variant, v, i, j, got)
+						}
+					}
+				}
+			}
+		}
+	}
+}
+
+// avo hands out the registers of AVX-512 once it has used up the first sixteen.
+func TestAssemblyKeepsToAVX2Registers(t *testing.T) {
+	text, err := os.ReadFile("sweep_amd64.s")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if name := regexp.MustCompile(`\b([XY](1[6-9]|[23]\d)|Z\d+)\b`).Find(text); name != nil {
+		t.Errorf("the assembly uses %s", name)
+	}
+}
+
+func TestTallyAndNormMatchPortable(t *testing.T) {
+	rng := rand.New(rand.NewPCG(7, 8))
+	for cols := 1; cols < 80; cols++ {
+		v, sizes := randomPanel(rng, 3, cols), randomPanel(rng, 3, cols)
+		b := Bound{Peaks: []float64{1, 1.5, 0.7}, Relative: 0.9, Floor: 0.1}
+		for _, stride := range []int{0, sizes.Stride} {
+			var got, want [3]float64
+			var count int
+			for k, peak := range b.Peaks {
+				for j, x := range v.Row(k) {
+					if math.Abs(x) > max(b.Relative*peak*sizes.Data[k*stride+j], b.Floor) {
+						count++
+					}
+				}
+			}
+			if b.Tally(v, sizes.Data, stride, got[:]) != count || b.portable(v, sizes.Data, stride, want[:]) != count ||
+				got != want || Norm(v.Row(0)) != math.Sqrt(want[0]) {
+				t.Fatalf("%d columns, stride %d: results differ", cols, stride)
+			}
+		}
+	}
+}
+
+func TestExceeds(t *testing.T) {
+	for shift, want := range map[float64]bool{0: true, 0.58: true, 0.59: false, 5: false} {
+		g := Panel{3, 3, 3, []float64{2, -1, 0, -1, 2, -1, 0, -1, 2}} // the least eigenvalue is 2 - √2
+		if got := g.Exceeds(shift); got != want {
+			t.Errorf("Exceeds(%g) = %t", shift, got)
 		}
 	}
 }

@@ -13,67 +13,83 @@ var useAVX2 = cpu.X86.HasAVX2 && cpu.X86.HasFMA
 // callEntries bounds one call, since the scheduler cannot preempt assembly.
 const callEntries = 1 << 16
 
-// routine is an assembly kernel. Strides are in bytes and cols is a multiple
-// of four. lanes has 16 zeros for each row of out, and is left so.
-type routine[T float] func(a *T, stride, rows, cols int, w *float64, wStride, probes int, out *float64, outStride int,
-	x *float64, xStride int, y *float64, yStride, rank int, lanes *float64) float64
-
-// The routines by mode, for lines that are columns and lines that are rows.
-var (
-	routines64 = [...][2]routine[float64]{
-		measure:   {measureColumns64, measureRows64},
-		correct:   {correctColumns64, correctRows64},
-		magnitude: {magnitudeColumns64, magnitudeRows64},
-	}
-	routines32 = [...][2]routine[float32]{
-		measure:   {measureColumns32, measureRows32},
-		correct:   {correctColumns32, correctRows32},
-		magnitude: {magnitudeColumns32, magnitudeRows32},
-	}
+// A kernel prefetches along its rows. Where rows are too short for that to pay
+// and the arithmetic is light, it prefetches the next four rows.
+const (
+	prefetchBytes = 512
+	shortRowBytes = 2048
 )
 
-// vector runs a pass over the leading columns and returns how many it did.
-func (s *Sweeper) vector(p *pass) (done int, least float64) {
-	done = p.a.Cols &^ 3
-	if !useAVX2 || done == 0 {
-		return 0, inf
+// routine is an assembly kernel. Strides are in bytes, as is ahead, the distance
+// at which it prefetches. The first row meets the diagonal in column diagonal.
+// lanes has 16 zeros for each row of out, and is left so.
+type routine func(a *byte, stride, rows, cols, diagonal, ahead int, w *float64, wStride, probes int, out *float64, outStride int,
+	x *float64, xStride int, y *float64, yStride, rank int, lanes *float64) uint8
+
+// The bits of an index into a mode's routines.
+const (
+	rowBit = 1 << iota
+	singleBit
+	float32Bit
+)
+
+var routines = [...][8]routine{
+	measure: {
+		measureColumns64, measureRows64, measureColumnsSingle64, measureRowsSingle64,
+		measureColumns32, measureRows32, measureColumnsSingle32, measureRowsSingle32,
+	},
+	correct: {
+		correctColumns64, correctRows64, correctColumnsSingle64, correctRowsSingle64,
+		correctColumns32, correctRows32, correctColumnsSingle32, correctRowsSingle32,
+	},
+	magnitude: {
+		magnitudeColumns64, magnitudeRows64, magnitudeColumns64, magnitudeRows64,
+		magnitudeColumns32, magnitudeRows32, magnitudeColumns32, magnitudeRows32,
+	},
+}
+
+// vector runs a pass over the lines from lo up to hi.
+func (s *Sweeper) vector(p *pass, lo, hi int) Seen {
+	if !useAVX2 {
+		return p.portable(lo, hi)
 	}
-	side := 0
-	if p.a.ByRow {
-		side = 1
-		if n := 16 * (p.w.Rows + 2); len(s.lanes) < n {
+	a, w, out := p.a, p.w, p.out
+	variant, values, size := 0, unsafe.Pointer(unsafe.SliceData(a.F64)), 8
+	if a.F32 != nil {
+		variant, values, size = float32Bit, unsafe.Pointer(unsafe.SliceData(a.F32)), 4
+	}
+	if a.ByRow {
+		variant |= rowBit
+		if n := 16 * (w.Rows + 2); len(s.lanes) < n {
 			s.lanes = make([]float64, n)
 		}
 	}
-	if p.a.F32 != nil {
-		return done, call(routines32[p.mode][side], p, p.a.F32, done, s.lanes)
+	if w.Rows == 1 && (p.mode != correct || p.dirs.Rows == 1) {
+		variant |= singleBit
 	}
-	return done, call(routines64[p.mode][side], p, p.a.F64, done, s.lanes)
-}
-
-func call[T float](f routine[T], p *pass, a []T, cols int, lanes []float64) float64 {
-	least, step := inf, p.a.Rows
+	top, bottom, left, right := p.bounds(lo, hi)
+	step, cols, stride := bottom-top, right-left, size*a.Stride
 	if step*cols > callEntries {
 		step = callEntries/cols&^3 + 4
 	}
-	x, y := p.factors()
-	for i := 0; i < p.a.Rows; i += step {
-		w, out := &p.w.Data[0], &p.out.Data[0]
-		if p.a.ByRow {
-			out = &p.out.Data[i]
-		} else {
-			w = &p.w.Data[i]
-		}
-		var xi *float64
-		if p.mode == correct {
-			xi = &x.Data[i]
-		}
-		v := f(&a[i*p.a.Stride], p.a.Stride*int(unsafe.Sizeof(a[0])), min(step, p.a.Rows-i), cols,
-			w, 8*p.w.Stride, p.w.Rows, out, 8*p.out.Stride,
-			xi, 8*x.Stride, unsafe.SliceData(y.Data), 8*y.Stride, p.dirs.Rows, unsafe.SliceData(lanes))
-		if v < least {
-			least = v
-		}
+	ahead := prefetchBytes
+	if variant&singleBit != 0 && stride <= shortRowBytes {
+		ahead = 4 * stride
 	}
-	return least
+	var seen uint8
+	for i := top; i < bottom; i += step {
+		state, line := i, left
+		if a.ByRow {
+			state, line = left, i
+		}
+		var x, y *float64
+		var xStride, yStride, rank int
+		if p.mode == correct {
+			xs, ys := p.factors()
+			x, xStride, y, yStride, rank = &xs.Data[i], 8*xs.Stride, &ys.Data[left], 8*ys.Stride, p.dirs.Rows
+		}
+		seen |= routines[p.mode][variant]((*byte)(unsafe.Add(values, i*stride+left*size)), stride, min(step, bottom-i), cols, i-left, ahead,
+			&w.Data[state], 8*w.Stride, w.Rows, &out.Data[line], 8*out.Stride, x, xStride, y, yStride, rank, unsafe.SliceData(s.lanes))
+	}
+	return Seen{Negative: seen&0x0f != 0, Zero: seen&0xf0 != 0}
 }

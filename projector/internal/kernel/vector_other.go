@@ -2,5 +2,12 @@
 
 package kernel
 
-// vector leaves every column to the portable code.
-func (*Sweeper) vector(*pass) (done int, least float64) { return 0, inf }
+var useAVX2 bool
+
+func (*Sweeper) vector(p *pass, lo, hi int) Seen { return p.portable(lo, hi) }
+
+func sumSquares(*float64, int) float64 { panic("kernel: no assembly") }
+
+func tally(*float64, int, int, int, *float64, int, *float64, float64, float64, *float64) int {
+	panic("kernel: no assembly")
+}
