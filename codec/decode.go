@@ -20,6 +20,7 @@ type Decoder struct {
 	// Memory that one message after another uses.
 	operators []Operator
 	widened   []float64
+	repeats   [repeatSlots]repeat
 }
 
 // The most that a Decoder keeps of each kind of scratch memory.
@@ -45,28 +46,12 @@ func Decode(value []byte, l Limits) (*Message, error) { return NewDecoder(l).Dec
 // Decode does not modify and which may have any alignment.
 func (d *Decoder) Decode(value []byte) (*Message, error) {
 	d.reset()
-	s, err := d.reader.Scan(value)
-	if err != nil {
-		return nil, fromIPC(err)
-	}
-	f, err := formOf(s.Schema, d.side)
-	if err != nil {
+	if r := d.repeatFor(value); r.matches(value) {
+		r.decode(d, value)
+	} else if err := d.read(value); err != nil {
 		return nil, err
 	}
-	n, err := d.admit(f, s)
-	if err != nil {
-		return nil, err
-	}
-	if err := d.reader.Load(); err != nil {
-		return nil, fromIPC(err)
-	}
-	d.operators = slices.Grow(d.operators, 2*n)[:2*n]
 	m := &d.message
-	m.Operators, m.decoded = d.operators[:n:n], d.operators[n:]
-	m.writer, m.maxBytes = &d.writer, d.limits.MaxBytes
-	if err := f.decode(d, s); err != nil {
-		return nil, err
-	}
 	copy(m.decoded, m.Operators)
 	for i := range m.decoded {
 		if s := m.decoded[i].Sparse; s != nil {
@@ -77,6 +62,44 @@ func (d *Decoder) Decode(value []byte) (*Message, error) {
 		return nil, err
 	}
 	return m, nil
+}
+
+// read checks value and fills the message from it.
+func (d *Decoder) read(value []byte) error {
+	s, err := d.reader.Scan(value)
+	if err != nil {
+		return fromIPC(err)
+	}
+	f, err := formOf(s.Schema, d.side)
+	if err != nil {
+		return err
+	}
+	n, err := d.admit(f, s)
+	if err != nil {
+		return err
+	}
+	if err := d.reader.Load(); err != nil {
+		return fromIPC(err)
+	}
+	m := d.begin(n)
+	plain, ok := f.(*native)
+	if !ok {
+		return f.decode(d, s)
+	}
+	at, size := plain.numbers(value, s)
+	if err = f.decode(d, s); err == nil && size > 0 {
+		d.repeatFor(value).remember(plain, value, at, size, m)
+	}
+	return err
+}
+
+// begin gives the message n operators, all zero.
+func (d *Decoder) begin(n int) *Message {
+	d.operators = slices.Grow(d.operators, 2*n)[:2*n]
+	m := &d.message
+	m.Operators, m.decoded = d.operators[:n:n], d.operators[n:]
+	m.writer, m.maxBytes = &d.writer, d.limits.MaxBytes
+	return m
 }
 
 // DecodeMatrix decodes a value that holds one matrix or vector, to be used as
@@ -167,6 +190,9 @@ func (d *Decoder) Release() {
 }
 
 func (d *Decoder) reset() {
+	if d.message.writer == nil { // no message was begun since the last reset
+		return
+	}
 	d.message = Message{}
 	clear(d.operators)
 	d.operators, d.widened = d.operators[:0], d.widened[:0]

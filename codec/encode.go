@@ -1,8 +1,10 @@
 package codec
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
+	"unsafe"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -25,6 +27,7 @@ type Message struct {
 	encoded  []byte     // the stream that holds the batches' buffers and the operators' values
 	decoded  []Operator // Operators as encoded has them
 	writer   *ipc.Writer
+	reader   *ipc.Reader // set in place of batches if these are yet to be read from encoded
 	maxBytes int64
 }
 
@@ -60,15 +63,28 @@ func (m *Message) EncodeFile() ([]byte, error) {
 
 // replaced returns the roles of which m.encoded lacks any matrix.
 func (m *Message) replaced() (replaced roles) {
-	for r := range roleCount {
-		replaced[r] = len(m.Operators) != len(m.decoded)
-		for i := 0; i < len(m.Operators) && !replaced[r]; i++ {
-			now, was := &m.Operators[i], &m.decoded[i]
-			replaced[r] = !now.matrix(r).same(was.matrix(r)) || !r.isSide() && (now.Float32 || was.Float32) ||
+	if len(m.Operators) != len(m.decoded) {
+		for r := range roleCount {
+			replaced[r] = true
+		}
+		return replaced
+	}
+	for i := range m.Operators {
+		now, was := &m.Operators[i], &m.decoded[i]
+		if !now.Float32 && !was.Float32 && now.Sparse == nil && bytes.Equal(now.memory(), was.memory()) {
+			continue
+		}
+		for r := range roleCount {
+			replaced[r] = replaced[r] || !now.matrix(r).same(was.matrix(r)) || !r.isSide() && (now.Float32 || was.Float32) ||
 				r == roleOperator && !now.Sparse.same(was.Sparse)
 		}
 	}
 	return replaced
+}
+
+// memory returns the bytes of op itself. If they are the same, so is every field.
+func (op *Operator) memory() []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(op)), unsafe.Sizeof(*op))
 }
 
 func (m *Matrix) same(o *Matrix) bool {
@@ -117,7 +133,11 @@ func (m *Message) rewrite(replaced roles) (out output, err error) {
 			}
 		}
 	}
-	h, batches := m.header, m.batches
+	h := m.header
+	batches, err := m.records()
+	if err != nil {
+		return out, err
+	}
 	if h == nil {
 		h = &header{schema: &ipc.Schema{}}
 	}

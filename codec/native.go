@@ -118,6 +118,12 @@ func (f *native) share(d *Decoder, r role, b *ipc.Batch, operators []Operator) {
 		t.convert(wide, t.all(column))
 		values = arrow.GetBytes(wide)
 	}
+	f.point(r, values, operators)
+}
+
+// point gives the operators their matrices of role r, which lie end to end in values.
+func (f *native) point(r role, values []byte, operators []Operator) {
+	l := &f.layouts[r]
 	for i := range operators {
 		m := operators[i].matrix(r)
 		m.Rows, m.Cols, m.RowLabels, m.ColLabels = l.rows, l.cols, l.rowLabels, l.colLabels

@@ -19,6 +19,7 @@ type problem struct {
 	// The dense matrices formed from other forms share one cap, as a short
 	// message can declare thousands of huge operators.
 	maxBytes, formed int64
+	work             projector.Work
 
 	dense32                                projector.Dense32
 	sparse                                 projector.Sparse
@@ -31,6 +32,7 @@ func (p *problem) load(op *codec.Operator) {
 	p.Problem = projector.Problem{
 		Imag:           view(&p.imag, &op.Imag),
 		Float32:        op.Float32,
+		Work:           &p.work,
 		MaxBytes:       max(1, cmp.Or(p.maxBytes, codec.DefaultMaxBytes)-p.formed),
 		Constraints:    view(&p.constraints, &op.Constraints),
 		Target:         view(&p.target, &op.Target),

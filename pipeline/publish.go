@@ -16,7 +16,11 @@ import (
 // is nil for a tombstone.
 func (w *worker) publish(ctx context.Context, p *plan, value []byte, out []Record) ([]Record, error) {
 	text := w.render()
-	headers := slices.DeleteFunc(w.headers(3), isReference)
+	extra := 2
+	if p != nil && p.entry != nil {
+		extra++
+	}
+	headers := slices.DeleteFunc(w.headers(extra), isReference)
 	headers = append(headers, Header{HeaderID, text.id})
 	id := len(headers) - 1
 	if p != nil {
@@ -26,17 +30,18 @@ func (w *worker) publish(ctx context.Context, p *plan, value []byte, out []Recor
 		}
 	}
 	if p == nil || !p.audit {
-		rec := w.record(w.cfg.Topics.Output, value, headers)
+		out = w.appendRecord(out, w.cfg.Topics.Output, value, headers)
+		rec := &out[len(out)-1]
 		if limit := w.limit(rec.Topic); rec.Size() > limit {
 			var err error
-			if rec, err = w.oversized(ctx, rec, limit); err != nil {
+			if *rec, err = w.oversized(ctx, *rec, limit); err != nil {
+				*rec = Record{}
 				return nil, err
 			}
 		}
 		if len(rec.Value) >= buffers.MinBytes {
 			rec.buffer = new(value)
 		}
-		out = append(out, rec)
 	}
 	return w.appendReports(out, text.reports, headers[id:id+1:id+1]), nil
 }
@@ -87,11 +92,10 @@ func (w *worker) render() rendered {
 func (w *worker) appendReports(out []Record, text []byte, headers []Header) []Record {
 	limit, start := w.limit(w.cfg.Topics.Metrics), 0
 	for i, end := range w.ends {
-		rec := w.record(w.cfg.Topics.Metrics, text[start:end:end], headers)
-		if rec.Size() > limit {
-			shrinkReport(&rec, w.reports[i], limit)
+		out, start = w.appendRecord(out, w.cfg.Topics.Metrics, text[start:end:end], headers), end
+		if rec := &out[len(out)-1]; rec.Size() > limit {
+			shrinkReport(rec, w.reports[i], limit)
 		}
-		out, start = append(out, rec), end
 	}
 	return out
 }
@@ -149,8 +153,17 @@ func (w *worker) headers(extra int) []Header {
 }
 
 func (w *worker) record(topic string, value []byte, headers []Header) Record {
-	in := w.in
-	return Record{Topic: topic, Partition: in.Partition, Offset: in.Offset, Time: in.Time, Key: in.Key, Value: value, Headers: headers}
+	return w.appendRecord(nil, topic, value, headers)[0]
+}
+
+// appendRecord builds the record where it belongs, as copying one is dear beside
+// a small operator.
+func (w *worker) appendRecord(out []Record, topic string, value []byte, headers []Header) []Record {
+	out = append(out, Record{})
+	r, in := &out[len(out)-1], w.in
+	r.Topic, r.Partition, r.Offset, r.Time = topic, in.Partition, in.Offset, in.Time
+	r.Key, r.Value, r.Headers = in.Key, value, headers
+	return out
 }
 
 func (w *worker) limit(topic string) int {

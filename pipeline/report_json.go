@@ -41,16 +41,17 @@ func (r *Report) appendJSON(b []byte) []byte {
 }
 
 func (r *Report) appendMeasurements(b []byte) []byte {
-	b = appendFloat(b, `,"violation_before":`, r.ViolationBefore)
-	b = appendFloat(b, `,"violation_after":`, r.ViolationAfter)
+	var before, after figure
+	b = before.append(b, `,"violation_before":`, r.ViolationBefore)
+	b = after.append(b, `,"violation_after":`, r.ViolationAfter)
 	b = appendFloat(b, `,"change":`, r.Change)
 	b = appendFloat(b, `,"relative_change":`, r.RelativeChange)
 	if len(r.Invariants) > 0 {
 		b = appendInt(b, `,"change_rank":`, r.ChangeRank)
 		b = append(b, `,"invariants":[`...)
 		for i, v := range r.Invariants {
-			b = appendFloat(comma(b, i), `{"before":`, v.Before)
-			b = appendFloat(b, `,"after":`, v.After)
+			b = before.append(comma(b, i), `{"before":`, v.Before)
+			b = after.append(b, `,"after":`, v.After)
 			if v.Name != "" {
 				b = appendString(b, `,"name":`, v.Name)
 			}
@@ -64,6 +65,23 @@ func (r *Report) appendMeasurements(b []byte) []byte {
 	}
 	b = appendPairs(b, `,"eigenvalues_before":[`, r.EigenvaluesBefore)
 	return appendPairs(b, `,"eigenvalues_after":[`, r.EigenvaluesAfter)
+}
+
+// figure remembers where a number was written, so that the same number need
+// not be formatted again: the violation of a lone invariant is the whole one.
+type figure struct {
+	bits       uint64
+	start, end int
+}
+
+func (f *figure) append(b []byte, prefix string, v float64) []byte {
+	if f.end > 0 && f.bits == math.Float64bits(v) {
+		return append(append(b, prefix...), b[f.start:f.end]...)
+	}
+	f.bits, f.start = math.Float64bits(v), len(b)+len(prefix)
+	b = appendFloat(b, prefix, v)
+	f.end = len(b)
+	return b
 }
 
 func appendPairs(b []byte, prefix string, values [][2]float64) []byte {
@@ -92,7 +110,10 @@ func comma(b []byte, i int) []byte {
 }
 
 func appendInt(b []byte, prefix string, v int) []byte {
-	return strconv.AppendInt(append(b, prefix...), int64(v), 10)
+	if b = append(b, prefix...); uint(v) < 10 {
+		return append(b, '0'+byte(v))
+	}
+	return strconv.AppendInt(b, int64(v), 10)
 }
 
 // appendFloat writes the shortest text that reads back as v. JSON has no

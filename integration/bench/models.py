@@ -49,5 +49,5 @@ class Case:
         return encode(operators, constraints=np.stack([self.constraints()] * len(operators)))
 
     def batch(self) -> np.ndarray:
-        """Return as many operators as fit 16 KiB, and at least four unless that would overflow the L2 cache."""
+        """Return as many operators as fit 16 KiB, or else four if the L2 cache holds them."""
         return self.operators(max(2048 // self.n**2, 4 if self.n <= 64 else 1))

@@ -43,7 +43,7 @@ func (w *Writer) Write(schema []byte, batches []Batch) []byte {
 	}
 	w.add(endOfStream)
 
-	out := w.join()
+	out := join(w.pieces, w.size)
 	for _, p := range w.placed {
 		*p.buffer = out[p.start : p.start+p.size : p.start+p.size]
 	}
@@ -56,13 +56,13 @@ func (w *Writer) Write(schema []byte, batches []Batch) []byte {
 
 // join returns the pieces in memory that has no other user, and that nobody has
 // zeroed first. The allocator aligns a size that is a multiple of 8 to 8.
-func (w *Writer) join() []byte {
-	out := buffers.Take(w.size)
+func join(pieces [][]byte, size int) []byte {
+	out := buffers.Take(size)
 	if out == nil {
-		return bytes.Join(w.pieces, nil)
+		return bytes.Join(pieces, nil)
 	}
 	out = out[:0]
-	for _, piece := range w.pieces {
+	for _, piece := range pieces {
 		out = append(out, piece...)
 	}
 	return out

@@ -23,6 +23,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/internal/heap"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/projector"
 )
@@ -190,8 +191,9 @@ func step(spec string, value []byte) (*work, error) {
 		Topic: "operators", Offset: 1234567, Key: []byte("model-17"), Value: value,
 		Headers: []pipeline.Header{{Key: pipeline.HeaderProjector, Value: []byte(spec)}},
 	}
+	heap.Govern(64 << 20) // as the service does
 	var out []pipeline.Record
-	w := &work{calls: 1 + (8<<20)/len(value), prepare: func() {}}
+	w := &work{calls: 1 + (32<<20)/len(value), prepare: func() {}}
 	w.run = func() (err error) {
 		for range w.calls {
 			if out, err = s.Process(context.Background(), in, nil, out[:0]); err != nil {
