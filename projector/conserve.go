@@ -48,8 +48,13 @@ func (c *conserver) solve(s *Spec, p *Problem, r *Result) error {
 	if err := c.bind(s, p, &w.a); err != nil {
 		return err
 	}
+	if c.single(p) {
+		if done, err := c.solveSingle(s, p, r); done {
+			return err
+		}
+	}
 	seen := c.measure(&c.before)
-	if w.norm = c.norm(&w.whole, s.opts.Inputs); !(w.norm < modest) && (!finite(w.norm) || !c.inRange(&c.before)) {
+	if w.norm = c.norm(&w.whole, c.before.Row(c.basis.Probes.Rows+1), s.opts.Inputs); !(w.norm < modest) && (!finite(w.norm) || !c.inRange(&c.before)) {
 		if err := checkOperator(p, &w.whole); err != nil {
 			return err
 		}
@@ -68,29 +73,14 @@ func (c *conserver) solve(s *Spec, p *Problem, r *Result) error {
 	if r.Changed = c.dropTallied(&c.before); !r.Changed {
 		return nil
 	}
-	if b := c.basis; b.Rank == 1 && c.above == c.before.Cols { // nothing was dropped, so the tally holds
-		r.Change, r.ChangeRank = math.Abs(b.ToQ.Data[0])*kernel.Root(c.squares[0], c.before.Row(0)), 1
-	} else {
-		r.Change, r.ChangeRank = c.changeNorm(), c.changeRank()
-	}
-
-	// These look at the input, which is about to be overwritten.
-	if p.Target == nil {
-		c.warnConvention(s, r)
-	}
-	if seen.Zero && c.fillsZeros() {
-		r.warn(WarnFilledZeros, s.advice().filledZeros)
-	}
-	states, lines := c.a.Dims()
-	rates := s.opts.Time == Continuous
-	nonnegative := (states == lines || !rates) && !c.anyBelow(0, seen.Negative, rates)
-
+	r.Change, r.ChangeRank = c.changeNorm(), c.changeRank()
+	nonnegative := c.warnInput(s, p, r, seen)
 	c.modest = w.norm < modest && r.Change < modest
 	if err := c.correct(r); err != nil {
 		return err
 	}
-	if nonnegative && c.anyBelow(-c.tol.bound(r.Change), c.negative, rates) {
-		r.warn(WarnLostNonnegativity, s.lostSign(p))
+	if nonnegative {
+		c.warnNegative(s, p, r)
 	}
 	return nil
 }
@@ -131,8 +121,8 @@ func (c *conserver) inRange(v *kernel.Panel) bool {
 }
 
 // norm returns ‖whole‖, from the first pass where its squares stayed in range.
-func (c *conserver) norm(whole *kernel.Matrix, inputs int) float64 {
-	sum := kernel.Sum(c.before.Row(c.basis.Probes.Rows + 1))
+func (c *conserver) norm(whole *kernel.Matrix, squares []float64, inputs int) float64 {
+	sum := kernel.Sum(squares)
 	if !kernel.SafeSquares(sum) {
 		return whole.Norm()
 	}
@@ -178,6 +168,11 @@ func (c *conserver) correct(r *Result) error {
 	}
 	c.start(&c.after)
 	c.negative = c.sweeps.Correct(c.a, &b.Dirs, &c.before, &b.Probes, &c.after).Negative
+	return c.settle(r)
+}
+
+// settle refines the answer until c.after, its residuals, are mere rounding.
+func (c *conserver) settle(r *Result) error {
 	for round := 0; ; round++ {
 		if !c.modest && !c.inRange(&c.after) {
 			return errRange(c.a)

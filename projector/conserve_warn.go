@@ -15,6 +15,19 @@ const closer = 0.25
 // side, and one side is this much smaller about once in a million fits.
 var byChance = [...]float64{1: 1e-6, 0.001, 0.008, 0.024, 0.045, 0.068, 0.09, 0.11, 0.14, 0.16, 0.18, 0.2, 0.22}
 
+// warnInput raises the warnings that look at the input, which is about to be
+// overwritten. It reports whether the input has signs to lose.
+func (c *conserver) warnInput(s *Spec, p *Problem, r *Result, seen kernel.Seen) (nonnegative bool) {
+	if p.Target == nil {
+		c.warnConvention(s, r)
+	}
+	if seen.Zero && c.fillsZeros() {
+		r.warn(WarnFilledZeros, s.advice().filledZeros)
+	}
+	rates := s.opts.Time == Continuous
+	return (c.a.Rows == c.a.Cols || !rates) && !c.anyBelow(0, seen.Negative, rates)
+}
+
 // warnConvention raises wrong_side and wrong_time for a dense operator.
 func (c *conserver) warnConvention(s *Spec, r *Result) {
 	states, lines := c.a.Dims()
@@ -171,6 +184,14 @@ func (c *conserver) fillsZeros() bool {
 		}
 	}
 	return false
+}
+
+// warnNegative raises lost_nonnegativity for an operator that had no negative
+// entries, a rate matrix's diagonal aside.
+func (c *conserver) warnNegative(s *Spec, p *Problem, r *Result) {
+	if c.anyBelow(-c.tol.bound(r.Change), c.negative, s.opts.Time == Continuous) {
+		r.warn(WarnLostNonnegativity, s.lostSign(p))
+	}
 }
 
 // anyBelow reports whether an entry, a rate matrix's diagonal aside, is under

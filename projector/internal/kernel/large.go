@@ -47,7 +47,7 @@ func divideUp(a, b int) int { return (a + b - 1) / b }
 
 // turn returns which of count parts a pass takes in the given place.
 func (p *pass) turn(place, count int) int {
-	if p.mode == correct {
+	if p.mode.writes() {
 		return count - 1 - place
 	}
 	return place
@@ -85,7 +85,7 @@ func (s *Sweeper) block(p *pass, place, width int) (seen Seen) {
 func parallel(operands *pass, cores, width int) (seen Seen) {
 	// The goroutines share copies, so that no caller's operands move to the heap.
 	p := &pass{mode: operands.mode, a: new(*operands.a), w: new(*operands.w), out: new(*operands.out)}
-	if p.mode == correct {
+	if p.mode.writes() {
 		p.dirs, p.amounts = new(*operands.dirs), new(*operands.amounts)
 	}
 	_, lines := p.a.Dims()

@@ -94,11 +94,16 @@ func (m *Matrix) Across(state int, w []float64) float64 {
 	return dot(w, m.F64[first:], step)
 }
 
-func dot[T float](w []float64, a []T, step int) (sum float64) {
-	for j, x := range w {
-		sum += float64(x * float64(a[j*step]))
+func dot[T float](w []float64, a []T, step int) float64 {
+	var even, odd float64
+	for j := 1; j < len(w); j += 2 {
+		even += float64(w[j-1] * float64(a[(j-1)*step]))
+		odd += float64(w[j] * float64(a[j*step]))
 	}
-	return sum
+	if j := len(w) - 1; j&1 == 0 {
+		even += float64(w[j] * float64(a[j*step]))
+	}
+	return even + odd
 }
 
 // Clear zeroes the lines from lo up to hi.

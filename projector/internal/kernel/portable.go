@@ -27,9 +27,9 @@ func portable[T float](p *pass, a []T, lo, hi int) (seen Seen) {
 				v[j] = float64(x)
 			}
 			switch p.mode {
-			case measure:
+			case measure, skim:
 				seen = seen.or(inspect(v, i-first))
-			case correct:
+			case correct, shift:
 				p.subtract(v, i, first)
 				for j, x := range v {
 					part[j] = T(x)
@@ -85,14 +85,14 @@ func (p *pass) addToColumns(v []float64, i, lo int) {
 			out[j] = math.FMA(w, x, out[j])
 		}
 	}
-	if p.mode != magnitude {
+	if p.mode.sizes() {
 		out := sums(p.w.Rows)
 		for j, x := range v {
 			out[j] += math.Abs(x)
 		}
 	}
-	if p.mode == measure {
-		out := sums(p.w.Rows + 1)
+	if p.mode.squares() {
+		out := sums(p.w.Rows + extraRows[p.mode] - 1)
 		for j, x := range v {
 			out[j] = math.FMA(x, x, out[j])
 		}
@@ -118,7 +118,7 @@ func addToRow[T float](p *pass, v []T, i int) {
 		}
 		p.out.Data[k*p.out.Stride+i] += (l0 + l1) + (l2 + l3)
 	}
-	if p.mode == magnitude {
+	if extraRows[p.mode] == 0 {
 		return
 	}
 	var abs, squares [4]float64
@@ -130,8 +130,10 @@ func addToRow[T float](p *pass, v []T, i int) {
 		abs[lane] += x
 		squares[lane] = math.FMA(x, x, squares[lane])
 	}
-	p.out.Data[p.w.Rows*p.out.Stride+i] += (abs[0] + abs[1]) + (abs[2] + abs[3])
-	if p.mode == measure {
-		p.out.Data[(p.w.Rows+1)*p.out.Stride+i] += (squares[0] + squares[1]) + (squares[2] + squares[3])
+	if p.mode.sizes() {
+		p.out.Data[p.w.Rows*p.out.Stride+i] += (abs[0] + abs[1]) + (abs[2] + abs[3])
+	}
+	if p.mode.squares() {
+		p.out.Data[(p.w.Rows+extraRows[p.mode]-1)*p.out.Stride+i] += (squares[0] + squares[1]) + (squares[2] + squares[3])
 	}
 }

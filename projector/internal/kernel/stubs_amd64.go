@@ -8,49 +8,25 @@ package kernel
 func measureColumns64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func measureColumnsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-
-//go:noescape
 func measureColumns32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-
-//go:noescape
-func measureColumnsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
 func measureRows64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func measureRowsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-
-//go:noescape
 func measureRows32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-
-//go:noescape
-func measureRowsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
 func correctColumns64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func correctColumnsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-
-//go:noescape
 func correctColumns32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-
-//go:noescape
-func correctColumnsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
 func correctRows64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
-func correctRowsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-
-//go:noescape
 func correctRows32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-
-//go:noescape
-func correctRowsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
 func magnitudeColumns64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
@@ -63,6 +39,30 @@ func magnitudeRows64(a *byte, stride int, rows int, cols int, diagonal int, ahea
 
 //go:noescape
 func magnitudeRows32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func skimColumns64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func skimColumns32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func skimRows64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func skimRows32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func shiftColumns64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func shiftColumns32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func shiftRows64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+
+//go:noescape
+func shiftRows32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
 
 //go:noescape
 func sumSquares(v *float64, cols int) float64

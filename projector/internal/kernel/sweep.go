@@ -14,10 +14,16 @@ const (
 	measure mode = iota
 	correct
 	magnitude
+	skim
+	shift
 )
 
+func (m mode) writes() bool  { return m == correct || m == shift }
+func (m mode) sizes() bool   { return m == measure || m == correct }
+func (m mode) squares() bool { return m == measure || m == skim }
+
 // extraRows is the number of sums that each mode gathers after the probes'.
-var extraRows = [...]int{measure: 2, correct: 1, magnitude: 0}
+var extraRows = [...]int{measure: 2, correct: 1, magnitude: 0, skim: 1, shift: 0}
 
 // Seen is what a pass noticed on the way. It errs only towards true.
 type Seen struct {
@@ -67,6 +73,17 @@ func (s *Sweeper) Correct(a *Matrix, dirs, amounts, w, out *Panel) Seen {
 	return s.run(&pass{mode: correct, a: a, w: w, out: out, dirs: dirs, amounts: amounts})
 }
 
+// Skim is Measure for a w of one row, and without Σ|aⱼ|: the squares
+// go to the second row of out.
+func (s *Sweeper) Skim(a *Matrix, w, out *Panel) Seen {
+	return s.run(&pass{mode: skim, a: a, w: w, out: out})
+}
+
+// Shift is Correct for one row of w and of dirs, and without Σ|aⱼ|.
+func (s *Sweeper) Shift(a *Matrix, dirs, amounts, w, out *Panel) Seen {
+	return s.run(&pass{mode: shift, a: a, w: w, out: out, dirs: dirs, amounts: amounts})
+}
+
 // Magnitude adds wₖ·|aⱼ| to out[k][j].
 func (s *Sweeper) Magnitude(a *Matrix, w, out *Panel) {
 	s.run(&pass{mode: magnitude, a: a, w: w, out: out})
@@ -77,7 +94,7 @@ func (s *Sweeper) run(p *pass) Seen {
 	// The assembly checks no bounds.
 	if max(len(p.a.F64), len(p.a.F32)) < (p.a.Rows-1)*p.a.Stride+p.a.Cols ||
 		!p.w.holds(p.w.Rows, states) || !p.out.holds(p.w.Rows+extraRows[p.mode], lines) ||
-		p.mode == correct && (!p.dirs.holds(p.dirs.Rows, states) || !p.amounts.holds(p.dirs.Rows, lines)) {
+		p.mode.writes() && (!p.dirs.holds(p.dirs.Rows, states) || !p.amounts.holds(p.dirs.Rows, lines)) {
 		panic("kernel: operands do not fit")
 	}
 	switch {

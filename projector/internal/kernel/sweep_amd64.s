@@ -26,7 +26,7 @@ DATA notDiagonal<>+96(SB)/8, $0xffffffffffffffff
 DATA notDiagonal<>+104(SB)/8, $0xffffffffffffffff
 DATA notDiagonal<>+112(SB)/8, $0xffffffffffffffff
 DATA notDiagonal<>+120(SB)/8, $0xffffffffffffffff
-DATA notDiagonal<>+128(SB)/8, $0x0000000000000000
+DATA notDiagonal<>+128(SB)/8, $0x7fffffffffffffff
 DATA notDiagonal<>+136(SB)/8, $0xffffffffffffffff
 DATA notDiagonal<>+144(SB)/8, $0xffffffffffffffff
 DATA notDiagonal<>+152(SB)/8, $0xffffffffffffffff
@@ -72,32 +72,36 @@ l1:
 
 l3:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l5
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	LEAQ       7(DI), R9
-	SUBQ       (SP), R9
-	CMPQ       R9, $0x0b
-	JCC        l5
-	LEAQ       notDiagonal<>+0(SB), R10
-	LEAQ       72(R10)(R9*8), R10
-	VMOVUPD    (R8), Y2
-	VMOVUPD    32(R8), Y3
-	VMOVUPD    (R8)(AX*1), Y4
-	VMOVUPD    32(R8)(AX*1), Y5
-	VMOVUPD    (R8)(AX*2), Y6
-	VMOVUPD    32(R8)(AX*2), Y7
-	VMOVUPD    (R8)(BX*1), Y8
-	VMOVUPD    32(R8)(BX*1), Y9
-	MOVQ       w+48(FP), R9
-	LEAQ       (R9)(SI*8), R9
-	MOVQ       out+72(FP), R11
-	LEAQ       (R11)(DI*8), R11
-	MOVQ       probes+64(FP), R12
 
-l7:
+l5:
+	LEAQ    7(DI), R9
+	SUBQ    (SP), R9
+	CMPQ    R9, $0x0b
+	JCC     l6
+	LEAQ    notDiagonal<>+0(SB), R10
+	LEAQ    72(R10)(R9*8), R10
+	VMOVUPD (R8), Y2
+	VMOVUPD 32(R8), Y3
+	VMOVUPD (R8)(AX*1), Y4
+	VMOVUPD 32(R8)(AX*1), Y5
+	VMOVUPD (R8)(AX*2), Y6
+	VMOVUPD 32(R8)(AX*2), Y7
+	VMOVUPD (R8)(BX*1), Y8
+	VMOVUPD 32(R8)(BX*1), Y9
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    out+72(FP), R11
+	LEAQ    (R11)(DI*8), R11
+	MOVQ    probes+64(FP), R12
+
+l8:
 	VMOVUPD      (R11), Y10
 	VMOVUPD      32(R11), Y11
 	VBROADCASTSD (R9), Y12
@@ -117,7 +121,7 @@ l7:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l7
+	JNZ          l8
 	VMOVUPD      signless<>+0(SB), Y10
 	VANDPD       (R10), Y2, Y11
 	VORPD        Y11, Y0, Y0
@@ -177,9 +181,9 @@ l7:
 	VMOVUPD      Y10, (R11)
 	VMOVUPD      Y11, 32(R11)
 	ADDQ         CX, R11
-	JMP          l6
+	JMP          l7
 
-l5:
+l6:
 	VMOVUPD (R8), Y2
 	VMOVUPD 32(R8), Y3
 	VMOVUPD (R8)(AX*1), Y4
@@ -194,7 +198,7 @@ l5:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    probes+64(FP), R11
 
-l8:
+l9:
 	VMOVUPD      (R10), Y10
 	VMOVUPD      32(R10), Y11
 	VBROADCASTSD (R9), Y12
@@ -214,7 +218,7 @@ l8:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l8
+	JNZ          l9
 	VMOVUPD      signless<>+0(SB), Y10
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y10, Y2, Y2
@@ -267,7 +271,7 @@ l8:
 	VMOVUPD      Y11, 32(R10)
 	ADDQ         CX, R10
 
-l6:
+l7:
 	ADDQ $0x40, R8
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R9
@@ -277,13 +281,13 @@ l6:
 l4:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l10
+	JG   l11
 
-l9:
+l10:
 	LEAQ    3(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x07
-	JCC     l11
+	JCC     l12
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    104(R10)(R9*8), R10
 	VMOVUPD (R8), Y2
@@ -296,7 +300,7 @@ l9:
 	LEAQ    (R11)(DI*8), R11
 	MOVQ    probes+64(FP), R12
 
-l13:
+l14:
 	VMOVUPD      (R11), Y6
 	VBROADCASTSD (R9), Y7
 	VFMADD231PD  Y7, Y2, Y6
@@ -310,7 +314,7 @@ l13:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l13
+	JNZ          l14
 	VMOVUPD      signless<>+0(SB), Y6
 	VANDPD       (R10), Y2, Y7
 	VORPD        Y7, Y0, Y0
@@ -342,9 +346,9 @@ l13:
 	VFMADD231PD  Y5, Y5, Y6
 	VMOVUPD      Y6, (R11)
 	ADDQ         CX, R11
-	JMP          l12
+	JMP          l13
 
-l11:
+l12:
 	VMOVUPD (R8), Y2
 	VMOVUPD (R8)(AX*1), Y3
 	VMOVUPD (R8)(AX*2), Y4
@@ -355,7 +359,7 @@ l11:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    probes+64(FP), R11
 
-l14:
+l15:
 	VMOVUPD      (R10), Y6
 	VBROADCASTSD (R9), Y7
 	VFMADD231PD  Y7, Y2, Y6
@@ -369,7 +373,7 @@ l14:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l14
+	JNZ          l15
 	VMOVUPD      signless<>+0(SB), Y6
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y6, Y2, Y2
@@ -398,23 +402,23 @@ l14:
 	VMOVUPD      Y6, (R10)
 	ADDQ         CX, R10
 
-l12:
+l13:
 	ADDQ $0x20, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l9
+	JLE  l10
 
-l10:
+l11:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l16
+	JG   l17
 
-l15:
+l16:
 	LEAQ   (DI), R9
 	SUBQ   (SP), R9
 	CMPQ   R9, $0x04
-	JCC    l17
+	JCC    l18
 	LEAQ   notDiagonal<>+0(SB), R10
 	LEAQ   128(R10)(R9*8), R10
 	VXORPD Y2, Y2, Y2
@@ -431,7 +435,7 @@ l15:
 	LEAQ   (R11)(DI*8), R11
 	MOVQ   probes+64(FP), R12
 
-l19:
+l20:
 	VXORPD       Y6, Y6, Y6
 	VMOVSD       (R11), X6
 	VBROADCASTSD (R9), Y7
@@ -446,7 +450,7 @@ l19:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l19
+	JNZ          l20
 	VMOVUPD      signless<>+0(SB), Y6
 	VANDPD       (R10), Y2, Y7
 	VORPD        Y7, Y0, Y0
@@ -484,9 +488,9 @@ l19:
 	VFMADD231PD  Y5, Y5, Y6
 	VMOVSD       X6, (R11)
 	ADDQ         CX, R11
-	JMP          l18
+	JMP          l19
 
-l17:
+l18:
 	VXORPD Y2, Y2, Y2
 	VMOVSD (R8), X2
 	VXORPD Y3, Y3, Y3
@@ -501,7 +505,7 @@ l17:
 	LEAQ   (R10)(DI*8), R10
 	MOVQ   probes+64(FP), R11
 
-l20:
+l21:
 	VXORPD       Y6, Y6, Y6
 	VMOVSD       (R10), X6
 	VBROADCASTSD (R9), Y7
@@ -516,7 +520,7 @@ l20:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l20
+	JNZ          l21
 	VMOVUPD      signless<>+0(SB), Y6
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y6, Y2, Y2
@@ -551,14 +555,14 @@ l20:
 	VMOVSD       X6, (R10)
 	ADDQ         CX, R10
 
-l18:
+l19:
 	ADDQ $0x08, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l15
+	JLE  l16
 
-l16:
+l17:
 	ADDQ $0x04, SI
 	LEAQ 4(SI), DI
 	CMPQ DI, rows+16(FP)
@@ -567,9 +571,9 @@ l16:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l22
+	JG   l23
 
-l21:
+l22:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -579,27 +583,31 @@ l21:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l24
+	JG    l25
 
-l23:
+l24:
 	MOVQ       ahead+40(FP), R8
+	TESTQ      R8, R8
+	JZ         l26
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
-	LEAQ       7(DI), R8
-	SUBQ       (SP), R8
-	CMPQ       R8, $0x08
-	JCC        l25
-	LEAQ       notDiagonal<>+0(SB), R9
-	LEAQ       72(R9)(R8*8), R9
-	VMOVUPD    (BX), Y2
-	VMOVUPD    32(BX), Y3
-	MOVQ       w+48(FP), R8
-	LEAQ       (R8)(SI*8), R8
-	MOVQ       out+72(FP), R10
-	LEAQ       (R10)(DI*8), R10
-	MOVQ       probes+64(FP), R11
 
-l27:
+l26:
+	LEAQ    7(DI), R8
+	SUBQ    (SP), R8
+	CMPQ    R8, $0x08
+	JCC     l27
+	LEAQ    notDiagonal<>+0(SB), R9
+	LEAQ    72(R9)(R8*8), R9
+	VMOVUPD (BX), Y2
+	VMOVUPD 32(BX), Y3
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    out+72(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    probes+64(FP), R11
+
+l29:
 	VMOVUPD      (R10), Y4
 	VMOVUPD      32(R10), Y5
 	VBROADCASTSD (R8), Y6
@@ -610,7 +618,7 @@ l27:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l27
+	JNZ          l29
 	VMOVUPD      signless<>+0(SB), Y4
 	VANDPD       (R9), Y2, Y5
 	VORPD        Y5, Y0, Y0
@@ -634,9 +642,9 @@ l27:
 	VMOVUPD      Y4, (R10)
 	VMOVUPD      Y5, 32(R10)
 	ADDQ         CX, R10
-	JMP          l26
+	JMP          l28
 
-l25:
+l27:
 	VMOVUPD (BX), Y2
 	VMOVUPD 32(BX), Y3
 	MOVQ    w+48(FP), R8
@@ -645,7 +653,7 @@ l25:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    probes+64(FP), R10
 
-l28:
+l30:
 	VMOVUPD      (R9), Y4
 	VMOVUPD      32(R9), Y5
 	VBROADCASTSD (R8), Y6
@@ -656,7 +664,7 @@ l28:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l28
+	JNZ          l30
 	VMOVUPD      signless<>+0(SB), Y4
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y4, Y2, Y2
@@ -679,23 +687,23 @@ l28:
 	VMOVUPD      Y5, 32(R9)
 	ADDQ         CX, R9
 
-l26:
+l28:
 	ADDQ $0x40, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l23
+	JLE  l24
 
-l24:
+l25:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l30
+	JG   l32
 
-l29:
+l31:
 	LEAQ    3(DI), R8
 	SUBQ    (SP), R8
 	CMPQ    R8, $0x04
-	JCC     l31
+	JCC     l33
 	LEAQ    notDiagonal<>+0(SB), R9
 	LEAQ    104(R9)(R8*8), R9
 	VMOVUPD (BX), Y2
@@ -705,7 +713,7 @@ l29:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    probes+64(FP), R11
 
-l33:
+l35:
 	VMOVUPD      (R10), Y3
 	VBROADCASTSD (R8), Y4
 	VFMADD231PD  Y4, Y2, Y3
@@ -713,7 +721,7 @@ l33:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l33
+	JNZ          l35
 	VMOVUPD      signless<>+0(SB), Y3
 	VANDPD       (R9), Y2, Y4
 	VORPD        Y4, Y0, Y0
@@ -727,9 +735,9 @@ l33:
 	VFMADD231PD  Y2, Y2, Y3
 	VMOVUPD      Y3, (R10)
 	ADDQ         CX, R10
-	JMP          l32
+	JMP          l34
 
-l31:
+l33:
 	VMOVUPD (BX), Y2
 	MOVQ    w+48(FP), R8
 	LEAQ    (R8)(SI*8), R8
@@ -737,7 +745,7 @@ l31:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    probes+64(FP), R10
 
-l34:
+l36:
 	VMOVUPD      (R9), Y3
 	VBROADCASTSD (R8), Y4
 	VFMADD231PD  Y4, Y2, Y3
@@ -745,7 +753,7 @@ l34:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l34
+	JNZ          l36
 	VMOVUPD      signless<>+0(SB), Y3
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y3, Y2, Y2
@@ -759,23 +767,23 @@ l34:
 	VMOVUPD      Y3, (R9)
 	ADDQ         CX, R9
 
-l32:
+l34:
 	ADDQ $0x20, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l29
+	JLE  l31
 
-l30:
+l32:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l36
+	JG   l38
 
-l35:
+l37:
 	LEAQ   (DI), R8
 	SUBQ   (SP), R8
 	CMPQ   R8, $0x01
-	JCC    l37
+	JCC    l39
 	LEAQ   notDiagonal<>+0(SB), R9
 	LEAQ   128(R9)(R8*8), R9
 	VXORPD Y2, Y2, Y2
@@ -786,7 +794,7 @@ l35:
 	LEAQ   (R10)(DI*8), R10
 	MOVQ   probes+64(FP), R11
 
-l39:
+l41:
 	VXORPD       Y3, Y3, Y3
 	VMOVSD       (R10), X3
 	VBROADCASTSD (R8), Y4
@@ -795,7 +803,7 @@ l39:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l39
+	JNZ          l41
 	VMOVUPD      signless<>+0(SB), Y3
 	VANDPD       (R9), Y2, Y4
 	VORPD        Y4, Y0, Y0
@@ -812,9 +820,9 @@ l39:
 	VFMADD231PD  Y2, Y2, Y3
 	VMOVSD       X3, (R10)
 	ADDQ         CX, R10
-	JMP          l38
+	JMP          l40
 
-l37:
+l39:
 	VXORPD Y2, Y2, Y2
 	VMOVSD (BX), X2
 	MOVQ   w+48(FP), R8
@@ -823,7 +831,7 @@ l37:
 	LEAQ   (R9)(DI*8), R9
 	MOVQ   probes+64(FP), R10
 
-l40:
+l42:
 	VXORPD       Y3, Y3, Y3
 	VMOVSD       (R9), X3
 	VBROADCASTSD (R8), Y4
@@ -832,7 +840,7 @@ l40:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l40
+	JNZ          l42
 	VMOVUPD      signless<>+0(SB), Y3
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y3, Y2, Y2
@@ -849,665 +857,20 @@ l40:
 	VMOVSD       X3, (R9)
 	ADDQ         CX, R9
 
-l38:
+l40:
 	ADDQ $0x08, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l35
+	JLE  l37
 
-l36:
+l38:
 	ADDQ $0x01, SI
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JLE  l21
-
-l22:
-	VMOVMSKPD Y0, AX
-	VXORPD    Y0, Y0, Y0
-	VPCMPEQD  Y0, Y1, Y1
-	VMOVMSKPD Y1, CX
-	SHLL      $0x04, CX
-	ORL       CX, AX
-	VZEROUPPER
-	MOVB      AL, ret+136(FP)
-	RET
-
-// func measureColumnsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-// Requires: AVX, AVX2, FMA3, MMX+
-TEXT ·measureColumnsSingle64(SB), NOSPLIT, $8-137
-	VXORPD  Y0, Y0, Y0
-	VMOVUPD signless<>+0(SB), Y1
-	MOVQ    stride+8(FP), AX
-	MOVQ    outStride+80(FP), CX
-	LEAQ    (AX)(AX*2), DX
-	XORQ    BX, BX
-	LEAQ    4(BX), SI
-	CMPQ    SI, rows+16(FP)
-	JG      l2
-
-l1:
-	MOVQ         diagonal+32(FP), SI
-	ADDQ         BX, SI
-	MOVQ         SI, (SP)
-	MOVQ         BX, DI
-	IMULQ        AX, DI
-	ADDQ         a+0(FP), DI
-	XORQ         SI, SI
-	MOVQ         w+48(FP), R8
-	LEAQ         (R8)(BX*8), R8
-	VBROADCASTSD (R8), Y2
-	VBROADCASTSD 8(R8), Y3
-	VBROADCASTSD 16(R8), Y4
-	VBROADCASTSD 24(R8), Y5
-	MOVQ         out+72(FP), R8
-	LEAQ         (R8)(CX*1), R9
-	LEAQ         (R9)(CX*1), R10
-	LEAQ         8(SI), R11
-	CMPQ         R11, cols+24(FP)
-	JG           l4
-
-l3:
-	MOVQ        ahead+40(FP), R11
-	ADDQ        DI, R11
-	PREFETCHT0  (R11)
-	PREFETCHT0  (R11)(AX*1)
-	PREFETCHT0  (R11)(AX*2)
-	PREFETCHT0  (R11)(DX*1)
-	LEAQ        7(SI), R11
-	SUBQ        (SP), R11
-	CMPQ        R11, $0x0b
-	JCC         l5
-	LEAQ        notDiagonal<>+0(SB), R12
-	LEAQ        72(R12)(R11*8), R12
-	VMOVUPD     (R8)(SI*8), Y6
-	VMOVUPD     (R9)(SI*8), Y7
-	VMOVUPD     (R10)(SI*8), Y8
-	VMOVUPD     (DI), Y9
-	VFMADD231PD Y2, Y9, Y6
-	VANDPD      (R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     (DI)(AX*1), Y9
-	VFMADD231PD Y3, Y9, Y6
-	VANDPD      -8(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     (DI)(AX*2), Y9
-	VFMADD231PD Y4, Y9, Y6
-	VANDPD      -16(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     (DI)(DX*1), Y9
-	VFMADD231PD Y5, Y9, Y6
-	VANDPD      -24(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     Y6, (R8)(SI*8)
-	VMOVUPD     Y7, (R9)(SI*8)
-	VMOVUPD     Y8, (R10)(SI*8)
-	VMOVUPD     32(R8)(SI*8), Y6
-	VMOVUPD     32(R9)(SI*8), Y7
-	VMOVUPD     32(R10)(SI*8), Y8
-	VMOVUPD     32(DI), Y9
-	VFMADD231PD Y2, Y9, Y6
-	VANDPD      32(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     32(DI)(AX*1), Y9
-	VFMADD231PD Y3, Y9, Y6
-	VANDPD      24(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     32(DI)(AX*2), Y9
-	VFMADD231PD Y4, Y9, Y6
-	VANDPD      16(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     32(DI)(DX*1), Y9
-	VFMADD231PD Y5, Y9, Y6
-	VANDPD      8(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     Y6, 32(R8)(SI*8)
-	VMOVUPD     Y7, 32(R9)(SI*8)
-	VMOVUPD     Y8, 32(R10)(SI*8)
-	JMP         l6
-
-l5:
-	VMOVUPD     (R8)(SI*8), Y6
-	VMOVUPD     (R9)(SI*8), Y7
-	VMOVUPD     (R10)(SI*8), Y8
-	VMOVUPD     (DI), Y9
-	VFMADD231PD Y2, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     (DI)(AX*1), Y9
-	VFMADD231PD Y3, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     (DI)(AX*2), Y9
-	VFMADD231PD Y4, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     (DI)(DX*1), Y9
-	VFMADD231PD Y5, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     Y6, (R8)(SI*8)
-	VMOVUPD     Y7, (R9)(SI*8)
-	VMOVUPD     Y8, (R10)(SI*8)
-	VMOVUPD     32(R8)(SI*8), Y6
-	VMOVUPD     32(R9)(SI*8), Y7
-	VMOVUPD     32(R10)(SI*8), Y8
-	VMOVUPD     32(DI), Y9
-	VFMADD231PD Y2, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     32(DI)(AX*1), Y9
-	VFMADD231PD Y3, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     32(DI)(AX*2), Y9
-	VFMADD231PD Y4, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     32(DI)(DX*1), Y9
-	VFMADD231PD Y5, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     Y6, 32(R8)(SI*8)
-	VMOVUPD     Y7, 32(R9)(SI*8)
-	VMOVUPD     Y8, 32(R10)(SI*8)
-
-l6:
-	ADDQ $0x40, DI
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R11
-	CMPQ R11, cols+24(FP)
-	JLE  l3
-
-l4:
-	LEAQ 4(SI), R11
-	CMPQ R11, cols+24(FP)
-	JG   l8
-
-l7:
-	LEAQ        3(SI), R11
-	SUBQ        (SP), R11
-	CMPQ        R11, $0x07
-	JCC         l9
-	LEAQ        notDiagonal<>+0(SB), R12
-	LEAQ        104(R12)(R11*8), R12
-	VMOVUPD     (R8)(SI*8), Y6
-	VMOVUPD     (R9)(SI*8), Y7
-	VMOVUPD     (R10)(SI*8), Y8
-	VMOVUPD     (DI), Y9
-	VFMADD231PD Y2, Y9, Y6
-	VANDPD      (R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     (DI)(AX*1), Y9
-	VFMADD231PD Y3, Y9, Y6
-	VANDPD      -8(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     (DI)(AX*2), Y9
-	VFMADD231PD Y4, Y9, Y6
-	VANDPD      -16(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     (DI)(DX*1), Y9
-	VFMADD231PD Y5, Y9, Y6
-	VANDPD      -24(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     Y6, (R8)(SI*8)
-	VMOVUPD     Y7, (R9)(SI*8)
-	VMOVUPD     Y8, (R10)(SI*8)
-	JMP         l10
-
-l9:
-	VMOVUPD     (R8)(SI*8), Y6
-	VMOVUPD     (R9)(SI*8), Y7
-	VMOVUPD     (R10)(SI*8), Y8
-	VMOVUPD     (DI), Y9
-	VFMADD231PD Y2, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     (DI)(AX*1), Y9
-	VFMADD231PD Y3, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     (DI)(AX*2), Y9
-	VFMADD231PD Y4, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     (DI)(DX*1), Y9
-	VFMADD231PD Y5, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     Y6, (R8)(SI*8)
-	VMOVUPD     Y7, (R9)(SI*8)
-	VMOVUPD     Y8, (R10)(SI*8)
-
-l10:
-	ADDQ $0x20, DI
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R11
-	CMPQ R11, cols+24(FP)
-	JLE  l7
-
-l8:
-	LEAQ 1(SI), R11
-	CMPQ R11, cols+24(FP)
-	JG   l12
-
-l11:
-	LEAQ         (SI), R11
-	SUBQ         (SP), R11
-	CMPQ         R11, $0x04
-	JCC          l13
-	LEAQ         notDiagonal<>+0(SB), R12
-	LEAQ         128(R12)(R11*8), R12
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (R8)(SI*8), X6
-	VXORPD       Y7, Y7, Y7
-	VMOVSD       (R9)(SI*8), X7
-	VXORPD       Y8, Y8, Y8
-	VMOVSD       (R10)(SI*8), X8
-	VXORPD       Y9, Y9, Y9
-	VMOVSD       (DI), X9
-	VFMADD231PD  Y2, Y9, Y6
-	VANDPD       (R12), Y9, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VXORPD       Y9, Y9, Y9
-	VMOVSD       (DI)(AX*1), X9
-	VFMADD231PD  Y3, Y9, Y6
-	VANDPD       -8(R12), Y9, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VXORPD       Y9, Y9, Y9
-	VMOVSD       (DI)(AX*2), X9
-	VFMADD231PD  Y4, Y9, Y6
-	VANDPD       -16(R12), Y9, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VXORPD       Y9, Y9, Y9
-	VMOVSD       (DI)(DX*1), X9
-	VFMADD231PD  Y5, Y9, Y6
-	VANDPD       -24(R12), Y9, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VMOVSD       X6, (R8)(SI*8)
-	VMOVSD       X7, (R9)(SI*8)
-	VMOVSD       X8, (R10)(SI*8)
-	JMP          l14
-
-l13:
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (R8)(SI*8), X6
-	VXORPD       Y7, Y7, Y7
-	VMOVSD       (R9)(SI*8), X7
-	VXORPD       Y8, Y8, Y8
-	VMOVSD       (R10)(SI*8), X8
-	VXORPD       Y9, Y9, Y9
-	VMOVSD       (DI), X9
-	VFMADD231PD  Y2, Y9, Y6
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VXORPD       Y9, Y9, Y9
-	VMOVSD       (DI)(AX*1), X9
-	VFMADD231PD  Y3, Y9, Y6
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VXORPD       Y9, Y9, Y9
-	VMOVSD       (DI)(AX*2), X9
-	VFMADD231PD  Y4, Y9, Y6
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VXORPD       Y9, Y9, Y9
-	VMOVSD       (DI)(DX*1), X9
-	VFMADD231PD  Y5, Y9, Y6
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VMOVSD       X6, (R8)(SI*8)
-	VMOVSD       X7, (R9)(SI*8)
-	VMOVSD       X8, (R10)(SI*8)
-
-l14:
-	ADDQ $0x08, DI
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R11
-	CMPQ R11, cols+24(FP)
-	JLE  l11
-
-l12:
-	ADDQ $0x04, BX
-	LEAQ 4(BX), SI
-	CMPQ SI, rows+16(FP)
-	JLE  l1
-
-l2:
-	LEAQ 1(BX), DX
-	CMPQ DX, rows+16(FP)
-	JG   l16
-
-l15:
-	MOVQ         diagonal+32(FP), DX
-	ADDQ         BX, DX
-	MOVQ         DX, (SP)
-	MOVQ         BX, DX
-	IMULQ        AX, DX
-	ADDQ         a+0(FP), DX
-	XORQ         SI, SI
-	MOVQ         w+48(FP), DI
-	LEAQ         (DI)(BX*8), DI
-	VBROADCASTSD (DI), Y2
-	MOVQ         out+72(FP), DI
-	LEAQ         (DI)(CX*1), R8
-	LEAQ         (R8)(CX*1), R9
-	LEAQ         8(SI), R10
-	CMPQ         R10, cols+24(FP)
-	JG           l18
-
-l17:
-	MOVQ        ahead+40(FP), R10
-	ADDQ        DX, R10
-	PREFETCHT0  (R10)
-	LEAQ        7(SI), R10
-	SUBQ        (SP), R10
-	CMPQ        R10, $0x08
-	JCC         l19
-	LEAQ        notDiagonal<>+0(SB), R11
-	LEAQ        72(R11)(R10*8), R11
-	VMOVUPD     (DI)(SI*8), Y3
-	VMOVUPD     (R8)(SI*8), Y4
-	VMOVUPD     (R9)(SI*8), Y5
-	VMOVUPD     (DX), Y6
-	VFMADD231PD Y2, Y6, Y3
-	VANDPD      (R11), Y6, Y7
-	VORPD       Y7, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y4, Y4
-	VFMADD231PD Y6, Y6, Y5
-	VMOVUPD     Y3, (DI)(SI*8)
-	VMOVUPD     Y4, (R8)(SI*8)
-	VMOVUPD     Y5, (R9)(SI*8)
-	VMOVUPD     32(DI)(SI*8), Y3
-	VMOVUPD     32(R8)(SI*8), Y4
-	VMOVUPD     32(R9)(SI*8), Y5
-	VMOVUPD     32(DX), Y6
-	VFMADD231PD Y2, Y6, Y3
-	VANDPD      32(R11), Y6, Y7
-	VORPD       Y7, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y4, Y4
-	VFMADD231PD Y6, Y6, Y5
-	VMOVUPD     Y3, 32(DI)(SI*8)
-	VMOVUPD     Y4, 32(R8)(SI*8)
-	VMOVUPD     Y5, 32(R9)(SI*8)
-	JMP         l20
-
-l19:
-	VMOVUPD     (DI)(SI*8), Y3
-	VMOVUPD     (R8)(SI*8), Y4
-	VMOVUPD     (R9)(SI*8), Y5
-	VMOVUPD     (DX), Y6
-	VFMADD231PD Y2, Y6, Y3
-	VORPD       Y6, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y4, Y4
-	VFMADD231PD Y6, Y6, Y5
-	VMOVUPD     Y3, (DI)(SI*8)
-	VMOVUPD     Y4, (R8)(SI*8)
-	VMOVUPD     Y5, (R9)(SI*8)
-	VMOVUPD     32(DI)(SI*8), Y3
-	VMOVUPD     32(R8)(SI*8), Y4
-	VMOVUPD     32(R9)(SI*8), Y5
-	VMOVUPD     32(DX), Y6
-	VFMADD231PD Y2, Y6, Y3
-	VORPD       Y6, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y4, Y4
-	VFMADD231PD Y6, Y6, Y5
-	VMOVUPD     Y3, 32(DI)(SI*8)
-	VMOVUPD     Y4, 32(R8)(SI*8)
-	VMOVUPD     Y5, 32(R9)(SI*8)
-
-l20:
-	ADDQ $0x40, DX
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l17
-
-l18:
-	LEAQ 4(SI), R10
-	CMPQ R10, cols+24(FP)
-	JG   l22
-
-l21:
-	LEAQ        3(SI), R10
-	SUBQ        (SP), R10
-	CMPQ        R10, $0x04
-	JCC         l23
-	LEAQ        notDiagonal<>+0(SB), R11
-	LEAQ        104(R11)(R10*8), R11
-	VMOVUPD     (DI)(SI*8), Y3
-	VMOVUPD     (R8)(SI*8), Y4
-	VMOVUPD     (R9)(SI*8), Y5
-	VMOVUPD     (DX), Y6
-	VFMADD231PD Y2, Y6, Y3
-	VANDPD      (R11), Y6, Y7
-	VORPD       Y7, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y4, Y4
-	VFMADD231PD Y6, Y6, Y5
-	VMOVUPD     Y3, (DI)(SI*8)
-	VMOVUPD     Y4, (R8)(SI*8)
-	VMOVUPD     Y5, (R9)(SI*8)
-	JMP         l24
+	JLE  l22
 
 l23:
-	VMOVUPD     (DI)(SI*8), Y3
-	VMOVUPD     (R8)(SI*8), Y4
-	VMOVUPD     (R9)(SI*8), Y5
-	VMOVUPD     (DX), Y6
-	VFMADD231PD Y2, Y6, Y3
-	VORPD       Y6, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y4, Y4
-	VFMADD231PD Y6, Y6, Y5
-	VMOVUPD     Y3, (DI)(SI*8)
-	VMOVUPD     Y4, (R8)(SI*8)
-	VMOVUPD     Y5, (R9)(SI*8)
-
-l24:
-	ADDQ $0x20, DX
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l21
-
-l22:
-	LEAQ 1(SI), R10
-	CMPQ R10, cols+24(FP)
-	JG   l26
-
-l25:
-	LEAQ         (SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x01
-	JCC          l27
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         128(R11)(R10*8), R11
-	VXORPD       Y3, Y3, Y3
-	VMOVSD       (DI)(SI*8), X3
-	VXORPD       Y4, Y4, Y4
-	VMOVSD       (R8)(SI*8), X4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R9)(SI*8), X5
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (DX), X6
-	VFMADD231PD  Y2, Y6, Y3
-	VANDPD       (R11), Y6, Y7
-	VORPD        Y7, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VBROADCASTSD X6, Y7
-	VPMINUD      Y7, Y1, Y1
-	VADDPD       Y6, Y4, Y4
-	VFMADD231PD  Y6, Y6, Y5
-	VMOVSD       X3, (DI)(SI*8)
-	VMOVSD       X4, (R8)(SI*8)
-	VMOVSD       X5, (R9)(SI*8)
-	JMP          l28
-
-l27:
-	VXORPD       Y3, Y3, Y3
-	VMOVSD       (DI)(SI*8), X3
-	VXORPD       Y4, Y4, Y4
-	VMOVSD       (R8)(SI*8), X4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R9)(SI*8), X5
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (DX), X6
-	VFMADD231PD  Y2, Y6, Y3
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VBROADCASTSD X6, Y7
-	VPMINUD      Y7, Y1, Y1
-	VADDPD       Y6, Y4, Y4
-	VFMADD231PD  Y6, Y6, Y5
-	VMOVSD       X3, (DI)(SI*8)
-	VMOVSD       X4, (R8)(SI*8)
-	VMOVSD       X5, (R9)(SI*8)
-
-l28:
-	ADDQ $0x08, DX
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l25
-
-l26:
-	ADDQ $0x01, BX
-	LEAQ 1(BX), DX
-	CMPQ DX, rows+16(FP)
-	JLE  l15
-
-l16:
 	VMOVMSKPD Y0, AX
 	VXORPD    Y0, Y0, Y0
 	VPCMPEQD  Y0, Y1, Y1
@@ -1546,32 +909,36 @@ l1:
 
 l3:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l5
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	LEAQ       7(DI), R9
-	SUBQ       (SP), R9
-	CMPQ       R9, $0x0b
-	JCC        l5
-	LEAQ       notDiagonal<>+0(SB), R10
-	LEAQ       72(R10)(R9*8), R10
-	VCVTPS2PD  (R8), Y2
-	VCVTPS2PD  16(R8), Y3
-	VCVTPS2PD  (R8)(AX*1), Y4
-	VCVTPS2PD  16(R8)(AX*1), Y5
-	VCVTPS2PD  (R8)(AX*2), Y6
-	VCVTPS2PD  16(R8)(AX*2), Y7
-	VCVTPS2PD  (R8)(BX*1), Y8
-	VCVTPS2PD  16(R8)(BX*1), Y9
-	MOVQ       w+48(FP), R9
-	LEAQ       (R9)(SI*8), R9
-	MOVQ       out+72(FP), R11
-	LEAQ       (R11)(DI*8), R11
-	MOVQ       probes+64(FP), R12
 
-l7:
+l5:
+	LEAQ      7(DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x0b
+	JCC       l6
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      72(R10)(R9*8), R10
+	VCVTPS2PD (R8), Y2
+	VCVTPS2PD 16(R8), Y3
+	VCVTPS2PD (R8)(AX*1), Y4
+	VCVTPS2PD 16(R8)(AX*1), Y5
+	VCVTPS2PD (R8)(AX*2), Y6
+	VCVTPS2PD 16(R8)(AX*2), Y7
+	VCVTPS2PD (R8)(BX*1), Y8
+	VCVTPS2PD 16(R8)(BX*1), Y9
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      out+72(FP), R11
+	LEAQ      (R11)(DI*8), R11
+	MOVQ      probes+64(FP), R12
+
+l8:
 	VMOVUPD      (R11), Y10
 	VMOVUPD      32(R11), Y11
 	VBROADCASTSD (R9), Y12
@@ -1591,7 +958,7 @@ l7:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l7
+	JNZ          l8
 	VMOVUPD      signless<>+0(SB), Y10
 	VANDPD       (R10), Y2, Y11
 	VORPD        Y11, Y0, Y0
@@ -1651,9 +1018,9 @@ l7:
 	VMOVUPD      Y10, (R11)
 	VMOVUPD      Y11, 32(R11)
 	ADDQ         CX, R11
-	JMP          l6
+	JMP          l7
 
-l5:
+l6:
 	VCVTPS2PD (R8), Y2
 	VCVTPS2PD 16(R8), Y3
 	VCVTPS2PD (R8)(AX*1), Y4
@@ -1668,7 +1035,7 @@ l5:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      probes+64(FP), R11
 
-l8:
+l9:
 	VMOVUPD      (R10), Y10
 	VMOVUPD      32(R10), Y11
 	VBROADCASTSD (R9), Y12
@@ -1688,7 +1055,7 @@ l8:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l8
+	JNZ          l9
 	VMOVUPD      signless<>+0(SB), Y10
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y10, Y2, Y2
@@ -1741,7 +1108,7 @@ l8:
 	VMOVUPD      Y11, 32(R10)
 	ADDQ         CX, R10
 
-l6:
+l7:
 	ADDQ $0x20, R8
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R9
@@ -1751,13 +1118,13 @@ l6:
 l4:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l10
+	JG   l11
 
-l9:
+l10:
 	LEAQ      3(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x07
-	JCC       l11
+	JCC       l12
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      104(R10)(R9*8), R10
 	VCVTPS2PD (R8), Y2
@@ -1770,7 +1137,7 @@ l9:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      probes+64(FP), R12
 
-l13:
+l14:
 	VMOVUPD      (R11), Y6
 	VBROADCASTSD (R9), Y7
 	VFMADD231PD  Y7, Y2, Y6
@@ -1784,7 +1151,7 @@ l13:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l13
+	JNZ          l14
 	VMOVUPD      signless<>+0(SB), Y6
 	VANDPD       (R10), Y2, Y7
 	VORPD        Y7, Y0, Y0
@@ -1816,9 +1183,9 @@ l13:
 	VFMADD231PD  Y5, Y5, Y6
 	VMOVUPD      Y6, (R11)
 	ADDQ         CX, R11
-	JMP          l12
+	JMP          l13
 
-l11:
+l12:
 	VCVTPS2PD (R8), Y2
 	VCVTPS2PD (R8)(AX*1), Y3
 	VCVTPS2PD (R8)(AX*2), Y4
@@ -1829,7 +1196,7 @@ l11:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      probes+64(FP), R11
 
-l14:
+l15:
 	VMOVUPD      (R10), Y6
 	VBROADCASTSD (R9), Y7
 	VFMADD231PD  Y7, Y2, Y6
@@ -1843,7 +1210,7 @@ l14:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l14
+	JNZ          l15
 	VMOVUPD      signless<>+0(SB), Y6
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y6, Y2, Y2
@@ -1872,23 +1239,23 @@ l14:
 	VMOVUPD      Y6, (R10)
 	ADDQ         CX, R10
 
-l12:
+l13:
 	ADDQ $0x10, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l9
+	JLE  l10
 
-l10:
+l11:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l16
+	JG   l17
 
-l15:
+l16:
 	LEAQ      (DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x04
-	JCC       l17
+	JCC       l18
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      128(R10)(R9*8), R10
 	VMOVSS    (R8), X2
@@ -1905,7 +1272,7 @@ l15:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      probes+64(FP), R12
 
-l19:
+l20:
 	VXORPD       Y6, Y6, Y6
 	VMOVSD       (R11), X6
 	VBROADCASTSD (R9), Y7
@@ -1920,7 +1287,7 @@ l19:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l19
+	JNZ          l20
 	VMOVUPD      signless<>+0(SB), Y6
 	VANDPD       (R10), Y2, Y7
 	VORPD        Y7, Y0, Y0
@@ -1958,9 +1325,9 @@ l19:
 	VFMADD231PD  Y5, Y5, Y6
 	VMOVSD       X6, (R11)
 	ADDQ         CX, R11
-	JMP          l18
+	JMP          l19
 
-l17:
+l18:
 	VMOVSS    (R8), X2
 	VCVTPS2PD X2, Y2
 	VMOVSS    (R8)(AX*1), X3
@@ -1975,7 +1342,7 @@ l17:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      probes+64(FP), R11
 
-l20:
+l21:
 	VXORPD       Y6, Y6, Y6
 	VMOVSD       (R10), X6
 	VBROADCASTSD (R9), Y7
@@ -1990,7 +1357,7 @@ l20:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l20
+	JNZ          l21
 	VMOVUPD      signless<>+0(SB), Y6
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y6, Y2, Y2
@@ -2025,14 +1392,14 @@ l20:
 	VMOVSD       X6, (R10)
 	ADDQ         CX, R10
 
-l18:
+l19:
 	ADDQ $0x04, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l15
+	JLE  l16
 
-l16:
+l17:
 	ADDQ $0x04, SI
 	LEAQ 4(SI), DI
 	CMPQ DI, rows+16(FP)
@@ -2041,9 +1408,9 @@ l16:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l22
+	JG   l23
 
-l21:
+l22:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -2053,27 +1420,31 @@ l21:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l24
+	JG    l25
 
-l23:
+l24:
 	MOVQ       ahead+40(FP), R8
+	TESTQ      R8, R8
+	JZ         l26
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
-	LEAQ       7(DI), R8
-	SUBQ       (SP), R8
-	CMPQ       R8, $0x08
-	JCC        l25
-	LEAQ       notDiagonal<>+0(SB), R9
-	LEAQ       72(R9)(R8*8), R9
-	VCVTPS2PD  (BX), Y2
-	VCVTPS2PD  16(BX), Y3
-	MOVQ       w+48(FP), R8
-	LEAQ       (R8)(SI*8), R8
-	MOVQ       out+72(FP), R10
-	LEAQ       (R10)(DI*8), R10
-	MOVQ       probes+64(FP), R11
 
-l27:
+l26:
+	LEAQ      7(DI), R8
+	SUBQ      (SP), R8
+	CMPQ      R8, $0x08
+	JCC       l27
+	LEAQ      notDiagonal<>+0(SB), R9
+	LEAQ      72(R9)(R8*8), R9
+	VCVTPS2PD (BX), Y2
+	VCVTPS2PD 16(BX), Y3
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      out+72(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      probes+64(FP), R11
+
+l29:
 	VMOVUPD      (R10), Y4
 	VMOVUPD      32(R10), Y5
 	VBROADCASTSD (R8), Y6
@@ -2084,7 +1455,7 @@ l27:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l27
+	JNZ          l29
 	VMOVUPD      signless<>+0(SB), Y4
 	VANDPD       (R9), Y2, Y5
 	VORPD        Y5, Y0, Y0
@@ -2108,9 +1479,9 @@ l27:
 	VMOVUPD      Y4, (R10)
 	VMOVUPD      Y5, 32(R10)
 	ADDQ         CX, R10
-	JMP          l26
+	JMP          l28
 
-l25:
+l27:
 	VCVTPS2PD (BX), Y2
 	VCVTPS2PD 16(BX), Y3
 	MOVQ      w+48(FP), R8
@@ -2119,7 +1490,7 @@ l25:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      probes+64(FP), R10
 
-l28:
+l30:
 	VMOVUPD      (R9), Y4
 	VMOVUPD      32(R9), Y5
 	VBROADCASTSD (R8), Y6
@@ -2130,7 +1501,7 @@ l28:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l28
+	JNZ          l30
 	VMOVUPD      signless<>+0(SB), Y4
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y4, Y2, Y2
@@ -2153,23 +1524,23 @@ l28:
 	VMOVUPD      Y5, 32(R9)
 	ADDQ         CX, R9
 
-l26:
+l28:
 	ADDQ $0x20, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l23
+	JLE  l24
 
-l24:
+l25:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l30
+	JG   l32
 
-l29:
+l31:
 	LEAQ      3(DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x04
-	JCC       l31
+	JCC       l33
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      104(R9)(R8*8), R9
 	VCVTPS2PD (BX), Y2
@@ -2179,7 +1550,7 @@ l29:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      probes+64(FP), R11
 
-l33:
+l35:
 	VMOVUPD      (R10), Y3
 	VBROADCASTSD (R8), Y4
 	VFMADD231PD  Y4, Y2, Y3
@@ -2187,7 +1558,7 @@ l33:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l33
+	JNZ          l35
 	VMOVUPD      signless<>+0(SB), Y3
 	VANDPD       (R9), Y2, Y4
 	VORPD        Y4, Y0, Y0
@@ -2201,9 +1572,9 @@ l33:
 	VFMADD231PD  Y2, Y2, Y3
 	VMOVUPD      Y3, (R10)
 	ADDQ         CX, R10
-	JMP          l32
+	JMP          l34
 
-l31:
+l33:
 	VCVTPS2PD (BX), Y2
 	MOVQ      w+48(FP), R8
 	LEAQ      (R8)(SI*8), R8
@@ -2211,7 +1582,7 @@ l31:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      probes+64(FP), R10
 
-l34:
+l36:
 	VMOVUPD      (R9), Y3
 	VBROADCASTSD (R8), Y4
 	VFMADD231PD  Y4, Y2, Y3
@@ -2219,7 +1590,7 @@ l34:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l34
+	JNZ          l36
 	VMOVUPD      signless<>+0(SB), Y3
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y3, Y2, Y2
@@ -2233,23 +1604,23 @@ l34:
 	VMOVUPD      Y3, (R9)
 	ADDQ         CX, R9
 
-l32:
+l34:
 	ADDQ $0x10, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l29
+	JLE  l31
 
-l30:
+l32:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l36
+	JG   l38
 
-l35:
+l37:
 	LEAQ      (DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x01
-	JCC       l37
+	JCC       l39
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      128(R9)(R8*8), R9
 	VMOVSS    (BX), X2
@@ -2260,7 +1631,7 @@ l35:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      probes+64(FP), R11
 
-l39:
+l41:
 	VXORPD       Y3, Y3, Y3
 	VMOVSD       (R10), X3
 	VBROADCASTSD (R8), Y4
@@ -2269,7 +1640,7 @@ l39:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l39
+	JNZ          l41
 	VMOVUPD      signless<>+0(SB), Y3
 	VANDPD       (R9), Y2, Y4
 	VORPD        Y4, Y0, Y0
@@ -2286,9 +1657,9 @@ l39:
 	VFMADD231PD  Y2, Y2, Y3
 	VMOVSD       X3, (R10)
 	ADDQ         CX, R10
-	JMP          l38
+	JMP          l40
 
-l37:
+l39:
 	VMOVSS    (BX), X2
 	VCVTPS2PD X2, Y2
 	MOVQ      w+48(FP), R8
@@ -2297,7 +1668,7 @@ l37:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      probes+64(FP), R10
 
-l40:
+l42:
 	VXORPD       Y3, Y3, Y3
 	VMOVSD       (R9), X3
 	VBROADCASTSD (R8), Y4
@@ -2306,7 +1677,7 @@ l40:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l40
+	JNZ          l42
 	VMOVUPD      signless<>+0(SB), Y3
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y3, Y2, Y2
@@ -2323,665 +1694,20 @@ l40:
 	VMOVSD       X3, (R9)
 	ADDQ         CX, R9
 
-l38:
+l40:
 	ADDQ $0x04, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l35
+	JLE  l37
 
-l36:
+l38:
 	ADDQ $0x01, SI
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JLE  l21
-
-l22:
-	VMOVMSKPD Y0, AX
-	VXORPD    Y0, Y0, Y0
-	VPCMPEQD  Y0, Y1, Y1
-	VMOVMSKPD Y1, CX
-	SHLL      $0x04, CX
-	ORL       CX, AX
-	VZEROUPPER
-	MOVB      AL, ret+136(FP)
-	RET
-
-// func measureColumnsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-// Requires: AVX, AVX2, FMA3, MMX+
-TEXT ·measureColumnsSingle32(SB), NOSPLIT, $8-137
-	VXORPD  Y0, Y0, Y0
-	VMOVUPD signless<>+0(SB), Y1
-	MOVQ    stride+8(FP), AX
-	MOVQ    outStride+80(FP), CX
-	LEAQ    (AX)(AX*2), DX
-	XORQ    BX, BX
-	LEAQ    4(BX), SI
-	CMPQ    SI, rows+16(FP)
-	JG      l2
-
-l1:
-	MOVQ         diagonal+32(FP), SI
-	ADDQ         BX, SI
-	MOVQ         SI, (SP)
-	MOVQ         BX, DI
-	IMULQ        AX, DI
-	ADDQ         a+0(FP), DI
-	XORQ         SI, SI
-	MOVQ         w+48(FP), R8
-	LEAQ         (R8)(BX*8), R8
-	VBROADCASTSD (R8), Y2
-	VBROADCASTSD 8(R8), Y3
-	VBROADCASTSD 16(R8), Y4
-	VBROADCASTSD 24(R8), Y5
-	MOVQ         out+72(FP), R8
-	LEAQ         (R8)(CX*1), R9
-	LEAQ         (R9)(CX*1), R10
-	LEAQ         8(SI), R11
-	CMPQ         R11, cols+24(FP)
-	JG           l4
-
-l3:
-	MOVQ        ahead+40(FP), R11
-	ADDQ        DI, R11
-	PREFETCHT0  (R11)
-	PREFETCHT0  (R11)(AX*1)
-	PREFETCHT0  (R11)(AX*2)
-	PREFETCHT0  (R11)(DX*1)
-	LEAQ        7(SI), R11
-	SUBQ        (SP), R11
-	CMPQ        R11, $0x0b
-	JCC         l5
-	LEAQ        notDiagonal<>+0(SB), R12
-	LEAQ        72(R12)(R11*8), R12
-	VMOVUPD     (R8)(SI*8), Y6
-	VMOVUPD     (R9)(SI*8), Y7
-	VMOVUPD     (R10)(SI*8), Y8
-	VCVTPS2PD   (DI), Y9
-	VFMADD231PD Y2, Y9, Y6
-	VANDPD      (R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   (DI)(AX*1), Y9
-	VFMADD231PD Y3, Y9, Y6
-	VANDPD      -8(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   (DI)(AX*2), Y9
-	VFMADD231PD Y4, Y9, Y6
-	VANDPD      -16(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   (DI)(DX*1), Y9
-	VFMADD231PD Y5, Y9, Y6
-	VANDPD      -24(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     Y6, (R8)(SI*8)
-	VMOVUPD     Y7, (R9)(SI*8)
-	VMOVUPD     Y8, (R10)(SI*8)
-	VMOVUPD     32(R8)(SI*8), Y6
-	VMOVUPD     32(R9)(SI*8), Y7
-	VMOVUPD     32(R10)(SI*8), Y8
-	VCVTPS2PD   16(DI), Y9
-	VFMADD231PD Y2, Y9, Y6
-	VANDPD      32(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   16(DI)(AX*1), Y9
-	VFMADD231PD Y3, Y9, Y6
-	VANDPD      24(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   16(DI)(AX*2), Y9
-	VFMADD231PD Y4, Y9, Y6
-	VANDPD      16(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   16(DI)(DX*1), Y9
-	VFMADD231PD Y5, Y9, Y6
-	VANDPD      8(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     Y6, 32(R8)(SI*8)
-	VMOVUPD     Y7, 32(R9)(SI*8)
-	VMOVUPD     Y8, 32(R10)(SI*8)
-	JMP         l6
-
-l5:
-	VMOVUPD     (R8)(SI*8), Y6
-	VMOVUPD     (R9)(SI*8), Y7
-	VMOVUPD     (R10)(SI*8), Y8
-	VCVTPS2PD   (DI), Y9
-	VFMADD231PD Y2, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   (DI)(AX*1), Y9
-	VFMADD231PD Y3, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   (DI)(AX*2), Y9
-	VFMADD231PD Y4, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   (DI)(DX*1), Y9
-	VFMADD231PD Y5, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     Y6, (R8)(SI*8)
-	VMOVUPD     Y7, (R9)(SI*8)
-	VMOVUPD     Y8, (R10)(SI*8)
-	VMOVUPD     32(R8)(SI*8), Y6
-	VMOVUPD     32(R9)(SI*8), Y7
-	VMOVUPD     32(R10)(SI*8), Y8
-	VCVTPS2PD   16(DI), Y9
-	VFMADD231PD Y2, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   16(DI)(AX*1), Y9
-	VFMADD231PD Y3, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   16(DI)(AX*2), Y9
-	VFMADD231PD Y4, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   16(DI)(DX*1), Y9
-	VFMADD231PD Y5, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     Y6, 32(R8)(SI*8)
-	VMOVUPD     Y7, 32(R9)(SI*8)
-	VMOVUPD     Y8, 32(R10)(SI*8)
-
-l6:
-	ADDQ $0x20, DI
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R11
-	CMPQ R11, cols+24(FP)
-	JLE  l3
-
-l4:
-	LEAQ 4(SI), R11
-	CMPQ R11, cols+24(FP)
-	JG   l8
-
-l7:
-	LEAQ        3(SI), R11
-	SUBQ        (SP), R11
-	CMPQ        R11, $0x07
-	JCC         l9
-	LEAQ        notDiagonal<>+0(SB), R12
-	LEAQ        104(R12)(R11*8), R12
-	VMOVUPD     (R8)(SI*8), Y6
-	VMOVUPD     (R9)(SI*8), Y7
-	VMOVUPD     (R10)(SI*8), Y8
-	VCVTPS2PD   (DI), Y9
-	VFMADD231PD Y2, Y9, Y6
-	VANDPD      (R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   (DI)(AX*1), Y9
-	VFMADD231PD Y3, Y9, Y6
-	VANDPD      -8(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   (DI)(AX*2), Y9
-	VFMADD231PD Y4, Y9, Y6
-	VANDPD      -16(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   (DI)(DX*1), Y9
-	VFMADD231PD Y5, Y9, Y6
-	VANDPD      -24(R12), Y9, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     Y6, (R8)(SI*8)
-	VMOVUPD     Y7, (R9)(SI*8)
-	VMOVUPD     Y8, (R10)(SI*8)
-	JMP         l10
-
-l9:
-	VMOVUPD     (R8)(SI*8), Y6
-	VMOVUPD     (R9)(SI*8), Y7
-	VMOVUPD     (R10)(SI*8), Y8
-	VCVTPS2PD   (DI), Y9
-	VFMADD231PD Y2, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   (DI)(AX*1), Y9
-	VFMADD231PD Y3, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   (DI)(AX*2), Y9
-	VFMADD231PD Y4, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VCVTPS2PD   (DI)(DX*1), Y9
-	VFMADD231PD Y5, Y9, Y6
-	VORPD       Y9, Y0, Y0
-	VANDPD      signless<>+0(SB), Y9, Y9
-	VPMINUD     Y9, Y1, Y1
-	VADDPD      Y9, Y7, Y7
-	VFMADD231PD Y9, Y9, Y8
-	VMOVUPD     Y6, (R8)(SI*8)
-	VMOVUPD     Y7, (R9)(SI*8)
-	VMOVUPD     Y8, (R10)(SI*8)
-
-l10:
-	ADDQ $0x10, DI
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R11
-	CMPQ R11, cols+24(FP)
-	JLE  l7
-
-l8:
-	LEAQ 1(SI), R11
-	CMPQ R11, cols+24(FP)
-	JG   l12
-
-l11:
-	LEAQ         (SI), R11
-	SUBQ         (SP), R11
-	CMPQ         R11, $0x04
-	JCC          l13
-	LEAQ         notDiagonal<>+0(SB), R12
-	LEAQ         128(R12)(R11*8), R12
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (R8)(SI*8), X6
-	VXORPD       Y7, Y7, Y7
-	VMOVSD       (R9)(SI*8), X7
-	VXORPD       Y8, Y8, Y8
-	VMOVSD       (R10)(SI*8), X8
-	VMOVSS       (DI), X9
-	VCVTPS2PD    X9, Y9
-	VFMADD231PD  Y2, Y9, Y6
-	VANDPD       (R12), Y9, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VMOVSS       (DI)(AX*1), X9
-	VCVTPS2PD    X9, Y9
-	VFMADD231PD  Y3, Y9, Y6
-	VANDPD       -8(R12), Y9, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VMOVSS       (DI)(AX*2), X9
-	VCVTPS2PD    X9, Y9
-	VFMADD231PD  Y4, Y9, Y6
-	VANDPD       -16(R12), Y9, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VMOVSS       (DI)(DX*1), X9
-	VCVTPS2PD    X9, Y9
-	VFMADD231PD  Y5, Y9, Y6
-	VANDPD       -24(R12), Y9, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VMOVSD       X6, (R8)(SI*8)
-	VMOVSD       X7, (R9)(SI*8)
-	VMOVSD       X8, (R10)(SI*8)
-	JMP          l14
-
-l13:
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (R8)(SI*8), X6
-	VXORPD       Y7, Y7, Y7
-	VMOVSD       (R9)(SI*8), X7
-	VXORPD       Y8, Y8, Y8
-	VMOVSD       (R10)(SI*8), X8
-	VMOVSS       (DI), X9
-	VCVTPS2PD    X9, Y9
-	VFMADD231PD  Y2, Y9, Y6
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VMOVSS       (DI)(AX*1), X9
-	VCVTPS2PD    X9, Y9
-	VFMADD231PD  Y3, Y9, Y6
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VMOVSS       (DI)(AX*2), X9
-	VCVTPS2PD    X9, Y9
-	VFMADD231PD  Y4, Y9, Y6
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VMOVSS       (DI)(DX*1), X9
-	VCVTPS2PD    X9, Y9
-	VFMADD231PD  Y5, Y9, Y6
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y9, Y9
-	VBROADCASTSD X9, Y10
-	VPMINUD      Y10, Y1, Y1
-	VADDPD       Y9, Y7, Y7
-	VFMADD231PD  Y9, Y9, Y8
-	VMOVSD       X6, (R8)(SI*8)
-	VMOVSD       X7, (R9)(SI*8)
-	VMOVSD       X8, (R10)(SI*8)
-
-l14:
-	ADDQ $0x04, DI
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R11
-	CMPQ R11, cols+24(FP)
-	JLE  l11
-
-l12:
-	ADDQ $0x04, BX
-	LEAQ 4(BX), SI
-	CMPQ SI, rows+16(FP)
-	JLE  l1
-
-l2:
-	LEAQ 1(BX), DX
-	CMPQ DX, rows+16(FP)
-	JG   l16
-
-l15:
-	MOVQ         diagonal+32(FP), DX
-	ADDQ         BX, DX
-	MOVQ         DX, (SP)
-	MOVQ         BX, DX
-	IMULQ        AX, DX
-	ADDQ         a+0(FP), DX
-	XORQ         SI, SI
-	MOVQ         w+48(FP), DI
-	LEAQ         (DI)(BX*8), DI
-	VBROADCASTSD (DI), Y2
-	MOVQ         out+72(FP), DI
-	LEAQ         (DI)(CX*1), R8
-	LEAQ         (R8)(CX*1), R9
-	LEAQ         8(SI), R10
-	CMPQ         R10, cols+24(FP)
-	JG           l18
-
-l17:
-	MOVQ        ahead+40(FP), R10
-	ADDQ        DX, R10
-	PREFETCHT0  (R10)
-	LEAQ        7(SI), R10
-	SUBQ        (SP), R10
-	CMPQ        R10, $0x08
-	JCC         l19
-	LEAQ        notDiagonal<>+0(SB), R11
-	LEAQ        72(R11)(R10*8), R11
-	VMOVUPD     (DI)(SI*8), Y3
-	VMOVUPD     (R8)(SI*8), Y4
-	VMOVUPD     (R9)(SI*8), Y5
-	VCVTPS2PD   (DX), Y6
-	VFMADD231PD Y2, Y6, Y3
-	VANDPD      (R11), Y6, Y7
-	VORPD       Y7, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y4, Y4
-	VFMADD231PD Y6, Y6, Y5
-	VMOVUPD     Y3, (DI)(SI*8)
-	VMOVUPD     Y4, (R8)(SI*8)
-	VMOVUPD     Y5, (R9)(SI*8)
-	VMOVUPD     32(DI)(SI*8), Y3
-	VMOVUPD     32(R8)(SI*8), Y4
-	VMOVUPD     32(R9)(SI*8), Y5
-	VCVTPS2PD   16(DX), Y6
-	VFMADD231PD Y2, Y6, Y3
-	VANDPD      32(R11), Y6, Y7
-	VORPD       Y7, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y4, Y4
-	VFMADD231PD Y6, Y6, Y5
-	VMOVUPD     Y3, 32(DI)(SI*8)
-	VMOVUPD     Y4, 32(R8)(SI*8)
-	VMOVUPD     Y5, 32(R9)(SI*8)
-	JMP         l20
-
-l19:
-	VMOVUPD     (DI)(SI*8), Y3
-	VMOVUPD     (R8)(SI*8), Y4
-	VMOVUPD     (R9)(SI*8), Y5
-	VCVTPS2PD   (DX), Y6
-	VFMADD231PD Y2, Y6, Y3
-	VORPD       Y6, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y4, Y4
-	VFMADD231PD Y6, Y6, Y5
-	VMOVUPD     Y3, (DI)(SI*8)
-	VMOVUPD     Y4, (R8)(SI*8)
-	VMOVUPD     Y5, (R9)(SI*8)
-	VMOVUPD     32(DI)(SI*8), Y3
-	VMOVUPD     32(R8)(SI*8), Y4
-	VMOVUPD     32(R9)(SI*8), Y5
-	VCVTPS2PD   16(DX), Y6
-	VFMADD231PD Y2, Y6, Y3
-	VORPD       Y6, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y4, Y4
-	VFMADD231PD Y6, Y6, Y5
-	VMOVUPD     Y3, 32(DI)(SI*8)
-	VMOVUPD     Y4, 32(R8)(SI*8)
-	VMOVUPD     Y5, 32(R9)(SI*8)
-
-l20:
-	ADDQ $0x20, DX
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l17
-
-l18:
-	LEAQ 4(SI), R10
-	CMPQ R10, cols+24(FP)
-	JG   l22
-
-l21:
-	LEAQ        3(SI), R10
-	SUBQ        (SP), R10
-	CMPQ        R10, $0x04
-	JCC         l23
-	LEAQ        notDiagonal<>+0(SB), R11
-	LEAQ        104(R11)(R10*8), R11
-	VMOVUPD     (DI)(SI*8), Y3
-	VMOVUPD     (R8)(SI*8), Y4
-	VMOVUPD     (R9)(SI*8), Y5
-	VCVTPS2PD   (DX), Y6
-	VFMADD231PD Y2, Y6, Y3
-	VANDPD      (R11), Y6, Y7
-	VORPD       Y7, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y4, Y4
-	VFMADD231PD Y6, Y6, Y5
-	VMOVUPD     Y3, (DI)(SI*8)
-	VMOVUPD     Y4, (R8)(SI*8)
-	VMOVUPD     Y5, (R9)(SI*8)
-	JMP         l24
+	JLE  l22
 
 l23:
-	VMOVUPD     (DI)(SI*8), Y3
-	VMOVUPD     (R8)(SI*8), Y4
-	VMOVUPD     (R9)(SI*8), Y5
-	VCVTPS2PD   (DX), Y6
-	VFMADD231PD Y2, Y6, Y3
-	VORPD       Y6, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y4, Y4
-	VFMADD231PD Y6, Y6, Y5
-	VMOVUPD     Y3, (DI)(SI*8)
-	VMOVUPD     Y4, (R8)(SI*8)
-	VMOVUPD     Y5, (R9)(SI*8)
-
-l24:
-	ADDQ $0x10, DX
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l21
-
-l22:
-	LEAQ 1(SI), R10
-	CMPQ R10, cols+24(FP)
-	JG   l26
-
-l25:
-	LEAQ         (SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x01
-	JCC          l27
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         128(R11)(R10*8), R11
-	VXORPD       Y3, Y3, Y3
-	VMOVSD       (DI)(SI*8), X3
-	VXORPD       Y4, Y4, Y4
-	VMOVSD       (R8)(SI*8), X4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R9)(SI*8), X5
-	VMOVSS       (DX), X6
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y2, Y6, Y3
-	VANDPD       (R11), Y6, Y7
-	VORPD        Y7, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VBROADCASTSD X6, Y7
-	VPMINUD      Y7, Y1, Y1
-	VADDPD       Y6, Y4, Y4
-	VFMADD231PD  Y6, Y6, Y5
-	VMOVSD       X3, (DI)(SI*8)
-	VMOVSD       X4, (R8)(SI*8)
-	VMOVSD       X5, (R9)(SI*8)
-	JMP          l28
-
-l27:
-	VXORPD       Y3, Y3, Y3
-	VMOVSD       (DI)(SI*8), X3
-	VXORPD       Y4, Y4, Y4
-	VMOVSD       (R8)(SI*8), X4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R9)(SI*8), X5
-	VMOVSS       (DX), X6
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y2, Y6, Y3
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VBROADCASTSD X6, Y7
-	VPMINUD      Y7, Y1, Y1
-	VADDPD       Y6, Y4, Y4
-	VFMADD231PD  Y6, Y6, Y5
-	VMOVSD       X3, (DI)(SI*8)
-	VMOVSD       X4, (R8)(SI*8)
-	VMOVSD       X5, (R9)(SI*8)
-
-l28:
-	ADDQ $0x04, DX
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l25
-
-l26:
-	ADDQ $0x01, BX
-	LEAQ 1(BX), DX
-	CMPQ DX, rows+16(FP)
-	JLE  l15
-
-l16:
 	VMOVMSKPD Y0, AX
 	VXORPD    Y0, Y0, Y0
 	VPCMPEQD  Y0, Y1, Y1
@@ -3020,6 +1746,8 @@ l1:
 
 l3:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l5
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 64(R9)
@@ -3029,26 +1757,28 @@ l3:
 	PREFETCHT0 64(R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
 	PREFETCHT0 64(R9)(BX*1)
-	LEAQ       15(DI), R9
-	SUBQ       (SP), R9
-	CMPQ       R9, $0x11
-	JCC        l5
-	LEAQ       notDiagonal<>+0(SB), R10
-	LEAQ       8(R10)(R9*8), R10
-	VMOVUPD    (R8), Y2
-	VMOVUPD    32(R8), Y3
-	VMOVUPD    64(R8), Y4
-	VMOVUPD    96(R8), Y5
-	VMOVUPD    (R8)(AX*1), Y6
-	VMOVUPD    32(R8)(AX*1), Y7
-	VMOVUPD    64(R8)(AX*1), Y8
-	VMOVUPD    96(R8)(AX*1), Y9
-	MOVQ       w+48(FP), R9
-	LEAQ       (R9)(DI*8), R9
-	MOVQ       lanes+128(FP), R11
-	MOVQ       probes+64(FP), R12
 
-l7:
+l5:
+	LEAQ    15(DI), R9
+	SUBQ    (SP), R9
+	CMPQ    R9, $0x11
+	JCC     l6
+	LEAQ    notDiagonal<>+0(SB), R10
+	LEAQ    8(R10)(R9*8), R10
+	VMOVUPD (R8), Y2
+	VMOVUPD 32(R8), Y3
+	VMOVUPD 64(R8), Y4
+	VMOVUPD 96(R8), Y5
+	VMOVUPD (R8)(AX*1), Y6
+	VMOVUPD 32(R8)(AX*1), Y7
+	VMOVUPD 64(R8)(AX*1), Y8
+	VMOVUPD 96(R8)(AX*1), Y9
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    lanes+128(FP), R11
+	MOVQ    probes+64(FP), R12
+
+l8:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -3068,7 +1798,7 @@ l7:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l7
+	JNZ         l8
 	VMOVUPD     signless<>+0(SB), Y10
 	VANDPD      (R10), Y2, Y11
 	VORPD       Y11, Y0, Y0
@@ -3128,9 +1858,9 @@ l7:
 	VFMADD231PD Y9, Y9, Y2
 	VMOVUPD     Y2, 32(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l6
+	JMP         l7
 
-l5:
+l6:
 	VMOVUPD (R8), Y2
 	VMOVUPD 32(R8), Y3
 	VMOVUPD 64(R8), Y4
@@ -3144,7 +1874,7 @@ l5:
 	MOVQ    lanes+128(FP), R10
 	MOVQ    probes+64(FP), R11
 
-l8:
+l9:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -3164,7 +1894,7 @@ l8:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l8
+	JNZ         l9
 	VMOVUPD     signless<>+0(SB), Y10
 	VORPD       Y2, Y0, Y0
 	VANDPD      Y10, Y2, Y2
@@ -3217,11 +1947,11 @@ l8:
 	VMOVUPD     Y2, 32(R10)
 	ADDQ        $0x00000080, R10
 
-l6:
+l7:
 	LEAQ    13(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x11
-	JCC     l9
+	JCC     l10
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    8(R10)(R9*8), R10
 	VMOVUPD (R8)(AX*2), Y2
@@ -3237,7 +1967,7 @@ l6:
 	MOVQ    lanes+128(FP), R11
 	MOVQ    probes+64(FP), R12
 
-l11:
+l12:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -3257,7 +1987,7 @@ l11:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l11
+	JNZ         l12
 	VMOVUPD     signless<>+0(SB), Y10
 	VANDPD      (R10), Y2, Y11
 	VORPD       Y11, Y0, Y0
@@ -3317,9 +2047,9 @@ l11:
 	VFMADD231PD Y9, Y9, Y2
 	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l10
+	JMP         l11
 
-l9:
+l10:
 	VMOVUPD (R8)(AX*2), Y2
 	VMOVUPD 32(R8)(AX*2), Y3
 	VMOVUPD 64(R8)(AX*2), Y4
@@ -3333,7 +2063,7 @@ l9:
 	MOVQ    lanes+128(FP), R10
 	MOVQ    probes+64(FP), R11
 
-l12:
+l13:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -3353,7 +2083,7 @@ l12:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l12
+	JNZ         l13
 	VMOVUPD     signless<>+0(SB), Y10
 	VORPD       Y2, Y0, Y0
 	VANDPD      Y10, Y2, Y2
@@ -3406,7 +2136,7 @@ l12:
 	VMOVUPD     Y2, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l10:
+l11:
 	ADDQ $0x00000080, R8
 	ADDQ $0x10, DI
 	LEAQ 16(DI), R9
@@ -3416,35 +2146,39 @@ l10:
 l4:
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l14
+	JG   l15
 
-l13:
+l14:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l16
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	LEAQ       7(DI), R9
-	SUBQ       (SP), R9
-	CMPQ       R9, $0x0b
-	JCC        l15
-	LEAQ       notDiagonal<>+0(SB), R10
-	LEAQ       72(R10)(R9*8), R10
-	VMOVUPD    (R8), Y2
-	VMOVUPD    32(R8), Y3
-	VMOVUPD    (R8)(AX*1), Y4
-	VMOVUPD    32(R8)(AX*1), Y5
-	VMOVUPD    (R8)(AX*2), Y6
-	VMOVUPD    32(R8)(AX*2), Y7
-	VMOVUPD    (R8)(BX*1), Y8
-	VMOVUPD    32(R8)(BX*1), Y9
-	MOVQ       w+48(FP), R9
-	LEAQ       (R9)(DI*8), R9
-	MOVQ       lanes+128(FP), R11
-	MOVQ       probes+64(FP), R12
 
-l17:
+l16:
+	LEAQ    7(DI), R9
+	SUBQ    (SP), R9
+	CMPQ    R9, $0x0b
+	JCC     l17
+	LEAQ    notDiagonal<>+0(SB), R10
+	LEAQ    72(R10)(R9*8), R10
+	VMOVUPD (R8), Y2
+	VMOVUPD 32(R8), Y3
+	VMOVUPD (R8)(AX*1), Y4
+	VMOVUPD 32(R8)(AX*1), Y5
+	VMOVUPD (R8)(AX*2), Y6
+	VMOVUPD 32(R8)(AX*2), Y7
+	VMOVUPD (R8)(BX*1), Y8
+	VMOVUPD 32(R8)(BX*1), Y9
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    lanes+128(FP), R11
+	MOVQ    probes+64(FP), R12
+
+l19:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     (R11), Y12
@@ -3466,7 +2200,7 @@ l17:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l17
+	JNZ         l19
 	VMOVUPD     signless<>+0(SB), Y10
 	VANDPD      (R10), Y2, Y11
 	VORPD       Y11, Y0, Y0
@@ -3534,9 +2268,9 @@ l17:
 	VFMADD231PD Y9, Y9, Y2
 	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l16
+	JMP         l18
 
-l15:
+l17:
 	VMOVUPD (R8), Y2
 	VMOVUPD 32(R8), Y3
 	VMOVUPD (R8)(AX*1), Y4
@@ -3550,7 +2284,7 @@ l15:
 	MOVQ    lanes+128(FP), R10
 	MOVQ    probes+64(FP), R11
 
-l18:
+l20:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     (R10), Y12
@@ -3572,7 +2306,7 @@ l18:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l18
+	JNZ         l20
 	VMOVUPD     signless<>+0(SB), Y10
 	VORPD       Y2, Y0, Y0
 	VANDPD      Y10, Y2, Y2
@@ -3633,23 +2367,23 @@ l18:
 	VMOVUPD     Y2, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l16:
+l18:
 	ADDQ $0x40, R8
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l13
+	JLE  l14
 
-l14:
+l15:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l20
+	JG   l22
 
-l19:
+l21:
 	LEAQ    3(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x07
-	JCC     l21
+	JCC     l23
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    104(R10)(R9*8), R10
 	VMOVUPD (R8), Y2
@@ -3661,7 +2395,7 @@ l19:
 	MOVQ    lanes+128(FP), R11
 	MOVQ    probes+64(FP), R12
 
-l23:
+l25:
 	VMOVUPD     (R9), Y6
 	VMOVUPD     (R11), Y7
 	VFMADD231PD Y6, Y2, Y7
@@ -3678,7 +2412,7 @@ l23:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l23
+	JNZ         l25
 	VMOVUPD     signless<>+0(SB), Y6
 	VANDPD      (R10), Y2, Y7
 	VORPD       Y7, Y0, Y0
@@ -3722,9 +2456,9 @@ l23:
 	VFMADD231PD Y5, Y5, Y2
 	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l22
+	JMP         l24
 
-l21:
+l23:
 	VMOVUPD (R8), Y2
 	VMOVUPD (R8)(AX*1), Y3
 	VMOVUPD (R8)(AX*2), Y4
@@ -3734,7 +2468,7 @@ l21:
 	MOVQ    lanes+128(FP), R10
 	MOVQ    probes+64(FP), R11
 
-l24:
+l26:
 	VMOVUPD     (R9), Y6
 	VMOVUPD     (R10), Y7
 	VFMADD231PD Y6, Y2, Y7
@@ -3751,7 +2485,7 @@ l24:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l24
+	JNZ         l26
 	VMOVUPD     signless<>+0(SB), Y6
 	VORPD       Y2, Y0, Y0
 	VANDPD      Y6, Y2, Y2
@@ -3792,23 +2526,23 @@ l24:
 	VMOVUPD     Y2, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l22:
+l24:
 	ADDQ $0x20, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l19
+	JLE  l21
 
-l20:
+l22:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l26
+	JG   l28
 
-l25:
+l27:
 	LEAQ   (DI), R9
 	SUBQ   (SP), R9
 	CMPQ   R9, $0x04
-	JCC    l27
+	JCC    l29
 	LEAQ   notDiagonal<>+0(SB), R10
 	LEAQ   128(R10)(R9*8), R10
 	VXORPD Y2, Y2, Y2
@@ -3824,7 +2558,7 @@ l25:
 	MOVQ   lanes+128(FP), R11
 	MOVQ   probes+64(FP), R12
 
-l29:
+l31:
 	VXORPD       Y6, Y6, Y6
 	VMOVSD       (R9), X6
 	VMOVUPD      (R11), Y7
@@ -3842,7 +2576,7 @@ l29:
 	ADDQ         $0x00000080, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l29
+	JNZ          l31
 	VMOVUPD      signless<>+0(SB), Y6
 	VANDPD       (R10), Y2, Y7
 	VORPD        Y7, Y0, Y0
@@ -3890,9 +2624,9 @@ l29:
 	VFMADD231PD  Y5, Y5, Y2
 	VMOVUPD      Y2, 96(R11)
 	ADDQ         $0x00000080, R11
-	JMP          l28
+	JMP          l30
 
-l27:
+l29:
 	VXORPD Y2, Y2, Y2
 	VMOVSD (R8), X2
 	VXORPD Y3, Y3, Y3
@@ -3906,7 +2640,7 @@ l27:
 	MOVQ   lanes+128(FP), R10
 	MOVQ   probes+64(FP), R11
 
-l30:
+l32:
 	VXORPD       Y6, Y6, Y6
 	VMOVSD       (R9), X6
 	VMOVUPD      (R10), Y7
@@ -3924,7 +2658,7 @@ l30:
 	ADDQ         $0x00000080, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l30
+	JNZ          l32
 	VMOVUPD      signless<>+0(SB), Y6
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y6, Y2, Y2
@@ -3969,14 +2703,14 @@ l30:
 	VMOVUPD      Y2, 96(R10)
 	ADDQ         $0x00000080, R10
 
-l28:
+l30:
 	ADDQ $0x08, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l25
+	JLE  l27
 
-l26:
+l28:
 	MOVQ   lanes+128(FP), DI
 	MOVQ   out+72(FP), R8
 	LEAQ   (R8)(SI*8), R8
@@ -3984,7 +2718,7 @@ l26:
 	VXORPD Y2, Y2, Y2
 	ADDQ   $0x02, R9
 
-l31:
+l33:
 	VMOVUPD    (DI), Y3
 	VMOVUPD    32(DI), Y4
 	VMOVUPD    64(DI), Y5
@@ -4004,7 +2738,7 @@ l31:
 	ADDQ       CX, R8
 	ADDQ       $0x00000080, DI
 	DECQ       R9
-	JNZ        l31
+	JNZ        l33
 	ADDQ       $0x04, SI
 	LEAQ       4(SI), DI
 	CMPQ       DI, rows+16(FP)
@@ -4013,9 +2747,9 @@ l31:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l33
+	JG   l35
 
-l32:
+l34:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -4025,26 +2759,30 @@ l32:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l35
+	JG    l37
 
-l34:
+l36:
 	MOVQ       ahead+40(FP), R8
+	TESTQ      R8, R8
+	JZ         l38
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
-	LEAQ       7(DI), R8
-	SUBQ       (SP), R8
-	CMPQ       R8, $0x08
-	JCC        l36
-	LEAQ       notDiagonal<>+0(SB), R9
-	LEAQ       72(R9)(R8*8), R9
-	VMOVUPD    (BX), Y2
-	VMOVUPD    32(BX), Y3
-	MOVQ       w+48(FP), R8
-	LEAQ       (R8)(DI*8), R8
-	MOVQ       lanes+128(FP), R10
-	MOVQ       probes+64(FP), R11
 
 l38:
+	LEAQ    7(DI), R8
+	SUBQ    (SP), R8
+	CMPQ    R8, $0x08
+	JCC     l39
+	LEAQ    notDiagonal<>+0(SB), R9
+	LEAQ    72(R9)(R8*8), R9
+	VMOVUPD (BX), Y2
+	VMOVUPD 32(BX), Y3
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(DI*8), R8
+	MOVQ    lanes+128(FP), R10
+	MOVQ    probes+64(FP), R11
+
+l41:
 	VMOVUPD     (R8), Y4
 	VMOVUPD     32(R8), Y5
 	VMOVUPD     (R10), Y6
@@ -4054,7 +2792,7 @@ l38:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l38
+	JNZ         l41
 	VMOVUPD     signless<>+0(SB), Y4
 	VANDPD      (R9), Y2, Y5
 	VORPD       Y5, Y0, Y0
@@ -4074,9 +2812,9 @@ l38:
 	VFMADD231PD Y3, Y3, Y4
 	VMOVUPD     Y4, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l37
+	JMP         l40
 
-l36:
+l39:
 	VMOVUPD (BX), Y2
 	VMOVUPD 32(BX), Y3
 	MOVQ    w+48(FP), R8
@@ -4084,7 +2822,7 @@ l36:
 	MOVQ    lanes+128(FP), R9
 	MOVQ    probes+64(FP), R10
 
-l39:
+l42:
 	VMOVUPD     (R8), Y4
 	VMOVUPD     32(R8), Y5
 	VMOVUPD     (R9), Y6
@@ -4094,7 +2832,7 @@ l39:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l39
+	JNZ         l42
 	VMOVUPD     signless<>+0(SB), Y4
 	VORPD       Y2, Y0, Y0
 	VANDPD      Y4, Y2, Y2
@@ -4113,23 +2851,23 @@ l39:
 	VMOVUPD     Y4, (R9)
 	ADDQ        $0x00000080, R9
 
-l37:
+l40:
 	ADDQ $0x40, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l34
+	JLE  l36
 
-l35:
+l37:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l41
+	JG   l44
 
-l40:
+l43:
 	LEAQ    3(DI), R8
 	SUBQ    (SP), R8
 	CMPQ    R8, $0x04
-	JCC     l42
+	JCC     l45
 	LEAQ    notDiagonal<>+0(SB), R9
 	LEAQ    104(R9)(R8*8), R9
 	VMOVUPD (BX), Y2
@@ -4138,7 +2876,7 @@ l40:
 	MOVQ    lanes+128(FP), R10
 	MOVQ    probes+64(FP), R11
 
-l44:
+l47:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     (R10), Y4
 	VFMADD231PD Y3, Y2, Y4
@@ -4146,7 +2884,7 @@ l44:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l44
+	JNZ         l47
 	VMOVUPD     signless<>+0(SB), Y3
 	VANDPD      (R9), Y2, Y4
 	VORPD       Y4, Y0, Y0
@@ -4160,16 +2898,16 @@ l44:
 	VFMADD231PD Y2, Y2, Y3
 	VMOVUPD     Y3, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l43
+	JMP         l46
 
-l42:
+l45:
 	VMOVUPD (BX), Y2
 	MOVQ    w+48(FP), R8
 	LEAQ    (R8)(DI*8), R8
 	MOVQ    lanes+128(FP), R9
 	MOVQ    probes+64(FP), R10
 
-l45:
+l48:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     (R9), Y4
 	VFMADD231PD Y3, Y2, Y4
@@ -4177,7 +2915,7 @@ l45:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l45
+	JNZ         l48
 	VMOVUPD     signless<>+0(SB), Y3
 	VORPD       Y2, Y0, Y0
 	VANDPD      Y3, Y2, Y2
@@ -4191,23 +2929,23 @@ l45:
 	VMOVUPD     Y3, (R9)
 	ADDQ        $0x00000080, R9
 
-l43:
+l46:
 	ADDQ $0x20, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l40
+	JLE  l43
 
-l41:
+l44:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l47
+	JG   l50
 
-l46:
+l49:
 	LEAQ   (DI), R8
 	SUBQ   (SP), R8
 	CMPQ   R8, $0x01
-	JCC    l48
+	JCC    l51
 	LEAQ   notDiagonal<>+0(SB), R9
 	LEAQ   128(R9)(R8*8), R9
 	VXORPD Y2, Y2, Y2
@@ -4217,7 +2955,7 @@ l46:
 	MOVQ   lanes+128(FP), R10
 	MOVQ   probes+64(FP), R11
 
-l50:
+l53:
 	VXORPD       Y3, Y3, Y3
 	VMOVSD       (R8), X3
 	VMOVUPD      (R10), Y4
@@ -4226,7 +2964,7 @@ l50:
 	ADDQ         $0x00000080, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l50
+	JNZ          l53
 	VMOVUPD      signless<>+0(SB), Y3
 	VANDPD       (R9), Y2, Y4
 	VORPD        Y4, Y0, Y0
@@ -4241,9 +2979,9 @@ l50:
 	VFMADD231PD  Y2, Y2, Y3
 	VMOVUPD      Y3, (R10)
 	ADDQ         $0x00000080, R10
-	JMP          l49
+	JMP          l52
 
-l48:
+l51:
 	VXORPD Y2, Y2, Y2
 	VMOVSD (BX), X2
 	MOVQ   w+48(FP), R8
@@ -4251,7 +2989,7 @@ l48:
 	MOVQ   lanes+128(FP), R9
 	MOVQ   probes+64(FP), R10
 
-l51:
+l54:
 	VXORPD       Y3, Y3, Y3
 	VMOVSD       (R8), X3
 	VMOVUPD      (R9), Y4
@@ -4260,7 +2998,7 @@ l51:
 	ADDQ         $0x00000080, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l51
+	JNZ          l54
 	VMOVUPD      signless<>+0(SB), Y3
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y3, Y2, Y2
@@ -4275,14 +3013,14 @@ l51:
 	VMOVUPD      Y3, (R9)
 	ADDQ         $0x00000080, R9
 
-l49:
+l52:
 	ADDQ $0x08, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l46
+	JLE  l49
 
-l47:
+l50:
 	MOVQ   lanes+128(FP), BX
 	MOVQ   out+72(FP), DI
 	LEAQ   (DI)(SI*8), DI
@@ -4290,7 +3028,7 @@ l47:
 	VXORPD Y2, Y2, Y2
 	ADDQ   $0x02, R8
 
-l52:
+l55:
 	VMOVUPD    (BX), Y3
 	VMOVUPD    Y2, (BX)
 	VHADDPD    Y3, Y3, Y3
@@ -4303,648 +3041,13 @@ l52:
 	ADDQ       CX, DI
 	ADDQ       $0x00000080, BX
 	DECQ       R8
-	JNZ        l52
+	JNZ        l55
 	ADDQ       $0x01, SI
 	LEAQ       1(SI), BX
 	CMPQ       BX, rows+16(FP)
-	JLE        l32
+	JLE        l34
 
-l33:
-	VMOVMSKPD Y0, AX
-	VXORPD    Y0, Y0, Y0
-	VPCMPEQD  Y0, Y1, Y1
-	VMOVMSKPD Y1, CX
-	SHLL      $0x04, CX
-	ORL       CX, AX
-	VZEROUPPER
-	MOVB      AL, ret+136(FP)
-	RET
-
-// func measureRowsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-// Requires: AVX, AVX2, FMA3, MMX+
-TEXT ·measureRowsSingle64(SB), NOSPLIT, $8-137
-	VXORPD  Y0, Y0, Y0
-	VMOVUPD signless<>+0(SB), Y1
-	MOVQ    stride+8(FP), AX
-	MOVQ    outStride+80(FP), CX
-	LEAQ    (AX)(AX*2), DX
-	XORQ    BX, BX
-	LEAQ    4(BX), SI
-	CMPQ    SI, rows+16(FP)
-	JG      l2
-
-l1:
-	MOVQ   diagonal+32(FP), SI
-	ADDQ   BX, SI
-	MOVQ   SI, (SP)
-	MOVQ   BX, DI
-	IMULQ  AX, DI
-	ADDQ   a+0(FP), DI
-	XORQ   SI, SI
-	MOVQ   w+48(FP), R8
-	VXORPD Y2, Y2, Y2
-	VXORPD Y3, Y3, Y3
-	VXORPD Y4, Y4, Y4
-	VXORPD Y5, Y5, Y5
-	VXORPD Y6, Y6, Y6
-	VXORPD Y7, Y7, Y7
-	VXORPD Y8, Y8, Y8
-	VXORPD Y9, Y9, Y9
-	VXORPD Y10, Y10, Y10
-	VXORPD Y11, Y11, Y11
-	VXORPD Y12, Y12, Y12
-	VXORPD Y13, Y13, Y13
-	LEAQ   8(SI), R9
-	CMPQ   R9, cols+24(FP)
-	JG     l4
-
-l3:
-	MOVQ        ahead+40(FP), R9
-	ADDQ        DI, R9
-	PREFETCHT0  (R9)
-	PREFETCHT0  (R9)(AX*1)
-	PREFETCHT0  (R9)(AX*2)
-	PREFETCHT0  (R9)(DX*1)
-	LEAQ        7(SI), R9
-	SUBQ        (SP), R9
-	CMPQ        R9, $0x0b
-	JCC         l5
-	LEAQ        notDiagonal<>+0(SB), R10
-	LEAQ        72(R10)(R9*8), R10
-	VMOVUPD     (R8)(SI*8), Y14
-	VMOVUPD     (DI), Y15
-	VFMADD231PD Y14, Y15, Y2
-	VANDPD      (R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y6, Y6
-	VFMADD231PD Y15, Y15, Y10
-	VMOVUPD     (R8)(SI*8), Y14
-	VMOVUPD     (DI)(AX*1), Y15
-	VFMADD231PD Y14, Y15, Y3
-	VANDPD      -8(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y7, Y7
-	VFMADD231PD Y15, Y15, Y11
-	VMOVUPD     (R8)(SI*8), Y14
-	VMOVUPD     (DI)(AX*2), Y15
-	VFMADD231PD Y14, Y15, Y4
-	VANDPD      -16(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y8, Y8
-	VFMADD231PD Y15, Y15, Y12
-	VMOVUPD     (R8)(SI*8), Y14
-	VMOVUPD     (DI)(DX*1), Y15
-	VFMADD231PD Y14, Y15, Y5
-	VANDPD      -24(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y9, Y9
-	VFMADD231PD Y15, Y15, Y13
-	VMOVUPD     32(R8)(SI*8), Y14
-	VMOVUPD     32(DI), Y15
-	VFMADD231PD Y14, Y15, Y2
-	VANDPD      32(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y6, Y6
-	VFMADD231PD Y15, Y15, Y10
-	VMOVUPD     32(R8)(SI*8), Y14
-	VMOVUPD     32(DI)(AX*1), Y15
-	VFMADD231PD Y14, Y15, Y3
-	VANDPD      24(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y7, Y7
-	VFMADD231PD Y15, Y15, Y11
-	VMOVUPD     32(R8)(SI*8), Y14
-	VMOVUPD     32(DI)(AX*2), Y15
-	VFMADD231PD Y14, Y15, Y4
-	VANDPD      16(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y8, Y8
-	VFMADD231PD Y15, Y15, Y12
-	VMOVUPD     32(R8)(SI*8), Y14
-	VMOVUPD     32(DI)(DX*1), Y15
-	VFMADD231PD Y14, Y15, Y5
-	VANDPD      8(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y9, Y9
-	VFMADD231PD Y15, Y15, Y13
-	JMP         l6
-
-l5:
-	VMOVUPD     (R8)(SI*8), Y14
-	VMOVUPD     (DI), Y15
-	VFMADD231PD Y14, Y15, Y2
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y6, Y6
-	VFMADD231PD Y15, Y15, Y10
-	VMOVUPD     (DI)(AX*1), Y15
-	VFMADD231PD Y14, Y15, Y3
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y7, Y7
-	VFMADD231PD Y15, Y15, Y11
-	VMOVUPD     (DI)(AX*2), Y15
-	VFMADD231PD Y14, Y15, Y4
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y8, Y8
-	VFMADD231PD Y15, Y15, Y12
-	VMOVUPD     (DI)(DX*1), Y15
-	VFMADD231PD Y14, Y15, Y5
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y9, Y9
-	VFMADD231PD Y15, Y15, Y13
-	VMOVUPD     32(R8)(SI*8), Y14
-	VMOVUPD     32(DI), Y15
-	VFMADD231PD Y14, Y15, Y2
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y6, Y6
-	VFMADD231PD Y15, Y15, Y10
-	VMOVUPD     32(DI)(AX*1), Y15
-	VFMADD231PD Y14, Y15, Y3
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y7, Y7
-	VFMADD231PD Y15, Y15, Y11
-	VMOVUPD     32(DI)(AX*2), Y15
-	VFMADD231PD Y14, Y15, Y4
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y8, Y8
-	VFMADD231PD Y15, Y15, Y12
-	VMOVUPD     32(DI)(DX*1), Y15
-	VFMADD231PD Y14, Y15, Y5
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y9, Y9
-	VFMADD231PD Y15, Y15, Y13
-
-l6:
-	ADDQ $0x40, DI
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R9
-	CMPQ R9, cols+24(FP)
-	JLE  l3
-
-l4:
-	LEAQ 4(SI), R9
-	CMPQ R9, cols+24(FP)
-	JG   l8
-
-l7:
-	LEAQ        3(SI), R9
-	SUBQ        (SP), R9
-	CMPQ        R9, $0x07
-	JCC         l9
-	LEAQ        notDiagonal<>+0(SB), R10
-	LEAQ        104(R10)(R9*8), R10
-	VMOVUPD     (R8)(SI*8), Y14
-	VMOVUPD     (DI), Y15
-	VFMADD231PD Y14, Y15, Y2
-	VANDPD      (R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y6, Y6
-	VFMADD231PD Y15, Y15, Y10
-	VMOVUPD     (R8)(SI*8), Y14
-	VMOVUPD     (DI)(AX*1), Y15
-	VFMADD231PD Y14, Y15, Y3
-	VANDPD      -8(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y7, Y7
-	VFMADD231PD Y15, Y15, Y11
-	VMOVUPD     (R8)(SI*8), Y14
-	VMOVUPD     (DI)(AX*2), Y15
-	VFMADD231PD Y14, Y15, Y4
-	VANDPD      -16(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y8, Y8
-	VFMADD231PD Y15, Y15, Y12
-	VMOVUPD     (R8)(SI*8), Y14
-	VMOVUPD     (DI)(DX*1), Y15
-	VFMADD231PD Y14, Y15, Y5
-	VANDPD      -24(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y9, Y9
-	VFMADD231PD Y15, Y15, Y13
-	JMP         l10
-
-l9:
-	VMOVUPD     (R8)(SI*8), Y14
-	VMOVUPD     (DI), Y15
-	VFMADD231PD Y14, Y15, Y2
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y6, Y6
-	VFMADD231PD Y15, Y15, Y10
-	VMOVUPD     (DI)(AX*1), Y15
-	VFMADD231PD Y14, Y15, Y3
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y7, Y7
-	VFMADD231PD Y15, Y15, Y11
-	VMOVUPD     (DI)(AX*2), Y15
-	VFMADD231PD Y14, Y15, Y4
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y8, Y8
-	VFMADD231PD Y15, Y15, Y12
-	VMOVUPD     (DI)(DX*1), Y15
-	VFMADD231PD Y14, Y15, Y5
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y9, Y9
-	VFMADD231PD Y15, Y15, Y13
-
-l10:
-	ADDQ $0x20, DI
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R9
-	CMPQ R9, cols+24(FP)
-	JLE  l7
-
-l8:
-	LEAQ 1(SI), R9
-	CMPQ R9, cols+24(FP)
-	JG   l12
-
-l11:
-	LEAQ         (SI), R9
-	SUBQ         (SP), R9
-	CMPQ         R9, $0x04
-	JCC          l13
-	LEAQ         notDiagonal<>+0(SB), R10
-	LEAQ         128(R10)(R9*8), R10
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI), X15
-	VFMADD231PD  Y14, Y15, Y2
-	VANDPD       (R10), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y6, Y6
-	VFMADD231PD  Y15, Y15, Y10
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI)(AX*1), X15
-	VFMADD231PD  Y14, Y15, Y3
-	VANDPD       -8(R10), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y7, Y7
-	VFMADD231PD  Y15, Y15, Y11
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI)(AX*2), X15
-	VFMADD231PD  Y14, Y15, Y4
-	VANDPD       -16(R10), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y8, Y8
-	VFMADD231PD  Y15, Y15, Y12
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI)(DX*1), X15
-	VFMADD231PD  Y14, Y15, Y5
-	VANDPD       -24(R10), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y9, Y9
-	VFMADD231PD  Y15, Y15, Y13
-	JMP          l14
-
-l13:
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI), X15
-	VFMADD231PD  Y14, Y15, Y2
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y6, Y6
-	VFMADD231PD  Y15, Y15, Y10
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI)(AX*1), X15
-	VFMADD231PD  Y14, Y15, Y3
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y7, Y7
-	VFMADD231PD  Y15, Y15, Y11
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI)(AX*2), X15
-	VFMADD231PD  Y14, Y15, Y4
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y8, Y8
-	VFMADD231PD  Y15, Y15, Y12
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI)(DX*1), X15
-	VFMADD231PD  Y14, Y15, Y5
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y9, Y9
-	VFMADD231PD  Y15, Y15, Y13
-
-l14:
-	ADDQ $0x08, DI
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R9
-	CMPQ R9, cols+24(FP)
-	JLE  l11
-
-l12:
-	MOVQ       out+72(FP), SI
-	LEAQ       (SI)(BX*8), SI
-	VHADDPD    Y3, Y2, Y2
-	VHADDPD    Y5, Y4, Y4
-	VPERM2F128 $0x21, Y4, Y2, Y3
-	VBLENDPD   $0x0c, Y4, Y2, Y2
-	VADDPD     Y2, Y3, Y3
-	VMOVUPD    (SI), Y2
-	VADDPD     Y2, Y3, Y3
-	VMOVUPD    Y3, (SI)
-	ADDQ       CX, SI
-	VHADDPD    Y7, Y6, Y6
-	VHADDPD    Y9, Y8, Y8
-	VPERM2F128 $0x21, Y8, Y6, Y2
-	VBLENDPD   $0x0c, Y8, Y6, Y6
-	VADDPD     Y6, Y2, Y2
-	VMOVUPD    (SI), Y3
-	VADDPD     Y3, Y2, Y2
-	VMOVUPD    Y2, (SI)
-	ADDQ       CX, SI
-	VHADDPD    Y11, Y10, Y10
-	VHADDPD    Y13, Y12, Y12
-	VPERM2F128 $0x21, Y12, Y10, Y2
-	VBLENDPD   $0x0c, Y12, Y10, Y10
-	VADDPD     Y10, Y2, Y2
-	VMOVUPD    (SI), Y3
-	VADDPD     Y3, Y2, Y2
-	VMOVUPD    Y2, (SI)
-	ADDQ       CX, SI
-	ADDQ       $0x04, BX
-	LEAQ       4(BX), SI
-	CMPQ       SI, rows+16(FP)
-	JLE        l1
-
-l2:
-	LEAQ 1(BX), DX
-	CMPQ DX, rows+16(FP)
-	JG   l16
-
-l15:
-	MOVQ   diagonal+32(FP), DX
-	ADDQ   BX, DX
-	MOVQ   DX, (SP)
-	MOVQ   BX, DX
-	IMULQ  AX, DX
-	ADDQ   a+0(FP), DX
-	XORQ   SI, SI
-	MOVQ   w+48(FP), DI
-	VXORPD Y2, Y2, Y2
-	VXORPD Y3, Y3, Y3
-	VXORPD Y4, Y4, Y4
-	LEAQ   8(SI), R8
-	CMPQ   R8, cols+24(FP)
-	JG     l18
-
-l17:
-	MOVQ        ahead+40(FP), R8
-	ADDQ        DX, R8
-	PREFETCHT0  (R8)
-	LEAQ        7(SI), R8
-	SUBQ        (SP), R8
-	CMPQ        R8, $0x08
-	JCC         l19
-	LEAQ        notDiagonal<>+0(SB), R9
-	LEAQ        72(R9)(R8*8), R9
-	VMOVUPD     (DI)(SI*8), Y5
-	VMOVUPD     (DX), Y6
-	VFMADD231PD Y5, Y6, Y2
-	VANDPD      (R9), Y6, Y5
-	VORPD       Y5, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y3, Y3
-	VFMADD231PD Y6, Y6, Y4
-	VMOVUPD     32(DI)(SI*8), Y5
-	VMOVUPD     32(DX), Y6
-	VFMADD231PD Y5, Y6, Y2
-	VANDPD      32(R9), Y6, Y5
-	VORPD       Y5, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y3, Y3
-	VFMADD231PD Y6, Y6, Y4
-	JMP         l20
-
-l19:
-	VMOVUPD     (DI)(SI*8), Y5
-	VMOVUPD     (DX), Y6
-	VFMADD231PD Y5, Y6, Y2
-	VORPD       Y6, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y3, Y3
-	VFMADD231PD Y6, Y6, Y4
-	VMOVUPD     32(DI)(SI*8), Y5
-	VMOVUPD     32(DX), Y6
-	VFMADD231PD Y5, Y6, Y2
-	VORPD       Y6, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y3, Y3
-	VFMADD231PD Y6, Y6, Y4
-
-l20:
-	ADDQ $0x40, DX
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R8
-	CMPQ R8, cols+24(FP)
-	JLE  l17
-
-l18:
-	LEAQ 4(SI), R8
-	CMPQ R8, cols+24(FP)
-	JG   l22
-
-l21:
-	LEAQ        3(SI), R8
-	SUBQ        (SP), R8
-	CMPQ        R8, $0x04
-	JCC         l23
-	LEAQ        notDiagonal<>+0(SB), R9
-	LEAQ        104(R9)(R8*8), R9
-	VMOVUPD     (DI)(SI*8), Y5
-	VMOVUPD     (DX), Y6
-	VFMADD231PD Y5, Y6, Y2
-	VANDPD      (R9), Y6, Y5
-	VORPD       Y5, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y3, Y3
-	VFMADD231PD Y6, Y6, Y4
-	JMP         l24
-
-l23:
-	VMOVUPD     (DI)(SI*8), Y5
-	VMOVUPD     (DX), Y6
-	VFMADD231PD Y5, Y6, Y2
-	VORPD       Y6, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y3, Y3
-	VFMADD231PD Y6, Y6, Y4
-
-l24:
-	ADDQ $0x20, DX
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R8
-	CMPQ R8, cols+24(FP)
-	JLE  l21
-
-l22:
-	LEAQ 1(SI), R8
-	CMPQ R8, cols+24(FP)
-	JG   l26
-
-l25:
-	LEAQ         (SI), R8
-	SUBQ         (SP), R8
-	CMPQ         R8, $0x01
-	JCC          l27
-	LEAQ         notDiagonal<>+0(SB), R9
-	LEAQ         128(R9)(R8*8), R9
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (DI)(SI*8), X5
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (DX), X6
-	VFMADD231PD  Y5, Y6, Y2
-	VANDPD       (R9), Y6, Y5
-	VORPD        Y5, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VBROADCASTSD X6, Y5
-	VPMINUD      Y5, Y1, Y1
-	VADDPD       Y6, Y3, Y3
-	VFMADD231PD  Y6, Y6, Y4
-	JMP          l28
-
-l27:
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (DI)(SI*8), X5
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (DX), X6
-	VFMADD231PD  Y5, Y6, Y2
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VBROADCASTSD X6, Y5
-	VPMINUD      Y5, Y1, Y1
-	VADDPD       Y6, Y3, Y3
-	VFMADD231PD  Y6, Y6, Y4
-
-l28:
-	ADDQ $0x08, DX
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R8
-	CMPQ R8, cols+24(FP)
-	JLE  l25
-
-l26:
-	MOVQ       out+72(FP), DX
-	LEAQ       (DX)(BX*8), DX
-	VHADDPD    Y2, Y2, Y2
-	VPERM2F128 $0x21, Y2, Y2, Y5
-	VADDPD     Y2, Y5, Y5
-	VXORPD     Y2, Y2, Y2
-	VMOVSD     (DX), X2
-	VADDPD     Y2, Y5, Y5
-	VMOVSD     X5, (DX)
-	ADDQ       CX, DX
-	VHADDPD    Y3, Y3, Y3
-	VPERM2F128 $0x21, Y3, Y3, Y2
-	VADDPD     Y3, Y2, Y2
-	VXORPD     Y3, Y3, Y3
-	VMOVSD     (DX), X3
-	VADDPD     Y3, Y2, Y2
-	VMOVSD     X2, (DX)
-	ADDQ       CX, DX
-	VHADDPD    Y4, Y4, Y4
-	VPERM2F128 $0x21, Y4, Y4, Y2
-	VADDPD     Y4, Y2, Y2
-	VXORPD     Y3, Y3, Y3
-	VMOVSD     (DX), X3
-	VADDPD     Y3, Y2, Y2
-	VMOVSD     X2, (DX)
-	ADDQ       CX, DX
-	ADDQ       $0x01, BX
-	LEAQ       1(BX), DX
-	CMPQ       DX, rows+16(FP)
-	JLE        l15
-
-l16:
+l35:
 	VMOVMSKPD Y0, AX
 	VXORPD    Y0, Y0, Y0
 	VPCMPEQD  Y0, Y1, Y1
@@ -4983,31 +3086,35 @@ l1:
 
 l3:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l5
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	LEAQ       15(DI), R9
-	SUBQ       (SP), R9
-	CMPQ       R9, $0x11
-	JCC        l5
-	LEAQ       notDiagonal<>+0(SB), R10
-	LEAQ       8(R10)(R9*8), R10
-	VCVTPS2PD  (R8), Y2
-	VCVTPS2PD  16(R8), Y3
-	VCVTPS2PD  32(R8), Y4
-	VCVTPS2PD  48(R8), Y5
-	VCVTPS2PD  (R8)(AX*1), Y6
-	VCVTPS2PD  16(R8)(AX*1), Y7
-	VCVTPS2PD  32(R8)(AX*1), Y8
-	VCVTPS2PD  48(R8)(AX*1), Y9
-	MOVQ       w+48(FP), R9
-	LEAQ       (R9)(DI*8), R9
-	MOVQ       lanes+128(FP), R11
-	MOVQ       probes+64(FP), R12
 
-l7:
+l5:
+	LEAQ      15(DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x11
+	JCC       l6
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      8(R10)(R9*8), R10
+	VCVTPS2PD (R8), Y2
+	VCVTPS2PD 16(R8), Y3
+	VCVTPS2PD 32(R8), Y4
+	VCVTPS2PD 48(R8), Y5
+	VCVTPS2PD (R8)(AX*1), Y6
+	VCVTPS2PD 16(R8)(AX*1), Y7
+	VCVTPS2PD 32(R8)(AX*1), Y8
+	VCVTPS2PD 48(R8)(AX*1), Y9
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R11
+	MOVQ      probes+64(FP), R12
+
+l8:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -5027,7 +3134,7 @@ l7:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l7
+	JNZ         l8
 	VMOVUPD     signless<>+0(SB), Y10
 	VANDPD      (R10), Y2, Y11
 	VORPD       Y11, Y0, Y0
@@ -5087,9 +3194,9 @@ l7:
 	VFMADD231PD Y9, Y9, Y2
 	VMOVUPD     Y2, 32(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l6
+	JMP         l7
 
-l5:
+l6:
 	VCVTPS2PD (R8), Y2
 	VCVTPS2PD 16(R8), Y3
 	VCVTPS2PD 32(R8), Y4
@@ -5103,7 +3210,7 @@ l5:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l8:
+l9:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -5123,7 +3230,7 @@ l8:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l8
+	JNZ         l9
 	VMOVUPD     signless<>+0(SB), Y10
 	VORPD       Y2, Y0, Y0
 	VANDPD      Y10, Y2, Y2
@@ -5176,11 +3283,11 @@ l8:
 	VMOVUPD     Y2, 32(R10)
 	ADDQ        $0x00000080, R10
 
-l6:
+l7:
 	LEAQ      13(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x11
-	JCC       l9
+	JCC       l10
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      8(R10)(R9*8), R10
 	VCVTPS2PD (R8)(AX*2), Y2
@@ -5196,7 +3303,7 @@ l6:
 	MOVQ      lanes+128(FP), R11
 	MOVQ      probes+64(FP), R12
 
-l11:
+l12:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -5216,7 +3323,7 @@ l11:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l11
+	JNZ         l12
 	VMOVUPD     signless<>+0(SB), Y10
 	VANDPD      (R10), Y2, Y11
 	VORPD       Y11, Y0, Y0
@@ -5276,9 +3383,9 @@ l11:
 	VFMADD231PD Y9, Y9, Y2
 	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l10
+	JMP         l11
 
-l9:
+l10:
 	VCVTPS2PD (R8)(AX*2), Y2
 	VCVTPS2PD 16(R8)(AX*2), Y3
 	VCVTPS2PD 32(R8)(AX*2), Y4
@@ -5292,7 +3399,7 @@ l9:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l12:
+l13:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -5312,7 +3419,7 @@ l12:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l12
+	JNZ         l13
 	VMOVUPD     signless<>+0(SB), Y10
 	VORPD       Y2, Y0, Y0
 	VANDPD      Y10, Y2, Y2
@@ -5365,7 +3472,7 @@ l12:
 	VMOVUPD     Y2, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l10:
+l11:
 	ADDQ $0x00000040, R8
 	ADDQ $0x10, DI
 	LEAQ 16(DI), R9
@@ -5375,35 +3482,39 @@ l10:
 l4:
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l14
+	JG   l15
 
-l13:
+l14:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l16
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	LEAQ       7(DI), R9
-	SUBQ       (SP), R9
-	CMPQ       R9, $0x0b
-	JCC        l15
-	LEAQ       notDiagonal<>+0(SB), R10
-	LEAQ       72(R10)(R9*8), R10
-	VCVTPS2PD  (R8), Y2
-	VCVTPS2PD  16(R8), Y3
-	VCVTPS2PD  (R8)(AX*1), Y4
-	VCVTPS2PD  16(R8)(AX*1), Y5
-	VCVTPS2PD  (R8)(AX*2), Y6
-	VCVTPS2PD  16(R8)(AX*2), Y7
-	VCVTPS2PD  (R8)(BX*1), Y8
-	VCVTPS2PD  16(R8)(BX*1), Y9
-	MOVQ       w+48(FP), R9
-	LEAQ       (R9)(DI*8), R9
-	MOVQ       lanes+128(FP), R11
-	MOVQ       probes+64(FP), R12
 
-l17:
+l16:
+	LEAQ      7(DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x0b
+	JCC       l17
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      72(R10)(R9*8), R10
+	VCVTPS2PD (R8), Y2
+	VCVTPS2PD 16(R8), Y3
+	VCVTPS2PD (R8)(AX*1), Y4
+	VCVTPS2PD 16(R8)(AX*1), Y5
+	VCVTPS2PD (R8)(AX*2), Y6
+	VCVTPS2PD 16(R8)(AX*2), Y7
+	VCVTPS2PD (R8)(BX*1), Y8
+	VCVTPS2PD 16(R8)(BX*1), Y9
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R11
+	MOVQ      probes+64(FP), R12
+
+l19:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     (R11), Y12
@@ -5425,7 +3536,7 @@ l17:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l17
+	JNZ         l19
 	VMOVUPD     signless<>+0(SB), Y10
 	VANDPD      (R10), Y2, Y11
 	VORPD       Y11, Y0, Y0
@@ -5493,9 +3604,9 @@ l17:
 	VFMADD231PD Y9, Y9, Y2
 	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l16
+	JMP         l18
 
-l15:
+l17:
 	VCVTPS2PD (R8), Y2
 	VCVTPS2PD 16(R8), Y3
 	VCVTPS2PD (R8)(AX*1), Y4
@@ -5509,7 +3620,7 @@ l15:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l18:
+l20:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     (R10), Y12
@@ -5531,7 +3642,7 @@ l18:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l18
+	JNZ         l20
 	VMOVUPD     signless<>+0(SB), Y10
 	VORPD       Y2, Y0, Y0
 	VANDPD      Y10, Y2, Y2
@@ -5592,23 +3703,23 @@ l18:
 	VMOVUPD     Y2, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l16:
+l18:
 	ADDQ $0x20, R8
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l13
+	JLE  l14
 
-l14:
+l15:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l20
+	JG   l22
 
-l19:
+l21:
 	LEAQ      3(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x07
-	JCC       l21
+	JCC       l23
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      104(R10)(R9*8), R10
 	VCVTPS2PD (R8), Y2
@@ -5620,7 +3731,7 @@ l19:
 	MOVQ      lanes+128(FP), R11
 	MOVQ      probes+64(FP), R12
 
-l23:
+l25:
 	VMOVUPD     (R9), Y6
 	VMOVUPD     (R11), Y7
 	VFMADD231PD Y6, Y2, Y7
@@ -5637,7 +3748,7 @@ l23:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l23
+	JNZ         l25
 	VMOVUPD     signless<>+0(SB), Y6
 	VANDPD      (R10), Y2, Y7
 	VORPD       Y7, Y0, Y0
@@ -5681,9 +3792,9 @@ l23:
 	VFMADD231PD Y5, Y5, Y2
 	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l22
+	JMP         l24
 
-l21:
+l23:
 	VCVTPS2PD (R8), Y2
 	VCVTPS2PD (R8)(AX*1), Y3
 	VCVTPS2PD (R8)(AX*2), Y4
@@ -5693,7 +3804,7 @@ l21:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l24:
+l26:
 	VMOVUPD     (R9), Y6
 	VMOVUPD     (R10), Y7
 	VFMADD231PD Y6, Y2, Y7
@@ -5710,7 +3821,7 @@ l24:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l24
+	JNZ         l26
 	VMOVUPD     signless<>+0(SB), Y6
 	VORPD       Y2, Y0, Y0
 	VANDPD      Y6, Y2, Y2
@@ -5751,23 +3862,23 @@ l24:
 	VMOVUPD     Y2, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l22:
+l24:
 	ADDQ $0x10, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l19
+	JLE  l21
 
-l20:
+l22:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l26
+	JG   l28
 
-l25:
+l27:
 	LEAQ      (DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x04
-	JCC       l27
+	JCC       l29
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      128(R10)(R9*8), R10
 	VMOVSS    (R8), X2
@@ -5783,7 +3894,7 @@ l25:
 	MOVQ      lanes+128(FP), R11
 	MOVQ      probes+64(FP), R12
 
-l29:
+l31:
 	VXORPD       Y6, Y6, Y6
 	VMOVSD       (R9), X6
 	VMOVUPD      (R11), Y7
@@ -5801,7 +3912,7 @@ l29:
 	ADDQ         $0x00000080, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l29
+	JNZ          l31
 	VMOVUPD      signless<>+0(SB), Y6
 	VANDPD       (R10), Y2, Y7
 	VORPD        Y7, Y0, Y0
@@ -5849,9 +3960,9 @@ l29:
 	VFMADD231PD  Y5, Y5, Y2
 	VMOVUPD      Y2, 96(R11)
 	ADDQ         $0x00000080, R11
-	JMP          l28
+	JMP          l30
 
-l27:
+l29:
 	VMOVSS    (R8), X2
 	VCVTPS2PD X2, Y2
 	VMOVSS    (R8)(AX*1), X3
@@ -5865,7 +3976,7 @@ l27:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l30:
+l32:
 	VXORPD       Y6, Y6, Y6
 	VMOVSD       (R9), X6
 	VMOVUPD      (R10), Y7
@@ -5883,7 +3994,7 @@ l30:
 	ADDQ         $0x00000080, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l30
+	JNZ          l32
 	VMOVUPD      signless<>+0(SB), Y6
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y6, Y2, Y2
@@ -5928,14 +4039,14 @@ l30:
 	VMOVUPD      Y2, 96(R10)
 	ADDQ         $0x00000080, R10
 
-l28:
+l30:
 	ADDQ $0x04, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l25
+	JLE  l27
 
-l26:
+l28:
 	MOVQ   lanes+128(FP), DI
 	MOVQ   out+72(FP), R8
 	LEAQ   (R8)(SI*8), R8
@@ -5943,7 +4054,7 @@ l26:
 	VXORPD Y2, Y2, Y2
 	ADDQ   $0x02, R9
 
-l31:
+l33:
 	VMOVUPD    (DI), Y3
 	VMOVUPD    32(DI), Y4
 	VMOVUPD    64(DI), Y5
@@ -5963,7 +4074,7 @@ l31:
 	ADDQ       CX, R8
 	ADDQ       $0x00000080, DI
 	DECQ       R9
-	JNZ        l31
+	JNZ        l33
 	ADDQ       $0x04, SI
 	LEAQ       4(SI), DI
 	CMPQ       DI, rows+16(FP)
@@ -5972,9 +4083,9 @@ l31:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l33
+	JG   l35
 
-l32:
+l34:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -5984,26 +4095,30 @@ l32:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l35
+	JG    l37
 
-l34:
+l36:
 	MOVQ       ahead+40(FP), R8
+	TESTQ      R8, R8
+	JZ         l38
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
-	LEAQ       7(DI), R8
-	SUBQ       (SP), R8
-	CMPQ       R8, $0x08
-	JCC        l36
-	LEAQ       notDiagonal<>+0(SB), R9
-	LEAQ       72(R9)(R8*8), R9
-	VCVTPS2PD  (BX), Y2
-	VCVTPS2PD  16(BX), Y3
-	MOVQ       w+48(FP), R8
-	LEAQ       (R8)(DI*8), R8
-	MOVQ       lanes+128(FP), R10
-	MOVQ       probes+64(FP), R11
 
 l38:
+	LEAQ      7(DI), R8
+	SUBQ      (SP), R8
+	CMPQ      R8, $0x08
+	JCC       l39
+	LEAQ      notDiagonal<>+0(SB), R9
+	LEAQ      72(R9)(R8*8), R9
+	VCVTPS2PD (BX), Y2
+	VCVTPS2PD 16(BX), Y3
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(DI*8), R8
+	MOVQ      lanes+128(FP), R10
+	MOVQ      probes+64(FP), R11
+
+l41:
 	VMOVUPD     (R8), Y4
 	VMOVUPD     32(R8), Y5
 	VMOVUPD     (R10), Y6
@@ -6013,7 +4128,7 @@ l38:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l38
+	JNZ         l41
 	VMOVUPD     signless<>+0(SB), Y4
 	VANDPD      (R9), Y2, Y5
 	VORPD       Y5, Y0, Y0
@@ -6033,9 +4148,9 @@ l38:
 	VFMADD231PD Y3, Y3, Y4
 	VMOVUPD     Y4, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l37
+	JMP         l40
 
-l36:
+l39:
 	VCVTPS2PD (BX), Y2
 	VCVTPS2PD 16(BX), Y3
 	MOVQ      w+48(FP), R8
@@ -6043,7 +4158,7 @@ l36:
 	MOVQ      lanes+128(FP), R9
 	MOVQ      probes+64(FP), R10
 
-l39:
+l42:
 	VMOVUPD     (R8), Y4
 	VMOVUPD     32(R8), Y5
 	VMOVUPD     (R9), Y6
@@ -6053,7 +4168,7 @@ l39:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l39
+	JNZ         l42
 	VMOVUPD     signless<>+0(SB), Y4
 	VORPD       Y2, Y0, Y0
 	VANDPD      Y4, Y2, Y2
@@ -6072,23 +4187,23 @@ l39:
 	VMOVUPD     Y4, (R9)
 	ADDQ        $0x00000080, R9
 
-l37:
+l40:
 	ADDQ $0x20, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l34
+	JLE  l36
 
-l35:
+l37:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l41
+	JG   l44
 
-l40:
+l43:
 	LEAQ      3(DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x04
-	JCC       l42
+	JCC       l45
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      104(R9)(R8*8), R9
 	VCVTPS2PD (BX), Y2
@@ -6097,7 +4212,7 @@ l40:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l44:
+l47:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     (R10), Y4
 	VFMADD231PD Y3, Y2, Y4
@@ -6105,7 +4220,7 @@ l44:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l44
+	JNZ         l47
 	VMOVUPD     signless<>+0(SB), Y3
 	VANDPD      (R9), Y2, Y4
 	VORPD       Y4, Y0, Y0
@@ -6119,16 +4234,16 @@ l44:
 	VFMADD231PD Y2, Y2, Y3
 	VMOVUPD     Y3, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l43
+	JMP         l46
 
-l42:
+l45:
 	VCVTPS2PD (BX), Y2
 	MOVQ      w+48(FP), R8
 	LEAQ      (R8)(DI*8), R8
 	MOVQ      lanes+128(FP), R9
 	MOVQ      probes+64(FP), R10
 
-l45:
+l48:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     (R9), Y4
 	VFMADD231PD Y3, Y2, Y4
@@ -6136,7 +4251,7 @@ l45:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l45
+	JNZ         l48
 	VMOVUPD     signless<>+0(SB), Y3
 	VORPD       Y2, Y0, Y0
 	VANDPD      Y3, Y2, Y2
@@ -6150,23 +4265,23 @@ l45:
 	VMOVUPD     Y3, (R9)
 	ADDQ        $0x00000080, R9
 
-l43:
+l46:
 	ADDQ $0x10, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l40
+	JLE  l43
 
-l41:
+l44:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l47
+	JG   l50
 
-l46:
+l49:
 	LEAQ      (DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x01
-	JCC       l48
+	JCC       l51
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      128(R9)(R8*8), R9
 	VMOVSS    (BX), X2
@@ -6176,7 +4291,7 @@ l46:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l50:
+l53:
 	VXORPD       Y3, Y3, Y3
 	VMOVSD       (R8), X3
 	VMOVUPD      (R10), Y4
@@ -6185,7 +4300,7 @@ l50:
 	ADDQ         $0x00000080, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l50
+	JNZ          l53
 	VMOVUPD      signless<>+0(SB), Y3
 	VANDPD       (R9), Y2, Y4
 	VORPD        Y4, Y0, Y0
@@ -6200,9 +4315,9 @@ l50:
 	VFMADD231PD  Y2, Y2, Y3
 	VMOVUPD      Y3, (R10)
 	ADDQ         $0x00000080, R10
-	JMP          l49
+	JMP          l52
 
-l48:
+l51:
 	VMOVSS    (BX), X2
 	VCVTPS2PD X2, Y2
 	MOVQ      w+48(FP), R8
@@ -6210,7 +4325,7 @@ l48:
 	MOVQ      lanes+128(FP), R9
 	MOVQ      probes+64(FP), R10
 
-l51:
+l54:
 	VXORPD       Y3, Y3, Y3
 	VMOVSD       (R8), X3
 	VMOVUPD      (R9), Y4
@@ -6219,7 +4334,7 @@ l51:
 	ADDQ         $0x00000080, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l51
+	JNZ          l54
 	VMOVUPD      signless<>+0(SB), Y3
 	VORPD        Y2, Y0, Y0
 	VANDPD       Y3, Y2, Y2
@@ -6234,14 +4349,14 @@ l51:
 	VMOVUPD      Y3, (R9)
 	ADDQ         $0x00000080, R9
 
-l49:
+l52:
 	ADDQ $0x04, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l46
+	JLE  l49
 
-l47:
+l50:
 	MOVQ   lanes+128(FP), BX
 	MOVQ   out+72(FP), DI
 	LEAQ   (DI)(SI*8), DI
@@ -6249,7 +4364,7 @@ l47:
 	VXORPD Y2, Y2, Y2
 	ADDQ   $0x02, R8
 
-l52:
+l55:
 	VMOVUPD    (BX), Y3
 	VMOVUPD    Y2, (BX)
 	VHADDPD    Y3, Y3, Y3
@@ -6262,648 +4377,13 @@ l52:
 	ADDQ       CX, DI
 	ADDQ       $0x00000080, BX
 	DECQ       R8
-	JNZ        l52
+	JNZ        l55
 	ADDQ       $0x01, SI
 	LEAQ       1(SI), BX
 	CMPQ       BX, rows+16(FP)
-	JLE        l32
+	JLE        l34
 
-l33:
-	VMOVMSKPD Y0, AX
-	VXORPD    Y0, Y0, Y0
-	VPCMPEQD  Y0, Y1, Y1
-	VMOVMSKPD Y1, CX
-	SHLL      $0x04, CX
-	ORL       CX, AX
-	VZEROUPPER
-	MOVB      AL, ret+136(FP)
-	RET
-
-// func measureRowsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-// Requires: AVX, AVX2, FMA3, MMX+
-TEXT ·measureRowsSingle32(SB), NOSPLIT, $8-137
-	VXORPD  Y0, Y0, Y0
-	VMOVUPD signless<>+0(SB), Y1
-	MOVQ    stride+8(FP), AX
-	MOVQ    outStride+80(FP), CX
-	LEAQ    (AX)(AX*2), DX
-	XORQ    BX, BX
-	LEAQ    4(BX), SI
-	CMPQ    SI, rows+16(FP)
-	JG      l2
-
-l1:
-	MOVQ   diagonal+32(FP), SI
-	ADDQ   BX, SI
-	MOVQ   SI, (SP)
-	MOVQ   BX, DI
-	IMULQ  AX, DI
-	ADDQ   a+0(FP), DI
-	XORQ   SI, SI
-	MOVQ   w+48(FP), R8
-	VXORPD Y2, Y2, Y2
-	VXORPD Y3, Y3, Y3
-	VXORPD Y4, Y4, Y4
-	VXORPD Y5, Y5, Y5
-	VXORPD Y6, Y6, Y6
-	VXORPD Y7, Y7, Y7
-	VXORPD Y8, Y8, Y8
-	VXORPD Y9, Y9, Y9
-	VXORPD Y10, Y10, Y10
-	VXORPD Y11, Y11, Y11
-	VXORPD Y12, Y12, Y12
-	VXORPD Y13, Y13, Y13
-	LEAQ   8(SI), R9
-	CMPQ   R9, cols+24(FP)
-	JG     l4
-
-l3:
-	MOVQ        ahead+40(FP), R9
-	ADDQ        DI, R9
-	PREFETCHT0  (R9)
-	PREFETCHT0  (R9)(AX*1)
-	PREFETCHT0  (R9)(AX*2)
-	PREFETCHT0  (R9)(DX*1)
-	LEAQ        7(SI), R9
-	SUBQ        (SP), R9
-	CMPQ        R9, $0x0b
-	JCC         l5
-	LEAQ        notDiagonal<>+0(SB), R10
-	LEAQ        72(R10)(R9*8), R10
-	VMOVUPD     (R8)(SI*8), Y14
-	VCVTPS2PD   (DI), Y15
-	VFMADD231PD Y14, Y15, Y2
-	VANDPD      (R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y6, Y6
-	VFMADD231PD Y15, Y15, Y10
-	VMOVUPD     (R8)(SI*8), Y14
-	VCVTPS2PD   (DI)(AX*1), Y15
-	VFMADD231PD Y14, Y15, Y3
-	VANDPD      -8(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y7, Y7
-	VFMADD231PD Y15, Y15, Y11
-	VMOVUPD     (R8)(SI*8), Y14
-	VCVTPS2PD   (DI)(AX*2), Y15
-	VFMADD231PD Y14, Y15, Y4
-	VANDPD      -16(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y8, Y8
-	VFMADD231PD Y15, Y15, Y12
-	VMOVUPD     (R8)(SI*8), Y14
-	VCVTPS2PD   (DI)(DX*1), Y15
-	VFMADD231PD Y14, Y15, Y5
-	VANDPD      -24(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y9, Y9
-	VFMADD231PD Y15, Y15, Y13
-	VMOVUPD     32(R8)(SI*8), Y14
-	VCVTPS2PD   16(DI), Y15
-	VFMADD231PD Y14, Y15, Y2
-	VANDPD      32(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y6, Y6
-	VFMADD231PD Y15, Y15, Y10
-	VMOVUPD     32(R8)(SI*8), Y14
-	VCVTPS2PD   16(DI)(AX*1), Y15
-	VFMADD231PD Y14, Y15, Y3
-	VANDPD      24(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y7, Y7
-	VFMADD231PD Y15, Y15, Y11
-	VMOVUPD     32(R8)(SI*8), Y14
-	VCVTPS2PD   16(DI)(AX*2), Y15
-	VFMADD231PD Y14, Y15, Y4
-	VANDPD      16(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y8, Y8
-	VFMADD231PD Y15, Y15, Y12
-	VMOVUPD     32(R8)(SI*8), Y14
-	VCVTPS2PD   16(DI)(DX*1), Y15
-	VFMADD231PD Y14, Y15, Y5
-	VANDPD      8(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y9, Y9
-	VFMADD231PD Y15, Y15, Y13
-	JMP         l6
-
-l5:
-	VMOVUPD     (R8)(SI*8), Y14
-	VCVTPS2PD   (DI), Y15
-	VFMADD231PD Y14, Y15, Y2
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y6, Y6
-	VFMADD231PD Y15, Y15, Y10
-	VCVTPS2PD   (DI)(AX*1), Y15
-	VFMADD231PD Y14, Y15, Y3
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y7, Y7
-	VFMADD231PD Y15, Y15, Y11
-	VCVTPS2PD   (DI)(AX*2), Y15
-	VFMADD231PD Y14, Y15, Y4
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y8, Y8
-	VFMADD231PD Y15, Y15, Y12
-	VCVTPS2PD   (DI)(DX*1), Y15
-	VFMADD231PD Y14, Y15, Y5
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y9, Y9
-	VFMADD231PD Y15, Y15, Y13
-	VMOVUPD     32(R8)(SI*8), Y14
-	VCVTPS2PD   16(DI), Y15
-	VFMADD231PD Y14, Y15, Y2
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y6, Y6
-	VFMADD231PD Y15, Y15, Y10
-	VCVTPS2PD   16(DI)(AX*1), Y15
-	VFMADD231PD Y14, Y15, Y3
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y7, Y7
-	VFMADD231PD Y15, Y15, Y11
-	VCVTPS2PD   16(DI)(AX*2), Y15
-	VFMADD231PD Y14, Y15, Y4
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y8, Y8
-	VFMADD231PD Y15, Y15, Y12
-	VCVTPS2PD   16(DI)(DX*1), Y15
-	VFMADD231PD Y14, Y15, Y5
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y9, Y9
-	VFMADD231PD Y15, Y15, Y13
-
-l6:
-	ADDQ $0x20, DI
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R9
-	CMPQ R9, cols+24(FP)
-	JLE  l3
-
-l4:
-	LEAQ 4(SI), R9
-	CMPQ R9, cols+24(FP)
-	JG   l8
-
-l7:
-	LEAQ        3(SI), R9
-	SUBQ        (SP), R9
-	CMPQ        R9, $0x07
-	JCC         l9
-	LEAQ        notDiagonal<>+0(SB), R10
-	LEAQ        104(R10)(R9*8), R10
-	VMOVUPD     (R8)(SI*8), Y14
-	VCVTPS2PD   (DI), Y15
-	VFMADD231PD Y14, Y15, Y2
-	VANDPD      (R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y6, Y6
-	VFMADD231PD Y15, Y15, Y10
-	VMOVUPD     (R8)(SI*8), Y14
-	VCVTPS2PD   (DI)(AX*1), Y15
-	VFMADD231PD Y14, Y15, Y3
-	VANDPD      -8(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y7, Y7
-	VFMADD231PD Y15, Y15, Y11
-	VMOVUPD     (R8)(SI*8), Y14
-	VCVTPS2PD   (DI)(AX*2), Y15
-	VFMADD231PD Y14, Y15, Y4
-	VANDPD      -16(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y8, Y8
-	VFMADD231PD Y15, Y15, Y12
-	VMOVUPD     (R8)(SI*8), Y14
-	VCVTPS2PD   (DI)(DX*1), Y15
-	VFMADD231PD Y14, Y15, Y5
-	VANDPD      -24(R10), Y15, Y14
-	VORPD       Y14, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y9, Y9
-	VFMADD231PD Y15, Y15, Y13
-	JMP         l10
-
-l9:
-	VMOVUPD     (R8)(SI*8), Y14
-	VCVTPS2PD   (DI), Y15
-	VFMADD231PD Y14, Y15, Y2
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y6, Y6
-	VFMADD231PD Y15, Y15, Y10
-	VCVTPS2PD   (DI)(AX*1), Y15
-	VFMADD231PD Y14, Y15, Y3
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y7, Y7
-	VFMADD231PD Y15, Y15, Y11
-	VCVTPS2PD   (DI)(AX*2), Y15
-	VFMADD231PD Y14, Y15, Y4
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y8, Y8
-	VFMADD231PD Y15, Y15, Y12
-	VCVTPS2PD   (DI)(DX*1), Y15
-	VFMADD231PD Y14, Y15, Y5
-	VORPD       Y15, Y0, Y0
-	VANDPD      signless<>+0(SB), Y15, Y15
-	VPMINUD     Y15, Y1, Y1
-	VADDPD      Y15, Y9, Y9
-	VFMADD231PD Y15, Y15, Y13
-
-l10:
-	ADDQ $0x10, DI
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R9
-	CMPQ R9, cols+24(FP)
-	JLE  l7
-
-l8:
-	LEAQ 1(SI), R9
-	CMPQ R9, cols+24(FP)
-	JG   l12
-
-l11:
-	LEAQ         (SI), R9
-	SUBQ         (SP), R9
-	CMPQ         R9, $0x04
-	JCC          l13
-	LEAQ         notDiagonal<>+0(SB), R10
-	LEAQ         128(R10)(R9*8), R10
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VMOVSS       (DI), X15
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y2
-	VANDPD       (R10), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y6, Y6
-	VFMADD231PD  Y15, Y15, Y10
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VMOVSS       (DI)(AX*1), X15
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y3
-	VANDPD       -8(R10), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y7, Y7
-	VFMADD231PD  Y15, Y15, Y11
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VMOVSS       (DI)(AX*2), X15
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y4
-	VANDPD       -16(R10), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y8, Y8
-	VFMADD231PD  Y15, Y15, Y12
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VMOVSS       (DI)(DX*1), X15
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y5
-	VANDPD       -24(R10), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y9, Y9
-	VFMADD231PD  Y15, Y15, Y13
-	JMP          l14
-
-l13:
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VMOVSS       (DI), X15
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y2
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y6, Y6
-	VFMADD231PD  Y15, Y15, Y10
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VMOVSS       (DI)(AX*1), X15
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y3
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y7, Y7
-	VFMADD231PD  Y15, Y15, Y11
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VMOVSS       (DI)(AX*2), X15
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y4
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y8, Y8
-	VFMADD231PD  Y15, Y15, Y12
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R8)(SI*8), X14
-	VMOVSS       (DI)(DX*1), X15
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y5
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VBROADCASTSD X15, Y14
-	VPMINUD      Y14, Y1, Y1
-	VADDPD       Y15, Y9, Y9
-	VFMADD231PD  Y15, Y15, Y13
-
-l14:
-	ADDQ $0x04, DI
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R9
-	CMPQ R9, cols+24(FP)
-	JLE  l11
-
-l12:
-	MOVQ       out+72(FP), SI
-	LEAQ       (SI)(BX*8), SI
-	VHADDPD    Y3, Y2, Y2
-	VHADDPD    Y5, Y4, Y4
-	VPERM2F128 $0x21, Y4, Y2, Y3
-	VBLENDPD   $0x0c, Y4, Y2, Y2
-	VADDPD     Y2, Y3, Y3
-	VMOVUPD    (SI), Y2
-	VADDPD     Y2, Y3, Y3
-	VMOVUPD    Y3, (SI)
-	ADDQ       CX, SI
-	VHADDPD    Y7, Y6, Y6
-	VHADDPD    Y9, Y8, Y8
-	VPERM2F128 $0x21, Y8, Y6, Y2
-	VBLENDPD   $0x0c, Y8, Y6, Y6
-	VADDPD     Y6, Y2, Y2
-	VMOVUPD    (SI), Y3
-	VADDPD     Y3, Y2, Y2
-	VMOVUPD    Y2, (SI)
-	ADDQ       CX, SI
-	VHADDPD    Y11, Y10, Y10
-	VHADDPD    Y13, Y12, Y12
-	VPERM2F128 $0x21, Y12, Y10, Y2
-	VBLENDPD   $0x0c, Y12, Y10, Y10
-	VADDPD     Y10, Y2, Y2
-	VMOVUPD    (SI), Y3
-	VADDPD     Y3, Y2, Y2
-	VMOVUPD    Y2, (SI)
-	ADDQ       CX, SI
-	ADDQ       $0x04, BX
-	LEAQ       4(BX), SI
-	CMPQ       SI, rows+16(FP)
-	JLE        l1
-
-l2:
-	LEAQ 1(BX), DX
-	CMPQ DX, rows+16(FP)
-	JG   l16
-
-l15:
-	MOVQ   diagonal+32(FP), DX
-	ADDQ   BX, DX
-	MOVQ   DX, (SP)
-	MOVQ   BX, DX
-	IMULQ  AX, DX
-	ADDQ   a+0(FP), DX
-	XORQ   SI, SI
-	MOVQ   w+48(FP), DI
-	VXORPD Y2, Y2, Y2
-	VXORPD Y3, Y3, Y3
-	VXORPD Y4, Y4, Y4
-	LEAQ   8(SI), R8
-	CMPQ   R8, cols+24(FP)
-	JG     l18
-
-l17:
-	MOVQ        ahead+40(FP), R8
-	ADDQ        DX, R8
-	PREFETCHT0  (R8)
-	LEAQ        7(SI), R8
-	SUBQ        (SP), R8
-	CMPQ        R8, $0x08
-	JCC         l19
-	LEAQ        notDiagonal<>+0(SB), R9
-	LEAQ        72(R9)(R8*8), R9
-	VMOVUPD     (DI)(SI*8), Y5
-	VCVTPS2PD   (DX), Y6
-	VFMADD231PD Y5, Y6, Y2
-	VANDPD      (R9), Y6, Y5
-	VORPD       Y5, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y3, Y3
-	VFMADD231PD Y6, Y6, Y4
-	VMOVUPD     32(DI)(SI*8), Y5
-	VCVTPS2PD   16(DX), Y6
-	VFMADD231PD Y5, Y6, Y2
-	VANDPD      32(R9), Y6, Y5
-	VORPD       Y5, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y3, Y3
-	VFMADD231PD Y6, Y6, Y4
-	JMP         l20
-
-l19:
-	VMOVUPD     (DI)(SI*8), Y5
-	VCVTPS2PD   (DX), Y6
-	VFMADD231PD Y5, Y6, Y2
-	VORPD       Y6, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y3, Y3
-	VFMADD231PD Y6, Y6, Y4
-	VMOVUPD     32(DI)(SI*8), Y5
-	VCVTPS2PD   16(DX), Y6
-	VFMADD231PD Y5, Y6, Y2
-	VORPD       Y6, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y3, Y3
-	VFMADD231PD Y6, Y6, Y4
-
-l20:
-	ADDQ $0x20, DX
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R8
-	CMPQ R8, cols+24(FP)
-	JLE  l17
-
-l18:
-	LEAQ 4(SI), R8
-	CMPQ R8, cols+24(FP)
-	JG   l22
-
-l21:
-	LEAQ        3(SI), R8
-	SUBQ        (SP), R8
-	CMPQ        R8, $0x04
-	JCC         l23
-	LEAQ        notDiagonal<>+0(SB), R9
-	LEAQ        104(R9)(R8*8), R9
-	VMOVUPD     (DI)(SI*8), Y5
-	VCVTPS2PD   (DX), Y6
-	VFMADD231PD Y5, Y6, Y2
-	VANDPD      (R9), Y6, Y5
-	VORPD       Y5, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y3, Y3
-	VFMADD231PD Y6, Y6, Y4
-	JMP         l24
-
-l23:
-	VMOVUPD     (DI)(SI*8), Y5
-	VCVTPS2PD   (DX), Y6
-	VFMADD231PD Y5, Y6, Y2
-	VORPD       Y6, Y0, Y0
-	VANDPD      signless<>+0(SB), Y6, Y6
-	VPMINUD     Y6, Y1, Y1
-	VADDPD      Y6, Y3, Y3
-	VFMADD231PD Y6, Y6, Y4
-
-l24:
-	ADDQ $0x10, DX
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R8
-	CMPQ R8, cols+24(FP)
-	JLE  l21
-
-l22:
-	LEAQ 1(SI), R8
-	CMPQ R8, cols+24(FP)
-	JG   l26
-
-l25:
-	LEAQ         (SI), R8
-	SUBQ         (SP), R8
-	CMPQ         R8, $0x01
-	JCC          l27
-	LEAQ         notDiagonal<>+0(SB), R9
-	LEAQ         128(R9)(R8*8), R9
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (DI)(SI*8), X5
-	VMOVSS       (DX), X6
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y5, Y6, Y2
-	VANDPD       (R9), Y6, Y5
-	VORPD        Y5, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VBROADCASTSD X6, Y5
-	VPMINUD      Y5, Y1, Y1
-	VADDPD       Y6, Y3, Y3
-	VFMADD231PD  Y6, Y6, Y4
-	JMP          l28
-
-l27:
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (DI)(SI*8), X5
-	VMOVSS       (DX), X6
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y5, Y6, Y2
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VBROADCASTSD X6, Y5
-	VPMINUD      Y5, Y1, Y1
-	VADDPD       Y6, Y3, Y3
-	VFMADD231PD  Y6, Y6, Y4
-
-l28:
-	ADDQ $0x04, DX
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R8
-	CMPQ R8, cols+24(FP)
-	JLE  l25
-
-l26:
-	MOVQ       out+72(FP), DX
-	LEAQ       (DX)(BX*8), DX
-	VHADDPD    Y2, Y2, Y2
-	VPERM2F128 $0x21, Y2, Y2, Y5
-	VADDPD     Y2, Y5, Y5
-	VXORPD     Y2, Y2, Y2
-	VMOVSD     (DX), X2
-	VADDPD     Y2, Y5, Y5
-	VMOVSD     X5, (DX)
-	ADDQ       CX, DX
-	VHADDPD    Y3, Y3, Y3
-	VPERM2F128 $0x21, Y3, Y3, Y2
-	VADDPD     Y3, Y2, Y2
-	VXORPD     Y3, Y3, Y3
-	VMOVSD     (DX), X3
-	VADDPD     Y3, Y2, Y2
-	VMOVSD     X2, (DX)
-	ADDQ       CX, DX
-	VHADDPD    Y4, Y4, Y4
-	VPERM2F128 $0x21, Y4, Y4, Y2
-	VADDPD     Y4, Y2, Y2
-	VXORPD     Y3, Y3, Y3
-	VMOVSD     (DX), X3
-	VADDPD     Y3, Y2, Y2
-	VMOVSD     X2, (DX)
-	ADDQ       CX, DX
-	ADDQ       $0x01, BX
-	LEAQ       1(BX), DX
-	CMPQ       DX, rows+16(FP)
-	JLE        l15
-
-l16:
+l35:
 	VMOVMSKPD Y0, AX
 	VXORPD    Y0, Y0, Y0
 	VPCMPEQD  Y0, Y1, Y1
@@ -6941,32 +4421,36 @@ l1:
 
 l3:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l5
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	LEAQ       7(DI), R9
-	SUBQ       (SP), R9
-	CMPQ       R9, $0x0b
-	JCC        l5
-	LEAQ       notDiagonal<>+0(SB), R10
-	LEAQ       72(R10)(R9*8), R10
-	VMOVUPD    (R8), Y1
-	VMOVUPD    32(R8), Y2
-	VMOVUPD    (R8)(AX*1), Y3
-	VMOVUPD    32(R8)(AX*1), Y4
-	VMOVUPD    (R8)(AX*2), Y5
-	VMOVUPD    32(R8)(AX*2), Y6
-	VMOVUPD    (R8)(BX*1), Y7
-	VMOVUPD    32(R8)(BX*1), Y8
-	MOVQ       x+88(FP), R9
-	LEAQ       (R9)(SI*8), R9
-	MOVQ       y+104(FP), R11
-	LEAQ       (R11)(DI*8), R11
-	MOVQ       rank+120(FP), R12
 
-l7:
+l5:
+	LEAQ    7(DI), R9
+	SUBQ    (SP), R9
+	CMPQ    R9, $0x0b
+	JCC     l6
+	LEAQ    notDiagonal<>+0(SB), R10
+	LEAQ    72(R10)(R9*8), R10
+	VMOVUPD (R8), Y1
+	VMOVUPD 32(R8), Y2
+	VMOVUPD (R8)(AX*1), Y3
+	VMOVUPD 32(R8)(AX*1), Y4
+	VMOVUPD (R8)(AX*2), Y5
+	VMOVUPD 32(R8)(AX*2), Y6
+	VMOVUPD (R8)(BX*1), Y7
+	VMOVUPD 32(R8)(BX*1), Y8
+	MOVQ    x+88(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    y+104(FP), R11
+	LEAQ    (R11)(DI*8), R11
+	MOVQ    rank+120(FP), R12
+
+l8:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VBROADCASTSD (R9), Y11
@@ -6984,7 +4468,7 @@ l7:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l7
+	JNZ          l8
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, 32(R8)
 	VMOVUPD      Y3, (R8)(AX*1)
@@ -6999,7 +4483,7 @@ l7:
 	LEAQ         (R11)(DI*8), R11
 	MOVQ         probes+64(FP), R12
 
-l8:
+l9:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VBROADCASTSD (R9), Y11
@@ -7019,7 +4503,7 @@ l8:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l8
+	JNZ          l9
 	VMOVUPD      signless<>+0(SB), Y9
 	VANDPD       (R10), Y1, Y10
 	VORPD        Y10, Y0, Y0
@@ -7058,9 +4542,9 @@ l8:
 	VMOVUPD      Y9, (R11)
 	VMOVUPD      Y10, 32(R11)
 	ADDQ         CX, R11
-	JMP          l6
+	JMP          l7
 
-l5:
+l6:
 	VMOVUPD (R8), Y1
 	VMOVUPD 32(R8), Y2
 	VMOVUPD (R8)(AX*1), Y3
@@ -7075,7 +4559,7 @@ l5:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l9:
+l10:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -7093,7 +4577,7 @@ l9:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l9
+	JNZ          l10
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, 32(R8)
 	VMOVUPD      Y3, (R8)(AX*1)
@@ -7108,7 +4592,7 @@ l9:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l10:
+l11:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -7128,7 +4612,7 @@ l10:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l10
+	JNZ          l11
 	VMOVUPD      signless<>+0(SB), Y9
 	VORPD        Y1, Y0, Y0
 	VANDPD       Y9, Y1, Y1
@@ -7160,7 +4644,7 @@ l10:
 	VMOVUPD      Y10, 32(R10)
 	ADDQ         CX, R10
 
-l6:
+l7:
 	ADDQ $0x40, R8
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R9
@@ -7170,13 +4654,13 @@ l6:
 l4:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l12
+	JG   l13
 
-l11:
+l12:
 	LEAQ    3(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x07
-	JCC     l13
+	JCC     l14
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    104(R10)(R9*8), R10
 	VMOVUPD (R8), Y1
@@ -7189,7 +4673,7 @@ l11:
 	LEAQ    (R11)(DI*8), R11
 	MOVQ    rank+120(FP), R12
 
-l15:
+l16:
 	VMOVUPD      (R11), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -7202,7 +4686,7 @@ l15:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l15
+	JNZ          l16
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, (R8)(AX*1)
 	VMOVUPD      Y3, (R8)(AX*2)
@@ -7213,7 +4697,7 @@ l15:
 	LEAQ         (R11)(DI*8), R11
 	MOVQ         probes+64(FP), R12
 
-l16:
+l17:
 	VMOVUPD      (R11), Y5
 	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y6, Y1, Y5
@@ -7227,7 +4711,7 @@ l16:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l16
+	JNZ          l17
 	VMOVUPD      signless<>+0(SB), Y5
 	VANDPD       (R10), Y1, Y6
 	VORPD        Y6, Y0, Y0
@@ -7248,9 +4732,9 @@ l16:
 	VADDPD       Y4, Y5, Y5
 	VMOVUPD      Y5, (R11)
 	ADDQ         CX, R11
-	JMP          l14
+	JMP          l15
 
-l13:
+l14:
 	VMOVUPD (R8), Y1
 	VMOVUPD (R8)(AX*1), Y2
 	VMOVUPD (R8)(AX*2), Y3
@@ -7261,7 +4745,7 @@ l13:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l17:
+l18:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -7274,7 +4758,7 @@ l17:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l17
+	JNZ          l18
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, (R8)(AX*1)
 	VMOVUPD      Y3, (R8)(AX*2)
@@ -7285,7 +4769,7 @@ l17:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l18:
+l19:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y6, Y1, Y5
@@ -7299,7 +4783,7 @@ l18:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l18
+	JNZ          l19
 	VMOVUPD      signless<>+0(SB), Y5
 	VORPD        Y1, Y0, Y0
 	VANDPD       Y5, Y1, Y1
@@ -7317,23 +4801,23 @@ l18:
 	VMOVUPD      Y5, (R10)
 	ADDQ         CX, R10
 
-l14:
+l15:
 	ADDQ $0x20, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l11
+	JLE  l12
 
-l12:
+l13:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l20
+	JG   l21
 
-l19:
+l20:
 	LEAQ   (DI), R9
 	SUBQ   (SP), R9
 	CMPQ   R9, $0x04
-	JCC    l21
+	JCC    l22
 	LEAQ   notDiagonal<>+0(SB), R10
 	LEAQ   128(R10)(R9*8), R10
 	VXORPD Y1, Y1, Y1
@@ -7350,7 +4834,7 @@ l19:
 	LEAQ   (R11)(DI*8), R11
 	MOVQ   rank+120(FP), R12
 
-l23:
+l24:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R11), X5
 	VBROADCASTSD (R9), Y6
@@ -7364,7 +4848,7 @@ l23:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l23
+	JNZ          l24
 	VMOVSD       X1, (R8)
 	VMOVSD       X2, (R8)(AX*1)
 	VMOVSD       X3, (R8)(AX*2)
@@ -7375,7 +4859,7 @@ l23:
 	LEAQ         (R11)(DI*8), R11
 	MOVQ         probes+64(FP), R12
 
-l24:
+l25:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R11), X5
 	VBROADCASTSD (R9), Y6
@@ -7390,7 +4874,7 @@ l24:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l24
+	JNZ          l25
 	VMOVUPD      signless<>+0(SB), Y5
 	VANDPD       (R10), Y1, Y6
 	VORPD        Y6, Y0, Y0
@@ -7412,9 +4896,9 @@ l24:
 	VADDPD       Y4, Y5, Y5
 	VMOVSD       X5, (R11)
 	ADDQ         CX, R11
-	JMP          l22
+	JMP          l23
 
-l21:
+l22:
 	VXORPD Y1, Y1, Y1
 	VMOVSD (R8), X1
 	VXORPD Y2, Y2, Y2
@@ -7429,7 +4913,7 @@ l21:
 	LEAQ   (R10)(DI*8), R10
 	MOVQ   rank+120(FP), R11
 
-l25:
+l26:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -7443,7 +4927,7 @@ l25:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l25
+	JNZ          l26
 	VMOVSD       X1, (R8)
 	VMOVSD       X2, (R8)(AX*1)
 	VMOVSD       X3, (R8)(AX*2)
@@ -7454,7 +4938,7 @@ l25:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l26:
+l27:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -7469,7 +4953,7 @@ l26:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l26
+	JNZ          l27
 	VMOVUPD      signless<>+0(SB), Y5
 	VORPD        Y1, Y0, Y0
 	VANDPD       Y5, Y1, Y1
@@ -7488,14 +4972,14 @@ l26:
 	VMOVSD       X5, (R10)
 	ADDQ         CX, R10
 
-l22:
+l23:
 	ADDQ $0x08, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l19
+	JLE  l20
 
-l20:
+l21:
 	ADDQ $0x04, SI
 	LEAQ 4(SI), DI
 	CMPQ DI, rows+16(FP)
@@ -7504,9 +4988,9 @@ l20:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l28
+	JG   l29
 
-l27:
+l28:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -7516,27 +5000,31 @@ l27:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l30
+	JG    l31
 
-l29:
+l30:
 	MOVQ       ahead+40(FP), R8
+	TESTQ      R8, R8
+	JZ         l32
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
-	LEAQ       7(DI), R8
-	SUBQ       (SP), R8
-	CMPQ       R8, $0x08
-	JCC        l31
-	LEAQ       notDiagonal<>+0(SB), R9
-	LEAQ       72(R9)(R8*8), R9
-	VMOVUPD    (BX), Y1
-	VMOVUPD    32(BX), Y2
-	MOVQ       x+88(FP), R8
-	LEAQ       (R8)(SI*8), R8
-	MOVQ       y+104(FP), R10
-	LEAQ       (R10)(DI*8), R10
-	MOVQ       rank+120(FP), R11
 
-l33:
+l32:
+	LEAQ    7(DI), R8
+	SUBQ    (SP), R8
+	CMPQ    R8, $0x08
+	JCC     l33
+	LEAQ    notDiagonal<>+0(SB), R9
+	LEAQ    72(R9)(R8*8), R9
+	VMOVUPD (BX), Y1
+	VMOVUPD 32(BX), Y2
+	MOVQ    x+88(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    y+104(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    rank+120(FP), R11
+
+l35:
 	VMOVUPD      (R10), Y3
 	VMOVUPD      32(R10), Y4
 	VBROADCASTSD (R8), Y5
@@ -7545,7 +5033,7 @@ l33:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l33
+	JNZ          l35
 	VMOVUPD      Y1, (BX)
 	VMOVUPD      Y2, 32(BX)
 	MOVQ         w+48(FP), R8
@@ -7554,7 +5042,7 @@ l33:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l34:
+l36:
 	VMOVUPD      (R10), Y3
 	VMOVUPD      32(R10), Y4
 	VBROADCASTSD (R8), Y5
@@ -7565,7 +5053,7 @@ l34:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l34
+	JNZ          l36
 	VMOVUPD      signless<>+0(SB), Y3
 	VANDPD       (R9), Y1, Y4
 	VORPD        Y4, Y0, Y0
@@ -7580,9 +5068,9 @@ l34:
 	VMOVUPD      Y3, (R10)
 	VMOVUPD      Y4, 32(R10)
 	ADDQ         CX, R10
-	JMP          l32
+	JMP          l34
 
-l31:
+l33:
 	VMOVUPD (BX), Y1
 	VMOVUPD 32(BX), Y2
 	MOVQ    x+88(FP), R8
@@ -7591,7 +5079,7 @@ l31:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    rank+120(FP), R10
 
-l35:
+l37:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -7600,7 +5088,7 @@ l35:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l35
+	JNZ          l37
 	VMOVUPD      Y1, (BX)
 	VMOVUPD      Y2, 32(BX)
 	MOVQ         w+48(FP), R8
@@ -7609,7 +5097,7 @@ l35:
 	LEAQ         (R9)(DI*8), R9
 	MOVQ         probes+64(FP), R10
 
-l36:
+l38:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -7620,7 +5108,7 @@ l36:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l36
+	JNZ          l38
 	VMOVUPD      signless<>+0(SB), Y3
 	VORPD        Y1, Y0, Y0
 	VANDPD       Y3, Y1, Y1
@@ -7634,23 +5122,23 @@ l36:
 	VMOVUPD      Y4, 32(R9)
 	ADDQ         CX, R9
 
-l32:
+l34:
 	ADDQ $0x40, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l29
+	JLE  l30
 
-l30:
+l31:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l38
+	JG   l40
 
-l37:
+l39:
 	LEAQ    3(DI), R8
 	SUBQ    (SP), R8
 	CMPQ    R8, $0x04
-	JCC     l39
+	JCC     l41
 	LEAQ    notDiagonal<>+0(SB), R9
 	LEAQ    104(R9)(R8*8), R9
 	VMOVUPD (BX), Y1
@@ -7660,14 +5148,14 @@ l37:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l41:
+l43:
 	VMOVUPD      (R10), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l41
+	JNZ          l43
 	VMOVUPD      Y1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(SI*8), R8
@@ -7675,7 +5163,7 @@ l41:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l42:
+l44:
 	VMOVUPD      (R10), Y2
 	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y3, Y1, Y2
@@ -7683,7 +5171,7 @@ l42:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l42
+	JNZ          l44
 	VMOVUPD      signless<>+0(SB), Y2
 	VANDPD       (R9), Y1, Y3
 	VORPD        Y3, Y0, Y0
@@ -7692,9 +5180,9 @@ l42:
 	VADDPD       Y1, Y2, Y2
 	VMOVUPD      Y2, (R10)
 	ADDQ         CX, R10
-	JMP          l40
+	JMP          l42
 
-l39:
+l41:
 	VMOVUPD (BX), Y1
 	MOVQ    x+88(FP), R8
 	LEAQ    (R8)(SI*8), R8
@@ -7702,14 +5190,14 @@ l39:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    rank+120(FP), R10
 
-l43:
+l45:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l43
+	JNZ          l45
 	VMOVUPD      Y1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(SI*8), R8
@@ -7717,7 +5205,7 @@ l43:
 	LEAQ         (R9)(DI*8), R9
 	MOVQ         probes+64(FP), R10
 
-l44:
+l46:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y3, Y1, Y2
@@ -7725,7 +5213,7 @@ l44:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l44
+	JNZ          l46
 	VMOVUPD      signless<>+0(SB), Y2
 	VORPD        Y1, Y0, Y0
 	VANDPD       Y2, Y1, Y1
@@ -7734,23 +5222,23 @@ l44:
 	VMOVUPD      Y2, (R9)
 	ADDQ         CX, R9
 
-l40:
+l42:
 	ADDQ $0x20, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l37
+	JLE  l39
 
-l38:
+l40:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l46
+	JG   l48
 
-l45:
+l47:
 	LEAQ   (DI), R8
 	SUBQ   (SP), R8
 	CMPQ   R8, $0x01
-	JCC    l47
+	JCC    l49
 	LEAQ   notDiagonal<>+0(SB), R9
 	LEAQ   128(R9)(R8*8), R9
 	VXORPD Y1, Y1, Y1
@@ -7761,7 +5249,7 @@ l45:
 	LEAQ   (R10)(DI*8), R10
 	MOVQ   rank+120(FP), R11
 
-l49:
+l51:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R10), X2
 	VBROADCASTSD (R8), Y3
@@ -7769,7 +5257,7 @@ l49:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l49
+	JNZ          l51
 	VMOVSD       X1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(SI*8), R8
@@ -7777,7 +5265,7 @@ l49:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l50:
+l52:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R10), X2
 	VBROADCASTSD (R8), Y3
@@ -7786,7 +5274,7 @@ l50:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l50
+	JNZ          l52
 	VMOVUPD      signless<>+0(SB), Y2
 	VANDPD       (R9), Y1, Y3
 	VORPD        Y3, Y0, Y0
@@ -7796,9 +5284,9 @@ l50:
 	VADDPD       Y1, Y2, Y2
 	VMOVSD       X2, (R10)
 	ADDQ         CX, R10
-	JMP          l48
+	JMP          l50
 
-l47:
+l49:
 	VXORPD Y1, Y1, Y1
 	VMOVSD (BX), X1
 	MOVQ   x+88(FP), R8
@@ -7807,7 +5295,7 @@ l47:
 	LEAQ   (R9)(DI*8), R9
 	MOVQ   rank+120(FP), R10
 
-l51:
+l53:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -7815,7 +5303,7 @@ l51:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l51
+	JNZ          l53
 	VMOVSD       X1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(SI*8), R8
@@ -7823,7 +5311,7 @@ l51:
 	LEAQ         (R9)(DI*8), R9
 	MOVQ         probes+64(FP), R10
 
-l52:
+l54:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -7832,7 +5320,7 @@ l52:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l52
+	JNZ          l54
 	VMOVUPD      signless<>+0(SB), Y2
 	VORPD        Y1, Y0, Y0
 	VANDPD       Y2, Y1, Y1
@@ -7842,642 +5330,20 @@ l52:
 	VMOVSD       X2, (R9)
 	ADDQ         CX, R9
 
-l48:
+l50:
 	ADDQ $0x08, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l45
+	JLE  l47
 
-l46:
+l48:
 	ADDQ $0x01, SI
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JLE  l27
+	JLE  l28
 
-l28:
-	VMOVMSKPD Y0, AX
-	VZEROUPPER
-	MOVB      AL, ret+136(FP)
-	RET
-
-// func correctColumnsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-// Requires: AVX, FMA3, MMX+
-TEXT ·correctColumnsSingle64(SB), NOSPLIT, $8-137
-	VXORPD Y0, Y0, Y0
-	MOVQ   stride+8(FP), AX
-	MOVQ   outStride+80(FP), CX
-	LEAQ   (AX)(AX*2), DX
-	XORQ   BX, BX
-	LEAQ   4(BX), SI
-	CMPQ   SI, rows+16(FP)
-	JG     l2
-
-l1:
-	MOVQ         diagonal+32(FP), SI
-	ADDQ         BX, SI
-	MOVQ         SI, (SP)
-	MOVQ         BX, DI
-	IMULQ        AX, DI
-	ADDQ         a+0(FP), DI
-	XORQ         SI, SI
-	MOVQ         x+88(FP), R8
-	LEAQ         (R8)(BX*8), R8
-	VBROADCASTSD (R8), Y1
-	VBROADCASTSD 8(R8), Y2
-	VBROADCASTSD 16(R8), Y3
-	VBROADCASTSD 24(R8), Y4
-	MOVQ         y+104(FP), R8
-	MOVQ         w+48(FP), R9
-	LEAQ         (R9)(BX*8), R9
-	VBROADCASTSD (R9), Y5
-	VBROADCASTSD 8(R9), Y6
-	VBROADCASTSD 16(R9), Y7
-	VBROADCASTSD 24(R9), Y8
-	MOVQ         out+72(FP), R9
-	LEAQ         (R9)(CX*1), R10
-	LEAQ         8(SI), R11
-	CMPQ         R11, cols+24(FP)
-	JG           l4
-
-l3:
-	MOVQ         ahead+40(FP), R11
-	ADDQ         DI, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   (R11)(AX*1)
-	PREFETCHT0   (R11)(AX*2)
-	PREFETCHT0   (R11)(DX*1)
-	LEAQ         7(SI), R11
-	SUBQ         (SP), R11
-	CMPQ         R11, $0x0b
-	JCC          l5
-	LEAQ         notDiagonal<>+0(SB), R12
-	LEAQ         72(R12)(R11*8), R12
-	VMOVUPD      (R8)(SI*8), Y9
-	VMOVUPD      (R9)(SI*8), Y10
-	VMOVUPD      (R10)(SI*8), Y11
-	VMOVUPD      (DI), Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VMOVUPD      Y12, (DI)
-	VFMADD231PD  Y5, Y12, Y10
-	VANDPD       (R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      (DI)(AX*1), Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VMOVUPD      Y12, (DI)(AX*1)
-	VFMADD231PD  Y6, Y12, Y10
-	VANDPD       -8(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      (DI)(AX*2), Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VMOVUPD      Y12, (DI)(AX*2)
-	VFMADD231PD  Y7, Y12, Y10
-	VANDPD       -16(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      (DI)(DX*1), Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VMOVUPD      Y12, (DI)(DX*1)
-	VFMADD231PD  Y8, Y12, Y10
-	VANDPD       -24(R12), Y12, Y9
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      Y10, (R9)(SI*8)
-	VMOVUPD      Y11, (R10)(SI*8)
-	VMOVUPD      32(R8)(SI*8), Y9
-	VMOVUPD      32(R9)(SI*8), Y10
-	VMOVUPD      32(R10)(SI*8), Y11
-	VMOVUPD      32(DI), Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VMOVUPD      Y12, 32(DI)
-	VFMADD231PD  Y5, Y12, Y10
-	VANDPD       32(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      32(DI)(AX*1), Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VMOVUPD      Y12, 32(DI)(AX*1)
-	VFMADD231PD  Y6, Y12, Y10
-	VANDPD       24(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      32(DI)(AX*2), Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VMOVUPD      Y12, 32(DI)(AX*2)
-	VFMADD231PD  Y7, Y12, Y10
-	VANDPD       16(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      32(DI)(DX*1), Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VMOVUPD      Y12, 32(DI)(DX*1)
-	VFMADD231PD  Y8, Y12, Y10
-	VANDPD       8(R12), Y12, Y9
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      Y10, 32(R9)(SI*8)
-	VMOVUPD      Y11, 32(R10)(SI*8)
-	JMP          l6
-
-l5:
-	VMOVUPD      (R8)(SI*8), Y9
-	VMOVUPD      (R9)(SI*8), Y10
-	VMOVUPD      (R10)(SI*8), Y11
-	VMOVUPD      (DI), Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VMOVUPD      Y12, (DI)
-	VFMADD231PD  Y5, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      (DI)(AX*1), Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VMOVUPD      Y12, (DI)(AX*1)
-	VFMADD231PD  Y6, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      (DI)(AX*2), Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VMOVUPD      Y12, (DI)(AX*2)
-	VFMADD231PD  Y7, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      (DI)(DX*1), Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VMOVUPD      Y12, (DI)(DX*1)
-	VFMADD231PD  Y8, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      Y10, (R9)(SI*8)
-	VMOVUPD      Y11, (R10)(SI*8)
-	VMOVUPD      32(R8)(SI*8), Y9
-	VMOVUPD      32(R9)(SI*8), Y10
-	VMOVUPD      32(R10)(SI*8), Y11
-	VMOVUPD      32(DI), Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VMOVUPD      Y12, 32(DI)
-	VFMADD231PD  Y5, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      32(DI)(AX*1), Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VMOVUPD      Y12, 32(DI)(AX*1)
-	VFMADD231PD  Y6, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      32(DI)(AX*2), Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VMOVUPD      Y12, 32(DI)(AX*2)
-	VFMADD231PD  Y7, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      32(DI)(DX*1), Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VMOVUPD      Y12, 32(DI)(DX*1)
-	VFMADD231PD  Y8, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      Y10, 32(R9)(SI*8)
-	VMOVUPD      Y11, 32(R10)(SI*8)
-
-l6:
-	ADDQ $0x40, DI
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R11
-	CMPQ R11, cols+24(FP)
-	JLE  l3
-
-l4:
-	LEAQ 4(SI), R11
-	CMPQ R11, cols+24(FP)
-	JG   l8
-
-l7:
-	LEAQ         3(SI), R11
-	SUBQ         (SP), R11
-	CMPQ         R11, $0x07
-	JCC          l9
-	LEAQ         notDiagonal<>+0(SB), R12
-	LEAQ         104(R12)(R11*8), R12
-	VMOVUPD      (R8)(SI*8), Y9
-	VMOVUPD      (R9)(SI*8), Y10
-	VMOVUPD      (R10)(SI*8), Y11
-	VMOVUPD      (DI), Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VMOVUPD      Y12, (DI)
-	VFMADD231PD  Y5, Y12, Y10
-	VANDPD       (R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      (DI)(AX*1), Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VMOVUPD      Y12, (DI)(AX*1)
-	VFMADD231PD  Y6, Y12, Y10
-	VANDPD       -8(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      (DI)(AX*2), Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VMOVUPD      Y12, (DI)(AX*2)
-	VFMADD231PD  Y7, Y12, Y10
-	VANDPD       -16(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      (DI)(DX*1), Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VMOVUPD      Y12, (DI)(DX*1)
-	VFMADD231PD  Y8, Y12, Y10
-	VANDPD       -24(R12), Y12, Y9
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      Y10, (R9)(SI*8)
-	VMOVUPD      Y11, (R10)(SI*8)
-	JMP          l10
-
-l9:
-	VMOVUPD      (R8)(SI*8), Y9
-	VMOVUPD      (R9)(SI*8), Y10
-	VMOVUPD      (R10)(SI*8), Y11
-	VMOVUPD      (DI), Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VMOVUPD      Y12, (DI)
-	VFMADD231PD  Y5, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      (DI)(AX*1), Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VMOVUPD      Y12, (DI)(AX*1)
-	VFMADD231PD  Y6, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      (DI)(AX*2), Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VMOVUPD      Y12, (DI)(AX*2)
-	VFMADD231PD  Y7, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      (DI)(DX*1), Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VMOVUPD      Y12, (DI)(DX*1)
-	VFMADD231PD  Y8, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      Y10, (R9)(SI*8)
-	VMOVUPD      Y11, (R10)(SI*8)
-
-l10:
-	ADDQ $0x20, DI
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R11
-	CMPQ R11, cols+24(FP)
-	JLE  l7
-
-l8:
-	LEAQ 1(SI), R11
-	CMPQ R11, cols+24(FP)
-	JG   l12
-
-l11:
-	LEAQ         (SI), R11
-	SUBQ         (SP), R11
-	CMPQ         R11, $0x04
-	JCC          l13
-	LEAQ         notDiagonal<>+0(SB), R12
-	LEAQ         128(R12)(R11*8), R12
-	VXORPD       Y9, Y9, Y9
-	VMOVSD       (R8)(SI*8), X9
-	VXORPD       Y10, Y10, Y10
-	VMOVSD       (R9)(SI*8), X10
-	VXORPD       Y11, Y11, Y11
-	VMOVSD       (R10)(SI*8), X11
-	VXORPD       Y12, Y12, Y12
-	VMOVSD       (DI), X12
-	VFNMADD231PD Y1, Y9, Y12
-	VMOVSD       X12, (DI)
-	VFMADD231PD  Y5, Y12, Y10
-	VANDPD       (R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VXORPD       Y12, Y12, Y12
-	VMOVSD       (DI)(AX*1), X12
-	VFNMADD231PD Y2, Y9, Y12
-	VMOVSD       X12, (DI)(AX*1)
-	VFMADD231PD  Y6, Y12, Y10
-	VANDPD       -8(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VXORPD       Y12, Y12, Y12
-	VMOVSD       (DI)(AX*2), X12
-	VFNMADD231PD Y3, Y9, Y12
-	VMOVSD       X12, (DI)(AX*2)
-	VFMADD231PD  Y7, Y12, Y10
-	VANDPD       -16(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VXORPD       Y12, Y12, Y12
-	VMOVSD       (DI)(DX*1), X12
-	VFNMADD231PD Y4, Y9, Y12
-	VMOVSD       X12, (DI)(DX*1)
-	VFMADD231PD  Y8, Y12, Y10
-	VANDPD       -24(R12), Y12, Y9
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVSD       X10, (R9)(SI*8)
-	VMOVSD       X11, (R10)(SI*8)
-	JMP          l14
-
-l13:
-	VXORPD       Y9, Y9, Y9
-	VMOVSD       (R8)(SI*8), X9
-	VXORPD       Y10, Y10, Y10
-	VMOVSD       (R9)(SI*8), X10
-	VXORPD       Y11, Y11, Y11
-	VMOVSD       (R10)(SI*8), X11
-	VXORPD       Y12, Y12, Y12
-	VMOVSD       (DI), X12
-	VFNMADD231PD Y1, Y9, Y12
-	VMOVSD       X12, (DI)
-	VFMADD231PD  Y5, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VXORPD       Y12, Y12, Y12
-	VMOVSD       (DI)(AX*1), X12
-	VFNMADD231PD Y2, Y9, Y12
-	VMOVSD       X12, (DI)(AX*1)
-	VFMADD231PD  Y6, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VXORPD       Y12, Y12, Y12
-	VMOVSD       (DI)(AX*2), X12
-	VFNMADD231PD Y3, Y9, Y12
-	VMOVSD       X12, (DI)(AX*2)
-	VFMADD231PD  Y7, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VXORPD       Y12, Y12, Y12
-	VMOVSD       (DI)(DX*1), X12
-	VFNMADD231PD Y4, Y9, Y12
-	VMOVSD       X12, (DI)(DX*1)
-	VFMADD231PD  Y8, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVSD       X10, (R9)(SI*8)
-	VMOVSD       X11, (R10)(SI*8)
-
-l14:
-	ADDQ $0x08, DI
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R11
-	CMPQ R11, cols+24(FP)
-	JLE  l11
-
-l12:
-	ADDQ $0x04, BX
-	LEAQ 4(BX), SI
-	CMPQ SI, rows+16(FP)
-	JLE  l1
-
-l2:
-	LEAQ 1(BX), DX
-	CMPQ DX, rows+16(FP)
-	JG   l16
-
-l15:
-	MOVQ         diagonal+32(FP), DX
-	ADDQ         BX, DX
-	MOVQ         DX, (SP)
-	MOVQ         BX, DX
-	IMULQ        AX, DX
-	ADDQ         a+0(FP), DX
-	XORQ         SI, SI
-	MOVQ         x+88(FP), DI
-	LEAQ         (DI)(BX*8), DI
-	VBROADCASTSD (DI), Y1
-	MOVQ         y+104(FP), DI
-	MOVQ         w+48(FP), R8
-	LEAQ         (R8)(BX*8), R8
-	VBROADCASTSD (R8), Y2
-	MOVQ         out+72(FP), R8
-	LEAQ         (R8)(CX*1), R9
-	LEAQ         8(SI), R10
-	CMPQ         R10, cols+24(FP)
-	JG           l18
-
-l17:
-	MOVQ         ahead+40(FP), R10
-	ADDQ         DX, R10
-	PREFETCHT0   (R10)
-	LEAQ         7(SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x08
-	JCC          l19
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         72(R11)(R10*8), R11
-	VMOVUPD      (DI)(SI*8), Y3
-	VMOVUPD      (R8)(SI*8), Y4
-	VMOVUPD      (R9)(SI*8), Y5
-	VMOVUPD      (DX), Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VMOVUPD      Y6, (DX)
-	VFMADD231PD  Y2, Y6, Y4
-	VANDPD       (R11), Y6, Y3
-	VORPD        Y3, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVUPD      Y4, (R8)(SI*8)
-	VMOVUPD      Y5, (R9)(SI*8)
-	VMOVUPD      32(DI)(SI*8), Y3
-	VMOVUPD      32(R8)(SI*8), Y4
-	VMOVUPD      32(R9)(SI*8), Y5
-	VMOVUPD      32(DX), Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VMOVUPD      Y6, 32(DX)
-	VFMADD231PD  Y2, Y6, Y4
-	VANDPD       32(R11), Y6, Y3
-	VORPD        Y3, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVUPD      Y4, 32(R8)(SI*8)
-	VMOVUPD      Y5, 32(R9)(SI*8)
-	JMP          l20
-
-l19:
-	VMOVUPD      (DI)(SI*8), Y3
-	VMOVUPD      (R8)(SI*8), Y4
-	VMOVUPD      (R9)(SI*8), Y5
-	VMOVUPD      (DX), Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VMOVUPD      Y6, (DX)
-	VFMADD231PD  Y2, Y6, Y4
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVUPD      Y4, (R8)(SI*8)
-	VMOVUPD      Y5, (R9)(SI*8)
-	VMOVUPD      32(DI)(SI*8), Y3
-	VMOVUPD      32(R8)(SI*8), Y4
-	VMOVUPD      32(R9)(SI*8), Y5
-	VMOVUPD      32(DX), Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VMOVUPD      Y6, 32(DX)
-	VFMADD231PD  Y2, Y6, Y4
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVUPD      Y4, 32(R8)(SI*8)
-	VMOVUPD      Y5, 32(R9)(SI*8)
-
-l20:
-	ADDQ $0x40, DX
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l17
-
-l18:
-	LEAQ 4(SI), R10
-	CMPQ R10, cols+24(FP)
-	JG   l22
-
-l21:
-	LEAQ         3(SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x04
-	JCC          l23
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         104(R11)(R10*8), R11
-	VMOVUPD      (DI)(SI*8), Y3
-	VMOVUPD      (R8)(SI*8), Y4
-	VMOVUPD      (R9)(SI*8), Y5
-	VMOVUPD      (DX), Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VMOVUPD      Y6, (DX)
-	VFMADD231PD  Y2, Y6, Y4
-	VANDPD       (R11), Y6, Y3
-	VORPD        Y3, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVUPD      Y4, (R8)(SI*8)
-	VMOVUPD      Y5, (R9)(SI*8)
-	JMP          l24
-
-l23:
-	VMOVUPD      (DI)(SI*8), Y3
-	VMOVUPD      (R8)(SI*8), Y4
-	VMOVUPD      (R9)(SI*8), Y5
-	VMOVUPD      (DX), Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VMOVUPD      Y6, (DX)
-	VFMADD231PD  Y2, Y6, Y4
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVUPD      Y4, (R8)(SI*8)
-	VMOVUPD      Y5, (R9)(SI*8)
-
-l24:
-	ADDQ $0x20, DX
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l21
-
-l22:
-	LEAQ 1(SI), R10
-	CMPQ R10, cols+24(FP)
-	JG   l26
-
-l25:
-	LEAQ         (SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x01
-	JCC          l27
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         128(R11)(R10*8), R11
-	VXORPD       Y3, Y3, Y3
-	VMOVSD       (DI)(SI*8), X3
-	VXORPD       Y4, Y4, Y4
-	VMOVSD       (R8)(SI*8), X4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R9)(SI*8), X5
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (DX), X6
-	VFNMADD231PD Y1, Y3, Y6
-	VMOVSD       X6, (DX)
-	VFMADD231PD  Y2, Y6, Y4
-	VANDPD       (R11), Y6, Y3
-	VORPD        Y3, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVSD       X4, (R8)(SI*8)
-	VMOVSD       X5, (R9)(SI*8)
-	JMP          l28
-
-l27:
-	VXORPD       Y3, Y3, Y3
-	VMOVSD       (DI)(SI*8), X3
-	VXORPD       Y4, Y4, Y4
-	VMOVSD       (R8)(SI*8), X4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R9)(SI*8), X5
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (DX), X6
-	VFNMADD231PD Y1, Y3, Y6
-	VMOVSD       X6, (DX)
-	VFMADD231PD  Y2, Y6, Y4
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVSD       X4, (R8)(SI*8)
-	VMOVSD       X5, (R9)(SI*8)
-
-l28:
-	ADDQ $0x08, DX
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l25
-
-l26:
-	ADDQ $0x01, BX
-	LEAQ 1(BX), DX
-	CMPQ DX, rows+16(FP)
-	JLE  l15
-
-l16:
+l29:
 	VMOVMSKPD Y0, AX
 	VZEROUPPER
 	MOVB      AL, ret+136(FP)
@@ -8510,32 +5376,36 @@ l1:
 
 l3:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l5
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	LEAQ       7(DI), R9
-	SUBQ       (SP), R9
-	CMPQ       R9, $0x0b
-	JCC        l5
-	LEAQ       notDiagonal<>+0(SB), R10
-	LEAQ       72(R10)(R9*8), R10
-	VCVTPS2PD  (R8), Y1
-	VCVTPS2PD  16(R8), Y2
-	VCVTPS2PD  (R8)(AX*1), Y3
-	VCVTPS2PD  16(R8)(AX*1), Y4
-	VCVTPS2PD  (R8)(AX*2), Y5
-	VCVTPS2PD  16(R8)(AX*2), Y6
-	VCVTPS2PD  (R8)(BX*1), Y7
-	VCVTPS2PD  16(R8)(BX*1), Y8
-	MOVQ       x+88(FP), R9
-	LEAQ       (R9)(SI*8), R9
-	MOVQ       y+104(FP), R11
-	LEAQ       (R11)(DI*8), R11
-	MOVQ       rank+120(FP), R12
 
-l7:
+l5:
+	LEAQ      7(DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x0b
+	JCC       l6
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      72(R10)(R9*8), R10
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD 16(R8), Y2
+	VCVTPS2PD (R8)(AX*1), Y3
+	VCVTPS2PD 16(R8)(AX*1), Y4
+	VCVTPS2PD (R8)(AX*2), Y5
+	VCVTPS2PD 16(R8)(AX*2), Y6
+	VCVTPS2PD (R8)(BX*1), Y7
+	VCVTPS2PD 16(R8)(BX*1), Y8
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R11
+	LEAQ      (R11)(DI*8), R11
+	MOVQ      rank+120(FP), R12
+
+l8:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VBROADCASTSD (R9), Y11
@@ -8553,7 +5423,7 @@ l7:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l7
+	JNZ          l8
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -8584,7 +5454,7 @@ l7:
 	LEAQ         (R11)(DI*8), R11
 	MOVQ         probes+64(FP), R12
 
-l8:
+l9:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VBROADCASTSD (R9), Y11
@@ -8604,7 +5474,7 @@ l8:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l8
+	JNZ          l9
 	VMOVUPD      signless<>+0(SB), Y9
 	VANDPD       (R10), Y1, Y10
 	VORPD        Y10, Y0, Y0
@@ -8643,9 +5513,9 @@ l8:
 	VMOVUPD      Y9, (R11)
 	VMOVUPD      Y10, 32(R11)
 	ADDQ         CX, R11
-	JMP          l6
+	JMP          l7
 
-l5:
+l6:
 	VCVTPS2PD (R8), Y1
 	VCVTPS2PD 16(R8), Y2
 	VCVTPS2PD (R8)(AX*1), Y3
@@ -8660,7 +5530,7 @@ l5:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l9:
+l10:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -8678,7 +5548,7 @@ l9:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l9
+	JNZ          l10
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -8709,7 +5579,7 @@ l9:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l10:
+l11:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -8729,7 +5599,7 @@ l10:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l10
+	JNZ          l11
 	VMOVUPD      signless<>+0(SB), Y9
 	VORPD        Y1, Y0, Y0
 	VANDPD       Y9, Y1, Y1
@@ -8761,7 +5631,7 @@ l10:
 	VMOVUPD      Y10, 32(R10)
 	ADDQ         CX, R10
 
-l6:
+l7:
 	ADDQ $0x20, R8
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R9
@@ -8771,13 +5641,13 @@ l6:
 l4:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l12
+	JG   l13
 
-l11:
+l12:
 	LEAQ      3(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x07
-	JCC       l13
+	JCC       l14
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      104(R10)(R9*8), R10
 	VCVTPS2PD (R8), Y1
@@ -8790,7 +5660,7 @@ l11:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      rank+120(FP), R12
 
-l15:
+l16:
 	VMOVUPD      (R11), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -8803,7 +5673,7 @@ l15:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l15
+	JNZ          l16
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -8822,7 +5692,7 @@ l15:
 	LEAQ         (R11)(DI*8), R11
 	MOVQ         probes+64(FP), R12
 
-l16:
+l17:
 	VMOVUPD      (R11), Y5
 	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y6, Y1, Y5
@@ -8836,7 +5706,7 @@ l16:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l16
+	JNZ          l17
 	VMOVUPD      signless<>+0(SB), Y5
 	VANDPD       (R10), Y1, Y6
 	VORPD        Y6, Y0, Y0
@@ -8857,9 +5727,9 @@ l16:
 	VADDPD       Y4, Y5, Y5
 	VMOVUPD      Y5, (R11)
 	ADDQ         CX, R11
-	JMP          l14
+	JMP          l15
 
-l13:
+l14:
 	VCVTPS2PD (R8), Y1
 	VCVTPS2PD (R8)(AX*1), Y2
 	VCVTPS2PD (R8)(AX*2), Y3
@@ -8870,7 +5740,7 @@ l13:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l17:
+l18:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -8883,7 +5753,7 @@ l17:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l17
+	JNZ          l18
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -8902,7 +5772,7 @@ l17:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l18:
+l19:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y6, Y1, Y5
@@ -8916,7 +5786,7 @@ l18:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l18
+	JNZ          l19
 	VMOVUPD      signless<>+0(SB), Y5
 	VORPD        Y1, Y0, Y0
 	VANDPD       Y5, Y1, Y1
@@ -8934,23 +5804,23 @@ l18:
 	VMOVUPD      Y5, (R10)
 	ADDQ         CX, R10
 
-l14:
+l15:
 	ADDQ $0x10, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l11
+	JLE  l12
 
-l12:
+l13:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l20
+	JG   l21
 
-l19:
+l20:
 	LEAQ      (DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x04
-	JCC       l21
+	JCC       l22
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      128(R10)(R9*8), R10
 	VMOVSS    (R8), X1
@@ -8967,7 +5837,7 @@ l19:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      rank+120(FP), R12
 
-l23:
+l24:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R11), X5
 	VBROADCASTSD (R9), Y6
@@ -8981,7 +5851,7 @@ l23:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l23
+	JNZ          l24
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -9000,7 +5870,7 @@ l23:
 	LEAQ         (R11)(DI*8), R11
 	MOVQ         probes+64(FP), R12
 
-l24:
+l25:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R11), X5
 	VBROADCASTSD (R9), Y6
@@ -9015,7 +5885,7 @@ l24:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l24
+	JNZ          l25
 	VMOVUPD      signless<>+0(SB), Y5
 	VANDPD       (R10), Y1, Y6
 	VORPD        Y6, Y0, Y0
@@ -9037,9 +5907,9 @@ l24:
 	VADDPD       Y4, Y5, Y5
 	VMOVSD       X5, (R11)
 	ADDQ         CX, R11
-	JMP          l22
+	JMP          l23
 
-l21:
+l22:
 	VMOVSS    (R8), X1
 	VCVTPS2PD X1, Y1
 	VMOVSS    (R8)(AX*1), X2
@@ -9054,7 +5924,7 @@ l21:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l25:
+l26:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -9068,7 +5938,7 @@ l25:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l25
+	JNZ          l26
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -9087,7 +5957,7 @@ l25:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l26:
+l27:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -9102,7 +5972,7 @@ l26:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l26
+	JNZ          l27
 	VMOVUPD      signless<>+0(SB), Y5
 	VORPD        Y1, Y0, Y0
 	VANDPD       Y5, Y1, Y1
@@ -9121,14 +5991,14 @@ l26:
 	VMOVSD       X5, (R10)
 	ADDQ         CX, R10
 
-l22:
+l23:
 	ADDQ $0x04, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l19
+	JLE  l20
 
-l20:
+l21:
 	ADDQ $0x04, SI
 	LEAQ 4(SI), DI
 	CMPQ DI, rows+16(FP)
@@ -9137,9 +6007,9 @@ l20:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l28
+	JG   l29
 
-l27:
+l28:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -9149,27 +6019,31 @@ l27:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l30
+	JG    l31
 
-l29:
+l30:
 	MOVQ       ahead+40(FP), R8
+	TESTQ      R8, R8
+	JZ         l32
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
-	LEAQ       7(DI), R8
-	SUBQ       (SP), R8
-	CMPQ       R8, $0x08
-	JCC        l31
-	LEAQ       notDiagonal<>+0(SB), R9
-	LEAQ       72(R9)(R8*8), R9
-	VCVTPS2PD  (BX), Y1
-	VCVTPS2PD  16(BX), Y2
-	MOVQ       x+88(FP), R8
-	LEAQ       (R8)(SI*8), R8
-	MOVQ       y+104(FP), R10
-	LEAQ       (R10)(DI*8), R10
-	MOVQ       rank+120(FP), R11
 
-l33:
+l32:
+	LEAQ      7(DI), R8
+	SUBQ      (SP), R8
+	CMPQ      R8, $0x08
+	JCC       l33
+	LEAQ      notDiagonal<>+0(SB), R9
+	LEAQ      72(R9)(R8*8), R9
+	VCVTPS2PD (BX), Y1
+	VCVTPS2PD 16(BX), Y2
+	MOVQ      x+88(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
+
+l35:
 	VMOVUPD      (R10), Y3
 	VMOVUPD      32(R10), Y4
 	VBROADCASTSD (R8), Y5
@@ -9178,7 +6052,7 @@ l33:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l33
+	JNZ          l35
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -9191,7 +6065,7 @@ l33:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l34:
+l36:
 	VMOVUPD      (R10), Y3
 	VMOVUPD      32(R10), Y4
 	VBROADCASTSD (R8), Y5
@@ -9202,7 +6076,7 @@ l34:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l34
+	JNZ          l36
 	VMOVUPD      signless<>+0(SB), Y3
 	VANDPD       (R9), Y1, Y4
 	VORPD        Y4, Y0, Y0
@@ -9217,9 +6091,9 @@ l34:
 	VMOVUPD      Y3, (R10)
 	VMOVUPD      Y4, 32(R10)
 	ADDQ         CX, R10
-	JMP          l32
+	JMP          l34
 
-l31:
+l33:
 	VCVTPS2PD (BX), Y1
 	VCVTPS2PD 16(BX), Y2
 	MOVQ      x+88(FP), R8
@@ -9228,7 +6102,7 @@ l31:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      rank+120(FP), R10
 
-l35:
+l37:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -9237,7 +6111,7 @@ l35:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l35
+	JNZ          l37
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -9250,7 +6124,7 @@ l35:
 	LEAQ         (R9)(DI*8), R9
 	MOVQ         probes+64(FP), R10
 
-l36:
+l38:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -9261,7 +6135,7 @@ l36:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l36
+	JNZ          l38
 	VMOVUPD      signless<>+0(SB), Y3
 	VORPD        Y1, Y0, Y0
 	VANDPD       Y3, Y1, Y1
@@ -9275,23 +6149,23 @@ l36:
 	VMOVUPD      Y4, 32(R9)
 	ADDQ         CX, R9
 
-l32:
+l34:
 	ADDQ $0x20, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l29
+	JLE  l30
 
-l30:
+l31:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l38
+	JG   l40
 
-l37:
+l39:
 	LEAQ      3(DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x04
-	JCC       l39
+	JCC       l41
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      104(R9)(R8*8), R9
 	VCVTPS2PD (BX), Y1
@@ -9301,14 +6175,14 @@ l37:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l41:
+l43:
 	VMOVUPD      (R10), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l41
+	JNZ          l43
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -9318,7 +6192,7 @@ l41:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l42:
+l44:
 	VMOVUPD      (R10), Y2
 	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y3, Y1, Y2
@@ -9326,7 +6200,7 @@ l42:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l42
+	JNZ          l44
 	VMOVUPD      signless<>+0(SB), Y2
 	VANDPD       (R9), Y1, Y3
 	VORPD        Y3, Y0, Y0
@@ -9335,9 +6209,9 @@ l42:
 	VADDPD       Y1, Y2, Y2
 	VMOVUPD      Y2, (R10)
 	ADDQ         CX, R10
-	JMP          l40
+	JMP          l42
 
-l39:
+l41:
 	VCVTPS2PD (BX), Y1
 	MOVQ      x+88(FP), R8
 	LEAQ      (R8)(SI*8), R8
@@ -9345,14 +6219,14 @@ l39:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      rank+120(FP), R10
 
-l43:
+l45:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l43
+	JNZ          l45
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -9362,7 +6236,7 @@ l43:
 	LEAQ         (R9)(DI*8), R9
 	MOVQ         probes+64(FP), R10
 
-l44:
+l46:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y3, Y1, Y2
@@ -9370,7 +6244,7 @@ l44:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l44
+	JNZ          l46
 	VMOVUPD      signless<>+0(SB), Y2
 	VORPD        Y1, Y0, Y0
 	VANDPD       Y2, Y1, Y1
@@ -9379,23 +6253,23 @@ l44:
 	VMOVUPD      Y2, (R9)
 	ADDQ         CX, R9
 
-l40:
+l42:
 	ADDQ $0x10, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l37
+	JLE  l39
 
-l38:
+l40:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l46
+	JG   l48
 
-l45:
+l47:
 	LEAQ      (DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x01
-	JCC       l47
+	JCC       l49
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      128(R9)(R8*8), R9
 	VMOVSS    (BX), X1
@@ -9406,7 +6280,7 @@ l45:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l49:
+l51:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R10), X2
 	VBROADCASTSD (R8), Y3
@@ -9414,7 +6288,7 @@ l49:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l49
+	JNZ          l51
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -9424,7 +6298,7 @@ l49:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l50:
+l52:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R10), X2
 	VBROADCASTSD (R8), Y3
@@ -9433,7 +6307,7 @@ l50:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l50
+	JNZ          l52
 	VMOVUPD      signless<>+0(SB), Y2
 	VANDPD       (R9), Y1, Y3
 	VORPD        Y3, Y0, Y0
@@ -9443,9 +6317,9 @@ l50:
 	VADDPD       Y1, Y2, Y2
 	VMOVSD       X2, (R10)
 	ADDQ         CX, R10
-	JMP          l48
+	JMP          l50
 
-l47:
+l49:
 	VMOVSS    (BX), X1
 	VCVTPS2PD X1, Y1
 	MOVQ      x+88(FP), R8
@@ -9454,7 +6328,7 @@ l47:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      rank+120(FP), R10
 
-l51:
+l53:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -9462,7 +6336,7 @@ l51:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l51
+	JNZ          l53
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -9472,7 +6346,7 @@ l51:
 	LEAQ         (R9)(DI*8), R9
 	MOVQ         probes+64(FP), R10
 
-l52:
+l54:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -9481,7 +6355,7 @@ l52:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l52
+	JNZ          l54
 	VMOVUPD      signless<>+0(SB), Y2
 	VORPD        Y1, Y0, Y0
 	VANDPD       Y2, Y1, Y1
@@ -9491,722 +6365,20 @@ l52:
 	VMOVSD       X2, (R9)
 	ADDQ         CX, R9
 
-l48:
+l50:
 	ADDQ $0x04, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l45
+	JLE  l47
 
-l46:
+l48:
 	ADDQ $0x01, SI
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JLE  l27
+	JLE  l28
 
-l28:
-	VMOVMSKPD Y0, AX
-	VZEROUPPER
-	MOVB      AL, ret+136(FP)
-	RET
-
-// func correctColumnsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-// Requires: AVX, FMA3, MMX+
-TEXT ·correctColumnsSingle32(SB), NOSPLIT, $8-137
-	VXORPD Y0, Y0, Y0
-	MOVQ   stride+8(FP), AX
-	MOVQ   outStride+80(FP), CX
-	LEAQ   (AX)(AX*2), DX
-	XORQ   BX, BX
-	LEAQ   4(BX), SI
-	CMPQ   SI, rows+16(FP)
-	JG     l2
-
-l1:
-	MOVQ         diagonal+32(FP), SI
-	ADDQ         BX, SI
-	MOVQ         SI, (SP)
-	MOVQ         BX, DI
-	IMULQ        AX, DI
-	ADDQ         a+0(FP), DI
-	XORQ         SI, SI
-	MOVQ         x+88(FP), R8
-	LEAQ         (R8)(BX*8), R8
-	VBROADCASTSD (R8), Y1
-	VBROADCASTSD 8(R8), Y2
-	VBROADCASTSD 16(R8), Y3
-	VBROADCASTSD 24(R8), Y4
-	MOVQ         y+104(FP), R8
-	MOVQ         w+48(FP), R9
-	LEAQ         (R9)(BX*8), R9
-	VBROADCASTSD (R9), Y5
-	VBROADCASTSD 8(R9), Y6
-	VBROADCASTSD 16(R9), Y7
-	VBROADCASTSD 24(R9), Y8
-	MOVQ         out+72(FP), R9
-	LEAQ         (R9)(CX*1), R10
-	LEAQ         8(SI), R11
-	CMPQ         R11, cols+24(FP)
-	JG           l4
-
-l3:
-	MOVQ         ahead+40(FP), R11
-	ADDQ         DI, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   (R11)(AX*1)
-	PREFETCHT0   (R11)(AX*2)
-	PREFETCHT0   (R11)(DX*1)
-	LEAQ         7(SI), R11
-	SUBQ         (SP), R11
-	CMPQ         R11, $0x0b
-	JCC          l5
-	LEAQ         notDiagonal<>+0(SB), R12
-	LEAQ         72(R12)(R11*8), R12
-	VMOVUPD      (R8)(SI*8), Y9
-	VMOVUPD      (R9)(SI*8), Y10
-	VMOVUPD      (R10)(SI*8), Y11
-	VCVTPS2PD    (DI), Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y5, Y12, Y10
-	VANDPD       (R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    (DI)(AX*1), Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)(AX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y6, Y12, Y10
-	VANDPD       -8(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    (DI)(AX*2), Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)(AX*2)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y7, Y12, Y10
-	VANDPD       -16(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    (DI)(DX*1), Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)(DX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y8, Y12, Y10
-	VANDPD       -24(R12), Y12, Y9
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      Y10, (R9)(SI*8)
-	VMOVUPD      Y11, (R10)(SI*8)
-	VMOVUPD      32(R8)(SI*8), Y9
-	VMOVUPD      32(R9)(SI*8), Y10
-	VMOVUPD      32(R10)(SI*8), Y11
-	VCVTPS2PD    16(DI), Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, 16(DI)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y5, Y12, Y10
-	VANDPD       32(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    16(DI)(AX*1), Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, 16(DI)(AX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y6, Y12, Y10
-	VANDPD       24(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    16(DI)(AX*2), Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, 16(DI)(AX*2)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y7, Y12, Y10
-	VANDPD       16(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    16(DI)(DX*1), Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, 16(DI)(DX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y8, Y12, Y10
-	VANDPD       8(R12), Y12, Y9
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      Y10, 32(R9)(SI*8)
-	VMOVUPD      Y11, 32(R10)(SI*8)
-	JMP          l6
-
-l5:
-	VMOVUPD      (R8)(SI*8), Y9
-	VMOVUPD      (R9)(SI*8), Y10
-	VMOVUPD      (R10)(SI*8), Y11
-	VCVTPS2PD    (DI), Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y5, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    (DI)(AX*1), Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)(AX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y6, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    (DI)(AX*2), Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)(AX*2)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y7, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    (DI)(DX*1), Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)(DX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y8, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      Y10, (R9)(SI*8)
-	VMOVUPD      Y11, (R10)(SI*8)
-	VMOVUPD      32(R8)(SI*8), Y9
-	VMOVUPD      32(R9)(SI*8), Y10
-	VMOVUPD      32(R10)(SI*8), Y11
-	VCVTPS2PD    16(DI), Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, 16(DI)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y5, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    16(DI)(AX*1), Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, 16(DI)(AX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y6, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    16(DI)(AX*2), Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, 16(DI)(AX*2)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y7, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    16(DI)(DX*1), Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, 16(DI)(DX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y8, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      Y10, 32(R9)(SI*8)
-	VMOVUPD      Y11, 32(R10)(SI*8)
-
-l6:
-	ADDQ $0x20, DI
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R11
-	CMPQ R11, cols+24(FP)
-	JLE  l3
-
-l4:
-	LEAQ 4(SI), R11
-	CMPQ R11, cols+24(FP)
-	JG   l8
-
-l7:
-	LEAQ         3(SI), R11
-	SUBQ         (SP), R11
-	CMPQ         R11, $0x07
-	JCC          l9
-	LEAQ         notDiagonal<>+0(SB), R12
-	LEAQ         104(R12)(R11*8), R12
-	VMOVUPD      (R8)(SI*8), Y9
-	VMOVUPD      (R9)(SI*8), Y10
-	VMOVUPD      (R10)(SI*8), Y11
-	VCVTPS2PD    (DI), Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y5, Y12, Y10
-	VANDPD       (R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    (DI)(AX*1), Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)(AX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y6, Y12, Y10
-	VANDPD       -8(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    (DI)(AX*2), Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)(AX*2)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y7, Y12, Y10
-	VANDPD       -16(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    (DI)(DX*1), Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)(DX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y8, Y12, Y10
-	VANDPD       -24(R12), Y12, Y9
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      Y10, (R9)(SI*8)
-	VMOVUPD      Y11, (R10)(SI*8)
-	JMP          l10
-
-l9:
-	VMOVUPD      (R8)(SI*8), Y9
-	VMOVUPD      (R9)(SI*8), Y10
-	VMOVUPD      (R10)(SI*8), Y11
-	VCVTPS2PD    (DI), Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y5, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    (DI)(AX*1), Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)(AX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y6, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    (DI)(AX*2), Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)(AX*2)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y7, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VCVTPS2PD    (DI)(DX*1), Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVUPS      X12, (DI)(DX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y8, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVUPD      Y10, (R9)(SI*8)
-	VMOVUPD      Y11, (R10)(SI*8)
-
-l10:
-	ADDQ $0x10, DI
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R11
-	CMPQ R11, cols+24(FP)
-	JLE  l7
-
-l8:
-	LEAQ 1(SI), R11
-	CMPQ R11, cols+24(FP)
-	JG   l12
-
-l11:
-	LEAQ         (SI), R11
-	SUBQ         (SP), R11
-	CMPQ         R11, $0x04
-	JCC          l13
-	LEAQ         notDiagonal<>+0(SB), R12
-	LEAQ         128(R12)(R11*8), R12
-	VXORPD       Y9, Y9, Y9
-	VMOVSD       (R8)(SI*8), X9
-	VXORPD       Y10, Y10, Y10
-	VMOVSD       (R9)(SI*8), X10
-	VXORPD       Y11, Y11, Y11
-	VMOVSD       (R10)(SI*8), X11
-	VMOVSS       (DI), X12
-	VCVTPS2PD    X12, Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVSS       X12, (DI)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y5, Y12, Y10
-	VANDPD       (R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVSS       (DI)(AX*1), X12
-	VCVTPS2PD    X12, Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVSS       X12, (DI)(AX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y6, Y12, Y10
-	VANDPD       -8(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVSS       (DI)(AX*2), X12
-	VCVTPS2PD    X12, Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVSS       X12, (DI)(AX*2)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y7, Y12, Y10
-	VANDPD       -16(R12), Y12, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVSS       (DI)(DX*1), X12
-	VCVTPS2PD    X12, Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVSS       X12, (DI)(DX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y8, Y12, Y10
-	VANDPD       -24(R12), Y12, Y9
-	VORPD        Y9, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVSD       X10, (R9)(SI*8)
-	VMOVSD       X11, (R10)(SI*8)
-	JMP          l14
-
-l13:
-	VXORPD       Y9, Y9, Y9
-	VMOVSD       (R8)(SI*8), X9
-	VXORPD       Y10, Y10, Y10
-	VMOVSD       (R9)(SI*8), X10
-	VXORPD       Y11, Y11, Y11
-	VMOVSD       (R10)(SI*8), X11
-	VMOVSS       (DI), X12
-	VCVTPS2PD    X12, Y12
-	VFNMADD231PD Y1, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVSS       X12, (DI)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y5, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVSS       (DI)(AX*1), X12
-	VCVTPS2PD    X12, Y12
-	VFNMADD231PD Y2, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVSS       X12, (DI)(AX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y6, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVSS       (DI)(AX*2), X12
-	VCVTPS2PD    X12, Y12
-	VFNMADD231PD Y3, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVSS       X12, (DI)(AX*2)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y7, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVSS       (DI)(DX*1), X12
-	VCVTPS2PD    X12, Y12
-	VFNMADD231PD Y4, Y9, Y12
-	VCVTPD2PSY   Y12, X12
-	VMOVSS       X12, (DI)(DX*1)
-	VCVTPS2PD    X12, Y12
-	VFMADD231PD  Y8, Y12, Y10
-	VORPD        Y12, Y0, Y0
-	VANDPD       signless<>+0(SB), Y12, Y12
-	VADDPD       Y12, Y11, Y11
-	VMOVSD       X10, (R9)(SI*8)
-	VMOVSD       X11, (R10)(SI*8)
-
-l14:
-	ADDQ $0x04, DI
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R11
-	CMPQ R11, cols+24(FP)
-	JLE  l11
-
-l12:
-	ADDQ $0x04, BX
-	LEAQ 4(BX), SI
-	CMPQ SI, rows+16(FP)
-	JLE  l1
-
-l2:
-	LEAQ 1(BX), DX
-	CMPQ DX, rows+16(FP)
-	JG   l16
-
-l15:
-	MOVQ         diagonal+32(FP), DX
-	ADDQ         BX, DX
-	MOVQ         DX, (SP)
-	MOVQ         BX, DX
-	IMULQ        AX, DX
-	ADDQ         a+0(FP), DX
-	XORQ         SI, SI
-	MOVQ         x+88(FP), DI
-	LEAQ         (DI)(BX*8), DI
-	VBROADCASTSD (DI), Y1
-	MOVQ         y+104(FP), DI
-	MOVQ         w+48(FP), R8
-	LEAQ         (R8)(BX*8), R8
-	VBROADCASTSD (R8), Y2
-	MOVQ         out+72(FP), R8
-	LEAQ         (R8)(CX*1), R9
-	LEAQ         8(SI), R10
-	CMPQ         R10, cols+24(FP)
-	JG           l18
-
-l17:
-	MOVQ         ahead+40(FP), R10
-	ADDQ         DX, R10
-	PREFETCHT0   (R10)
-	LEAQ         7(SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x08
-	JCC          l19
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         72(R11)(R10*8), R11
-	VMOVUPD      (DI)(SI*8), Y3
-	VMOVUPD      (R8)(SI*8), Y4
-	VMOVUPD      (R9)(SI*8), Y5
-	VCVTPS2PD    (DX), Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, (DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y2, Y6, Y4
-	VANDPD       (R11), Y6, Y3
-	VORPD        Y3, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVUPD      Y4, (R8)(SI*8)
-	VMOVUPD      Y5, (R9)(SI*8)
-	VMOVUPD      32(DI)(SI*8), Y3
-	VMOVUPD      32(R8)(SI*8), Y4
-	VMOVUPD      32(R9)(SI*8), Y5
-	VCVTPS2PD    16(DX), Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, 16(DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y2, Y6, Y4
-	VANDPD       32(R11), Y6, Y3
-	VORPD        Y3, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVUPD      Y4, 32(R8)(SI*8)
-	VMOVUPD      Y5, 32(R9)(SI*8)
-	JMP          l20
-
-l19:
-	VMOVUPD      (DI)(SI*8), Y3
-	VMOVUPD      (R8)(SI*8), Y4
-	VMOVUPD      (R9)(SI*8), Y5
-	VCVTPS2PD    (DX), Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, (DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y2, Y6, Y4
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVUPD      Y4, (R8)(SI*8)
-	VMOVUPD      Y5, (R9)(SI*8)
-	VMOVUPD      32(DI)(SI*8), Y3
-	VMOVUPD      32(R8)(SI*8), Y4
-	VMOVUPD      32(R9)(SI*8), Y5
-	VCVTPS2PD    16(DX), Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, 16(DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y2, Y6, Y4
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVUPD      Y4, 32(R8)(SI*8)
-	VMOVUPD      Y5, 32(R9)(SI*8)
-
-l20:
-	ADDQ $0x20, DX
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l17
-
-l18:
-	LEAQ 4(SI), R10
-	CMPQ R10, cols+24(FP)
-	JG   l22
-
-l21:
-	LEAQ         3(SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x04
-	JCC          l23
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         104(R11)(R10*8), R11
-	VMOVUPD      (DI)(SI*8), Y3
-	VMOVUPD      (R8)(SI*8), Y4
-	VMOVUPD      (R9)(SI*8), Y5
-	VCVTPS2PD    (DX), Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, (DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y2, Y6, Y4
-	VANDPD       (R11), Y6, Y3
-	VORPD        Y3, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVUPD      Y4, (R8)(SI*8)
-	VMOVUPD      Y5, (R9)(SI*8)
-	JMP          l24
-
-l23:
-	VMOVUPD      (DI)(SI*8), Y3
-	VMOVUPD      (R8)(SI*8), Y4
-	VMOVUPD      (R9)(SI*8), Y5
-	VCVTPS2PD    (DX), Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, (DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y2, Y6, Y4
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVUPD      Y4, (R8)(SI*8)
-	VMOVUPD      Y5, (R9)(SI*8)
-
-l24:
-	ADDQ $0x10, DX
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l21
-
-l22:
-	LEAQ 1(SI), R10
-	CMPQ R10, cols+24(FP)
-	JG   l26
-
-l25:
-	LEAQ         (SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x01
-	JCC          l27
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         128(R11)(R10*8), R11
-	VXORPD       Y3, Y3, Y3
-	VMOVSD       (DI)(SI*8), X3
-	VXORPD       Y4, Y4, Y4
-	VMOVSD       (R8)(SI*8), X4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R9)(SI*8), X5
-	VMOVSS       (DX), X6
-	VCVTPS2PD    X6, Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVSS       X6, (DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y2, Y6, Y4
-	VANDPD       (R11), Y6, Y3
-	VORPD        Y3, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVSD       X4, (R8)(SI*8)
-	VMOVSD       X5, (R9)(SI*8)
-	JMP          l28
-
-l27:
-	VXORPD       Y3, Y3, Y3
-	VMOVSD       (DI)(SI*8), X3
-	VXORPD       Y4, Y4, Y4
-	VMOVSD       (R8)(SI*8), X4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R9)(SI*8), X5
-	VMOVSS       (DX), X6
-	VCVTPS2PD    X6, Y6
-	VFNMADD231PD Y1, Y3, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVSS       X6, (DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y2, Y6, Y4
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y5, Y5
-	VMOVSD       X4, (R8)(SI*8)
-	VMOVSD       X5, (R9)(SI*8)
-
-l28:
-	ADDQ $0x04, DX
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l25
-
-l26:
-	ADDQ $0x01, BX
-	LEAQ 1(BX), DX
-	CMPQ DX, rows+16(FP)
-	JLE  l15
-
-l16:
+l29:
 	VMOVMSKPD Y0, AX
 	VZEROUPPER
 	MOVB      AL, ret+136(FP)
@@ -10239,6 +6411,8 @@ l1:
 
 l3:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l5
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 64(R9)
@@ -10248,27 +6422,29 @@ l3:
 	PREFETCHT0 64(R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
 	PREFETCHT0 64(R9)(BX*1)
-	LEAQ       15(DI), R9
-	SUBQ       (SP), R9
-	CMPQ       R9, $0x11
-	JCC        l5
-	LEAQ       notDiagonal<>+0(SB), R10
-	LEAQ       8(R10)(R9*8), R10
-	VMOVUPD    (R8), Y1
-	VMOVUPD    32(R8), Y2
-	VMOVUPD    64(R8), Y3
-	VMOVUPD    96(R8), Y4
-	VMOVUPD    (R8)(AX*1), Y5
-	VMOVUPD    32(R8)(AX*1), Y6
-	VMOVUPD    64(R8)(AX*1), Y7
-	VMOVUPD    96(R8)(AX*1), Y8
-	MOVQ       x+88(FP), R9
-	LEAQ       (R9)(SI*8), R9
-	MOVQ       y+104(FP), R11
-	LEAQ       (R11)(DI*8), R11
-	MOVQ       rank+120(FP), R12
 
-l7:
+l5:
+	LEAQ    15(DI), R9
+	SUBQ    (SP), R9
+	CMPQ    R9, $0x11
+	JCC     l6
+	LEAQ    notDiagonal<>+0(SB), R10
+	LEAQ    8(R10)(R9*8), R10
+	VMOVUPD (R8), Y1
+	VMOVUPD 32(R8), Y2
+	VMOVUPD 64(R8), Y3
+	VMOVUPD 96(R8), Y4
+	VMOVUPD (R8)(AX*1), Y5
+	VMOVUPD 32(R8)(AX*1), Y6
+	VMOVUPD 64(R8)(AX*1), Y7
+	VMOVUPD 96(R8)(AX*1), Y8
+	MOVQ    x+88(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    y+104(FP), R11
+	LEAQ    (R11)(DI*8), R11
+	MOVQ    rank+120(FP), R12
+
+l8:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VMOVUPD      64(R11), Y11
@@ -10286,7 +6462,7 @@ l7:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l7
+	JNZ          l8
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, 32(R8)
 	VMOVUPD      Y3, 64(R8)
@@ -10300,7 +6476,7 @@ l7:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l8:
+l9:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -10320,7 +6496,7 @@ l8:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l8
+	JNZ         l9
 	VMOVUPD     signless<>+0(SB), Y9
 	VANDPD      (R10), Y1, Y10
 	VORPD       Y10, Y0, Y0
@@ -10359,9 +6535,9 @@ l8:
 	VADDPD      Y8, Y1, Y1
 	VMOVUPD     Y1, 32(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l6
+	JMP         l7
 
-l5:
+l6:
 	VMOVUPD (R8), Y1
 	VMOVUPD 32(R8), Y2
 	VMOVUPD 64(R8), Y3
@@ -10376,7 +6552,7 @@ l5:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l9:
+l10:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VMOVUPD      64(R10), Y11
@@ -10394,7 +6570,7 @@ l9:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l9
+	JNZ          l10
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, 32(R8)
 	VMOVUPD      Y3, 64(R8)
@@ -10408,7 +6584,7 @@ l9:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l10:
+l11:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -10428,7 +6604,7 @@ l10:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l10
+	JNZ         l11
 	VMOVUPD     signless<>+0(SB), Y9
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y9, Y1, Y1
@@ -10460,11 +6636,11 @@ l10:
 	VMOVUPD     Y1, 32(R10)
 	ADDQ        $0x00000080, R10
 
-l6:
+l7:
 	LEAQ    13(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x11
-	JCC     l11
+	JCC     l12
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    8(R10)(R9*8), R10
 	VMOVUPD (R8)(AX*2), Y1
@@ -10481,7 +6657,7 @@ l6:
 	LEAQ    (R11)(DI*8), R11
 	MOVQ    rank+120(FP), R12
 
-l13:
+l14:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VMOVUPD      64(R11), Y11
@@ -10499,7 +6675,7 @@ l13:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l13
+	JNZ          l14
 	VMOVUPD      Y1, (R8)(AX*2)
 	VMOVUPD      Y2, 32(R8)(AX*2)
 	VMOVUPD      Y3, 64(R8)(AX*2)
@@ -10513,7 +6689,7 @@ l13:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l14:
+l15:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -10533,7 +6709,7 @@ l14:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l14
+	JNZ         l15
 	VMOVUPD     signless<>+0(SB), Y9
 	VANDPD      (R10), Y1, Y10
 	VORPD       Y10, Y0, Y0
@@ -10572,9 +6748,9 @@ l14:
 	VADDPD      Y8, Y1, Y1
 	VMOVUPD     Y1, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l12
+	JMP         l13
 
-l11:
+l12:
 	VMOVUPD (R8)(AX*2), Y1
 	VMOVUPD 32(R8)(AX*2), Y2
 	VMOVUPD 64(R8)(AX*2), Y3
@@ -10589,7 +6765,7 @@ l11:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l15:
+l16:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VMOVUPD      64(R10), Y11
@@ -10607,7 +6783,7 @@ l15:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l15
+	JNZ          l16
 	VMOVUPD      Y1, (R8)(AX*2)
 	VMOVUPD      Y2, 32(R8)(AX*2)
 	VMOVUPD      Y3, 64(R8)(AX*2)
@@ -10621,7 +6797,7 @@ l15:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l16:
+l17:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -10641,7 +6817,7 @@ l16:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l16
+	JNZ         l17
 	VMOVUPD     signless<>+0(SB), Y9
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y9, Y1, Y1
@@ -10673,7 +6849,7 @@ l16:
 	VMOVUPD     Y1, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l12:
+l13:
 	ADDQ $0x00000080, R8
 	ADDQ $0x10, DI
 	LEAQ 16(DI), R9
@@ -10683,36 +6859,40 @@ l12:
 l4:
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l18
+	JG   l19
 
-l17:
+l18:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l20
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	LEAQ       7(DI), R9
-	SUBQ       (SP), R9
-	CMPQ       R9, $0x0b
-	JCC        l19
-	LEAQ       notDiagonal<>+0(SB), R10
-	LEAQ       72(R10)(R9*8), R10
-	VMOVUPD    (R8), Y1
-	VMOVUPD    32(R8), Y2
-	VMOVUPD    (R8)(AX*1), Y3
-	VMOVUPD    32(R8)(AX*1), Y4
-	VMOVUPD    (R8)(AX*2), Y5
-	VMOVUPD    32(R8)(AX*2), Y6
-	VMOVUPD    (R8)(BX*1), Y7
-	VMOVUPD    32(R8)(BX*1), Y8
-	MOVQ       x+88(FP), R9
-	LEAQ       (R9)(SI*8), R9
-	MOVQ       y+104(FP), R11
-	LEAQ       (R11)(DI*8), R11
-	MOVQ       rank+120(FP), R12
 
-l21:
+l20:
+	LEAQ    7(DI), R9
+	SUBQ    (SP), R9
+	CMPQ    R9, $0x0b
+	JCC     l21
+	LEAQ    notDiagonal<>+0(SB), R10
+	LEAQ    72(R10)(R9*8), R10
+	VMOVUPD (R8), Y1
+	VMOVUPD 32(R8), Y2
+	VMOVUPD (R8)(AX*1), Y3
+	VMOVUPD 32(R8)(AX*1), Y4
+	VMOVUPD (R8)(AX*2), Y5
+	VMOVUPD 32(R8)(AX*2), Y6
+	VMOVUPD (R8)(BX*1), Y7
+	VMOVUPD 32(R8)(BX*1), Y8
+	MOVQ    x+88(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    y+104(FP), R11
+	LEAQ    (R11)(DI*8), R11
+	MOVQ    rank+120(FP), R12
+
+l23:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VBROADCASTSD (R9), Y11
@@ -10730,7 +6910,7 @@ l21:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l21
+	JNZ          l23
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, 32(R8)
 	VMOVUPD      Y3, (R8)(AX*1)
@@ -10744,7 +6924,7 @@ l21:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l22:
+l24:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     (R11), Y11
@@ -10766,7 +6946,7 @@ l22:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l22
+	JNZ         l24
 	VMOVUPD     signless<>+0(SB), Y9
 	VANDPD      (R10), Y1, Y10
 	VORPD       Y10, Y0, Y0
@@ -10809,9 +6989,9 @@ l22:
 	VADDPD      Y8, Y1, Y1
 	VMOVUPD     Y1, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l20
+	JMP         l22
 
-l19:
+l21:
 	VMOVUPD (R8), Y1
 	VMOVUPD 32(R8), Y2
 	VMOVUPD (R8)(AX*1), Y3
@@ -10826,7 +7006,7 @@ l19:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l23:
+l25:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -10844,7 +7024,7 @@ l23:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l23
+	JNZ          l25
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, 32(R8)
 	VMOVUPD      Y3, (R8)(AX*1)
@@ -10858,7 +7038,7 @@ l23:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l24:
+l26:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     (R10), Y11
@@ -10880,7 +7060,7 @@ l24:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l24
+	JNZ         l26
 	VMOVUPD     signless<>+0(SB), Y9
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y9, Y1, Y1
@@ -10916,23 +7096,23 @@ l24:
 	VMOVUPD     Y1, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l20:
+l22:
 	ADDQ $0x40, R8
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l17
+	JLE  l18
 
-l18:
+l19:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l26
+	JG   l28
 
-l25:
+l27:
 	LEAQ    3(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x07
-	JCC     l27
+	JCC     l29
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    104(R10)(R9*8), R10
 	VMOVUPD (R8), Y1
@@ -10945,7 +7125,7 @@ l25:
 	LEAQ    (R11)(DI*8), R11
 	MOVQ    rank+120(FP), R12
 
-l29:
+l31:
 	VMOVUPD      (R11), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -10958,7 +7138,7 @@ l29:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l29
+	JNZ          l31
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, (R8)(AX*1)
 	VMOVUPD      Y3, (R8)(AX*2)
@@ -10968,7 +7148,7 @@ l29:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l30:
+l32:
 	VMOVUPD     (R9), Y5
 	VMOVUPD     (R11), Y6
 	VFMADD231PD Y5, Y1, Y6
@@ -10985,7 +7165,7 @@ l30:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l30
+	JNZ         l32
 	VMOVUPD     signless<>+0(SB), Y5
 	VANDPD      (R10), Y1, Y6
 	VORPD       Y6, Y0, Y0
@@ -11012,9 +7192,9 @@ l30:
 	VADDPD      Y4, Y1, Y1
 	VMOVUPD     Y1, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l28
+	JMP         l30
 
-l27:
+l29:
 	VMOVUPD (R8), Y1
 	VMOVUPD (R8)(AX*1), Y2
 	VMOVUPD (R8)(AX*2), Y3
@@ -11025,7 +7205,7 @@ l27:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l31:
+l33:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -11038,7 +7218,7 @@ l31:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l31
+	JNZ          l33
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, (R8)(AX*1)
 	VMOVUPD      Y3, (R8)(AX*2)
@@ -11048,7 +7228,7 @@ l31:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l32:
+l34:
 	VMOVUPD     (R9), Y5
 	VMOVUPD     (R10), Y6
 	VFMADD231PD Y5, Y1, Y6
@@ -11065,7 +7245,7 @@ l32:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l32
+	JNZ         l34
 	VMOVUPD     signless<>+0(SB), Y5
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y5, Y1, Y1
@@ -11089,23 +7269,23 @@ l32:
 	VMOVUPD     Y1, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l28:
+l30:
 	ADDQ $0x20, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l25
+	JLE  l27
 
-l26:
+l28:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l34
+	JG   l36
 
-l33:
+l35:
 	LEAQ   (DI), R9
 	SUBQ   (SP), R9
 	CMPQ   R9, $0x04
-	JCC    l35
+	JCC    l37
 	LEAQ   notDiagonal<>+0(SB), R10
 	LEAQ   128(R10)(R9*8), R10
 	VXORPD Y1, Y1, Y1
@@ -11122,7 +7302,7 @@ l33:
 	LEAQ   (R11)(DI*8), R11
 	MOVQ   rank+120(FP), R12
 
-l37:
+l39:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R11), X5
 	VBROADCASTSD (R9), Y6
@@ -11136,7 +7316,7 @@ l37:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l37
+	JNZ          l39
 	VMOVSD       X1, (R8)
 	VMOVSD       X2, (R8)(AX*1)
 	VMOVSD       X3, (R8)(AX*2)
@@ -11146,7 +7326,7 @@ l37:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l38:
+l40:
 	VXORPD      Y5, Y5, Y5
 	VMOVSD      (R9), X5
 	VMOVUPD     (R11), Y6
@@ -11164,7 +7344,7 @@ l38:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l38
+	JNZ         l40
 	VMOVUPD     signless<>+0(SB), Y5
 	VANDPD      (R10), Y1, Y6
 	VORPD       Y6, Y0, Y0
@@ -11191,9 +7371,9 @@ l38:
 	VADDPD      Y4, Y1, Y1
 	VMOVUPD     Y1, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l36
+	JMP         l38
 
-l35:
+l37:
 	VXORPD Y1, Y1, Y1
 	VMOVSD (R8), X1
 	VXORPD Y2, Y2, Y2
@@ -11208,7 +7388,7 @@ l35:
 	LEAQ   (R10)(DI*8), R10
 	MOVQ   rank+120(FP), R11
 
-l39:
+l41:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -11222,7 +7402,7 @@ l39:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l39
+	JNZ          l41
 	VMOVSD       X1, (R8)
 	VMOVSD       X2, (R8)(AX*1)
 	VMOVSD       X3, (R8)(AX*2)
@@ -11232,7 +7412,7 @@ l39:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l40:
+l42:
 	VXORPD      Y5, Y5, Y5
 	VMOVSD      (R9), X5
 	VMOVUPD     (R10), Y6
@@ -11250,7 +7430,7 @@ l40:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l40
+	JNZ         l42
 	VMOVUPD     signless<>+0(SB), Y5
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y5, Y1, Y1
@@ -11274,14 +7454,14 @@ l40:
 	VMOVUPD     Y1, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l36:
+l38:
 	ADDQ $0x08, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l33
+	JLE  l35
 
-l34:
+l36:
 	MOVQ   lanes+128(FP), DI
 	MOVQ   out+72(FP), R8
 	LEAQ   (R8)(SI*8), R8
@@ -11289,7 +7469,7 @@ l34:
 	VXORPD Y1, Y1, Y1
 	ADDQ   $0x01, R9
 
-l41:
+l43:
 	VMOVUPD    (DI), Y2
 	VMOVUPD    32(DI), Y3
 	VMOVUPD    64(DI), Y4
@@ -11309,7 +7489,7 @@ l41:
 	ADDQ       CX, R8
 	ADDQ       $0x00000080, DI
 	DECQ       R9
-	JNZ        l41
+	JNZ        l43
 	ADDQ       $0x04, SI
 	LEAQ       4(SI), DI
 	CMPQ       DI, rows+16(FP)
@@ -11318,9 +7498,9 @@ l41:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l43
+	JG   l45
 
-l42:
+l44:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -11330,27 +7510,31 @@ l42:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l45
+	JG    l47
 
-l44:
+l46:
 	MOVQ       ahead+40(FP), R8
+	TESTQ      R8, R8
+	JZ         l48
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
-	LEAQ       7(DI), R8
-	SUBQ       (SP), R8
-	CMPQ       R8, $0x08
-	JCC        l46
-	LEAQ       notDiagonal<>+0(SB), R9
-	LEAQ       72(R9)(R8*8), R9
-	VMOVUPD    (BX), Y1
-	VMOVUPD    32(BX), Y2
-	MOVQ       x+88(FP), R8
-	LEAQ       (R8)(SI*8), R8
-	MOVQ       y+104(FP), R10
-	LEAQ       (R10)(DI*8), R10
-	MOVQ       rank+120(FP), R11
 
 l48:
+	LEAQ    7(DI), R8
+	SUBQ    (SP), R8
+	CMPQ    R8, $0x08
+	JCC     l49
+	LEAQ    notDiagonal<>+0(SB), R9
+	LEAQ    72(R9)(R8*8), R9
+	VMOVUPD (BX), Y1
+	VMOVUPD 32(BX), Y2
+	MOVQ    x+88(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    y+104(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    rank+120(FP), R11
+
+l51:
 	VMOVUPD      (R10), Y3
 	VMOVUPD      32(R10), Y4
 	VBROADCASTSD (R8), Y5
@@ -11359,7 +7543,7 @@ l48:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l48
+	JNZ          l51
 	VMOVUPD      Y1, (BX)
 	VMOVUPD      Y2, 32(BX)
 	MOVQ         w+48(FP), R8
@@ -11367,7 +7551,7 @@ l48:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l49:
+l52:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     32(R8), Y4
 	VMOVUPD     (R10), Y5
@@ -11377,7 +7561,7 @@ l49:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l49
+	JNZ         l52
 	VMOVUPD     signless<>+0(SB), Y3
 	VANDPD      (R9), Y1, Y4
 	VORPD       Y4, Y0, Y0
@@ -11390,9 +7574,9 @@ l49:
 	VADDPD      Y2, Y3, Y3
 	VMOVUPD     Y3, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l47
+	JMP         l50
 
-l46:
+l49:
 	VMOVUPD (BX), Y1
 	VMOVUPD 32(BX), Y2
 	MOVQ    x+88(FP), R8
@@ -11401,7 +7585,7 @@ l46:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    rank+120(FP), R10
 
-l50:
+l53:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -11410,7 +7594,7 @@ l50:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l50
+	JNZ          l53
 	VMOVUPD      Y1, (BX)
 	VMOVUPD      Y2, 32(BX)
 	MOVQ         w+48(FP), R8
@@ -11418,7 +7602,7 @@ l50:
 	MOVQ         lanes+128(FP), R9
 	MOVQ         probes+64(FP), R10
 
-l51:
+l54:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     32(R8), Y4
 	VMOVUPD     (R9), Y5
@@ -11428,7 +7612,7 @@ l51:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l51
+	JNZ         l54
 	VMOVUPD     signless<>+0(SB), Y3
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y3, Y1, Y1
@@ -11440,23 +7624,23 @@ l51:
 	VMOVUPD     Y3, (R9)
 	ADDQ        $0x00000080, R9
 
-l47:
+l50:
 	ADDQ $0x40, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l44
+	JLE  l46
 
-l45:
+l47:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l53
+	JG   l56
 
-l52:
+l55:
 	LEAQ    3(DI), R8
 	SUBQ    (SP), R8
 	CMPQ    R8, $0x04
-	JCC     l54
+	JCC     l57
 	LEAQ    notDiagonal<>+0(SB), R9
 	LEAQ    104(R9)(R8*8), R9
 	VMOVUPD (BX), Y1
@@ -11466,21 +7650,21 @@ l52:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l56:
+l59:
 	VMOVUPD      (R10), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l56
+	JNZ          l59
 	VMOVUPD      Y1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(DI*8), R8
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l57:
+l60:
 	VMOVUPD     (R8), Y2
 	VMOVUPD     (R10), Y3
 	VFMADD231PD Y2, Y1, Y3
@@ -11488,7 +7672,7 @@ l57:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l57
+	JNZ         l60
 	VMOVUPD     signless<>+0(SB), Y2
 	VANDPD      (R9), Y1, Y3
 	VORPD       Y3, Y0, Y0
@@ -11497,9 +7681,9 @@ l57:
 	VADDPD      Y1, Y2, Y2
 	VMOVUPD     Y2, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l55
+	JMP         l58
 
-l54:
+l57:
 	VMOVUPD (BX), Y1
 	MOVQ    x+88(FP), R8
 	LEAQ    (R8)(SI*8), R8
@@ -11507,21 +7691,21 @@ l54:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    rank+120(FP), R10
 
-l58:
+l61:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l58
+	JNZ          l61
 	VMOVUPD      Y1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(DI*8), R8
 	MOVQ         lanes+128(FP), R9
 	MOVQ         probes+64(FP), R10
 
-l59:
+l62:
 	VMOVUPD     (R8), Y2
 	VMOVUPD     (R9), Y3
 	VFMADD231PD Y2, Y1, Y3
@@ -11529,7 +7713,7 @@ l59:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l59
+	JNZ         l62
 	VMOVUPD     signless<>+0(SB), Y2
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y2, Y1, Y1
@@ -11538,23 +7722,23 @@ l59:
 	VMOVUPD     Y2, (R9)
 	ADDQ        $0x00000080, R9
 
-l55:
+l58:
 	ADDQ $0x20, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l52
+	JLE  l55
 
-l53:
+l56:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l61
+	JG   l64
 
-l60:
+l63:
 	LEAQ   (DI), R8
 	SUBQ   (SP), R8
 	CMPQ   R8, $0x01
-	JCC    l62
+	JCC    l65
 	LEAQ   notDiagonal<>+0(SB), R9
 	LEAQ   128(R9)(R8*8), R9
 	VXORPD Y1, Y1, Y1
@@ -11565,7 +7749,7 @@ l60:
 	LEAQ   (R10)(DI*8), R10
 	MOVQ   rank+120(FP), R11
 
-l64:
+l67:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R10), X2
 	VBROADCASTSD (R8), Y3
@@ -11573,14 +7757,14 @@ l64:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l64
+	JNZ          l67
 	VMOVSD       X1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(DI*8), R8
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l65:
+l68:
 	VXORPD      Y2, Y2, Y2
 	VMOVSD      (R8), X2
 	VMOVUPD     (R10), Y3
@@ -11589,7 +7773,7 @@ l65:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l65
+	JNZ         l68
 	VMOVUPD     signless<>+0(SB), Y2
 	VANDPD      (R9), Y1, Y3
 	VORPD       Y3, Y0, Y0
@@ -11598,9 +7782,9 @@ l65:
 	VADDPD      Y1, Y2, Y2
 	VMOVUPD     Y2, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l63
+	JMP         l66
 
-l62:
+l65:
 	VXORPD Y1, Y1, Y1
 	VMOVSD (BX), X1
 	MOVQ   x+88(FP), R8
@@ -11609,7 +7793,7 @@ l62:
 	LEAQ   (R9)(DI*8), R9
 	MOVQ   rank+120(FP), R10
 
-l66:
+l69:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -11617,14 +7801,14 @@ l66:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l66
+	JNZ          l69
 	VMOVSD       X1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(DI*8), R8
 	MOVQ         lanes+128(FP), R9
 	MOVQ         probes+64(FP), R10
 
-l67:
+l70:
 	VXORPD      Y2, Y2, Y2
 	VMOVSD      (R8), X2
 	VMOVUPD     (R9), Y3
@@ -11633,7 +7817,7 @@ l67:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l67
+	JNZ         l70
 	VMOVUPD     signless<>+0(SB), Y2
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y2, Y1, Y1
@@ -11642,14 +7826,14 @@ l67:
 	VMOVUPD     Y2, (R9)
 	ADDQ        $0x00000080, R9
 
-l63:
+l66:
 	ADDQ $0x08, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l60
+	JLE  l63
 
-l61:
+l64:
 	MOVQ   lanes+128(FP), BX
 	MOVQ   out+72(FP), DI
 	LEAQ   (DI)(SI*8), DI
@@ -11657,7 +7841,7 @@ l61:
 	VXORPD Y1, Y1, Y1
 	ADDQ   $0x01, R8
 
-l68:
+l71:
 	VMOVUPD    (BX), Y2
 	VMOVUPD    Y1, (BX)
 	VHADDPD    Y2, Y2, Y2
@@ -11670,641 +7854,13 @@ l68:
 	ADDQ       CX, DI
 	ADDQ       $0x00000080, BX
 	DECQ       R8
-	JNZ        l68
+	JNZ        l71
 	ADDQ       $0x01, SI
 	LEAQ       1(SI), BX
 	CMPQ       BX, rows+16(FP)
-	JLE        l42
+	JLE        l44
 
-l43:
-	VMOVMSKPD Y0, AX
-	VZEROUPPER
-	MOVB      AL, ret+136(FP)
-	RET
-
-// func correctRowsSingle64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-// Requires: AVX, FMA3, MMX+
-TEXT ·correctRowsSingle64(SB), NOSPLIT, $8-137
-	VXORPD Y0, Y0, Y0
-	MOVQ   stride+8(FP), AX
-	MOVQ   outStride+80(FP), CX
-	LEAQ   (AX)(AX*2), DX
-	XORQ   BX, BX
-	LEAQ   4(BX), SI
-	CMPQ   SI, rows+16(FP)
-	JG     l2
-
-l1:
-	MOVQ         diagonal+32(FP), SI
-	ADDQ         BX, SI
-	MOVQ         SI, (SP)
-	MOVQ         BX, DI
-	IMULQ        AX, DI
-	ADDQ         a+0(FP), DI
-	XORQ         SI, SI
-	MOVQ         x+88(FP), R8
-	LEAQ         (R8)(BX*8), R8
-	VBROADCASTSD (R8), Y1
-	VBROADCASTSD 8(R8), Y2
-	VBROADCASTSD 16(R8), Y3
-	VBROADCASTSD 24(R8), Y4
-	MOVQ         y+104(FP), R8
-	MOVQ         w+48(FP), R9
-	VXORPD       Y5, Y5, Y5
-	VXORPD       Y6, Y6, Y6
-	VXORPD       Y7, Y7, Y7
-	VXORPD       Y8, Y8, Y8
-	VXORPD       Y9, Y9, Y9
-	VXORPD       Y10, Y10, Y10
-	VXORPD       Y11, Y11, Y11
-	VXORPD       Y12, Y12, Y12
-	LEAQ         8(SI), R10
-	CMPQ         R10, cols+24(FP)
-	JG           l4
-
-l3:
-	MOVQ         ahead+40(FP), R10
-	ADDQ         DI, R10
-	PREFETCHT0   (R10)
-	PREFETCHT0   (R10)(AX*1)
-	PREFETCHT0   (R10)(AX*2)
-	PREFETCHT0   (R10)(DX*1)
-	LEAQ         7(SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x0b
-	JCC          l5
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         72(R11)(R10*8), R11
-	VMOVUPD      (R8)(SI*8), Y13
-	VMOVUPD      (R9)(SI*8), Y14
-	VMOVUPD      (DI), Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VMOVUPD      Y15, (DI)
-	VFMADD231PD  Y14, Y15, Y5
-	VANDPD       (R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VMOVUPD      (R9)(SI*8), Y14
-	VMOVUPD      (DI)(AX*1), Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VMOVUPD      Y15, (DI)(AX*1)
-	VFMADD231PD  Y14, Y15, Y6
-	VANDPD       -8(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VMOVUPD      (R9)(SI*8), Y14
-	VMOVUPD      (DI)(AX*2), Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VMOVUPD      Y15, (DI)(AX*2)
-	VFMADD231PD  Y14, Y15, Y7
-	VANDPD       -16(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VMOVUPD      (R9)(SI*8), Y14
-	VMOVUPD      (DI)(DX*1), Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VMOVUPD      Y15, (DI)(DX*1)
-	VFMADD231PD  Y14, Y15, Y8
-	VANDPD       -24(R11), Y15, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-	VMOVUPD      32(R8)(SI*8), Y13
-	VMOVUPD      32(R9)(SI*8), Y14
-	VMOVUPD      32(DI), Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VMOVUPD      Y15, 32(DI)
-	VFMADD231PD  Y14, Y15, Y5
-	VANDPD       32(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VMOVUPD      32(R9)(SI*8), Y14
-	VMOVUPD      32(DI)(AX*1), Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VMOVUPD      Y15, 32(DI)(AX*1)
-	VFMADD231PD  Y14, Y15, Y6
-	VANDPD       24(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VMOVUPD      32(R9)(SI*8), Y14
-	VMOVUPD      32(DI)(AX*2), Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VMOVUPD      Y15, 32(DI)(AX*2)
-	VFMADD231PD  Y14, Y15, Y7
-	VANDPD       16(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VMOVUPD      32(R9)(SI*8), Y14
-	VMOVUPD      32(DI)(DX*1), Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VMOVUPD      Y15, 32(DI)(DX*1)
-	VFMADD231PD  Y14, Y15, Y8
-	VANDPD       8(R11), Y15, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-	JMP          l6
-
-l5:
-	VMOVUPD      (R8)(SI*8), Y13
-	VMOVUPD      (R9)(SI*8), Y14
-	VMOVUPD      (DI), Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VMOVUPD      Y15, (DI)
-	VFMADD231PD  Y14, Y15, Y5
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VMOVUPD      (DI)(AX*1), Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VMOVUPD      Y15, (DI)(AX*1)
-	VFMADD231PD  Y14, Y15, Y6
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VMOVUPD      (DI)(AX*2), Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VMOVUPD      Y15, (DI)(AX*2)
-	VFMADD231PD  Y14, Y15, Y7
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VMOVUPD      (DI)(DX*1), Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VMOVUPD      Y15, (DI)(DX*1)
-	VFMADD231PD  Y14, Y15, Y8
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-	VMOVUPD      32(R8)(SI*8), Y13
-	VMOVUPD      32(R9)(SI*8), Y14
-	VMOVUPD      32(DI), Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VMOVUPD      Y15, 32(DI)
-	VFMADD231PD  Y14, Y15, Y5
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VMOVUPD      32(DI)(AX*1), Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VMOVUPD      Y15, 32(DI)(AX*1)
-	VFMADD231PD  Y14, Y15, Y6
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VMOVUPD      32(DI)(AX*2), Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VMOVUPD      Y15, 32(DI)(AX*2)
-	VFMADD231PD  Y14, Y15, Y7
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VMOVUPD      32(DI)(DX*1), Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VMOVUPD      Y15, 32(DI)(DX*1)
-	VFMADD231PD  Y14, Y15, Y8
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-
-l6:
-	ADDQ $0x40, DI
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l3
-
-l4:
-	LEAQ 4(SI), R10
-	CMPQ R10, cols+24(FP)
-	JG   l8
-
-l7:
-	LEAQ         3(SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x07
-	JCC          l9
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         104(R11)(R10*8), R11
-	VMOVUPD      (R8)(SI*8), Y13
-	VMOVUPD      (R9)(SI*8), Y14
-	VMOVUPD      (DI), Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VMOVUPD      Y15, (DI)
-	VFMADD231PD  Y14, Y15, Y5
-	VANDPD       (R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VMOVUPD      (R9)(SI*8), Y14
-	VMOVUPD      (DI)(AX*1), Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VMOVUPD      Y15, (DI)(AX*1)
-	VFMADD231PD  Y14, Y15, Y6
-	VANDPD       -8(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VMOVUPD      (R9)(SI*8), Y14
-	VMOVUPD      (DI)(AX*2), Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VMOVUPD      Y15, (DI)(AX*2)
-	VFMADD231PD  Y14, Y15, Y7
-	VANDPD       -16(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VMOVUPD      (R9)(SI*8), Y14
-	VMOVUPD      (DI)(DX*1), Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VMOVUPD      Y15, (DI)(DX*1)
-	VFMADD231PD  Y14, Y15, Y8
-	VANDPD       -24(R11), Y15, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-	JMP          l10
-
-l9:
-	VMOVUPD      (R8)(SI*8), Y13
-	VMOVUPD      (R9)(SI*8), Y14
-	VMOVUPD      (DI), Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VMOVUPD      Y15, (DI)
-	VFMADD231PD  Y14, Y15, Y5
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VMOVUPD      (DI)(AX*1), Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VMOVUPD      Y15, (DI)(AX*1)
-	VFMADD231PD  Y14, Y15, Y6
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VMOVUPD      (DI)(AX*2), Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VMOVUPD      Y15, (DI)(AX*2)
-	VFMADD231PD  Y14, Y15, Y7
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VMOVUPD      (DI)(DX*1), Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VMOVUPD      Y15, (DI)(DX*1)
-	VFMADD231PD  Y14, Y15, Y8
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-
-l10:
-	ADDQ $0x20, DI
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l7
-
-l8:
-	LEAQ 1(SI), R10
-	CMPQ R10, cols+24(FP)
-	JG   l12
-
-l11:
-	LEAQ         (SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x04
-	JCC          l13
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         128(R11)(R10*8), R11
-	VXORPD       Y13, Y13, Y13
-	VMOVSD       (R8)(SI*8), X13
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI), X15
-	VFNMADD231PD Y1, Y13, Y15
-	VMOVSD       X15, (DI)
-	VFMADD231PD  Y14, Y15, Y5
-	VANDPD       (R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI)(AX*1), X15
-	VFNMADD231PD Y2, Y13, Y15
-	VMOVSD       X15, (DI)(AX*1)
-	VFMADD231PD  Y14, Y15, Y6
-	VANDPD       -8(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI)(AX*2), X15
-	VFNMADD231PD Y3, Y13, Y15
-	VMOVSD       X15, (DI)(AX*2)
-	VFMADD231PD  Y14, Y15, Y7
-	VANDPD       -16(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI)(DX*1), X15
-	VFNMADD231PD Y4, Y13, Y15
-	VMOVSD       X15, (DI)(DX*1)
-	VFMADD231PD  Y14, Y15, Y8
-	VANDPD       -24(R11), Y15, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-	JMP          l14
-
-l13:
-	VXORPD       Y13, Y13, Y13
-	VMOVSD       (R8)(SI*8), X13
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI), X15
-	VFNMADD231PD Y1, Y13, Y15
-	VMOVSD       X15, (DI)
-	VFMADD231PD  Y14, Y15, Y5
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI)(AX*1), X15
-	VFNMADD231PD Y2, Y13, Y15
-	VMOVSD       X15, (DI)(AX*1)
-	VFMADD231PD  Y14, Y15, Y6
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI)(AX*2), X15
-	VFNMADD231PD Y3, Y13, Y15
-	VMOVSD       X15, (DI)(AX*2)
-	VFMADD231PD  Y14, Y15, Y7
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VXORPD       Y15, Y15, Y15
-	VMOVSD       (DI)(DX*1), X15
-	VFNMADD231PD Y4, Y13, Y15
-	VMOVSD       X15, (DI)(DX*1)
-	VFMADD231PD  Y14, Y15, Y8
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-
-l14:
-	ADDQ $0x08, DI
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l11
-
-l12:
-	MOVQ       out+72(FP), SI
-	LEAQ       (SI)(BX*8), SI
-	VHADDPD    Y6, Y5, Y5
-	VHADDPD    Y8, Y7, Y7
-	VPERM2F128 $0x21, Y7, Y5, Y1
-	VBLENDPD   $0x0c, Y7, Y5, Y5
-	VADDPD     Y5, Y1, Y1
-	VMOVUPD    (SI), Y2
-	VADDPD     Y2, Y1, Y1
-	VMOVUPD    Y1, (SI)
-	ADDQ       CX, SI
-	VHADDPD    Y10, Y9, Y9
-	VHADDPD    Y12, Y11, Y11
-	VPERM2F128 $0x21, Y11, Y9, Y1
-	VBLENDPD   $0x0c, Y11, Y9, Y9
-	VADDPD     Y9, Y1, Y1
-	VMOVUPD    (SI), Y2
-	VADDPD     Y2, Y1, Y1
-	VMOVUPD    Y1, (SI)
-	ADDQ       CX, SI
-	ADDQ       $0x04, BX
-	LEAQ       4(BX), SI
-	CMPQ       SI, rows+16(FP)
-	JLE        l1
-
-l2:
-	LEAQ 1(BX), DX
-	CMPQ DX, rows+16(FP)
-	JG   l16
-
-l15:
-	MOVQ         diagonal+32(FP), DX
-	ADDQ         BX, DX
-	MOVQ         DX, (SP)
-	MOVQ         BX, DX
-	IMULQ        AX, DX
-	ADDQ         a+0(FP), DX
-	XORQ         SI, SI
-	MOVQ         x+88(FP), DI
-	LEAQ         (DI)(BX*8), DI
-	VBROADCASTSD (DI), Y1
-	MOVQ         y+104(FP), DI
-	MOVQ         w+48(FP), R8
-	VXORPD       Y2, Y2, Y2
-	VXORPD       Y3, Y3, Y3
-	LEAQ         8(SI), R9
-	CMPQ         R9, cols+24(FP)
-	JG           l18
-
-l17:
-	MOVQ         ahead+40(FP), R9
-	ADDQ         DX, R9
-	PREFETCHT0   (R9)
-	LEAQ         7(SI), R9
-	SUBQ         (SP), R9
-	CMPQ         R9, $0x08
-	JCC          l19
-	LEAQ         notDiagonal<>+0(SB), R10
-	LEAQ         72(R10)(R9*8), R10
-	VMOVUPD      (DI)(SI*8), Y4
-	VMOVUPD      (R8)(SI*8), Y5
-	VMOVUPD      (DX), Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VMOVUPD      Y6, (DX)
-	VFMADD231PD  Y5, Y6, Y2
-	VANDPD       (R10), Y6, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-	VMOVUPD      32(DI)(SI*8), Y4
-	VMOVUPD      32(R8)(SI*8), Y5
-	VMOVUPD      32(DX), Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VMOVUPD      Y6, 32(DX)
-	VFMADD231PD  Y5, Y6, Y2
-	VANDPD       32(R10), Y6, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-	JMP          l20
-
-l19:
-	VMOVUPD      (DI)(SI*8), Y4
-	VMOVUPD      (R8)(SI*8), Y5
-	VMOVUPD      (DX), Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VMOVUPD      Y6, (DX)
-	VFMADD231PD  Y5, Y6, Y2
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-	VMOVUPD      32(DI)(SI*8), Y4
-	VMOVUPD      32(R8)(SI*8), Y5
-	VMOVUPD      32(DX), Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VMOVUPD      Y6, 32(DX)
-	VFMADD231PD  Y5, Y6, Y2
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-
-l20:
-	ADDQ $0x40, DX
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R9
-	CMPQ R9, cols+24(FP)
-	JLE  l17
-
-l18:
-	LEAQ 4(SI), R9
-	CMPQ R9, cols+24(FP)
-	JG   l22
-
-l21:
-	LEAQ         3(SI), R9
-	SUBQ         (SP), R9
-	CMPQ         R9, $0x04
-	JCC          l23
-	LEAQ         notDiagonal<>+0(SB), R10
-	LEAQ         104(R10)(R9*8), R10
-	VMOVUPD      (DI)(SI*8), Y4
-	VMOVUPD      (R8)(SI*8), Y5
-	VMOVUPD      (DX), Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VMOVUPD      Y6, (DX)
-	VFMADD231PD  Y5, Y6, Y2
-	VANDPD       (R10), Y6, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-	JMP          l24
-
-l23:
-	VMOVUPD      (DI)(SI*8), Y4
-	VMOVUPD      (R8)(SI*8), Y5
-	VMOVUPD      (DX), Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VMOVUPD      Y6, (DX)
-	VFMADD231PD  Y5, Y6, Y2
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-
-l24:
-	ADDQ $0x20, DX
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R9
-	CMPQ R9, cols+24(FP)
-	JLE  l21
-
-l22:
-	LEAQ 1(SI), R9
-	CMPQ R9, cols+24(FP)
-	JG   l26
-
-l25:
-	LEAQ         (SI), R9
-	SUBQ         (SP), R9
-	CMPQ         R9, $0x01
-	JCC          l27
-	LEAQ         notDiagonal<>+0(SB), R10
-	LEAQ         128(R10)(R9*8), R10
-	VXORPD       Y4, Y4, Y4
-	VMOVSD       (DI)(SI*8), X4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R8)(SI*8), X5
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (DX), X6
-	VFNMADD231PD Y1, Y4, Y6
-	VMOVSD       X6, (DX)
-	VFMADD231PD  Y5, Y6, Y2
-	VANDPD       (R10), Y6, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-	JMP          l28
-
-l27:
-	VXORPD       Y4, Y4, Y4
-	VMOVSD       (DI)(SI*8), X4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R8)(SI*8), X5
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (DX), X6
-	VFNMADD231PD Y1, Y4, Y6
-	VMOVSD       X6, (DX)
-	VFMADD231PD  Y5, Y6, Y2
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-
-l28:
-	ADDQ $0x08, DX
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R9
-	CMPQ R9, cols+24(FP)
-	JLE  l25
-
-l26:
-	MOVQ       out+72(FP), DX
-	LEAQ       (DX)(BX*8), DX
-	VHADDPD    Y2, Y2, Y2
-	VPERM2F128 $0x21, Y2, Y2, Y1
-	VADDPD     Y2, Y1, Y1
-	VXORPD     Y2, Y2, Y2
-	VMOVSD     (DX), X2
-	VADDPD     Y2, Y1, Y1
-	VMOVSD     X1, (DX)
-	ADDQ       CX, DX
-	VHADDPD    Y3, Y3, Y3
-	VPERM2F128 $0x21, Y3, Y3, Y1
-	VADDPD     Y3, Y1, Y1
-	VXORPD     Y2, Y2, Y2
-	VMOVSD     (DX), X2
-	VADDPD     Y2, Y1, Y1
-	VMOVSD     X1, (DX)
-	ADDQ       CX, DX
-	ADDQ       $0x01, BX
-	LEAQ       1(BX), DX
-	CMPQ       DX, rows+16(FP)
-	JLE        l15
-
-l16:
+l45:
 	VMOVMSKPD Y0, AX
 	VZEROUPPER
 	MOVB      AL, ret+136(FP)
@@ -12337,32 +7893,36 @@ l1:
 
 l3:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l5
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	LEAQ       15(DI), R9
-	SUBQ       (SP), R9
-	CMPQ       R9, $0x11
-	JCC        l5
-	LEAQ       notDiagonal<>+0(SB), R10
-	LEAQ       8(R10)(R9*8), R10
-	VCVTPS2PD  (R8), Y1
-	VCVTPS2PD  16(R8), Y2
-	VCVTPS2PD  32(R8), Y3
-	VCVTPS2PD  48(R8), Y4
-	VCVTPS2PD  (R8)(AX*1), Y5
-	VCVTPS2PD  16(R8)(AX*1), Y6
-	VCVTPS2PD  32(R8)(AX*1), Y7
-	VCVTPS2PD  48(R8)(AX*1), Y8
-	MOVQ       x+88(FP), R9
-	LEAQ       (R9)(SI*8), R9
-	MOVQ       y+104(FP), R11
-	LEAQ       (R11)(DI*8), R11
-	MOVQ       rank+120(FP), R12
 
-l7:
+l5:
+	LEAQ      15(DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x11
+	JCC       l6
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      8(R10)(R9*8), R10
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD 16(R8), Y2
+	VCVTPS2PD 32(R8), Y3
+	VCVTPS2PD 48(R8), Y4
+	VCVTPS2PD (R8)(AX*1), Y5
+	VCVTPS2PD 16(R8)(AX*1), Y6
+	VCVTPS2PD 32(R8)(AX*1), Y7
+	VCVTPS2PD 48(R8)(AX*1), Y8
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R11
+	LEAQ      (R11)(DI*8), R11
+	MOVQ      rank+120(FP), R12
+
+l8:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VMOVUPD      64(R11), Y11
@@ -12380,7 +7940,7 @@ l7:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l7
+	JNZ          l8
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -12410,7 +7970,7 @@ l7:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l8:
+l9:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -12430,7 +7990,7 @@ l8:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l8
+	JNZ         l9
 	VMOVUPD     signless<>+0(SB), Y9
 	VANDPD      (R10), Y1, Y10
 	VORPD       Y10, Y0, Y0
@@ -12469,9 +8029,9 @@ l8:
 	VADDPD      Y8, Y1, Y1
 	VMOVUPD     Y1, 32(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l6
+	JMP         l7
 
-l5:
+l6:
 	VCVTPS2PD (R8), Y1
 	VCVTPS2PD 16(R8), Y2
 	VCVTPS2PD 32(R8), Y3
@@ -12486,7 +8046,7 @@ l5:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l9:
+l10:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VMOVUPD      64(R10), Y11
@@ -12504,7 +8064,7 @@ l9:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l9
+	JNZ          l10
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -12534,7 +8094,7 @@ l9:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l10:
+l11:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -12554,7 +8114,7 @@ l10:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l10
+	JNZ         l11
 	VMOVUPD     signless<>+0(SB), Y9
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y9, Y1, Y1
@@ -12586,11 +8146,11 @@ l10:
 	VMOVUPD     Y1, 32(R10)
 	ADDQ        $0x00000080, R10
 
-l6:
+l7:
 	LEAQ      13(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x11
-	JCC       l11
+	JCC       l12
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      8(R10)(R9*8), R10
 	VCVTPS2PD (R8)(AX*2), Y1
@@ -12607,7 +8167,7 @@ l6:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      rank+120(FP), R12
 
-l13:
+l14:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VMOVUPD      64(R11), Y11
@@ -12625,7 +8185,7 @@ l13:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l13
+	JNZ          l14
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)(AX*2)
 	VCVTPS2PD    X1, Y1
@@ -12655,7 +8215,7 @@ l13:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l14:
+l15:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -12675,7 +8235,7 @@ l14:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l14
+	JNZ         l15
 	VMOVUPD     signless<>+0(SB), Y9
 	VANDPD      (R10), Y1, Y10
 	VORPD       Y10, Y0, Y0
@@ -12714,9 +8274,9 @@ l14:
 	VADDPD      Y8, Y1, Y1
 	VMOVUPD     Y1, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l12
+	JMP         l13
 
-l11:
+l12:
 	VCVTPS2PD (R8)(AX*2), Y1
 	VCVTPS2PD 16(R8)(AX*2), Y2
 	VCVTPS2PD 32(R8)(AX*2), Y3
@@ -12731,7 +8291,7 @@ l11:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l15:
+l16:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VMOVUPD      64(R10), Y11
@@ -12749,7 +8309,7 @@ l15:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l15
+	JNZ          l16
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)(AX*2)
 	VCVTPS2PD    X1, Y1
@@ -12779,7 +8339,7 @@ l15:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l16:
+l17:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -12799,7 +8359,7 @@ l16:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l16
+	JNZ         l17
 	VMOVUPD     signless<>+0(SB), Y9
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y9, Y1, Y1
@@ -12831,7 +8391,7 @@ l16:
 	VMOVUPD     Y1, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l12:
+l13:
 	ADDQ $0x00000040, R8
 	ADDQ $0x10, DI
 	LEAQ 16(DI), R9
@@ -12841,36 +8401,40 @@ l12:
 l4:
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l18
+	JG   l19
 
-l17:
+l18:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l20
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	LEAQ       7(DI), R9
-	SUBQ       (SP), R9
-	CMPQ       R9, $0x0b
-	JCC        l19
-	LEAQ       notDiagonal<>+0(SB), R10
-	LEAQ       72(R10)(R9*8), R10
-	VCVTPS2PD  (R8), Y1
-	VCVTPS2PD  16(R8), Y2
-	VCVTPS2PD  (R8)(AX*1), Y3
-	VCVTPS2PD  16(R8)(AX*1), Y4
-	VCVTPS2PD  (R8)(AX*2), Y5
-	VCVTPS2PD  16(R8)(AX*2), Y6
-	VCVTPS2PD  (R8)(BX*1), Y7
-	VCVTPS2PD  16(R8)(BX*1), Y8
-	MOVQ       x+88(FP), R9
-	LEAQ       (R9)(SI*8), R9
-	MOVQ       y+104(FP), R11
-	LEAQ       (R11)(DI*8), R11
-	MOVQ       rank+120(FP), R12
 
-l21:
+l20:
+	LEAQ      7(DI), R9
+	SUBQ      (SP), R9
+	CMPQ      R9, $0x0b
+	JCC       l21
+	LEAQ      notDiagonal<>+0(SB), R10
+	LEAQ      72(R10)(R9*8), R10
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD 16(R8), Y2
+	VCVTPS2PD (R8)(AX*1), Y3
+	VCVTPS2PD 16(R8)(AX*1), Y4
+	VCVTPS2PD (R8)(AX*2), Y5
+	VCVTPS2PD 16(R8)(AX*2), Y6
+	VCVTPS2PD (R8)(BX*1), Y7
+	VCVTPS2PD 16(R8)(BX*1), Y8
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R11
+	LEAQ      (R11)(DI*8), R11
+	MOVQ      rank+120(FP), R12
+
+l23:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VBROADCASTSD (R9), Y11
@@ -12888,7 +8452,7 @@ l21:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l21
+	JNZ          l23
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -12918,7 +8482,7 @@ l21:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l22:
+l24:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     (R11), Y11
@@ -12940,7 +8504,7 @@ l22:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l22
+	JNZ         l24
 	VMOVUPD     signless<>+0(SB), Y9
 	VANDPD      (R10), Y1, Y10
 	VORPD       Y10, Y0, Y0
@@ -12983,9 +8547,9 @@ l22:
 	VADDPD      Y8, Y1, Y1
 	VMOVUPD     Y1, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l20
+	JMP         l22
 
-l19:
+l21:
 	VCVTPS2PD (R8), Y1
 	VCVTPS2PD 16(R8), Y2
 	VCVTPS2PD (R8)(AX*1), Y3
@@ -13000,7 +8564,7 @@ l19:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l23:
+l25:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -13018,7 +8582,7 @@ l23:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l23
+	JNZ          l25
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -13048,7 +8612,7 @@ l23:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l24:
+l26:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     (R10), Y11
@@ -13070,7 +8634,7 @@ l24:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l24
+	JNZ         l26
 	VMOVUPD     signless<>+0(SB), Y9
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y9, Y1, Y1
@@ -13106,23 +8670,23 @@ l24:
 	VMOVUPD     Y1, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l20:
+l22:
 	ADDQ $0x20, R8
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l17
+	JLE  l18
 
-l18:
+l19:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l26
+	JG   l28
 
-l25:
+l27:
 	LEAQ      3(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x07
-	JCC       l27
+	JCC       l29
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      104(R10)(R9*8), R10
 	VCVTPS2PD (R8), Y1
@@ -13135,7 +8699,7 @@ l25:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      rank+120(FP), R12
 
-l29:
+l31:
 	VMOVUPD      (R11), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -13148,7 +8712,7 @@ l29:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l29
+	JNZ          l31
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -13166,7 +8730,7 @@ l29:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l30:
+l32:
 	VMOVUPD     (R9), Y5
 	VMOVUPD     (R11), Y6
 	VFMADD231PD Y5, Y1, Y6
@@ -13183,7 +8747,7 @@ l30:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l30
+	JNZ         l32
 	VMOVUPD     signless<>+0(SB), Y5
 	VANDPD      (R10), Y1, Y6
 	VORPD       Y6, Y0, Y0
@@ -13210,9 +8774,9 @@ l30:
 	VADDPD      Y4, Y1, Y1
 	VMOVUPD     Y1, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l28
+	JMP         l30
 
-l27:
+l29:
 	VCVTPS2PD (R8), Y1
 	VCVTPS2PD (R8)(AX*1), Y2
 	VCVTPS2PD (R8)(AX*2), Y3
@@ -13223,7 +8787,7 @@ l27:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l31:
+l33:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -13236,7 +8800,7 @@ l31:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l31
+	JNZ          l33
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -13254,7 +8818,7 @@ l31:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l32:
+l34:
 	VMOVUPD     (R9), Y5
 	VMOVUPD     (R10), Y6
 	VFMADD231PD Y5, Y1, Y6
@@ -13271,7 +8835,7 @@ l32:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l32
+	JNZ         l34
 	VMOVUPD     signless<>+0(SB), Y5
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y5, Y1, Y1
@@ -13295,23 +8859,23 @@ l32:
 	VMOVUPD     Y1, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l28:
+l30:
 	ADDQ $0x10, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l25
+	JLE  l27
 
-l26:
+l28:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l34
+	JG   l36
 
-l33:
+l35:
 	LEAQ      (DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x04
-	JCC       l35
+	JCC       l37
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      128(R10)(R9*8), R10
 	VMOVSS    (R8), X1
@@ -13328,7 +8892,7 @@ l33:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      rank+120(FP), R12
 
-l37:
+l39:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R11), X5
 	VBROADCASTSD (R9), Y6
@@ -13342,7 +8906,7 @@ l37:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l37
+	JNZ          l39
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -13360,7 +8924,7 @@ l37:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l38:
+l40:
 	VXORPD      Y5, Y5, Y5
 	VMOVSD      (R9), X5
 	VMOVUPD     (R11), Y6
@@ -13378,7 +8942,7 @@ l38:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l38
+	JNZ         l40
 	VMOVUPD     signless<>+0(SB), Y5
 	VANDPD      (R10), Y1, Y6
 	VORPD       Y6, Y0, Y0
@@ -13405,9 +8969,9 @@ l38:
 	VADDPD      Y4, Y1, Y1
 	VMOVUPD     Y1, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l36
+	JMP         l38
 
-l35:
+l37:
 	VMOVSS    (R8), X1
 	VCVTPS2PD X1, Y1
 	VMOVSS    (R8)(AX*1), X2
@@ -13422,7 +8986,7 @@ l35:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l39:
+l41:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -13436,7 +9000,7 @@ l39:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l39
+	JNZ          l41
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -13454,7 +9018,7 @@ l39:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l40:
+l42:
 	VXORPD      Y5, Y5, Y5
 	VMOVSD      (R9), X5
 	VMOVUPD     (R10), Y6
@@ -13472,7 +9036,7 @@ l40:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l40
+	JNZ         l42
 	VMOVUPD     signless<>+0(SB), Y5
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y5, Y1, Y1
@@ -13496,14 +9060,14 @@ l40:
 	VMOVUPD     Y1, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l36:
+l38:
 	ADDQ $0x04, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l33
+	JLE  l35
 
-l34:
+l36:
 	MOVQ   lanes+128(FP), DI
 	MOVQ   out+72(FP), R8
 	LEAQ   (R8)(SI*8), R8
@@ -13511,7 +9075,7 @@ l34:
 	VXORPD Y1, Y1, Y1
 	ADDQ   $0x01, R9
 
-l41:
+l43:
 	VMOVUPD    (DI), Y2
 	VMOVUPD    32(DI), Y3
 	VMOVUPD    64(DI), Y4
@@ -13531,7 +9095,7 @@ l41:
 	ADDQ       CX, R8
 	ADDQ       $0x00000080, DI
 	DECQ       R9
-	JNZ        l41
+	JNZ        l43
 	ADDQ       $0x04, SI
 	LEAQ       4(SI), DI
 	CMPQ       DI, rows+16(FP)
@@ -13540,9 +9104,9 @@ l41:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l43
+	JG   l45
 
-l42:
+l44:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -13552,27 +9116,31 @@ l42:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l45
+	JG    l47
 
-l44:
+l46:
 	MOVQ       ahead+40(FP), R8
+	TESTQ      R8, R8
+	JZ         l48
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
-	LEAQ       7(DI), R8
-	SUBQ       (SP), R8
-	CMPQ       R8, $0x08
-	JCC        l46
-	LEAQ       notDiagonal<>+0(SB), R9
-	LEAQ       72(R9)(R8*8), R9
-	VCVTPS2PD  (BX), Y1
-	VCVTPS2PD  16(BX), Y2
-	MOVQ       x+88(FP), R8
-	LEAQ       (R8)(SI*8), R8
-	MOVQ       y+104(FP), R10
-	LEAQ       (R10)(DI*8), R10
-	MOVQ       rank+120(FP), R11
 
 l48:
+	LEAQ      7(DI), R8
+	SUBQ      (SP), R8
+	CMPQ      R8, $0x08
+	JCC       l49
+	LEAQ      notDiagonal<>+0(SB), R9
+	LEAQ      72(R9)(R8*8), R9
+	VCVTPS2PD (BX), Y1
+	VCVTPS2PD 16(BX), Y2
+	MOVQ      x+88(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
+
+l51:
 	VMOVUPD      (R10), Y3
 	VMOVUPD      32(R10), Y4
 	VBROADCASTSD (R8), Y5
@@ -13581,7 +9149,7 @@ l48:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l48
+	JNZ          l51
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -13593,7 +9161,7 @@ l48:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l49:
+l52:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     32(R8), Y4
 	VMOVUPD     (R10), Y5
@@ -13603,7 +9171,7 @@ l49:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l49
+	JNZ         l52
 	VMOVUPD     signless<>+0(SB), Y3
 	VANDPD      (R9), Y1, Y4
 	VORPD       Y4, Y0, Y0
@@ -13616,9 +9184,9 @@ l49:
 	VADDPD      Y2, Y3, Y3
 	VMOVUPD     Y3, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l47
+	JMP         l50
 
-l46:
+l49:
 	VCVTPS2PD (BX), Y1
 	VCVTPS2PD 16(BX), Y2
 	MOVQ      x+88(FP), R8
@@ -13627,7 +9195,7 @@ l46:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      rank+120(FP), R10
 
-l50:
+l53:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -13636,7 +9204,7 @@ l50:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l50
+	JNZ          l53
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -13648,7 +9216,7 @@ l50:
 	MOVQ         lanes+128(FP), R9
 	MOVQ         probes+64(FP), R10
 
-l51:
+l54:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     32(R8), Y4
 	VMOVUPD     (R9), Y5
@@ -13658,7 +9226,7 @@ l51:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l51
+	JNZ         l54
 	VMOVUPD     signless<>+0(SB), Y3
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y3, Y1, Y1
@@ -13670,23 +9238,23 @@ l51:
 	VMOVUPD     Y3, (R9)
 	ADDQ        $0x00000080, R9
 
-l47:
+l50:
 	ADDQ $0x20, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l44
+	JLE  l46
 
-l45:
+l47:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l53
+	JG   l56
 
-l52:
+l55:
 	LEAQ      3(DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x04
-	JCC       l54
+	JCC       l57
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      104(R9)(R8*8), R9
 	VCVTPS2PD (BX), Y1
@@ -13696,14 +9264,14 @@ l52:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l56:
+l59:
 	VMOVUPD      (R10), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l56
+	JNZ          l59
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -13712,7 +9280,7 @@ l56:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l57:
+l60:
 	VMOVUPD     (R8), Y2
 	VMOVUPD     (R10), Y3
 	VFMADD231PD Y2, Y1, Y3
@@ -13720,7 +9288,7 @@ l57:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l57
+	JNZ         l60
 	VMOVUPD     signless<>+0(SB), Y2
 	VANDPD      (R9), Y1, Y3
 	VORPD       Y3, Y0, Y0
@@ -13729,9 +9297,9 @@ l57:
 	VADDPD      Y1, Y2, Y2
 	VMOVUPD     Y2, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l55
+	JMP         l58
 
-l54:
+l57:
 	VCVTPS2PD (BX), Y1
 	MOVQ      x+88(FP), R8
 	LEAQ      (R8)(SI*8), R8
@@ -13739,14 +9307,14 @@ l54:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      rank+120(FP), R10
 
-l58:
+l61:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l58
+	JNZ          l61
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -13755,7 +9323,7 @@ l58:
 	MOVQ         lanes+128(FP), R9
 	MOVQ         probes+64(FP), R10
 
-l59:
+l62:
 	VMOVUPD     (R8), Y2
 	VMOVUPD     (R9), Y3
 	VFMADD231PD Y2, Y1, Y3
@@ -13763,7 +9331,7 @@ l59:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l59
+	JNZ         l62
 	VMOVUPD     signless<>+0(SB), Y2
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y2, Y1, Y1
@@ -13772,23 +9340,23 @@ l59:
 	VMOVUPD     Y2, (R9)
 	ADDQ        $0x00000080, R9
 
-l55:
+l58:
 	ADDQ $0x10, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l52
+	JLE  l55
 
-l53:
+l56:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l61
+	JG   l64
 
-l60:
+l63:
 	LEAQ      (DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x01
-	JCC       l62
+	JCC       l65
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      128(R9)(R8*8), R9
 	VMOVSS    (BX), X1
@@ -13799,7 +9367,7 @@ l60:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l64:
+l67:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R10), X2
 	VBROADCASTSD (R8), Y3
@@ -13807,7 +9375,7 @@ l64:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l64
+	JNZ          l67
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -13816,7 +9384,7 @@ l64:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l65:
+l68:
 	VXORPD      Y2, Y2, Y2
 	VMOVSD      (R8), X2
 	VMOVUPD     (R10), Y3
@@ -13825,7 +9393,7 @@ l65:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l65
+	JNZ         l68
 	VMOVUPD     signless<>+0(SB), Y2
 	VANDPD      (R9), Y1, Y3
 	VORPD       Y3, Y0, Y0
@@ -13834,9 +9402,9 @@ l65:
 	VADDPD      Y1, Y2, Y2
 	VMOVUPD     Y2, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l63
+	JMP         l66
 
-l62:
+l65:
 	VMOVSS    (BX), X1
 	VCVTPS2PD X1, Y1
 	MOVQ      x+88(FP), R8
@@ -13845,7 +9413,7 @@ l62:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      rank+120(FP), R10
 
-l66:
+l69:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -13853,7 +9421,7 @@ l66:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l66
+	JNZ          l69
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -13862,7 +9430,7 @@ l66:
 	MOVQ         lanes+128(FP), R9
 	MOVQ         probes+64(FP), R10
 
-l67:
+l70:
 	VXORPD      Y2, Y2, Y2
 	VMOVSD      (R8), X2
 	VMOVUPD     (R9), Y3
@@ -13871,7 +9439,7 @@ l67:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l67
+	JNZ         l70
 	VMOVUPD     signless<>+0(SB), Y2
 	VORPD       Y1, Y0, Y0
 	VANDPD      Y2, Y1, Y1
@@ -13880,14 +9448,14 @@ l67:
 	VMOVUPD     Y2, (R9)
 	ADDQ        $0x00000080, R9
 
-l63:
+l66:
 	ADDQ $0x04, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l60
+	JLE  l63
 
-l61:
+l64:
 	MOVQ   lanes+128(FP), BX
 	MOVQ   out+72(FP), DI
 	LEAQ   (DI)(SI*8), DI
@@ -13895,7 +9463,7 @@ l61:
 	VXORPD Y1, Y1, Y1
 	ADDQ   $0x01, R8
 
-l68:
+l71:
 	VMOVUPD    (BX), Y2
 	VMOVUPD    Y1, (BX)
 	VHADDPD    Y2, Y2, Y2
@@ -13908,721 +9476,13 @@ l68:
 	ADDQ       CX, DI
 	ADDQ       $0x00000080, BX
 	DECQ       R8
-	JNZ        l68
+	JNZ        l71
 	ADDQ       $0x01, SI
 	LEAQ       1(SI), BX
 	CMPQ       BX, rows+16(FP)
-	JLE        l42
+	JLE        l44
 
-l43:
-	VMOVMSKPD Y0, AX
-	VZEROUPPER
-	MOVB      AL, ret+136(FP)
-	RET
-
-// func correctRowsSingle32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
-// Requires: AVX, FMA3, MMX+
-TEXT ·correctRowsSingle32(SB), NOSPLIT, $8-137
-	VXORPD Y0, Y0, Y0
-	MOVQ   stride+8(FP), AX
-	MOVQ   outStride+80(FP), CX
-	LEAQ   (AX)(AX*2), DX
-	XORQ   BX, BX
-	LEAQ   4(BX), SI
-	CMPQ   SI, rows+16(FP)
-	JG     l2
-
-l1:
-	MOVQ         diagonal+32(FP), SI
-	ADDQ         BX, SI
-	MOVQ         SI, (SP)
-	MOVQ         BX, DI
-	IMULQ        AX, DI
-	ADDQ         a+0(FP), DI
-	XORQ         SI, SI
-	MOVQ         x+88(FP), R8
-	LEAQ         (R8)(BX*8), R8
-	VBROADCASTSD (R8), Y1
-	VBROADCASTSD 8(R8), Y2
-	VBROADCASTSD 16(R8), Y3
-	VBROADCASTSD 24(R8), Y4
-	MOVQ         y+104(FP), R8
-	MOVQ         w+48(FP), R9
-	VXORPD       Y5, Y5, Y5
-	VXORPD       Y6, Y6, Y6
-	VXORPD       Y7, Y7, Y7
-	VXORPD       Y8, Y8, Y8
-	VXORPD       Y9, Y9, Y9
-	VXORPD       Y10, Y10, Y10
-	VXORPD       Y11, Y11, Y11
-	VXORPD       Y12, Y12, Y12
-	LEAQ         8(SI), R10
-	CMPQ         R10, cols+24(FP)
-	JG           l4
-
-l3:
-	MOVQ         ahead+40(FP), R10
-	ADDQ         DI, R10
-	PREFETCHT0   (R10)
-	PREFETCHT0   (R10)(AX*1)
-	PREFETCHT0   (R10)(AX*2)
-	PREFETCHT0   (R10)(DX*1)
-	LEAQ         7(SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x0b
-	JCC          l5
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         72(R11)(R10*8), R11
-	VMOVUPD      (R8)(SI*8), Y13
-	VMOVUPD      (R9)(SI*8), Y14
-	VCVTPS2PD    (DI), Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y5
-	VANDPD       (R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VMOVUPD      (R9)(SI*8), Y14
-	VCVTPS2PD    (DI)(AX*1), Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)(AX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y6
-	VANDPD       -8(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VMOVUPD      (R9)(SI*8), Y14
-	VCVTPS2PD    (DI)(AX*2), Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)(AX*2)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y7
-	VANDPD       -16(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VMOVUPD      (R9)(SI*8), Y14
-	VCVTPS2PD    (DI)(DX*1), Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)(DX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y8
-	VANDPD       -24(R11), Y15, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-	VMOVUPD      32(R8)(SI*8), Y13
-	VMOVUPD      32(R9)(SI*8), Y14
-	VCVTPS2PD    16(DI), Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, 16(DI)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y5
-	VANDPD       32(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VMOVUPD      32(R9)(SI*8), Y14
-	VCVTPS2PD    16(DI)(AX*1), Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, 16(DI)(AX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y6
-	VANDPD       24(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VMOVUPD      32(R9)(SI*8), Y14
-	VCVTPS2PD    16(DI)(AX*2), Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, 16(DI)(AX*2)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y7
-	VANDPD       16(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VMOVUPD      32(R9)(SI*8), Y14
-	VCVTPS2PD    16(DI)(DX*1), Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, 16(DI)(DX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y8
-	VANDPD       8(R11), Y15, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-	JMP          l6
-
-l5:
-	VMOVUPD      (R8)(SI*8), Y13
-	VMOVUPD      (R9)(SI*8), Y14
-	VCVTPS2PD    (DI), Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y5
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VCVTPS2PD    (DI)(AX*1), Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)(AX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y6
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VCVTPS2PD    (DI)(AX*2), Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)(AX*2)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y7
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VCVTPS2PD    (DI)(DX*1), Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)(DX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y8
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-	VMOVUPD      32(R8)(SI*8), Y13
-	VMOVUPD      32(R9)(SI*8), Y14
-	VCVTPS2PD    16(DI), Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, 16(DI)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y5
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VCVTPS2PD    16(DI)(AX*1), Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, 16(DI)(AX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y6
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VCVTPS2PD    16(DI)(AX*2), Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, 16(DI)(AX*2)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y7
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VCVTPS2PD    16(DI)(DX*1), Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, 16(DI)(DX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y8
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-
-l6:
-	ADDQ $0x20, DI
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l3
-
-l4:
-	LEAQ 4(SI), R10
-	CMPQ R10, cols+24(FP)
-	JG   l8
-
-l7:
-	LEAQ         3(SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x07
-	JCC          l9
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         104(R11)(R10*8), R11
-	VMOVUPD      (R8)(SI*8), Y13
-	VMOVUPD      (R9)(SI*8), Y14
-	VCVTPS2PD    (DI), Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y5
-	VANDPD       (R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VMOVUPD      (R9)(SI*8), Y14
-	VCVTPS2PD    (DI)(AX*1), Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)(AX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y6
-	VANDPD       -8(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VMOVUPD      (R9)(SI*8), Y14
-	VCVTPS2PD    (DI)(AX*2), Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)(AX*2)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y7
-	VANDPD       -16(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VMOVUPD      (R9)(SI*8), Y14
-	VCVTPS2PD    (DI)(DX*1), Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)(DX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y8
-	VANDPD       -24(R11), Y15, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-	JMP          l10
-
-l9:
-	VMOVUPD      (R8)(SI*8), Y13
-	VMOVUPD      (R9)(SI*8), Y14
-	VCVTPS2PD    (DI), Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y5
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VCVTPS2PD    (DI)(AX*1), Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)(AX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y6
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VCVTPS2PD    (DI)(AX*2), Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)(AX*2)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y7
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VCVTPS2PD    (DI)(DX*1), Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVUPS      X15, (DI)(DX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y8
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-
-l10:
-	ADDQ $0x10, DI
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l7
-
-l8:
-	LEAQ 1(SI), R10
-	CMPQ R10, cols+24(FP)
-	JG   l12
-
-l11:
-	LEAQ         (SI), R10
-	SUBQ         (SP), R10
-	CMPQ         R10, $0x04
-	JCC          l13
-	LEAQ         notDiagonal<>+0(SB), R11
-	LEAQ         128(R11)(R10*8), R11
-	VXORPD       Y13, Y13, Y13
-	VMOVSD       (R8)(SI*8), X13
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VMOVSS       (DI), X15
-	VCVTPS2PD    X15, Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVSS       X15, (DI)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y5
-	VANDPD       (R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VMOVSS       (DI)(AX*1), X15
-	VCVTPS2PD    X15, Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVSS       X15, (DI)(AX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y6
-	VANDPD       -8(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VMOVSS       (DI)(AX*2), X15
-	VCVTPS2PD    X15, Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVSS       X15, (DI)(AX*2)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y7
-	VANDPD       -16(R11), Y15, Y14
-	VORPD        Y14, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VMOVSS       (DI)(DX*1), X15
-	VCVTPS2PD    X15, Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVSS       X15, (DI)(DX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y8
-	VANDPD       -24(R11), Y15, Y13
-	VORPD        Y13, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-	JMP          l14
-
-l13:
-	VXORPD       Y13, Y13, Y13
-	VMOVSD       (R8)(SI*8), X13
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VMOVSS       (DI), X15
-	VCVTPS2PD    X15, Y15
-	VFNMADD231PD Y1, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVSS       X15, (DI)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y5
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y9, Y9
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VMOVSS       (DI)(AX*1), X15
-	VCVTPS2PD    X15, Y15
-	VFNMADD231PD Y2, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVSS       X15, (DI)(AX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y6
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y10, Y10
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VMOVSS       (DI)(AX*2), X15
-	VCVTPS2PD    X15, Y15
-	VFNMADD231PD Y3, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVSS       X15, (DI)(AX*2)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y7
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y11, Y11
-	VXORPD       Y14, Y14, Y14
-	VMOVSD       (R9)(SI*8), X14
-	VMOVSS       (DI)(DX*1), X15
-	VCVTPS2PD    X15, Y15
-	VFNMADD231PD Y4, Y13, Y15
-	VCVTPD2PSY   Y15, X15
-	VMOVSS       X15, (DI)(DX*1)
-	VCVTPS2PD    X15, Y15
-	VFMADD231PD  Y14, Y15, Y8
-	VORPD        Y15, Y0, Y0
-	VANDPD       signless<>+0(SB), Y15, Y15
-	VADDPD       Y15, Y12, Y12
-
-l14:
-	ADDQ $0x04, DI
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R10
-	CMPQ R10, cols+24(FP)
-	JLE  l11
-
-l12:
-	MOVQ       out+72(FP), SI
-	LEAQ       (SI)(BX*8), SI
-	VHADDPD    Y6, Y5, Y5
-	VHADDPD    Y8, Y7, Y7
-	VPERM2F128 $0x21, Y7, Y5, Y1
-	VBLENDPD   $0x0c, Y7, Y5, Y5
-	VADDPD     Y5, Y1, Y1
-	VMOVUPD    (SI), Y2
-	VADDPD     Y2, Y1, Y1
-	VMOVUPD    Y1, (SI)
-	ADDQ       CX, SI
-	VHADDPD    Y10, Y9, Y9
-	VHADDPD    Y12, Y11, Y11
-	VPERM2F128 $0x21, Y11, Y9, Y1
-	VBLENDPD   $0x0c, Y11, Y9, Y9
-	VADDPD     Y9, Y1, Y1
-	VMOVUPD    (SI), Y2
-	VADDPD     Y2, Y1, Y1
-	VMOVUPD    Y1, (SI)
-	ADDQ       CX, SI
-	ADDQ       $0x04, BX
-	LEAQ       4(BX), SI
-	CMPQ       SI, rows+16(FP)
-	JLE        l1
-
-l2:
-	LEAQ 1(BX), DX
-	CMPQ DX, rows+16(FP)
-	JG   l16
-
-l15:
-	MOVQ         diagonal+32(FP), DX
-	ADDQ         BX, DX
-	MOVQ         DX, (SP)
-	MOVQ         BX, DX
-	IMULQ        AX, DX
-	ADDQ         a+0(FP), DX
-	XORQ         SI, SI
-	MOVQ         x+88(FP), DI
-	LEAQ         (DI)(BX*8), DI
-	VBROADCASTSD (DI), Y1
-	MOVQ         y+104(FP), DI
-	MOVQ         w+48(FP), R8
-	VXORPD       Y2, Y2, Y2
-	VXORPD       Y3, Y3, Y3
-	LEAQ         8(SI), R9
-	CMPQ         R9, cols+24(FP)
-	JG           l18
-
-l17:
-	MOVQ         ahead+40(FP), R9
-	ADDQ         DX, R9
-	PREFETCHT0   (R9)
-	LEAQ         7(SI), R9
-	SUBQ         (SP), R9
-	CMPQ         R9, $0x08
-	JCC          l19
-	LEAQ         notDiagonal<>+0(SB), R10
-	LEAQ         72(R10)(R9*8), R10
-	VMOVUPD      (DI)(SI*8), Y4
-	VMOVUPD      (R8)(SI*8), Y5
-	VCVTPS2PD    (DX), Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, (DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y5, Y6, Y2
-	VANDPD       (R10), Y6, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-	VMOVUPD      32(DI)(SI*8), Y4
-	VMOVUPD      32(R8)(SI*8), Y5
-	VCVTPS2PD    16(DX), Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, 16(DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y5, Y6, Y2
-	VANDPD       32(R10), Y6, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-	JMP          l20
-
-l19:
-	VMOVUPD      (DI)(SI*8), Y4
-	VMOVUPD      (R8)(SI*8), Y5
-	VCVTPS2PD    (DX), Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, (DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y5, Y6, Y2
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-	VMOVUPD      32(DI)(SI*8), Y4
-	VMOVUPD      32(R8)(SI*8), Y5
-	VCVTPS2PD    16(DX), Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, 16(DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y5, Y6, Y2
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-
-l20:
-	ADDQ $0x20, DX
-	ADDQ $0x08, SI
-	LEAQ 8(SI), R9
-	CMPQ R9, cols+24(FP)
-	JLE  l17
-
-l18:
-	LEAQ 4(SI), R9
-	CMPQ R9, cols+24(FP)
-	JG   l22
-
-l21:
-	LEAQ         3(SI), R9
-	SUBQ         (SP), R9
-	CMPQ         R9, $0x04
-	JCC          l23
-	LEAQ         notDiagonal<>+0(SB), R10
-	LEAQ         104(R10)(R9*8), R10
-	VMOVUPD      (DI)(SI*8), Y4
-	VMOVUPD      (R8)(SI*8), Y5
-	VCVTPS2PD    (DX), Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, (DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y5, Y6, Y2
-	VANDPD       (R10), Y6, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-	JMP          l24
-
-l23:
-	VMOVUPD      (DI)(SI*8), Y4
-	VMOVUPD      (R8)(SI*8), Y5
-	VCVTPS2PD    (DX), Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, (DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y5, Y6, Y2
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-
-l24:
-	ADDQ $0x10, DX
-	ADDQ $0x04, SI
-	LEAQ 4(SI), R9
-	CMPQ R9, cols+24(FP)
-	JLE  l21
-
-l22:
-	LEAQ 1(SI), R9
-	CMPQ R9, cols+24(FP)
-	JG   l26
-
-l25:
-	LEAQ         (SI), R9
-	SUBQ         (SP), R9
-	CMPQ         R9, $0x01
-	JCC          l27
-	LEAQ         notDiagonal<>+0(SB), R10
-	LEAQ         128(R10)(R9*8), R10
-	VXORPD       Y4, Y4, Y4
-	VMOVSD       (DI)(SI*8), X4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R8)(SI*8), X5
-	VMOVSS       (DX), X6
-	VCVTPS2PD    X6, Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVSS       X6, (DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y5, Y6, Y2
-	VANDPD       (R10), Y6, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-	JMP          l28
-
-l27:
-	VXORPD       Y4, Y4, Y4
-	VMOVSD       (DI)(SI*8), X4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R8)(SI*8), X5
-	VMOVSS       (DX), X6
-	VCVTPS2PD    X6, Y6
-	VFNMADD231PD Y1, Y4, Y6
-	VCVTPD2PSY   Y6, X6
-	VMOVSS       X6, (DX)
-	VCVTPS2PD    X6, Y6
-	VFMADD231PD  Y5, Y6, Y2
-	VORPD        Y6, Y0, Y0
-	VANDPD       signless<>+0(SB), Y6, Y6
-	VADDPD       Y6, Y3, Y3
-
-l28:
-	ADDQ $0x04, DX
-	ADDQ $0x01, SI
-	LEAQ 1(SI), R9
-	CMPQ R9, cols+24(FP)
-	JLE  l25
-
-l26:
-	MOVQ       out+72(FP), DX
-	LEAQ       (DX)(BX*8), DX
-	VHADDPD    Y2, Y2, Y2
-	VPERM2F128 $0x21, Y2, Y2, Y1
-	VADDPD     Y2, Y1, Y1
-	VXORPD     Y2, Y2, Y2
-	VMOVSD     (DX), X2
-	VADDPD     Y2, Y1, Y1
-	VMOVSD     X1, (DX)
-	ADDQ       CX, DX
-	VHADDPD    Y3, Y3, Y3
-	VPERM2F128 $0x21, Y3, Y3, Y1
-	VADDPD     Y3, Y1, Y1
-	VXORPD     Y2, Y2, Y2
-	VMOVSD     (DX), X2
-	VADDPD     Y2, Y1, Y1
-	VMOVSD     X1, (DX)
-	ADDQ       CX, DX
-	ADDQ       $0x01, BX
-	LEAQ       1(BX), DX
-	CMPQ       DX, rows+16(FP)
-	JLE        l15
-
-l16:
+l45:
 	VMOVMSKPD Y0, AX
 	VZEROUPPER
 	MOVB      AL, ret+136(FP)
@@ -14655,35 +9515,39 @@ l1:
 
 l3:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l5
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	VMOVUPD    (R8), Y1
-	VMOVUPD    32(R8), Y2
-	VMOVUPD    (R8)(AX*1), Y3
-	VMOVUPD    32(R8)(AX*1), Y4
-	VMOVUPD    (R8)(AX*2), Y5
-	VMOVUPD    32(R8)(AX*2), Y6
-	VMOVUPD    (R8)(BX*1), Y7
-	VMOVUPD    32(R8)(BX*1), Y8
-	VMOVUPD    signless<>+0(SB), Y9
-	VANDPD     Y9, Y1, Y1
-	VANDPD     Y9, Y2, Y2
-	VANDPD     Y9, Y3, Y3
-	VANDPD     Y9, Y4, Y4
-	VANDPD     Y9, Y5, Y5
-	VANDPD     Y9, Y6, Y6
-	VANDPD     Y9, Y7, Y7
-	VANDPD     Y9, Y8, Y8
-	MOVQ       w+48(FP), R9
-	LEAQ       (R9)(SI*8), R9
-	MOVQ       out+72(FP), R10
-	LEAQ       (R10)(DI*8), R10
-	MOVQ       probes+64(FP), R11
 
 l5:
+	VMOVUPD (R8), Y1
+	VMOVUPD 32(R8), Y2
+	VMOVUPD (R8)(AX*1), Y3
+	VMOVUPD 32(R8)(AX*1), Y4
+	VMOVUPD (R8)(AX*2), Y5
+	VMOVUPD 32(R8)(AX*2), Y6
+	VMOVUPD (R8)(BX*1), Y7
+	VMOVUPD 32(R8)(BX*1), Y8
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(SI*8), R9
+	MOVQ    out+72(FP), R10
+	LEAQ    (R10)(DI*8), R10
+	MOVQ    probes+64(FP), R11
+
+l6:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -14703,7 +9567,7 @@ l5:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l5
+	JNZ          l6
 	ADDQ         $0x40, R8
 	ADDQ         $0x08, DI
 	LEAQ         8(DI), R9
@@ -14713,9 +9577,9 @@ l5:
 l4:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l7
+	JG   l8
 
-l6:
+l7:
 	VMOVUPD (R8), Y1
 	VMOVUPD (R8)(AX*1), Y2
 	VMOVUPD (R8)(AX*2), Y3
@@ -14731,7 +9595,7 @@ l6:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    probes+64(FP), R11
 
-l8:
+l9:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y6, Y1, Y5
@@ -14745,19 +9609,19 @@ l8:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l8
+	JNZ          l9
 	ADDQ         $0x20, R8
 	ADDQ         $0x04, DI
 	LEAQ         4(DI), R9
 	CMPQ         R9, cols+24(FP)
-	JLE          l6
+	JLE          l7
 
-l7:
+l8:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l10
+	JG   l11
 
-l9:
+l10:
 	VXORPD  Y1, Y1, Y1
 	VMOVSD  (R8), X1
 	VXORPD  Y2, Y2, Y2
@@ -14777,7 +9641,7 @@ l9:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    probes+64(FP), R11
 
-l11:
+l12:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -14792,14 +9656,14 @@ l11:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l11
+	JNZ          l12
 	ADDQ         $0x08, R8
 	ADDQ         $0x01, DI
 	LEAQ         1(DI), R9
 	CMPQ         R9, cols+24(FP)
-	JLE          l9
+	JLE          l10
 
-l10:
+l11:
 	ADDQ $0x04, SI
 	LEAQ 4(SI), DI
 	CMPQ DI, rows+16(FP)
@@ -14808,9 +9672,9 @@ l10:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l13
+	JG   l14
 
-l12:
+l13:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -14820,24 +9684,28 @@ l12:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l15
+	JG    l16
 
-l14:
+l15:
 	MOVQ       ahead+40(FP), R8
+	TESTQ      R8, R8
+	JZ         l17
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
-	VMOVUPD    (BX), Y1
-	VMOVUPD    32(BX), Y2
-	VMOVUPD    signless<>+0(SB), Y3
-	VANDPD     Y3, Y1, Y1
-	VANDPD     Y3, Y2, Y2
-	MOVQ       w+48(FP), R8
-	LEAQ       (R8)(SI*8), R8
-	MOVQ       out+72(FP), R9
-	LEAQ       (R9)(DI*8), R9
-	MOVQ       probes+64(FP), R10
 
-l16:
+l17:
+	VMOVUPD (BX), Y1
+	VMOVUPD 32(BX), Y2
+	VMOVUPD signless<>+0(SB), Y3
+	VANDPD  Y3, Y1, Y1
+	VANDPD  Y3, Y2, Y2
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(SI*8), R8
+	MOVQ    out+72(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    probes+64(FP), R10
+
+l18:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -14848,19 +9716,19 @@ l16:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l16
+	JNZ          l18
 	ADDQ         $0x40, BX
 	ADDQ         $0x08, DI
 	LEAQ         8(DI), R8
 	CMPQ         R8, cols+24(FP)
-	JLE          l14
+	JLE          l15
 
-l15:
+l16:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l18
+	JG   l20
 
-l17:
+l19:
 	VMOVUPD (BX), Y1
 	VMOVUPD signless<>+0(SB), Y2
 	VANDPD  Y2, Y1, Y1
@@ -14870,7 +9738,7 @@ l17:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    probes+64(FP), R10
 
-l19:
+l21:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y3, Y1, Y2
@@ -14878,19 +9746,19 @@ l19:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l19
+	JNZ          l21
 	ADDQ         $0x20, BX
 	ADDQ         $0x04, DI
 	LEAQ         4(DI), R8
 	CMPQ         R8, cols+24(FP)
-	JLE          l17
-
-l18:
-	LEAQ 1(DI), R8
-	CMPQ R8, cols+24(FP)
-	JG   l21
+	JLE          l19
 
 l20:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l23
+
+l22:
 	VXORPD  Y1, Y1, Y1
 	VMOVSD  (BX), X1
 	VMOVUPD signless<>+0(SB), Y2
@@ -14901,7 +9769,7 @@ l20:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    probes+64(FP), R10
 
-l22:
+l24:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -14910,20 +9778,20 @@ l22:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l22
+	JNZ          l24
 	ADDQ         $0x08, BX
 	ADDQ         $0x01, DI
 	LEAQ         1(DI), R8
 	CMPQ         R8, cols+24(FP)
-	JLE          l20
+	JLE          l22
 
-l21:
+l23:
 	ADDQ $0x01, SI
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JLE  l12
+	JLE  l13
 
-l13:
+l14:
 	VMOVMSKPD Y0, AX
 	VZEROUPPER
 	MOVB      AL, ret+136(FP)
@@ -14956,35 +9824,39 @@ l1:
 
 l3:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l5
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	VCVTPS2PD  (R8), Y1
-	VCVTPS2PD  16(R8), Y2
-	VCVTPS2PD  (R8)(AX*1), Y3
-	VCVTPS2PD  16(R8)(AX*1), Y4
-	VCVTPS2PD  (R8)(AX*2), Y5
-	VCVTPS2PD  16(R8)(AX*2), Y6
-	VCVTPS2PD  (R8)(BX*1), Y7
-	VCVTPS2PD  16(R8)(BX*1), Y8
-	VMOVUPD    signless<>+0(SB), Y9
-	VANDPD     Y9, Y1, Y1
-	VANDPD     Y9, Y2, Y2
-	VANDPD     Y9, Y3, Y3
-	VANDPD     Y9, Y4, Y4
-	VANDPD     Y9, Y5, Y5
-	VANDPD     Y9, Y6, Y6
-	VANDPD     Y9, Y7, Y7
-	VANDPD     Y9, Y8, Y8
-	MOVQ       w+48(FP), R9
-	LEAQ       (R9)(SI*8), R9
-	MOVQ       out+72(FP), R10
-	LEAQ       (R10)(DI*8), R10
-	MOVQ       probes+64(FP), R11
 
 l5:
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD 16(R8), Y2
+	VCVTPS2PD (R8)(AX*1), Y3
+	VCVTPS2PD 16(R8)(AX*1), Y4
+	VCVTPS2PD (R8)(AX*2), Y5
+	VCVTPS2PD 16(R8)(AX*2), Y6
+	VCVTPS2PD (R8)(BX*1), Y7
+	VCVTPS2PD 16(R8)(BX*1), Y8
+	VMOVUPD   signless<>+0(SB), Y9
+	VANDPD    Y9, Y1, Y1
+	VANDPD    Y9, Y2, Y2
+	VANDPD    Y9, Y3, Y3
+	VANDPD    Y9, Y4, Y4
+	VANDPD    Y9, Y5, Y5
+	VANDPD    Y9, Y6, Y6
+	VANDPD    Y9, Y7, Y7
+	VANDPD    Y9, Y8, Y8
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      out+72(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      probes+64(FP), R11
+
+l6:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -15004,7 +9876,7 @@ l5:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l5
+	JNZ          l6
 	ADDQ         $0x20, R8
 	ADDQ         $0x08, DI
 	LEAQ         8(DI), R9
@@ -15014,9 +9886,9 @@ l5:
 l4:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l7
+	JG   l8
 
-l6:
+l7:
 	VCVTPS2PD (R8), Y1
 	VCVTPS2PD (R8)(AX*1), Y2
 	VCVTPS2PD (R8)(AX*2), Y3
@@ -15032,7 +9904,7 @@ l6:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      probes+64(FP), R11
 
-l8:
+l9:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y6, Y1, Y5
@@ -15046,19 +9918,19 @@ l8:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l8
+	JNZ          l9
 	ADDQ         $0x10, R8
 	ADDQ         $0x04, DI
 	LEAQ         4(DI), R9
 	CMPQ         R9, cols+24(FP)
-	JLE          l6
+	JLE          l7
 
-l7:
+l8:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l10
+	JG   l11
 
-l9:
+l10:
 	VMOVSS    (R8), X1
 	VCVTPS2PD X1, Y1
 	VMOVSS    (R8)(AX*1), X2
@@ -15078,7 +9950,7 @@ l9:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      probes+64(FP), R11
 
-l11:
+l12:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -15093,14 +9965,14 @@ l11:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l11
+	JNZ          l12
 	ADDQ         $0x04, R8
 	ADDQ         $0x01, DI
 	LEAQ         1(DI), R9
 	CMPQ         R9, cols+24(FP)
-	JLE          l9
+	JLE          l10
 
-l10:
+l11:
 	ADDQ $0x04, SI
 	LEAQ 4(SI), DI
 	CMPQ DI, rows+16(FP)
@@ -15109,9 +9981,9 @@ l10:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l13
+	JG   l14
 
-l12:
+l13:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -15121,24 +9993,28 @@ l12:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l15
+	JG    l16
 
-l14:
+l15:
 	MOVQ       ahead+40(FP), R8
+	TESTQ      R8, R8
+	JZ         l17
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
-	VCVTPS2PD  (BX), Y1
-	VCVTPS2PD  16(BX), Y2
-	VMOVUPD    signless<>+0(SB), Y3
-	VANDPD     Y3, Y1, Y1
-	VANDPD     Y3, Y2, Y2
-	MOVQ       w+48(FP), R8
-	LEAQ       (R8)(SI*8), R8
-	MOVQ       out+72(FP), R9
-	LEAQ       (R9)(DI*8), R9
-	MOVQ       probes+64(FP), R10
 
-l16:
+l17:
+	VCVTPS2PD (BX), Y1
+	VCVTPS2PD 16(BX), Y2
+	VMOVUPD   signless<>+0(SB), Y3
+	VANDPD    Y3, Y1, Y1
+	VANDPD    Y3, Y2, Y2
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(SI*8), R8
+	MOVQ      out+72(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      probes+64(FP), R10
+
+l18:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -15149,19 +10025,19 @@ l16:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l16
+	JNZ          l18
 	ADDQ         $0x20, BX
 	ADDQ         $0x08, DI
 	LEAQ         8(DI), R8
 	CMPQ         R8, cols+24(FP)
-	JLE          l14
+	JLE          l15
 
-l15:
+l16:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l18
+	JG   l20
 
-l17:
+l19:
 	VCVTPS2PD (BX), Y1
 	VMOVUPD   signless<>+0(SB), Y2
 	VANDPD    Y2, Y1, Y1
@@ -15171,7 +10047,7 @@ l17:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      probes+64(FP), R10
 
-l19:
+l21:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y3, Y1, Y2
@@ -15179,19 +10055,19 @@ l19:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l19
+	JNZ          l21
 	ADDQ         $0x10, BX
 	ADDQ         $0x04, DI
 	LEAQ         4(DI), R8
 	CMPQ         R8, cols+24(FP)
-	JLE          l17
-
-l18:
-	LEAQ 1(DI), R8
-	CMPQ R8, cols+24(FP)
-	JG   l21
+	JLE          l19
 
 l20:
+	LEAQ 1(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l23
+
+l22:
 	VMOVSS    (BX), X1
 	VCVTPS2PD X1, Y1
 	VMOVUPD   signless<>+0(SB), Y2
@@ -15202,7 +10078,7 @@ l20:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      probes+64(FP), R10
 
-l22:
+l24:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -15211,20 +10087,20 @@ l22:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l22
+	JNZ          l24
 	ADDQ         $0x04, BX
 	ADDQ         $0x01, DI
 	LEAQ         1(DI), R8
 	CMPQ         R8, cols+24(FP)
-	JLE          l20
+	JLE          l22
 
-l21:
+l23:
 	ADDQ $0x01, SI
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JLE  l12
+	JLE  l13
 
-l13:
+l14:
 	VMOVMSKPD Y0, AX
 	VZEROUPPER
 	MOVB      AL, ret+136(FP)
@@ -15257,6 +10133,8 @@ l1:
 
 l3:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l5
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 64(R9)
@@ -15266,29 +10144,31 @@ l3:
 	PREFETCHT0 64(R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
 	PREFETCHT0 64(R9)(BX*1)
-	VMOVUPD    (R8), Y1
-	VMOVUPD    32(R8), Y2
-	VMOVUPD    64(R8), Y3
-	VMOVUPD    96(R8), Y4
-	VMOVUPD    (R8)(AX*1), Y5
-	VMOVUPD    32(R8)(AX*1), Y6
-	VMOVUPD    64(R8)(AX*1), Y7
-	VMOVUPD    96(R8)(AX*1), Y8
-	VMOVUPD    signless<>+0(SB), Y9
-	VANDPD     Y9, Y1, Y1
-	VANDPD     Y9, Y2, Y2
-	VANDPD     Y9, Y3, Y3
-	VANDPD     Y9, Y4, Y4
-	VANDPD     Y9, Y5, Y5
-	VANDPD     Y9, Y6, Y6
-	VANDPD     Y9, Y7, Y7
-	VANDPD     Y9, Y8, Y8
-	MOVQ       w+48(FP), R9
-	LEAQ       (R9)(DI*8), R9
-	MOVQ       lanes+128(FP), R10
-	MOVQ       probes+64(FP), R11
 
 l5:
+	VMOVUPD (R8), Y1
+	VMOVUPD 32(R8), Y2
+	VMOVUPD 64(R8), Y3
+	VMOVUPD 96(R8), Y4
+	VMOVUPD (R8)(AX*1), Y5
+	VMOVUPD 32(R8)(AX*1), Y6
+	VMOVUPD 64(R8)(AX*1), Y7
+	VMOVUPD 96(R8)(AX*1), Y8
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    lanes+128(FP), R10
+	MOVQ    probes+64(FP), R11
+
+l6:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -15308,7 +10188,7 @@ l5:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l5
+	JNZ         l6
 	VMOVUPD     (R8)(AX*2), Y1
 	VMOVUPD     32(R8)(AX*2), Y2
 	VMOVUPD     64(R8)(AX*2), Y3
@@ -15331,7 +10211,7 @@ l5:
 	MOVQ        lanes+128(FP), R10
 	MOVQ        probes+64(FP), R11
 
-l6:
+l7:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -15351,7 +10231,7 @@ l6:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l6
+	JNZ         l7
 	ADDQ        $0x00000080, R8
 	ADDQ        $0x10, DI
 	LEAQ        16(DI), R9
@@ -15361,38 +10241,42 @@ l6:
 l4:
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l8
+	JG   l9
 
-l7:
+l8:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l10
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	VMOVUPD    (R8), Y1
-	VMOVUPD    32(R8), Y2
-	VMOVUPD    (R8)(AX*1), Y3
-	VMOVUPD    32(R8)(AX*1), Y4
-	VMOVUPD    (R8)(AX*2), Y5
-	VMOVUPD    32(R8)(AX*2), Y6
-	VMOVUPD    (R8)(BX*1), Y7
-	VMOVUPD    32(R8)(BX*1), Y8
-	VMOVUPD    signless<>+0(SB), Y9
-	VANDPD     Y9, Y1, Y1
-	VANDPD     Y9, Y2, Y2
-	VANDPD     Y9, Y3, Y3
-	VANDPD     Y9, Y4, Y4
-	VANDPD     Y9, Y5, Y5
-	VANDPD     Y9, Y6, Y6
-	VANDPD     Y9, Y7, Y7
-	VANDPD     Y9, Y8, Y8
-	MOVQ       w+48(FP), R9
-	LEAQ       (R9)(DI*8), R9
-	MOVQ       lanes+128(FP), R10
-	MOVQ       probes+64(FP), R11
 
-l9:
+l10:
+	VMOVUPD (R8), Y1
+	VMOVUPD 32(R8), Y2
+	VMOVUPD (R8)(AX*1), Y3
+	VMOVUPD 32(R8)(AX*1), Y4
+	VMOVUPD (R8)(AX*2), Y5
+	VMOVUPD 32(R8)(AX*2), Y6
+	VMOVUPD (R8)(BX*1), Y7
+	VMOVUPD 32(R8)(BX*1), Y8
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	MOVQ    w+48(FP), R9
+	LEAQ    (R9)(DI*8), R9
+	MOVQ    lanes+128(FP), R10
+	MOVQ    probes+64(FP), R11
+
+l11:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     (R10), Y11
@@ -15414,19 +10298,19 @@ l9:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l9
+	JNZ         l11
 	ADDQ        $0x40, R8
 	ADDQ        $0x08, DI
 	LEAQ        8(DI), R9
 	CMPQ        R9, cols+24(FP)
-	JLE         l7
+	JLE         l8
 
-l8:
+l9:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l11
+	JG   l13
 
-l10:
+l12:
 	VMOVUPD (R8), Y1
 	VMOVUPD (R8)(AX*1), Y2
 	VMOVUPD (R8)(AX*2), Y3
@@ -15441,7 +10325,7 @@ l10:
 	MOVQ    lanes+128(FP), R10
 	MOVQ    probes+64(FP), R11
 
-l12:
+l14:
 	VMOVUPD     (R9), Y5
 	VMOVUPD     (R10), Y6
 	VFMADD231PD Y5, Y1, Y6
@@ -15458,19 +10342,19 @@ l12:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l12
+	JNZ         l14
 	ADDQ        $0x20, R8
 	ADDQ        $0x04, DI
 	LEAQ        4(DI), R9
 	CMPQ        R9, cols+24(FP)
-	JLE         l10
-
-l11:
-	LEAQ 1(DI), R9
-	CMPQ R9, cols+24(FP)
-	JG   l14
+	JLE         l12
 
 l13:
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l16
+
+l15:
 	VXORPD  Y1, Y1, Y1
 	VMOVSD  (R8), X1
 	VXORPD  Y2, Y2, Y2
@@ -15489,7 +10373,7 @@ l13:
 	MOVQ    lanes+128(FP), R10
 	MOVQ    probes+64(FP), R11
 
-l15:
+l17:
 	VXORPD      Y5, Y5, Y5
 	VMOVSD      (R9), X5
 	VMOVUPD     (R10), Y6
@@ -15507,14 +10391,14 @@ l15:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l15
+	JNZ         l17
 	ADDQ        $0x08, R8
 	ADDQ        $0x01, DI
 	LEAQ        1(DI), R9
 	CMPQ        R9, cols+24(FP)
-	JLE         l13
+	JLE         l15
 
-l14:
+l16:
 	MOVQ   lanes+128(FP), DI
 	MOVQ   out+72(FP), R8
 	LEAQ   (R8)(SI*8), R8
@@ -15522,7 +10406,7 @@ l14:
 	VXORPD Y1, Y1, Y1
 	ADDQ   $0x00, R9
 
-l16:
+l18:
 	VMOVUPD    (DI), Y2
 	VMOVUPD    32(DI), Y3
 	VMOVUPD    64(DI), Y4
@@ -15542,7 +10426,7 @@ l16:
 	ADDQ       CX, R8
 	ADDQ       $0x00000080, DI
 	DECQ       R9
-	JNZ        l16
+	JNZ        l18
 	ADDQ       $0x04, SI
 	LEAQ       4(SI), DI
 	CMPQ       DI, rows+16(FP)
@@ -15551,9 +10435,9 @@ l16:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l18
+	JG   l20
 
-l17:
+l19:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -15563,23 +10447,27 @@ l17:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l20
-
-l19:
-	MOVQ       ahead+40(FP), R8
-	ADDQ       BX, R8
-	PREFETCHT0 (R8)
-	VMOVUPD    (BX), Y1
-	VMOVUPD    32(BX), Y2
-	VMOVUPD    signless<>+0(SB), Y3
-	VANDPD     Y3, Y1, Y1
-	VANDPD     Y3, Y2, Y2
-	MOVQ       w+48(FP), R8
-	LEAQ       (R8)(DI*8), R8
-	MOVQ       lanes+128(FP), R9
-	MOVQ       probes+64(FP), R10
+	JG    l22
 
 l21:
+	MOVQ       ahead+40(FP), R8
+	TESTQ      R8, R8
+	JZ         l23
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+
+l23:
+	VMOVUPD (BX), Y1
+	VMOVUPD 32(BX), Y2
+	VMOVUPD signless<>+0(SB), Y3
+	VANDPD  Y3, Y1, Y1
+	VANDPD  Y3, Y2, Y2
+	MOVQ    w+48(FP), R8
+	LEAQ    (R8)(DI*8), R8
+	MOVQ    lanes+128(FP), R9
+	MOVQ    probes+64(FP), R10
+
+l24:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     32(R8), Y4
 	VMOVUPD     (R9), Y5
@@ -15589,19 +10477,19 @@ l21:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l21
+	JNZ         l24
 	ADDQ        $0x40, BX
 	ADDQ        $0x08, DI
 	LEAQ        8(DI), R8
 	CMPQ        R8, cols+24(FP)
-	JLE         l19
-
-l20:
-	LEAQ 4(DI), R8
-	CMPQ R8, cols+24(FP)
-	JG   l23
+	JLE         l21
 
 l22:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l26
+
+l25:
 	VMOVUPD (BX), Y1
 	VMOVUPD signless<>+0(SB), Y2
 	VANDPD  Y2, Y1, Y1
@@ -15610,7 +10498,7 @@ l22:
 	MOVQ    lanes+128(FP), R9
 	MOVQ    probes+64(FP), R10
 
-l24:
+l27:
 	VMOVUPD     (R8), Y2
 	VMOVUPD     (R9), Y3
 	VFMADD231PD Y2, Y1, Y3
@@ -15618,19 +10506,19 @@ l24:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l24
+	JNZ         l27
 	ADDQ        $0x20, BX
 	ADDQ        $0x04, DI
 	LEAQ        4(DI), R8
 	CMPQ        R8, cols+24(FP)
-	JLE         l22
+	JLE         l25
 
-l23:
+l26:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l26
+	JG   l29
 
-l25:
+l28:
 	VXORPD  Y1, Y1, Y1
 	VMOVSD  (BX), X1
 	VMOVUPD signless<>+0(SB), Y2
@@ -15640,7 +10528,7 @@ l25:
 	MOVQ    lanes+128(FP), R9
 	MOVQ    probes+64(FP), R10
 
-l27:
+l30:
 	VXORPD      Y2, Y2, Y2
 	VMOVSD      (R8), X2
 	VMOVUPD     (R9), Y3
@@ -15649,14 +10537,14 @@ l27:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l27
+	JNZ         l30
 	ADDQ        $0x08, BX
 	ADDQ        $0x01, DI
 	LEAQ        1(DI), R8
 	CMPQ        R8, cols+24(FP)
-	JLE         l25
+	JLE         l28
 
-l26:
+l29:
 	MOVQ   lanes+128(FP), BX
 	MOVQ   out+72(FP), DI
 	LEAQ   (DI)(SI*8), DI
@@ -15664,7 +10552,7 @@ l26:
 	VXORPD Y1, Y1, Y1
 	ADDQ   $0x00, R8
 
-l28:
+l31:
 	VMOVUPD    (BX), Y2
 	VMOVUPD    Y1, (BX)
 	VHADDPD    Y2, Y2, Y2
@@ -15677,13 +10565,13 @@ l28:
 	ADDQ       CX, DI
 	ADDQ       $0x00000080, BX
 	DECQ       R8
-	JNZ        l28
+	JNZ        l31
 	ADDQ       $0x01, SI
 	LEAQ       1(SI), BX
 	CMPQ       BX, rows+16(FP)
-	JLE        l17
+	JLE        l19
 
-l18:
+l20:
 	VMOVMSKPD Y0, AX
 	VZEROUPPER
 	MOVB      AL, ret+136(FP)
@@ -15716,34 +10604,38 @@ l1:
 
 l3:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l5
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	VCVTPS2PD  (R8), Y1
-	VCVTPS2PD  16(R8), Y2
-	VCVTPS2PD  32(R8), Y3
-	VCVTPS2PD  48(R8), Y4
-	VCVTPS2PD  (R8)(AX*1), Y5
-	VCVTPS2PD  16(R8)(AX*1), Y6
-	VCVTPS2PD  32(R8)(AX*1), Y7
-	VCVTPS2PD  48(R8)(AX*1), Y8
-	VMOVUPD    signless<>+0(SB), Y9
-	VANDPD     Y9, Y1, Y1
-	VANDPD     Y9, Y2, Y2
-	VANDPD     Y9, Y3, Y3
-	VANDPD     Y9, Y4, Y4
-	VANDPD     Y9, Y5, Y5
-	VANDPD     Y9, Y6, Y6
-	VANDPD     Y9, Y7, Y7
-	VANDPD     Y9, Y8, Y8
-	MOVQ       w+48(FP), R9
-	LEAQ       (R9)(DI*8), R9
-	MOVQ       lanes+128(FP), R10
-	MOVQ       probes+64(FP), R11
 
 l5:
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD 16(R8), Y2
+	VCVTPS2PD 32(R8), Y3
+	VCVTPS2PD 48(R8), Y4
+	VCVTPS2PD (R8)(AX*1), Y5
+	VCVTPS2PD 16(R8)(AX*1), Y6
+	VCVTPS2PD 32(R8)(AX*1), Y7
+	VCVTPS2PD 48(R8)(AX*1), Y8
+	VMOVUPD   signless<>+0(SB), Y9
+	VANDPD    Y9, Y1, Y1
+	VANDPD    Y9, Y2, Y2
+	VANDPD    Y9, Y3, Y3
+	VANDPD    Y9, Y4, Y4
+	VANDPD    Y9, Y5, Y5
+	VANDPD    Y9, Y6, Y6
+	VANDPD    Y9, Y7, Y7
+	VANDPD    Y9, Y8, Y8
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R10
+	MOVQ      probes+64(FP), R11
+
+l6:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -15763,7 +10655,7 @@ l5:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l5
+	JNZ         l6
 	VCVTPS2PD   (R8)(AX*2), Y1
 	VCVTPS2PD   16(R8)(AX*2), Y2
 	VCVTPS2PD   32(R8)(AX*2), Y3
@@ -15786,7 +10678,7 @@ l5:
 	MOVQ        lanes+128(FP), R10
 	MOVQ        probes+64(FP), R11
 
-l6:
+l7:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -15806,7 +10698,7 @@ l6:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l6
+	JNZ         l7
 	ADDQ        $0x00000040, R8
 	ADDQ        $0x10, DI
 	LEAQ        16(DI), R9
@@ -15816,38 +10708,42 @@ l6:
 l4:
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l8
+	JG   l9
 
-l7:
+l8:
 	MOVQ       ahead+40(FP), R9
+	TESTQ      R9, R9
+	JZ         l10
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
-	VCVTPS2PD  (R8), Y1
-	VCVTPS2PD  16(R8), Y2
-	VCVTPS2PD  (R8)(AX*1), Y3
-	VCVTPS2PD  16(R8)(AX*1), Y4
-	VCVTPS2PD  (R8)(AX*2), Y5
-	VCVTPS2PD  16(R8)(AX*2), Y6
-	VCVTPS2PD  (R8)(BX*1), Y7
-	VCVTPS2PD  16(R8)(BX*1), Y8
-	VMOVUPD    signless<>+0(SB), Y9
-	VANDPD     Y9, Y1, Y1
-	VANDPD     Y9, Y2, Y2
-	VANDPD     Y9, Y3, Y3
-	VANDPD     Y9, Y4, Y4
-	VANDPD     Y9, Y5, Y5
-	VANDPD     Y9, Y6, Y6
-	VANDPD     Y9, Y7, Y7
-	VANDPD     Y9, Y8, Y8
-	MOVQ       w+48(FP), R9
-	LEAQ       (R9)(DI*8), R9
-	MOVQ       lanes+128(FP), R10
-	MOVQ       probes+64(FP), R11
 
-l9:
+l10:
+	VCVTPS2PD (R8), Y1
+	VCVTPS2PD 16(R8), Y2
+	VCVTPS2PD (R8)(AX*1), Y3
+	VCVTPS2PD 16(R8)(AX*1), Y4
+	VCVTPS2PD (R8)(AX*2), Y5
+	VCVTPS2PD 16(R8)(AX*2), Y6
+	VCVTPS2PD (R8)(BX*1), Y7
+	VCVTPS2PD 16(R8)(BX*1), Y8
+	VMOVUPD   signless<>+0(SB), Y9
+	VANDPD    Y9, Y1, Y1
+	VANDPD    Y9, Y2, Y2
+	VANDPD    Y9, Y3, Y3
+	VANDPD    Y9, Y4, Y4
+	VANDPD    Y9, Y5, Y5
+	VANDPD    Y9, Y6, Y6
+	VANDPD    Y9, Y7, Y7
+	VANDPD    Y9, Y8, Y8
+	MOVQ      w+48(FP), R9
+	LEAQ      (R9)(DI*8), R9
+	MOVQ      lanes+128(FP), R10
+	MOVQ      probes+64(FP), R11
+
+l11:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     (R10), Y11
@@ -15869,19 +10765,19 @@ l9:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l9
+	JNZ         l11
 	ADDQ        $0x20, R8
 	ADDQ        $0x08, DI
 	LEAQ        8(DI), R9
 	CMPQ        R9, cols+24(FP)
-	JLE         l7
+	JLE         l8
 
-l8:
+l9:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l11
+	JG   l13
 
-l10:
+l12:
 	VCVTPS2PD (R8), Y1
 	VCVTPS2PD (R8)(AX*1), Y2
 	VCVTPS2PD (R8)(AX*2), Y3
@@ -15896,7 +10792,7 @@ l10:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l12:
+l14:
 	VMOVUPD     (R9), Y5
 	VMOVUPD     (R10), Y6
 	VFMADD231PD Y5, Y1, Y6
@@ -15913,19 +10809,19 @@ l12:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l12
+	JNZ         l14
 	ADDQ        $0x10, R8
 	ADDQ        $0x04, DI
 	LEAQ        4(DI), R9
 	CMPQ        R9, cols+24(FP)
-	JLE         l10
-
-l11:
-	LEAQ 1(DI), R9
-	CMPQ R9, cols+24(FP)
-	JG   l14
+	JLE         l12
 
 l13:
+	LEAQ 1(DI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l16
+
+l15:
 	VMOVSS    (R8), X1
 	VCVTPS2PD X1, Y1
 	VMOVSS    (R8)(AX*1), X2
@@ -15944,7 +10840,7 @@ l13:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l15:
+l17:
 	VXORPD      Y5, Y5, Y5
 	VMOVSD      (R9), X5
 	VMOVUPD     (R10), Y6
@@ -15962,14 +10858,14 @@ l15:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l15
+	JNZ         l17
 	ADDQ        $0x04, R8
 	ADDQ        $0x01, DI
 	LEAQ        1(DI), R9
 	CMPQ        R9, cols+24(FP)
-	JLE         l13
+	JLE         l15
 
-l14:
+l16:
 	MOVQ   lanes+128(FP), DI
 	MOVQ   out+72(FP), R8
 	LEAQ   (R8)(SI*8), R8
@@ -15977,7 +10873,7 @@ l14:
 	VXORPD Y1, Y1, Y1
 	ADDQ   $0x00, R9
 
-l16:
+l18:
 	VMOVUPD    (DI), Y2
 	VMOVUPD    32(DI), Y3
 	VMOVUPD    64(DI), Y4
@@ -15997,7 +10893,7 @@ l16:
 	ADDQ       CX, R8
 	ADDQ       $0x00000080, DI
 	DECQ       R9
-	JNZ        l16
+	JNZ        l18
 	ADDQ       $0x04, SI
 	LEAQ       4(SI), DI
 	CMPQ       DI, rows+16(FP)
@@ -16006,9 +10902,9 @@ l16:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l18
+	JG   l20
 
-l17:
+l19:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -16018,23 +10914,27 @@ l17:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l20
-
-l19:
-	MOVQ       ahead+40(FP), R8
-	ADDQ       BX, R8
-	PREFETCHT0 (R8)
-	VCVTPS2PD  (BX), Y1
-	VCVTPS2PD  16(BX), Y2
-	VMOVUPD    signless<>+0(SB), Y3
-	VANDPD     Y3, Y1, Y1
-	VANDPD     Y3, Y2, Y2
-	MOVQ       w+48(FP), R8
-	LEAQ       (R8)(DI*8), R8
-	MOVQ       lanes+128(FP), R9
-	MOVQ       probes+64(FP), R10
+	JG    l22
 
 l21:
+	MOVQ       ahead+40(FP), R8
+	TESTQ      R8, R8
+	JZ         l23
+	ADDQ       BX, R8
+	PREFETCHT0 (R8)
+
+l23:
+	VCVTPS2PD (BX), Y1
+	VCVTPS2PD 16(BX), Y2
+	VMOVUPD   signless<>+0(SB), Y3
+	VANDPD    Y3, Y1, Y1
+	VANDPD    Y3, Y2, Y2
+	MOVQ      w+48(FP), R8
+	LEAQ      (R8)(DI*8), R8
+	MOVQ      lanes+128(FP), R9
+	MOVQ      probes+64(FP), R10
+
+l24:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     32(R8), Y4
 	VMOVUPD     (R9), Y5
@@ -16044,19 +10944,19 @@ l21:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l21
+	JNZ         l24
 	ADDQ        $0x20, BX
 	ADDQ        $0x08, DI
 	LEAQ        8(DI), R8
 	CMPQ        R8, cols+24(FP)
-	JLE         l19
-
-l20:
-	LEAQ 4(DI), R8
-	CMPQ R8, cols+24(FP)
-	JG   l23
+	JLE         l21
 
 l22:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l26
+
+l25:
 	VCVTPS2PD (BX), Y1
 	VMOVUPD   signless<>+0(SB), Y2
 	VANDPD    Y2, Y1, Y1
@@ -16065,7 +10965,7 @@ l22:
 	MOVQ      lanes+128(FP), R9
 	MOVQ      probes+64(FP), R10
 
-l24:
+l27:
 	VMOVUPD     (R8), Y2
 	VMOVUPD     (R9), Y3
 	VFMADD231PD Y2, Y1, Y3
@@ -16073,19 +10973,19 @@ l24:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l24
+	JNZ         l27
 	ADDQ        $0x10, BX
 	ADDQ        $0x04, DI
 	LEAQ        4(DI), R8
 	CMPQ        R8, cols+24(FP)
-	JLE         l22
+	JLE         l25
 
-l23:
+l26:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l26
+	JG   l29
 
-l25:
+l28:
 	VMOVSS    (BX), X1
 	VCVTPS2PD X1, Y1
 	VMOVUPD   signless<>+0(SB), Y2
@@ -16095,7 +10995,7 @@ l25:
 	MOVQ      lanes+128(FP), R9
 	MOVQ      probes+64(FP), R10
 
-l27:
+l30:
 	VXORPD      Y2, Y2, Y2
 	VMOVSD      (R8), X2
 	VMOVUPD     (R9), Y3
@@ -16104,14 +11004,14 @@ l27:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l27
+	JNZ         l30
 	ADDQ        $0x04, BX
 	ADDQ        $0x01, DI
 	LEAQ        1(DI), R8
 	CMPQ        R8, cols+24(FP)
-	JLE         l25
+	JLE         l28
 
-l26:
+l29:
 	MOVQ   lanes+128(FP), BX
 	MOVQ   out+72(FP), DI
 	LEAQ   (DI)(SI*8), DI
@@ -16119,7 +11019,7 @@ l26:
 	VXORPD Y1, Y1, Y1
 	ADDQ   $0x00, R8
 
-l28:
+l31:
 	VMOVUPD    (BX), Y2
 	VMOVUPD    Y1, (BX)
 	VHADDPD    Y2, Y2, Y2
@@ -16132,13 +11032,4285 @@ l28:
 	ADDQ       CX, DI
 	ADDQ       $0x00000080, BX
 	DECQ       R8
-	JNZ        l28
+	JNZ        l31
 	ADDQ       $0x01, SI
 	LEAQ       1(SI), BX
 	CMPQ       BX, rows+16(FP)
-	JLE        l17
+	JLE        l19
+
+l20:
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func skimColumns64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·skimColumns64(SB), NOSPLIT, $8-137
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD signless<>+0(SB), Y1
+	MOVQ    stride+8(FP), AX
+	MOVQ    outStride+80(FP), CX
+	LEAQ    (AX)(AX*2), DX
+	XORQ    BX, BX
+	LEAQ    4(BX), SI
+	CMPQ    SI, rows+16(FP)
+	JG      l2
+
+l1:
+	MOVQ         diagonal+32(FP), SI
+	ADDQ         BX, SI
+	MOVQ         SI, (SP)
+	MOVQ         BX, DI
+	IMULQ        AX, DI
+	ADDQ         a+0(FP), DI
+	XORQ         SI, SI
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(BX*8), R8
+	VBROADCASTSD (R8), Y2
+	VBROADCASTSD 8(R8), Y3
+	VBROADCASTSD 16(R8), Y4
+	VBROADCASTSD 24(R8), Y5
+	MOVQ         out+72(FP), R8
+	LEAQ         (R8)(CX*1), R9
+	LEAQ         8(SI), R10
+	CMPQ         R10, cols+24(FP)
+	JG           l4
+
+l3:
+	MOVQ        ahead+40(FP), R10
+	ADDQ        DI, R10
+	PREFETCHT0  (R10)
+	PREFETCHT0  (R10)(AX*1)
+	PREFETCHT0  (R10)(AX*2)
+	PREFETCHT0  (R10)(DX*1)
+	LEAQ        7(SI), R10
+	SUBQ        (SP), R10
+	CMPQ        R10, $0x0b
+	JCC         l6
+	LEAQ        notDiagonal<>+0(SB), R11
+	LEAQ        72(R11)(R10*8), R11
+	VMOVUPD     (DI), Y6
+	VMOVUPD     (DI)(AX*1), Y7
+	VMOVUPD     (DI)(AX*2), Y8
+	VMOVUPD     (DI)(DX*1), Y9
+	VMOVUPD     (R8)(SI*8), Y10
+	VMOVUPD     (R9)(SI*8), Y11
+	VFMADD231PD Y2, Y6, Y10
+	VFMADD231PD Y6, Y6, Y11
+	VANDPD      (R11), Y6, Y6
+	VPMINSD     Y6, Y0, Y0
+	VPMINUD     Y6, Y1, Y1
+	VFMADD231PD Y3, Y7, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VANDPD      -8(R11), Y7, Y7
+	VPMINSD     Y7, Y0, Y0
+	VPMINUD     Y7, Y1, Y1
+	VFMADD231PD Y4, Y8, Y10
+	VFMADD231PD Y8, Y8, Y11
+	VANDPD      -16(R11), Y8, Y8
+	VPMINSD     Y8, Y0, Y0
+	VPMINUD     Y8, Y1, Y1
+	VFMADD231PD Y5, Y9, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VANDPD      -24(R11), Y9, Y9
+	VPMINSD     Y9, Y0, Y0
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     Y10, (R8)(SI*8)
+	VMOVUPD     Y11, (R9)(SI*8)
+	VMOVUPD     32(DI), Y6
+	VMOVUPD     32(DI)(AX*1), Y7
+	VMOVUPD     32(DI)(AX*2), Y8
+	VMOVUPD     32(DI)(DX*1), Y9
+	VMOVUPD     32(R8)(SI*8), Y10
+	VMOVUPD     32(R9)(SI*8), Y11
+	VFMADD231PD Y2, Y6, Y10
+	VFMADD231PD Y6, Y6, Y11
+	VANDPD      32(R11), Y6, Y6
+	VPMINSD     Y6, Y0, Y0
+	VPMINUD     Y6, Y1, Y1
+	VFMADD231PD Y3, Y7, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VANDPD      24(R11), Y7, Y7
+	VPMINSD     Y7, Y0, Y0
+	VPMINUD     Y7, Y1, Y1
+	VFMADD231PD Y4, Y8, Y10
+	VFMADD231PD Y8, Y8, Y11
+	VANDPD      16(R11), Y8, Y8
+	VPMINSD     Y8, Y0, Y0
+	VPMINUD     Y8, Y1, Y1
+	VFMADD231PD Y5, Y9, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VANDPD      8(R11), Y9, Y9
+	VPMINSD     Y9, Y0, Y0
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     Y10, 32(R8)(SI*8)
+	VMOVUPD     Y11, 32(R9)(SI*8)
+	JMP         l7
+
+l6:
+	VMOVUPD     (DI), Y6
+	VMOVUPD     (DI)(AX*1), Y7
+	VMOVUPD     (DI)(AX*2), Y8
+	VMOVUPD     (DI)(DX*1), Y9
+	VMOVUPD     (R8)(SI*8), Y10
+	VMOVUPD     (R9)(SI*8), Y11
+	VFMADD231PD Y2, Y6, Y10
+	VFMADD231PD Y6, Y6, Y11
+	VPMINSD     Y6, Y0, Y0
+	VPMINUD     Y6, Y1, Y1
+	VFMADD231PD Y3, Y7, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VPMINSD     Y7, Y0, Y0
+	VPMINUD     Y7, Y1, Y1
+	VFMADD231PD Y4, Y8, Y10
+	VFMADD231PD Y8, Y8, Y11
+	VPMINSD     Y8, Y0, Y0
+	VPMINUD     Y8, Y1, Y1
+	VFMADD231PD Y5, Y9, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VPMINSD     Y9, Y0, Y0
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     Y10, (R8)(SI*8)
+	VMOVUPD     Y11, (R9)(SI*8)
+	VMOVUPD     32(DI), Y6
+	VMOVUPD     32(DI)(AX*1), Y7
+	VMOVUPD     32(DI)(AX*2), Y8
+	VMOVUPD     32(DI)(DX*1), Y9
+	VMOVUPD     32(R8)(SI*8), Y10
+	VMOVUPD     32(R9)(SI*8), Y11
+	VFMADD231PD Y2, Y6, Y10
+	VFMADD231PD Y6, Y6, Y11
+	VPMINSD     Y6, Y0, Y0
+	VPMINUD     Y6, Y1, Y1
+	VFMADD231PD Y3, Y7, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VPMINSD     Y7, Y0, Y0
+	VPMINUD     Y7, Y1, Y1
+	VFMADD231PD Y4, Y8, Y10
+	VFMADD231PD Y8, Y8, Y11
+	VPMINSD     Y8, Y0, Y0
+	VPMINUD     Y8, Y1, Y1
+	VFMADD231PD Y5, Y9, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VPMINSD     Y9, Y0, Y0
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     Y10, 32(R8)(SI*8)
+	VMOVUPD     Y11, 32(R9)(SI*8)
+
+l7:
+	ADDQ $0x40, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l9
+
+l8:
+	LEAQ        3(SI), R10
+	SUBQ        (SP), R10
+	CMPQ        R10, $0x07
+	JCC         l10
+	LEAQ        notDiagonal<>+0(SB), R11
+	LEAQ        104(R11)(R10*8), R11
+	VMOVUPD     (DI), Y6
+	VMOVUPD     (DI)(AX*1), Y7
+	VMOVUPD     (DI)(AX*2), Y8
+	VMOVUPD     (DI)(DX*1), Y9
+	VMOVUPD     (R8)(SI*8), Y10
+	VMOVUPD     (R9)(SI*8), Y11
+	VFMADD231PD Y2, Y6, Y10
+	VFMADD231PD Y6, Y6, Y11
+	VANDPD      (R11), Y6, Y6
+	VPMINSD     Y6, Y0, Y0
+	VPMINUD     Y6, Y1, Y1
+	VFMADD231PD Y3, Y7, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VANDPD      -8(R11), Y7, Y7
+	VPMINSD     Y7, Y0, Y0
+	VPMINUD     Y7, Y1, Y1
+	VFMADD231PD Y4, Y8, Y10
+	VFMADD231PD Y8, Y8, Y11
+	VANDPD      -16(R11), Y8, Y8
+	VPMINSD     Y8, Y0, Y0
+	VPMINUD     Y8, Y1, Y1
+	VFMADD231PD Y5, Y9, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VANDPD      -24(R11), Y9, Y9
+	VPMINSD     Y9, Y0, Y0
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     Y10, (R8)(SI*8)
+	VMOVUPD     Y11, (R9)(SI*8)
+	JMP         l11
+
+l10:
+	VMOVUPD     (DI), Y6
+	VMOVUPD     (DI)(AX*1), Y7
+	VMOVUPD     (DI)(AX*2), Y8
+	VMOVUPD     (DI)(DX*1), Y9
+	VMOVUPD     (R8)(SI*8), Y10
+	VMOVUPD     (R9)(SI*8), Y11
+	VFMADD231PD Y2, Y6, Y10
+	VFMADD231PD Y6, Y6, Y11
+	VPMINSD     Y6, Y0, Y0
+	VPMINUD     Y6, Y1, Y1
+	VFMADD231PD Y3, Y7, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VPMINSD     Y7, Y0, Y0
+	VPMINUD     Y7, Y1, Y1
+	VFMADD231PD Y4, Y8, Y10
+	VFMADD231PD Y8, Y8, Y11
+	VPMINSD     Y8, Y0, Y0
+	VPMINUD     Y8, Y1, Y1
+	VFMADD231PD Y5, Y9, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VPMINSD     Y9, Y0, Y0
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     Y10, (R8)(SI*8)
+	VMOVUPD     Y11, (R9)(SI*8)
+
+l11:
+	ADDQ $0x20, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l8
+
+l9:
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l13
+
+l12:
+	LEAQ         (SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x04
+	JCC          l14
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         128(R11)(R10*8), R11
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (DI), X6
+	VXORPD       Y7, Y7, Y7
+	VMOVSD       (DI)(AX*1), X7
+	VXORPD       Y8, Y8, Y8
+	VMOVSD       (DI)(AX*2), X8
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (DI)(DX*1), X9
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (R8)(SI*8), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (R9)(SI*8), X11
+	VFMADD231PD  Y2, Y6, Y10
+	VFMADD231PD  Y6, Y6, Y11
+	VANDPD       (R11), Y6, Y6
+	VBROADCASTSD X6, Y6
+	VPMINSD      Y6, Y0, Y0
+	VPMINUD      Y6, Y1, Y1
+	VFMADD231PD  Y3, Y7, Y10
+	VFMADD231PD  Y7, Y7, Y11
+	VANDPD       -8(R11), Y7, Y7
+	VBROADCASTSD X7, Y7
+	VPMINSD      Y7, Y0, Y0
+	VPMINUD      Y7, Y1, Y1
+	VFMADD231PD  Y4, Y8, Y10
+	VFMADD231PD  Y8, Y8, Y11
+	VANDPD       -16(R11), Y8, Y8
+	VBROADCASTSD X8, Y8
+	VPMINSD      Y8, Y0, Y0
+	VPMINUD      Y8, Y1, Y1
+	VFMADD231PD  Y5, Y9, Y10
+	VFMADD231PD  Y9, Y9, Y11
+	VANDPD       -24(R11), Y9, Y9
+	VBROADCASTSD X9, Y9
+	VPMINSD      Y9, Y0, Y0
+	VPMINUD      Y9, Y1, Y1
+	VMOVSD       X10, (R8)(SI*8)
+	VMOVSD       X11, (R9)(SI*8)
+	JMP          l15
+
+l14:
+	VXORPD       Y6, Y6, Y6
+	VMOVSD       (DI), X6
+	VXORPD       Y7, Y7, Y7
+	VMOVSD       (DI)(AX*1), X7
+	VXORPD       Y8, Y8, Y8
+	VMOVSD       (DI)(AX*2), X8
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (DI)(DX*1), X9
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (R8)(SI*8), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (R9)(SI*8), X11
+	VFMADD231PD  Y2, Y6, Y10
+	VFMADD231PD  Y6, Y6, Y11
+	VBROADCASTSD X6, Y6
+	VPMINSD      Y6, Y0, Y0
+	VPMINUD      Y6, Y1, Y1
+	VFMADD231PD  Y3, Y7, Y10
+	VFMADD231PD  Y7, Y7, Y11
+	VBROADCASTSD X7, Y7
+	VPMINSD      Y7, Y0, Y0
+	VPMINUD      Y7, Y1, Y1
+	VFMADD231PD  Y4, Y8, Y10
+	VFMADD231PD  Y8, Y8, Y11
+	VBROADCASTSD X8, Y8
+	VPMINSD      Y8, Y0, Y0
+	VPMINUD      Y8, Y1, Y1
+	VFMADD231PD  Y5, Y9, Y10
+	VFMADD231PD  Y9, Y9, Y11
+	VBROADCASTSD X9, Y9
+	VPMINSD      Y9, Y0, Y0
+	VPMINUD      Y9, Y1, Y1
+	VMOVSD       X10, (R8)(SI*8)
+	VMOVSD       X11, (R9)(SI*8)
+
+l15:
+	ADDQ $0x08, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l12
+
+l13:
+	ADDQ $0x04, BX
+	LEAQ 4(BX), SI
+	CMPQ SI, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l17
+
+l16:
+	MOVQ         diagonal+32(FP), DX
+	ADDQ         BX, DX
+	MOVQ         DX, (SP)
+	MOVQ         BX, DX
+	IMULQ        AX, DX
+	ADDQ         a+0(FP), DX
+	XORQ         SI, SI
+	MOVQ         w+48(FP), DI
+	LEAQ         (DI)(BX*8), DI
+	VBROADCASTSD (DI), Y2
+	MOVQ         out+72(FP), DI
+	LEAQ         (DI)(CX*1), R8
+	LEAQ         8(SI), R9
+	CMPQ         R9, cols+24(FP)
+	JG           l19
 
 l18:
+	MOVQ        ahead+40(FP), R9
+	ADDQ        DX, R9
+	PREFETCHT0  (R9)
+	LEAQ        7(SI), R9
+	SUBQ        (SP), R9
+	CMPQ        R9, $0x08
+	JCC         l21
+	LEAQ        notDiagonal<>+0(SB), R10
+	LEAQ        72(R10)(R9*8), R10
+	VMOVUPD     (DX), Y3
+	VMOVUPD     (DI)(SI*8), Y4
+	VMOVUPD     (R8)(SI*8), Y5
+	VFMADD231PD Y2, Y3, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VANDPD      (R10), Y3, Y3
+	VPMINSD     Y3, Y0, Y0
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     Y4, (DI)(SI*8)
+	VMOVUPD     Y5, (R8)(SI*8)
+	VMOVUPD     32(DX), Y3
+	VMOVUPD     32(DI)(SI*8), Y4
+	VMOVUPD     32(R8)(SI*8), Y5
+	VFMADD231PD Y2, Y3, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VANDPD      32(R10), Y3, Y3
+	VPMINSD     Y3, Y0, Y0
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     Y4, 32(DI)(SI*8)
+	VMOVUPD     Y5, 32(R8)(SI*8)
+	JMP         l22
+
+l21:
+	VMOVUPD     (DX), Y3
+	VMOVUPD     (DI)(SI*8), Y4
+	VMOVUPD     (R8)(SI*8), Y5
+	VFMADD231PD Y2, Y3, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VPMINSD     Y3, Y0, Y0
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     Y4, (DI)(SI*8)
+	VMOVUPD     Y5, (R8)(SI*8)
+	VMOVUPD     32(DX), Y3
+	VMOVUPD     32(DI)(SI*8), Y4
+	VMOVUPD     32(R8)(SI*8), Y5
+	VFMADD231PD Y2, Y3, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VPMINSD     Y3, Y0, Y0
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     Y4, 32(DI)(SI*8)
+	VMOVUPD     Y5, 32(R8)(SI*8)
+
+l22:
+	ADDQ $0x40, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l18
+
+l19:
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l24
+
+l23:
+	LEAQ        3(SI), R9
+	SUBQ        (SP), R9
+	CMPQ        R9, $0x04
+	JCC         l25
+	LEAQ        notDiagonal<>+0(SB), R10
+	LEAQ        104(R10)(R9*8), R10
+	VMOVUPD     (DX), Y3
+	VMOVUPD     (DI)(SI*8), Y4
+	VMOVUPD     (R8)(SI*8), Y5
+	VFMADD231PD Y2, Y3, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VANDPD      (R10), Y3, Y3
+	VPMINSD     Y3, Y0, Y0
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     Y4, (DI)(SI*8)
+	VMOVUPD     Y5, (R8)(SI*8)
+	JMP         l26
+
+l25:
+	VMOVUPD     (DX), Y3
+	VMOVUPD     (DI)(SI*8), Y4
+	VMOVUPD     (R8)(SI*8), Y5
+	VFMADD231PD Y2, Y3, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VPMINSD     Y3, Y0, Y0
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     Y4, (DI)(SI*8)
+	VMOVUPD     Y5, (R8)(SI*8)
+
+l26:
+	ADDQ $0x20, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l23
+
+l24:
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l28
+
+l27:
+	LEAQ         (SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x01
+	JCC          l29
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         128(R10)(R9*8), R10
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (DX), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R8)(SI*8), X5
+	VFMADD231PD  Y2, Y3, Y4
+	VFMADD231PD  Y3, Y3, Y5
+	VANDPD       (R10), Y3, Y3
+	VBROADCASTSD X3, Y3
+	VPMINSD      Y3, Y0, Y0
+	VPMINUD      Y3, Y1, Y1
+	VMOVSD       X4, (DI)(SI*8)
+	VMOVSD       X5, (R8)(SI*8)
+	JMP          l30
+
+l29:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (DX), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R8)(SI*8), X5
+	VFMADD231PD  Y2, Y3, Y4
+	VFMADD231PD  Y3, Y3, Y5
+	VBROADCASTSD X3, Y3
+	VPMINSD      Y3, Y0, Y0
+	VPMINUD      Y3, Y1, Y1
+	VMOVSD       X4, (DI)(SI*8)
+	VMOVSD       X5, (R8)(SI*8)
+
+l30:
+	ADDQ $0x08, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l27
+
+l28:
+	ADDQ $0x01, BX
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JLE  l16
+
+l17:
+	VMOVMSKPD Y0, AX
+	VXORPD    Y2, Y2, Y2
+	VPCMPEQD  Y2, Y1, Y1
+	VPCMPEQD  Y1, Y1, Y2
+	VPSLLD    $0x1f, Y2, Y2
+	VPCMPEQD  Y2, Y0, Y2
+	VORPD     Y2, Y1, Y1
+	VMOVMSKPD Y1, CX
+	SHLL      $0x04, CX
+	ORL       CX, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func skimColumns32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·skimColumns32(SB), NOSPLIT, $8-137
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD signless<>+0(SB), Y1
+	MOVQ    stride+8(FP), AX
+	MOVQ    outStride+80(FP), CX
+	LEAQ    (AX)(AX*2), DX
+	XORQ    BX, BX
+	LEAQ    4(BX), SI
+	CMPQ    SI, rows+16(FP)
+	JG      l2
+
+l1:
+	MOVQ         diagonal+32(FP), SI
+	ADDQ         BX, SI
+	MOVQ         SI, (SP)
+	MOVQ         BX, DI
+	IMULQ        AX, DI
+	ADDQ         a+0(FP), DI
+	XORQ         SI, SI
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(BX*8), R8
+	VBROADCASTSD (R8), Y2
+	VBROADCASTSD 8(R8), Y3
+	VBROADCASTSD 16(R8), Y4
+	VBROADCASTSD 24(R8), Y5
+	MOVQ         out+72(FP), R8
+	LEAQ         (R8)(CX*1), R9
+	LEAQ         8(SI), R10
+	CMPQ         R10, cols+24(FP)
+	JG           l4
+
+l3:
+	MOVQ        ahead+40(FP), R10
+	ADDQ        DI, R10
+	PREFETCHT0  (R10)
+	PREFETCHT0  (R10)(AX*1)
+	PREFETCHT0  (R10)(AX*2)
+	PREFETCHT0  (R10)(DX*1)
+	LEAQ        7(SI), R10
+	SUBQ        (SP), R10
+	CMPQ        R10, $0x0b
+	JCC         l6
+	LEAQ        notDiagonal<>+0(SB), R11
+	LEAQ        72(R11)(R10*8), R11
+	VCVTPS2PD   (DI), Y6
+	VCVTPS2PD   (DI)(AX*1), Y7
+	VCVTPS2PD   (DI)(AX*2), Y8
+	VCVTPS2PD   (DI)(DX*1), Y9
+	VMOVUPD     (R8)(SI*8), Y10
+	VMOVUPD     (R9)(SI*8), Y11
+	VFMADD231PD Y2, Y6, Y10
+	VFMADD231PD Y6, Y6, Y11
+	VANDPD      (R11), Y6, Y6
+	VPMINSD     Y6, Y0, Y0
+	VPMINUD     Y6, Y1, Y1
+	VFMADD231PD Y3, Y7, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VANDPD      -8(R11), Y7, Y7
+	VPMINSD     Y7, Y0, Y0
+	VPMINUD     Y7, Y1, Y1
+	VFMADD231PD Y4, Y8, Y10
+	VFMADD231PD Y8, Y8, Y11
+	VANDPD      -16(R11), Y8, Y8
+	VPMINSD     Y8, Y0, Y0
+	VPMINUD     Y8, Y1, Y1
+	VFMADD231PD Y5, Y9, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VANDPD      -24(R11), Y9, Y9
+	VPMINSD     Y9, Y0, Y0
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     Y10, (R8)(SI*8)
+	VMOVUPD     Y11, (R9)(SI*8)
+	VCVTPS2PD   16(DI), Y6
+	VCVTPS2PD   16(DI)(AX*1), Y7
+	VCVTPS2PD   16(DI)(AX*2), Y8
+	VCVTPS2PD   16(DI)(DX*1), Y9
+	VMOVUPD     32(R8)(SI*8), Y10
+	VMOVUPD     32(R9)(SI*8), Y11
+	VFMADD231PD Y2, Y6, Y10
+	VFMADD231PD Y6, Y6, Y11
+	VANDPD      32(R11), Y6, Y6
+	VPMINSD     Y6, Y0, Y0
+	VPMINUD     Y6, Y1, Y1
+	VFMADD231PD Y3, Y7, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VANDPD      24(R11), Y7, Y7
+	VPMINSD     Y7, Y0, Y0
+	VPMINUD     Y7, Y1, Y1
+	VFMADD231PD Y4, Y8, Y10
+	VFMADD231PD Y8, Y8, Y11
+	VANDPD      16(R11), Y8, Y8
+	VPMINSD     Y8, Y0, Y0
+	VPMINUD     Y8, Y1, Y1
+	VFMADD231PD Y5, Y9, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VANDPD      8(R11), Y9, Y9
+	VPMINSD     Y9, Y0, Y0
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     Y10, 32(R8)(SI*8)
+	VMOVUPD     Y11, 32(R9)(SI*8)
+	JMP         l7
+
+l6:
+	VCVTPS2PD   (DI), Y6
+	VCVTPS2PD   (DI)(AX*1), Y7
+	VCVTPS2PD   (DI)(AX*2), Y8
+	VCVTPS2PD   (DI)(DX*1), Y9
+	VMOVUPD     (R8)(SI*8), Y10
+	VMOVUPD     (R9)(SI*8), Y11
+	VFMADD231PD Y2, Y6, Y10
+	VFMADD231PD Y6, Y6, Y11
+	VPMINSD     Y6, Y0, Y0
+	VPMINUD     Y6, Y1, Y1
+	VFMADD231PD Y3, Y7, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VPMINSD     Y7, Y0, Y0
+	VPMINUD     Y7, Y1, Y1
+	VFMADD231PD Y4, Y8, Y10
+	VFMADD231PD Y8, Y8, Y11
+	VPMINSD     Y8, Y0, Y0
+	VPMINUD     Y8, Y1, Y1
+	VFMADD231PD Y5, Y9, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VPMINSD     Y9, Y0, Y0
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     Y10, (R8)(SI*8)
+	VMOVUPD     Y11, (R9)(SI*8)
+	VCVTPS2PD   16(DI), Y6
+	VCVTPS2PD   16(DI)(AX*1), Y7
+	VCVTPS2PD   16(DI)(AX*2), Y8
+	VCVTPS2PD   16(DI)(DX*1), Y9
+	VMOVUPD     32(R8)(SI*8), Y10
+	VMOVUPD     32(R9)(SI*8), Y11
+	VFMADD231PD Y2, Y6, Y10
+	VFMADD231PD Y6, Y6, Y11
+	VPMINSD     Y6, Y0, Y0
+	VPMINUD     Y6, Y1, Y1
+	VFMADD231PD Y3, Y7, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VPMINSD     Y7, Y0, Y0
+	VPMINUD     Y7, Y1, Y1
+	VFMADD231PD Y4, Y8, Y10
+	VFMADD231PD Y8, Y8, Y11
+	VPMINSD     Y8, Y0, Y0
+	VPMINUD     Y8, Y1, Y1
+	VFMADD231PD Y5, Y9, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VPMINSD     Y9, Y0, Y0
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     Y10, 32(R8)(SI*8)
+	VMOVUPD     Y11, 32(R9)(SI*8)
+
+l7:
+	ADDQ $0x20, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l9
+
+l8:
+	LEAQ        3(SI), R10
+	SUBQ        (SP), R10
+	CMPQ        R10, $0x07
+	JCC         l10
+	LEAQ        notDiagonal<>+0(SB), R11
+	LEAQ        104(R11)(R10*8), R11
+	VCVTPS2PD   (DI), Y6
+	VCVTPS2PD   (DI)(AX*1), Y7
+	VCVTPS2PD   (DI)(AX*2), Y8
+	VCVTPS2PD   (DI)(DX*1), Y9
+	VMOVUPD     (R8)(SI*8), Y10
+	VMOVUPD     (R9)(SI*8), Y11
+	VFMADD231PD Y2, Y6, Y10
+	VFMADD231PD Y6, Y6, Y11
+	VANDPD      (R11), Y6, Y6
+	VPMINSD     Y6, Y0, Y0
+	VPMINUD     Y6, Y1, Y1
+	VFMADD231PD Y3, Y7, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VANDPD      -8(R11), Y7, Y7
+	VPMINSD     Y7, Y0, Y0
+	VPMINUD     Y7, Y1, Y1
+	VFMADD231PD Y4, Y8, Y10
+	VFMADD231PD Y8, Y8, Y11
+	VANDPD      -16(R11), Y8, Y8
+	VPMINSD     Y8, Y0, Y0
+	VPMINUD     Y8, Y1, Y1
+	VFMADD231PD Y5, Y9, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VANDPD      -24(R11), Y9, Y9
+	VPMINSD     Y9, Y0, Y0
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     Y10, (R8)(SI*8)
+	VMOVUPD     Y11, (R9)(SI*8)
+	JMP         l11
+
+l10:
+	VCVTPS2PD   (DI), Y6
+	VCVTPS2PD   (DI)(AX*1), Y7
+	VCVTPS2PD   (DI)(AX*2), Y8
+	VCVTPS2PD   (DI)(DX*1), Y9
+	VMOVUPD     (R8)(SI*8), Y10
+	VMOVUPD     (R9)(SI*8), Y11
+	VFMADD231PD Y2, Y6, Y10
+	VFMADD231PD Y6, Y6, Y11
+	VPMINSD     Y6, Y0, Y0
+	VPMINUD     Y6, Y1, Y1
+	VFMADD231PD Y3, Y7, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VPMINSD     Y7, Y0, Y0
+	VPMINUD     Y7, Y1, Y1
+	VFMADD231PD Y4, Y8, Y10
+	VFMADD231PD Y8, Y8, Y11
+	VPMINSD     Y8, Y0, Y0
+	VPMINUD     Y8, Y1, Y1
+	VFMADD231PD Y5, Y9, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VPMINSD     Y9, Y0, Y0
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     Y10, (R8)(SI*8)
+	VMOVUPD     Y11, (R9)(SI*8)
+
+l11:
+	ADDQ $0x10, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l8
+
+l9:
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l13
+
+l12:
+	LEAQ         (SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x04
+	JCC          l14
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         128(R11)(R10*8), R11
+	VMOVSS       (DI), X6
+	VCVTPS2PD    X6, Y6
+	VMOVSS       (DI)(AX*1), X7
+	VCVTPS2PD    X7, Y7
+	VMOVSS       (DI)(AX*2), X8
+	VCVTPS2PD    X8, Y8
+	VMOVSS       (DI)(DX*1), X9
+	VCVTPS2PD    X9, Y9
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (R8)(SI*8), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (R9)(SI*8), X11
+	VFMADD231PD  Y2, Y6, Y10
+	VFMADD231PD  Y6, Y6, Y11
+	VANDPD       (R11), Y6, Y6
+	VBROADCASTSD X6, Y6
+	VPMINSD      Y6, Y0, Y0
+	VPMINUD      Y6, Y1, Y1
+	VFMADD231PD  Y3, Y7, Y10
+	VFMADD231PD  Y7, Y7, Y11
+	VANDPD       -8(R11), Y7, Y7
+	VBROADCASTSD X7, Y7
+	VPMINSD      Y7, Y0, Y0
+	VPMINUD      Y7, Y1, Y1
+	VFMADD231PD  Y4, Y8, Y10
+	VFMADD231PD  Y8, Y8, Y11
+	VANDPD       -16(R11), Y8, Y8
+	VBROADCASTSD X8, Y8
+	VPMINSD      Y8, Y0, Y0
+	VPMINUD      Y8, Y1, Y1
+	VFMADD231PD  Y5, Y9, Y10
+	VFMADD231PD  Y9, Y9, Y11
+	VANDPD       -24(R11), Y9, Y9
+	VBROADCASTSD X9, Y9
+	VPMINSD      Y9, Y0, Y0
+	VPMINUD      Y9, Y1, Y1
+	VMOVSD       X10, (R8)(SI*8)
+	VMOVSD       X11, (R9)(SI*8)
+	JMP          l15
+
+l14:
+	VMOVSS       (DI), X6
+	VCVTPS2PD    X6, Y6
+	VMOVSS       (DI)(AX*1), X7
+	VCVTPS2PD    X7, Y7
+	VMOVSS       (DI)(AX*2), X8
+	VCVTPS2PD    X8, Y8
+	VMOVSS       (DI)(DX*1), X9
+	VCVTPS2PD    X9, Y9
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (R8)(SI*8), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (R9)(SI*8), X11
+	VFMADD231PD  Y2, Y6, Y10
+	VFMADD231PD  Y6, Y6, Y11
+	VBROADCASTSD X6, Y6
+	VPMINSD      Y6, Y0, Y0
+	VPMINUD      Y6, Y1, Y1
+	VFMADD231PD  Y3, Y7, Y10
+	VFMADD231PD  Y7, Y7, Y11
+	VBROADCASTSD X7, Y7
+	VPMINSD      Y7, Y0, Y0
+	VPMINUD      Y7, Y1, Y1
+	VFMADD231PD  Y4, Y8, Y10
+	VFMADD231PD  Y8, Y8, Y11
+	VBROADCASTSD X8, Y8
+	VPMINSD      Y8, Y0, Y0
+	VPMINUD      Y8, Y1, Y1
+	VFMADD231PD  Y5, Y9, Y10
+	VFMADD231PD  Y9, Y9, Y11
+	VBROADCASTSD X9, Y9
+	VPMINSD      Y9, Y0, Y0
+	VPMINUD      Y9, Y1, Y1
+	VMOVSD       X10, (R8)(SI*8)
+	VMOVSD       X11, (R9)(SI*8)
+
+l15:
+	ADDQ $0x04, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l12
+
+l13:
+	ADDQ $0x04, BX
+	LEAQ 4(BX), SI
+	CMPQ SI, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l17
+
+l16:
+	MOVQ         diagonal+32(FP), DX
+	ADDQ         BX, DX
+	MOVQ         DX, (SP)
+	MOVQ         BX, DX
+	IMULQ        AX, DX
+	ADDQ         a+0(FP), DX
+	XORQ         SI, SI
+	MOVQ         w+48(FP), DI
+	LEAQ         (DI)(BX*8), DI
+	VBROADCASTSD (DI), Y2
+	MOVQ         out+72(FP), DI
+	LEAQ         (DI)(CX*1), R8
+	LEAQ         8(SI), R9
+	CMPQ         R9, cols+24(FP)
+	JG           l19
+
+l18:
+	MOVQ        ahead+40(FP), R9
+	ADDQ        DX, R9
+	PREFETCHT0  (R9)
+	LEAQ        7(SI), R9
+	SUBQ        (SP), R9
+	CMPQ        R9, $0x08
+	JCC         l21
+	LEAQ        notDiagonal<>+0(SB), R10
+	LEAQ        72(R10)(R9*8), R10
+	VCVTPS2PD   (DX), Y3
+	VMOVUPD     (DI)(SI*8), Y4
+	VMOVUPD     (R8)(SI*8), Y5
+	VFMADD231PD Y2, Y3, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VANDPD      (R10), Y3, Y3
+	VPMINSD     Y3, Y0, Y0
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     Y4, (DI)(SI*8)
+	VMOVUPD     Y5, (R8)(SI*8)
+	VCVTPS2PD   16(DX), Y3
+	VMOVUPD     32(DI)(SI*8), Y4
+	VMOVUPD     32(R8)(SI*8), Y5
+	VFMADD231PD Y2, Y3, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VANDPD      32(R10), Y3, Y3
+	VPMINSD     Y3, Y0, Y0
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     Y4, 32(DI)(SI*8)
+	VMOVUPD     Y5, 32(R8)(SI*8)
+	JMP         l22
+
+l21:
+	VCVTPS2PD   (DX), Y3
+	VMOVUPD     (DI)(SI*8), Y4
+	VMOVUPD     (R8)(SI*8), Y5
+	VFMADD231PD Y2, Y3, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VPMINSD     Y3, Y0, Y0
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     Y4, (DI)(SI*8)
+	VMOVUPD     Y5, (R8)(SI*8)
+	VCVTPS2PD   16(DX), Y3
+	VMOVUPD     32(DI)(SI*8), Y4
+	VMOVUPD     32(R8)(SI*8), Y5
+	VFMADD231PD Y2, Y3, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VPMINSD     Y3, Y0, Y0
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     Y4, 32(DI)(SI*8)
+	VMOVUPD     Y5, 32(R8)(SI*8)
+
+l22:
+	ADDQ $0x20, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l18
+
+l19:
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l24
+
+l23:
+	LEAQ        3(SI), R9
+	SUBQ        (SP), R9
+	CMPQ        R9, $0x04
+	JCC         l25
+	LEAQ        notDiagonal<>+0(SB), R10
+	LEAQ        104(R10)(R9*8), R10
+	VCVTPS2PD   (DX), Y3
+	VMOVUPD     (DI)(SI*8), Y4
+	VMOVUPD     (R8)(SI*8), Y5
+	VFMADD231PD Y2, Y3, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VANDPD      (R10), Y3, Y3
+	VPMINSD     Y3, Y0, Y0
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     Y4, (DI)(SI*8)
+	VMOVUPD     Y5, (R8)(SI*8)
+	JMP         l26
+
+l25:
+	VCVTPS2PD   (DX), Y3
+	VMOVUPD     (DI)(SI*8), Y4
+	VMOVUPD     (R8)(SI*8), Y5
+	VFMADD231PD Y2, Y3, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VPMINSD     Y3, Y0, Y0
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     Y4, (DI)(SI*8)
+	VMOVUPD     Y5, (R8)(SI*8)
+
+l26:
+	ADDQ $0x10, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l23
+
+l24:
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l28
+
+l27:
+	LEAQ         (SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x01
+	JCC          l29
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         128(R10)(R9*8), R10
+	VMOVSS       (DX), X3
+	VCVTPS2PD    X3, Y3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R8)(SI*8), X5
+	VFMADD231PD  Y2, Y3, Y4
+	VFMADD231PD  Y3, Y3, Y5
+	VANDPD       (R10), Y3, Y3
+	VBROADCASTSD X3, Y3
+	VPMINSD      Y3, Y0, Y0
+	VPMINUD      Y3, Y1, Y1
+	VMOVSD       X4, (DI)(SI*8)
+	VMOVSD       X5, (R8)(SI*8)
+	JMP          l30
+
+l29:
+	VMOVSS       (DX), X3
+	VCVTPS2PD    X3, Y3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(SI*8), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (R8)(SI*8), X5
+	VFMADD231PD  Y2, Y3, Y4
+	VFMADD231PD  Y3, Y3, Y5
+	VBROADCASTSD X3, Y3
+	VPMINSD      Y3, Y0, Y0
+	VPMINUD      Y3, Y1, Y1
+	VMOVSD       X4, (DI)(SI*8)
+	VMOVSD       X5, (R8)(SI*8)
+
+l30:
+	ADDQ $0x04, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l27
+
+l28:
+	ADDQ $0x01, BX
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JLE  l16
+
+l17:
+	VMOVMSKPD Y0, AX
+	VXORPD    Y2, Y2, Y2
+	VPCMPEQD  Y2, Y1, Y1
+	VPCMPEQD  Y1, Y1, Y2
+	VPSLLD    $0x1f, Y2, Y2
+	VPCMPEQD  Y2, Y0, Y2
+	VORPD     Y2, Y1, Y1
+	VMOVMSKPD Y1, CX
+	SHLL      $0x04, CX
+	ORL       CX, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func skimRows64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·skimRows64(SB), NOSPLIT, $8-137
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD signless<>+0(SB), Y1
+	MOVQ    stride+8(FP), AX
+	MOVQ    outStride+80(FP), CX
+	LEAQ    (AX)(AX*2), DX
+	XORQ    BX, BX
+	LEAQ    4(BX), SI
+	CMPQ    SI, rows+16(FP)
+	JG      l2
+
+l1:
+	MOVQ   diagonal+32(FP), SI
+	ADDQ   BX, SI
+	MOVQ   SI, (SP)
+	MOVQ   BX, DI
+	IMULQ  AX, DI
+	ADDQ   a+0(FP), DI
+	XORQ   SI, SI
+	MOVQ   w+48(FP), R8
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	VXORPD Y8, Y8, Y8
+	VXORPD Y9, Y9, Y9
+	LEAQ   8(SI), R9
+	CMPQ   R9, cols+24(FP)
+	JG     l4
+
+l3:
+	MOVQ        ahead+40(FP), R9
+	ADDQ        DI, R9
+	PREFETCHT0  (R9)
+	PREFETCHT0  (R9)(AX*1)
+	PREFETCHT0  (R9)(AX*2)
+	PREFETCHT0  (R9)(DX*1)
+	LEAQ        7(SI), R9
+	SUBQ        (SP), R9
+	CMPQ        R9, $0x0b
+	JCC         l6
+	LEAQ        notDiagonal<>+0(SB), R10
+	LEAQ        72(R10)(R9*8), R10
+	VMOVUPD     (DI), Y10
+	VMOVUPD     (DI)(AX*1), Y11
+	VMOVUPD     (DI)(AX*2), Y12
+	VMOVUPD     (DI)(DX*1), Y13
+	VMOVUPD     (R8)(SI*8), Y14
+	VFMADD231PD Y14, Y10, Y2
+	VFMADD231PD Y10, Y10, Y6
+	VANDPD      (R10), Y10, Y10
+	VPMINSD     Y10, Y0, Y0
+	VPMINUD     Y10, Y1, Y1
+	VFMADD231PD Y14, Y11, Y3
+	VFMADD231PD Y11, Y11, Y7
+	VANDPD      -8(R10), Y11, Y11
+	VPMINSD     Y11, Y0, Y0
+	VPMINUD     Y11, Y1, Y1
+	VFMADD231PD Y14, Y12, Y4
+	VFMADD231PD Y12, Y12, Y8
+	VANDPD      -16(R10), Y12, Y12
+	VPMINSD     Y12, Y0, Y0
+	VPMINUD     Y12, Y1, Y1
+	VFMADD231PD Y14, Y13, Y5
+	VFMADD231PD Y13, Y13, Y9
+	VANDPD      -24(R10), Y13, Y13
+	VPMINSD     Y13, Y0, Y0
+	VPMINUD     Y13, Y1, Y1
+	VMOVUPD     32(DI), Y10
+	VMOVUPD     32(DI)(AX*1), Y11
+	VMOVUPD     32(DI)(AX*2), Y12
+	VMOVUPD     32(DI)(DX*1), Y13
+	VMOVUPD     32(R8)(SI*8), Y14
+	VFMADD231PD Y14, Y10, Y2
+	VFMADD231PD Y10, Y10, Y6
+	VANDPD      32(R10), Y10, Y10
+	VPMINSD     Y10, Y0, Y0
+	VPMINUD     Y10, Y1, Y1
+	VFMADD231PD Y14, Y11, Y3
+	VFMADD231PD Y11, Y11, Y7
+	VANDPD      24(R10), Y11, Y11
+	VPMINSD     Y11, Y0, Y0
+	VPMINUD     Y11, Y1, Y1
+	VFMADD231PD Y14, Y12, Y4
+	VFMADD231PD Y12, Y12, Y8
+	VANDPD      16(R10), Y12, Y12
+	VPMINSD     Y12, Y0, Y0
+	VPMINUD     Y12, Y1, Y1
+	VFMADD231PD Y14, Y13, Y5
+	VFMADD231PD Y13, Y13, Y9
+	VANDPD      8(R10), Y13, Y13
+	VPMINSD     Y13, Y0, Y0
+	VPMINUD     Y13, Y1, Y1
+	JMP         l7
+
+l6:
+	VMOVUPD     (DI), Y10
+	VMOVUPD     (DI)(AX*1), Y11
+	VMOVUPD     (DI)(AX*2), Y12
+	VMOVUPD     (DI)(DX*1), Y13
+	VMOVUPD     (R8)(SI*8), Y14
+	VFMADD231PD Y14, Y10, Y2
+	VFMADD231PD Y10, Y10, Y6
+	VPMINSD     Y10, Y0, Y0
+	VPMINUD     Y10, Y1, Y1
+	VFMADD231PD Y14, Y11, Y3
+	VFMADD231PD Y11, Y11, Y7
+	VPMINSD     Y11, Y0, Y0
+	VPMINUD     Y11, Y1, Y1
+	VFMADD231PD Y14, Y12, Y4
+	VFMADD231PD Y12, Y12, Y8
+	VPMINSD     Y12, Y0, Y0
+	VPMINUD     Y12, Y1, Y1
+	VFMADD231PD Y14, Y13, Y5
+	VFMADD231PD Y13, Y13, Y9
+	VPMINSD     Y13, Y0, Y0
+	VPMINUD     Y13, Y1, Y1
+	VMOVUPD     32(DI), Y10
+	VMOVUPD     32(DI)(AX*1), Y11
+	VMOVUPD     32(DI)(AX*2), Y12
+	VMOVUPD     32(DI)(DX*1), Y13
+	VMOVUPD     32(R8)(SI*8), Y14
+	VFMADD231PD Y14, Y10, Y2
+	VFMADD231PD Y10, Y10, Y6
+	VPMINSD     Y10, Y0, Y0
+	VPMINUD     Y10, Y1, Y1
+	VFMADD231PD Y14, Y11, Y3
+	VFMADD231PD Y11, Y11, Y7
+	VPMINSD     Y11, Y0, Y0
+	VPMINUD     Y11, Y1, Y1
+	VFMADD231PD Y14, Y12, Y4
+	VFMADD231PD Y12, Y12, Y8
+	VPMINSD     Y12, Y0, Y0
+	VPMINUD     Y12, Y1, Y1
+	VFMADD231PD Y14, Y13, Y5
+	VFMADD231PD Y13, Y13, Y9
+	VPMINSD     Y13, Y0, Y0
+	VPMINUD     Y13, Y1, Y1
+
+l7:
+	ADDQ $0x40, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l9
+
+l8:
+	LEAQ        3(SI), R9
+	SUBQ        (SP), R9
+	CMPQ        R9, $0x07
+	JCC         l10
+	LEAQ        notDiagonal<>+0(SB), R10
+	LEAQ        104(R10)(R9*8), R10
+	VMOVUPD     (DI), Y10
+	VMOVUPD     (DI)(AX*1), Y11
+	VMOVUPD     (DI)(AX*2), Y12
+	VMOVUPD     (DI)(DX*1), Y13
+	VMOVUPD     (R8)(SI*8), Y14
+	VFMADD231PD Y14, Y10, Y2
+	VFMADD231PD Y10, Y10, Y6
+	VANDPD      (R10), Y10, Y10
+	VPMINSD     Y10, Y0, Y0
+	VPMINUD     Y10, Y1, Y1
+	VFMADD231PD Y14, Y11, Y3
+	VFMADD231PD Y11, Y11, Y7
+	VANDPD      -8(R10), Y11, Y11
+	VPMINSD     Y11, Y0, Y0
+	VPMINUD     Y11, Y1, Y1
+	VFMADD231PD Y14, Y12, Y4
+	VFMADD231PD Y12, Y12, Y8
+	VANDPD      -16(R10), Y12, Y12
+	VPMINSD     Y12, Y0, Y0
+	VPMINUD     Y12, Y1, Y1
+	VFMADD231PD Y14, Y13, Y5
+	VFMADD231PD Y13, Y13, Y9
+	VANDPD      -24(R10), Y13, Y13
+	VPMINSD     Y13, Y0, Y0
+	VPMINUD     Y13, Y1, Y1
+	JMP         l11
+
+l10:
+	VMOVUPD     (DI), Y10
+	VMOVUPD     (DI)(AX*1), Y11
+	VMOVUPD     (DI)(AX*2), Y12
+	VMOVUPD     (DI)(DX*1), Y13
+	VMOVUPD     (R8)(SI*8), Y14
+	VFMADD231PD Y14, Y10, Y2
+	VFMADD231PD Y10, Y10, Y6
+	VPMINSD     Y10, Y0, Y0
+	VPMINUD     Y10, Y1, Y1
+	VFMADD231PD Y14, Y11, Y3
+	VFMADD231PD Y11, Y11, Y7
+	VPMINSD     Y11, Y0, Y0
+	VPMINUD     Y11, Y1, Y1
+	VFMADD231PD Y14, Y12, Y4
+	VFMADD231PD Y12, Y12, Y8
+	VPMINSD     Y12, Y0, Y0
+	VPMINUD     Y12, Y1, Y1
+	VFMADD231PD Y14, Y13, Y5
+	VFMADD231PD Y13, Y13, Y9
+	VPMINSD     Y13, Y0, Y0
+	VPMINUD     Y13, Y1, Y1
+
+l11:
+	ADDQ $0x20, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l8
+
+l9:
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l13
+
+l12:
+	LEAQ         (SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x04
+	JCC          l14
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         128(R10)(R9*8), R10
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (DI), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (DI)(AX*1), X11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (DI)(AX*2), X12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (DI)(DX*1), X13
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VFMADD231PD  Y14, Y10, Y2
+	VFMADD231PD  Y10, Y10, Y6
+	VANDPD       (R10), Y10, Y10
+	VBROADCASTSD X10, Y10
+	VPMINSD      Y10, Y0, Y0
+	VPMINUD      Y10, Y1, Y1
+	VFMADD231PD  Y14, Y11, Y3
+	VFMADD231PD  Y11, Y11, Y7
+	VANDPD       -8(R10), Y11, Y11
+	VBROADCASTSD X11, Y11
+	VPMINSD      Y11, Y0, Y0
+	VPMINUD      Y11, Y1, Y1
+	VFMADD231PD  Y14, Y12, Y4
+	VFMADD231PD  Y12, Y12, Y8
+	VANDPD       -16(R10), Y12, Y12
+	VBROADCASTSD X12, Y12
+	VPMINSD      Y12, Y0, Y0
+	VPMINUD      Y12, Y1, Y1
+	VFMADD231PD  Y14, Y13, Y5
+	VFMADD231PD  Y13, Y13, Y9
+	VANDPD       -24(R10), Y13, Y13
+	VBROADCASTSD X13, Y13
+	VPMINSD      Y13, Y0, Y0
+	VPMINUD      Y13, Y1, Y1
+	JMP          l15
+
+l14:
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (DI), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (DI)(AX*1), X11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (DI)(AX*2), X12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (DI)(DX*1), X13
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VFMADD231PD  Y14, Y10, Y2
+	VFMADD231PD  Y10, Y10, Y6
+	VBROADCASTSD X10, Y10
+	VPMINSD      Y10, Y0, Y0
+	VPMINUD      Y10, Y1, Y1
+	VFMADD231PD  Y14, Y11, Y3
+	VFMADD231PD  Y11, Y11, Y7
+	VBROADCASTSD X11, Y11
+	VPMINSD      Y11, Y0, Y0
+	VPMINUD      Y11, Y1, Y1
+	VFMADD231PD  Y14, Y12, Y4
+	VFMADD231PD  Y12, Y12, Y8
+	VBROADCASTSD X12, Y12
+	VPMINSD      Y12, Y0, Y0
+	VPMINUD      Y12, Y1, Y1
+	VFMADD231PD  Y14, Y13, Y5
+	VFMADD231PD  Y13, Y13, Y9
+	VBROADCASTSD X13, Y13
+	VPMINSD      Y13, Y0, Y0
+	VPMINUD      Y13, Y1, Y1
+
+l15:
+	ADDQ $0x08, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l12
+
+l13:
+	MOVQ       out+72(FP), SI
+	LEAQ       (SI)(BX*8), SI
+	VHADDPD    Y3, Y2, Y2
+	VHADDPD    Y5, Y4, Y4
+	VPERM2F128 $0x21, Y4, Y2, Y3
+	VBLENDPD   $0x0c, Y4, Y2, Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    (SI), Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    Y3, (SI)
+	ADDQ       CX, SI
+	VHADDPD    Y7, Y6, Y6
+	VHADDPD    Y9, Y8, Y8
+	VPERM2F128 $0x21, Y8, Y6, Y2
+	VBLENDPD   $0x0c, Y8, Y6, Y6
+	VADDPD     Y6, Y2, Y2
+	VMOVUPD    (SI), Y3
+	VADDPD     Y3, Y2, Y2
+	VMOVUPD    Y2, (SI)
+	ADDQ       CX, SI
+	ADDQ       $0x04, BX
+	LEAQ       4(BX), SI
+	CMPQ       SI, rows+16(FP)
+	JLE        l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l17
+
+l16:
+	MOVQ   diagonal+32(FP), DX
+	ADDQ   BX, DX
+	MOVQ   DX, (SP)
+	MOVQ   BX, DX
+	IMULQ  AX, DX
+	ADDQ   a+0(FP), DX
+	XORQ   SI, SI
+	MOVQ   w+48(FP), DI
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	LEAQ   8(SI), R8
+	CMPQ   R8, cols+24(FP)
+	JG     l19
+
+l18:
+	MOVQ        ahead+40(FP), R8
+	ADDQ        DX, R8
+	PREFETCHT0  (R8)
+	LEAQ        7(SI), R8
+	SUBQ        (SP), R8
+	CMPQ        R8, $0x08
+	JCC         l21
+	LEAQ        notDiagonal<>+0(SB), R9
+	LEAQ        72(R9)(R8*8), R9
+	VMOVUPD     (DX), Y4
+	VMOVUPD     (DI)(SI*8), Y5
+	VFMADD231PD Y5, Y4, Y2
+	VFMADD231PD Y4, Y4, Y3
+	VANDPD      (R9), Y4, Y4
+	VPMINSD     Y4, Y0, Y0
+	VPMINUD     Y4, Y1, Y1
+	VMOVUPD     32(DX), Y4
+	VMOVUPD     32(DI)(SI*8), Y5
+	VFMADD231PD Y5, Y4, Y2
+	VFMADD231PD Y4, Y4, Y3
+	VANDPD      32(R9), Y4, Y4
+	VPMINSD     Y4, Y0, Y0
+	VPMINUD     Y4, Y1, Y1
+	JMP         l22
+
+l21:
+	VMOVUPD     (DX), Y4
+	VMOVUPD     (DI)(SI*8), Y5
+	VFMADD231PD Y5, Y4, Y2
+	VFMADD231PD Y4, Y4, Y3
+	VPMINSD     Y4, Y0, Y0
+	VPMINUD     Y4, Y1, Y1
+	VMOVUPD     32(DX), Y4
+	VMOVUPD     32(DI)(SI*8), Y5
+	VFMADD231PD Y5, Y4, Y2
+	VFMADD231PD Y4, Y4, Y3
+	VPMINSD     Y4, Y0, Y0
+	VPMINUD     Y4, Y1, Y1
+
+l22:
+	ADDQ $0x40, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l18
+
+l19:
+	LEAQ 4(SI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l24
+
+l23:
+	LEAQ        3(SI), R8
+	SUBQ        (SP), R8
+	CMPQ        R8, $0x04
+	JCC         l25
+	LEAQ        notDiagonal<>+0(SB), R9
+	LEAQ        104(R9)(R8*8), R9
+	VMOVUPD     (DX), Y4
+	VMOVUPD     (DI)(SI*8), Y5
+	VFMADD231PD Y5, Y4, Y2
+	VFMADD231PD Y4, Y4, Y3
+	VANDPD      (R9), Y4, Y4
+	VPMINSD     Y4, Y0, Y0
+	VPMINUD     Y4, Y1, Y1
+	JMP         l26
+
+l25:
+	VMOVUPD     (DX), Y4
+	VMOVUPD     (DI)(SI*8), Y5
+	VFMADD231PD Y5, Y4, Y2
+	VFMADD231PD Y4, Y4, Y3
+	VPMINSD     Y4, Y0, Y0
+	VPMINUD     Y4, Y1, Y1
+
+l26:
+	ADDQ $0x20, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l23
+
+l24:
+	LEAQ 1(SI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l28
+
+l27:
+	LEAQ         (SI), R8
+	SUBQ         (SP), R8
+	CMPQ         R8, $0x01
+	JCC          l29
+	LEAQ         notDiagonal<>+0(SB), R9
+	LEAQ         128(R9)(R8*8), R9
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DX), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (DI)(SI*8), X5
+	VFMADD231PD  Y5, Y4, Y2
+	VFMADD231PD  Y4, Y4, Y3
+	VANDPD       (R9), Y4, Y4
+	VBROADCASTSD X4, Y4
+	VPMINSD      Y4, Y0, Y0
+	VPMINUD      Y4, Y1, Y1
+	JMP          l30
+
+l29:
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DX), X4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (DI)(SI*8), X5
+	VFMADD231PD  Y5, Y4, Y2
+	VFMADD231PD  Y4, Y4, Y3
+	VBROADCASTSD X4, Y4
+	VPMINSD      Y4, Y0, Y0
+	VPMINUD      Y4, Y1, Y1
+
+l30:
+	ADDQ $0x08, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l27
+
+l28:
+	MOVQ       out+72(FP), DX
+	LEAQ       (DX)(BX*8), DX
+	VHADDPD    Y2, Y2, Y2
+	VPERM2F128 $0x21, Y2, Y2, Y4
+	VADDPD     Y2, Y4, Y4
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DX), X2
+	VADDPD     Y2, Y4, Y4
+	VMOVSD     X4, (DX)
+	ADDQ       CX, DX
+	VHADDPD    Y3, Y3, Y3
+	VPERM2F128 $0x21, Y3, Y3, Y2
+	VADDPD     Y3, Y2, Y2
+	VXORPD     Y3, Y3, Y3
+	VMOVSD     (DX), X3
+	VADDPD     Y3, Y2, Y2
+	VMOVSD     X2, (DX)
+	ADDQ       CX, DX
+	ADDQ       $0x01, BX
+	LEAQ       1(BX), DX
+	CMPQ       DX, rows+16(FP)
+	JLE        l16
+
+l17:
+	VMOVMSKPD Y0, AX
+	VXORPD    Y2, Y2, Y2
+	VPCMPEQD  Y2, Y1, Y1
+	VPCMPEQD  Y1, Y1, Y2
+	VPSLLD    $0x1f, Y2, Y2
+	VPCMPEQD  Y2, Y0, Y2
+	VORPD     Y2, Y1, Y1
+	VMOVMSKPD Y1, CX
+	SHLL      $0x04, CX
+	ORL       CX, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func skimRows32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·skimRows32(SB), NOSPLIT, $8-137
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD signless<>+0(SB), Y1
+	MOVQ    stride+8(FP), AX
+	MOVQ    outStride+80(FP), CX
+	LEAQ    (AX)(AX*2), DX
+	XORQ    BX, BX
+	LEAQ    4(BX), SI
+	CMPQ    SI, rows+16(FP)
+	JG      l2
+
+l1:
+	MOVQ   diagonal+32(FP), SI
+	ADDQ   BX, SI
+	MOVQ   SI, (SP)
+	MOVQ   BX, DI
+	IMULQ  AX, DI
+	ADDQ   a+0(FP), DI
+	XORQ   SI, SI
+	MOVQ   w+48(FP), R8
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	VXORPD Y8, Y8, Y8
+	VXORPD Y9, Y9, Y9
+	LEAQ   8(SI), R9
+	CMPQ   R9, cols+24(FP)
+	JG     l4
+
+l3:
+	MOVQ        ahead+40(FP), R9
+	ADDQ        DI, R9
+	PREFETCHT0  (R9)
+	PREFETCHT0  (R9)(AX*1)
+	PREFETCHT0  (R9)(AX*2)
+	PREFETCHT0  (R9)(DX*1)
+	LEAQ        7(SI), R9
+	SUBQ        (SP), R9
+	CMPQ        R9, $0x0b
+	JCC         l6
+	LEAQ        notDiagonal<>+0(SB), R10
+	LEAQ        72(R10)(R9*8), R10
+	VCVTPS2PD   (DI), Y10
+	VCVTPS2PD   (DI)(AX*1), Y11
+	VCVTPS2PD   (DI)(AX*2), Y12
+	VCVTPS2PD   (DI)(DX*1), Y13
+	VMOVUPD     (R8)(SI*8), Y14
+	VFMADD231PD Y14, Y10, Y2
+	VFMADD231PD Y10, Y10, Y6
+	VANDPD      (R10), Y10, Y10
+	VPMINSD     Y10, Y0, Y0
+	VPMINUD     Y10, Y1, Y1
+	VFMADD231PD Y14, Y11, Y3
+	VFMADD231PD Y11, Y11, Y7
+	VANDPD      -8(R10), Y11, Y11
+	VPMINSD     Y11, Y0, Y0
+	VPMINUD     Y11, Y1, Y1
+	VFMADD231PD Y14, Y12, Y4
+	VFMADD231PD Y12, Y12, Y8
+	VANDPD      -16(R10), Y12, Y12
+	VPMINSD     Y12, Y0, Y0
+	VPMINUD     Y12, Y1, Y1
+	VFMADD231PD Y14, Y13, Y5
+	VFMADD231PD Y13, Y13, Y9
+	VANDPD      -24(R10), Y13, Y13
+	VPMINSD     Y13, Y0, Y0
+	VPMINUD     Y13, Y1, Y1
+	VCVTPS2PD   16(DI), Y10
+	VCVTPS2PD   16(DI)(AX*1), Y11
+	VCVTPS2PD   16(DI)(AX*2), Y12
+	VCVTPS2PD   16(DI)(DX*1), Y13
+	VMOVUPD     32(R8)(SI*8), Y14
+	VFMADD231PD Y14, Y10, Y2
+	VFMADD231PD Y10, Y10, Y6
+	VANDPD      32(R10), Y10, Y10
+	VPMINSD     Y10, Y0, Y0
+	VPMINUD     Y10, Y1, Y1
+	VFMADD231PD Y14, Y11, Y3
+	VFMADD231PD Y11, Y11, Y7
+	VANDPD      24(R10), Y11, Y11
+	VPMINSD     Y11, Y0, Y0
+	VPMINUD     Y11, Y1, Y1
+	VFMADD231PD Y14, Y12, Y4
+	VFMADD231PD Y12, Y12, Y8
+	VANDPD      16(R10), Y12, Y12
+	VPMINSD     Y12, Y0, Y0
+	VPMINUD     Y12, Y1, Y1
+	VFMADD231PD Y14, Y13, Y5
+	VFMADD231PD Y13, Y13, Y9
+	VANDPD      8(R10), Y13, Y13
+	VPMINSD     Y13, Y0, Y0
+	VPMINUD     Y13, Y1, Y1
+	JMP         l7
+
+l6:
+	VCVTPS2PD   (DI), Y10
+	VCVTPS2PD   (DI)(AX*1), Y11
+	VCVTPS2PD   (DI)(AX*2), Y12
+	VCVTPS2PD   (DI)(DX*1), Y13
+	VMOVUPD     (R8)(SI*8), Y14
+	VFMADD231PD Y14, Y10, Y2
+	VFMADD231PD Y10, Y10, Y6
+	VPMINSD     Y10, Y0, Y0
+	VPMINUD     Y10, Y1, Y1
+	VFMADD231PD Y14, Y11, Y3
+	VFMADD231PD Y11, Y11, Y7
+	VPMINSD     Y11, Y0, Y0
+	VPMINUD     Y11, Y1, Y1
+	VFMADD231PD Y14, Y12, Y4
+	VFMADD231PD Y12, Y12, Y8
+	VPMINSD     Y12, Y0, Y0
+	VPMINUD     Y12, Y1, Y1
+	VFMADD231PD Y14, Y13, Y5
+	VFMADD231PD Y13, Y13, Y9
+	VPMINSD     Y13, Y0, Y0
+	VPMINUD     Y13, Y1, Y1
+	VCVTPS2PD   16(DI), Y10
+	VCVTPS2PD   16(DI)(AX*1), Y11
+	VCVTPS2PD   16(DI)(AX*2), Y12
+	VCVTPS2PD   16(DI)(DX*1), Y13
+	VMOVUPD     32(R8)(SI*8), Y14
+	VFMADD231PD Y14, Y10, Y2
+	VFMADD231PD Y10, Y10, Y6
+	VPMINSD     Y10, Y0, Y0
+	VPMINUD     Y10, Y1, Y1
+	VFMADD231PD Y14, Y11, Y3
+	VFMADD231PD Y11, Y11, Y7
+	VPMINSD     Y11, Y0, Y0
+	VPMINUD     Y11, Y1, Y1
+	VFMADD231PD Y14, Y12, Y4
+	VFMADD231PD Y12, Y12, Y8
+	VPMINSD     Y12, Y0, Y0
+	VPMINUD     Y12, Y1, Y1
+	VFMADD231PD Y14, Y13, Y5
+	VFMADD231PD Y13, Y13, Y9
+	VPMINSD     Y13, Y0, Y0
+	VPMINUD     Y13, Y1, Y1
+
+l7:
+	ADDQ $0x20, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l9
+
+l8:
+	LEAQ        3(SI), R9
+	SUBQ        (SP), R9
+	CMPQ        R9, $0x07
+	JCC         l10
+	LEAQ        notDiagonal<>+0(SB), R10
+	LEAQ        104(R10)(R9*8), R10
+	VCVTPS2PD   (DI), Y10
+	VCVTPS2PD   (DI)(AX*1), Y11
+	VCVTPS2PD   (DI)(AX*2), Y12
+	VCVTPS2PD   (DI)(DX*1), Y13
+	VMOVUPD     (R8)(SI*8), Y14
+	VFMADD231PD Y14, Y10, Y2
+	VFMADD231PD Y10, Y10, Y6
+	VANDPD      (R10), Y10, Y10
+	VPMINSD     Y10, Y0, Y0
+	VPMINUD     Y10, Y1, Y1
+	VFMADD231PD Y14, Y11, Y3
+	VFMADD231PD Y11, Y11, Y7
+	VANDPD      -8(R10), Y11, Y11
+	VPMINSD     Y11, Y0, Y0
+	VPMINUD     Y11, Y1, Y1
+	VFMADD231PD Y14, Y12, Y4
+	VFMADD231PD Y12, Y12, Y8
+	VANDPD      -16(R10), Y12, Y12
+	VPMINSD     Y12, Y0, Y0
+	VPMINUD     Y12, Y1, Y1
+	VFMADD231PD Y14, Y13, Y5
+	VFMADD231PD Y13, Y13, Y9
+	VANDPD      -24(R10), Y13, Y13
+	VPMINSD     Y13, Y0, Y0
+	VPMINUD     Y13, Y1, Y1
+	JMP         l11
+
+l10:
+	VCVTPS2PD   (DI), Y10
+	VCVTPS2PD   (DI)(AX*1), Y11
+	VCVTPS2PD   (DI)(AX*2), Y12
+	VCVTPS2PD   (DI)(DX*1), Y13
+	VMOVUPD     (R8)(SI*8), Y14
+	VFMADD231PD Y14, Y10, Y2
+	VFMADD231PD Y10, Y10, Y6
+	VPMINSD     Y10, Y0, Y0
+	VPMINUD     Y10, Y1, Y1
+	VFMADD231PD Y14, Y11, Y3
+	VFMADD231PD Y11, Y11, Y7
+	VPMINSD     Y11, Y0, Y0
+	VPMINUD     Y11, Y1, Y1
+	VFMADD231PD Y14, Y12, Y4
+	VFMADD231PD Y12, Y12, Y8
+	VPMINSD     Y12, Y0, Y0
+	VPMINUD     Y12, Y1, Y1
+	VFMADD231PD Y14, Y13, Y5
+	VFMADD231PD Y13, Y13, Y9
+	VPMINSD     Y13, Y0, Y0
+	VPMINUD     Y13, Y1, Y1
+
+l11:
+	ADDQ $0x10, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l8
+
+l9:
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l13
+
+l12:
+	LEAQ         (SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x04
+	JCC          l14
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         128(R10)(R9*8), R10
+	VMOVSS       (DI), X10
+	VCVTPS2PD    X10, Y10
+	VMOVSS       (DI)(AX*1), X11
+	VCVTPS2PD    X11, Y11
+	VMOVSS       (DI)(AX*2), X12
+	VCVTPS2PD    X12, Y12
+	VMOVSS       (DI)(DX*1), X13
+	VCVTPS2PD    X13, Y13
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VFMADD231PD  Y14, Y10, Y2
+	VFMADD231PD  Y10, Y10, Y6
+	VANDPD       (R10), Y10, Y10
+	VBROADCASTSD X10, Y10
+	VPMINSD      Y10, Y0, Y0
+	VPMINUD      Y10, Y1, Y1
+	VFMADD231PD  Y14, Y11, Y3
+	VFMADD231PD  Y11, Y11, Y7
+	VANDPD       -8(R10), Y11, Y11
+	VBROADCASTSD X11, Y11
+	VPMINSD      Y11, Y0, Y0
+	VPMINUD      Y11, Y1, Y1
+	VFMADD231PD  Y14, Y12, Y4
+	VFMADD231PD  Y12, Y12, Y8
+	VANDPD       -16(R10), Y12, Y12
+	VBROADCASTSD X12, Y12
+	VPMINSD      Y12, Y0, Y0
+	VPMINUD      Y12, Y1, Y1
+	VFMADD231PD  Y14, Y13, Y5
+	VFMADD231PD  Y13, Y13, Y9
+	VANDPD       -24(R10), Y13, Y13
+	VBROADCASTSD X13, Y13
+	VPMINSD      Y13, Y0, Y0
+	VPMINUD      Y13, Y1, Y1
+	JMP          l15
+
+l14:
+	VMOVSS       (DI), X10
+	VCVTPS2PD    X10, Y10
+	VMOVSS       (DI)(AX*1), X11
+	VCVTPS2PD    X11, Y11
+	VMOVSS       (DI)(AX*2), X12
+	VCVTPS2PD    X12, Y12
+	VMOVSS       (DI)(DX*1), X13
+	VCVTPS2PD    X13, Y13
+	VXORPD       Y14, Y14, Y14
+	VMOVSD       (R8)(SI*8), X14
+	VFMADD231PD  Y14, Y10, Y2
+	VFMADD231PD  Y10, Y10, Y6
+	VBROADCASTSD X10, Y10
+	VPMINSD      Y10, Y0, Y0
+	VPMINUD      Y10, Y1, Y1
+	VFMADD231PD  Y14, Y11, Y3
+	VFMADD231PD  Y11, Y11, Y7
+	VBROADCASTSD X11, Y11
+	VPMINSD      Y11, Y0, Y0
+	VPMINUD      Y11, Y1, Y1
+	VFMADD231PD  Y14, Y12, Y4
+	VFMADD231PD  Y12, Y12, Y8
+	VBROADCASTSD X12, Y12
+	VPMINSD      Y12, Y0, Y0
+	VPMINUD      Y12, Y1, Y1
+	VFMADD231PD  Y14, Y13, Y5
+	VFMADD231PD  Y13, Y13, Y9
+	VBROADCASTSD X13, Y13
+	VPMINSD      Y13, Y0, Y0
+	VPMINUD      Y13, Y1, Y1
+
+l15:
+	ADDQ $0x04, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l12
+
+l13:
+	MOVQ       out+72(FP), SI
+	LEAQ       (SI)(BX*8), SI
+	VHADDPD    Y3, Y2, Y2
+	VHADDPD    Y5, Y4, Y4
+	VPERM2F128 $0x21, Y4, Y2, Y3
+	VBLENDPD   $0x0c, Y4, Y2, Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    (SI), Y2
+	VADDPD     Y2, Y3, Y3
+	VMOVUPD    Y3, (SI)
+	ADDQ       CX, SI
+	VHADDPD    Y7, Y6, Y6
+	VHADDPD    Y9, Y8, Y8
+	VPERM2F128 $0x21, Y8, Y6, Y2
+	VBLENDPD   $0x0c, Y8, Y6, Y6
+	VADDPD     Y6, Y2, Y2
+	VMOVUPD    (SI), Y3
+	VADDPD     Y3, Y2, Y2
+	VMOVUPD    Y2, (SI)
+	ADDQ       CX, SI
+	ADDQ       $0x04, BX
+	LEAQ       4(BX), SI
+	CMPQ       SI, rows+16(FP)
+	JLE        l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l17
+
+l16:
+	MOVQ   diagonal+32(FP), DX
+	ADDQ   BX, DX
+	MOVQ   DX, (SP)
+	MOVQ   BX, DX
+	IMULQ  AX, DX
+	ADDQ   a+0(FP), DX
+	XORQ   SI, SI
+	MOVQ   w+48(FP), DI
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	LEAQ   8(SI), R8
+	CMPQ   R8, cols+24(FP)
+	JG     l19
+
+l18:
+	MOVQ        ahead+40(FP), R8
+	ADDQ        DX, R8
+	PREFETCHT0  (R8)
+	LEAQ        7(SI), R8
+	SUBQ        (SP), R8
+	CMPQ        R8, $0x08
+	JCC         l21
+	LEAQ        notDiagonal<>+0(SB), R9
+	LEAQ        72(R9)(R8*8), R9
+	VCVTPS2PD   (DX), Y4
+	VMOVUPD     (DI)(SI*8), Y5
+	VFMADD231PD Y5, Y4, Y2
+	VFMADD231PD Y4, Y4, Y3
+	VANDPD      (R9), Y4, Y4
+	VPMINSD     Y4, Y0, Y0
+	VPMINUD     Y4, Y1, Y1
+	VCVTPS2PD   16(DX), Y4
+	VMOVUPD     32(DI)(SI*8), Y5
+	VFMADD231PD Y5, Y4, Y2
+	VFMADD231PD Y4, Y4, Y3
+	VANDPD      32(R9), Y4, Y4
+	VPMINSD     Y4, Y0, Y0
+	VPMINUD     Y4, Y1, Y1
+	JMP         l22
+
+l21:
+	VCVTPS2PD   (DX), Y4
+	VMOVUPD     (DI)(SI*8), Y5
+	VFMADD231PD Y5, Y4, Y2
+	VFMADD231PD Y4, Y4, Y3
+	VPMINSD     Y4, Y0, Y0
+	VPMINUD     Y4, Y1, Y1
+	VCVTPS2PD   16(DX), Y4
+	VMOVUPD     32(DI)(SI*8), Y5
+	VFMADD231PD Y5, Y4, Y2
+	VFMADD231PD Y4, Y4, Y3
+	VPMINSD     Y4, Y0, Y0
+	VPMINUD     Y4, Y1, Y1
+
+l22:
+	ADDQ $0x20, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l18
+
+l19:
+	LEAQ 4(SI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l24
+
+l23:
+	LEAQ        3(SI), R8
+	SUBQ        (SP), R8
+	CMPQ        R8, $0x04
+	JCC         l25
+	LEAQ        notDiagonal<>+0(SB), R9
+	LEAQ        104(R9)(R8*8), R9
+	VCVTPS2PD   (DX), Y4
+	VMOVUPD     (DI)(SI*8), Y5
+	VFMADD231PD Y5, Y4, Y2
+	VFMADD231PD Y4, Y4, Y3
+	VANDPD      (R9), Y4, Y4
+	VPMINSD     Y4, Y0, Y0
+	VPMINUD     Y4, Y1, Y1
+	JMP         l26
+
+l25:
+	VCVTPS2PD   (DX), Y4
+	VMOVUPD     (DI)(SI*8), Y5
+	VFMADD231PD Y5, Y4, Y2
+	VFMADD231PD Y4, Y4, Y3
+	VPMINSD     Y4, Y0, Y0
+	VPMINUD     Y4, Y1, Y1
+
+l26:
+	ADDQ $0x10, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l23
+
+l24:
+	LEAQ 1(SI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l28
+
+l27:
+	LEAQ         (SI), R8
+	SUBQ         (SP), R8
+	CMPQ         R8, $0x01
+	JCC          l29
+	LEAQ         notDiagonal<>+0(SB), R9
+	LEAQ         128(R9)(R8*8), R9
+	VMOVSS       (DX), X4
+	VCVTPS2PD    X4, Y4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (DI)(SI*8), X5
+	VFMADD231PD  Y5, Y4, Y2
+	VFMADD231PD  Y4, Y4, Y3
+	VANDPD       (R9), Y4, Y4
+	VBROADCASTSD X4, Y4
+	VPMINSD      Y4, Y0, Y0
+	VPMINUD      Y4, Y1, Y1
+	JMP          l30
+
+l29:
+	VMOVSS       (DX), X4
+	VCVTPS2PD    X4, Y4
+	VXORPD       Y5, Y5, Y5
+	VMOVSD       (DI)(SI*8), X5
+	VFMADD231PD  Y5, Y4, Y2
+	VFMADD231PD  Y4, Y4, Y3
+	VBROADCASTSD X4, Y4
+	VPMINSD      Y4, Y0, Y0
+	VPMINUD      Y4, Y1, Y1
+
+l30:
+	ADDQ $0x04, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l27
+
+l28:
+	MOVQ       out+72(FP), DX
+	LEAQ       (DX)(BX*8), DX
+	VHADDPD    Y2, Y2, Y2
+	VPERM2F128 $0x21, Y2, Y2, Y4
+	VADDPD     Y2, Y4, Y4
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DX), X2
+	VADDPD     Y2, Y4, Y4
+	VMOVSD     X4, (DX)
+	ADDQ       CX, DX
+	VHADDPD    Y3, Y3, Y3
+	VPERM2F128 $0x21, Y3, Y3, Y2
+	VADDPD     Y3, Y2, Y2
+	VXORPD     Y3, Y3, Y3
+	VMOVSD     (DX), X3
+	VADDPD     Y3, Y2, Y2
+	VMOVSD     X2, (DX)
+	ADDQ       CX, DX
+	ADDQ       $0x01, BX
+	LEAQ       1(BX), DX
+	CMPQ       DX, rows+16(FP)
+	JLE        l16
+
+l17:
+	VMOVMSKPD Y0, AX
+	VXORPD    Y2, Y2, Y2
+	VPCMPEQD  Y2, Y1, Y1
+	VPCMPEQD  Y1, Y1, Y2
+	VPSLLD    $0x1f, Y2, Y2
+	VPCMPEQD  Y2, Y0, Y2
+	VORPD     Y2, Y1, Y1
+	VMOVMSKPD Y1, CX
+	SHLL      $0x04, CX
+	ORL       CX, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func shiftColumns64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·shiftColumns64(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	LEAQ   (AX)(AX*2), CX
+	XORQ   DX, DX
+	LEAQ   4(DX), BX
+	CMPQ   BX, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ         diagonal+32(FP), BX
+	ADDQ         DX, BX
+	MOVQ         BX, (SP)
+	MOVQ         DX, SI
+	IMULQ        AX, SI
+	ADDQ         a+0(FP), SI
+	XORQ         BX, BX
+	MOVQ         x+88(FP), DI
+	LEAQ         (DI)(DX*8), DI
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD 8(DI), Y2
+	VBROADCASTSD 16(DI), Y3
+	VBROADCASTSD 24(DI), Y4
+	MOVQ         y+104(FP), DI
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DX*8), R8
+	VBROADCASTSD (R8), Y5
+	VBROADCASTSD 8(R8), Y6
+	VBROADCASTSD 16(R8), Y7
+	VBROADCASTSD 24(R8), Y8
+	MOVQ         out+72(FP), R8
+	LEAQ         8(BX), R9
+	CMPQ         R9, cols+24(FP)
+	JG           l4
+
+l3:
+	MOVQ         ahead+40(FP), R9
+	ADDQ         SI, R9
+	PREFETCHT0   (R9)
+	PREFETCHT0   (R9)(AX*1)
+	PREFETCHT0   (R9)(AX*2)
+	PREFETCHT0   (R9)(CX*1)
+	LEAQ         7(BX), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x0b
+	JCC          l6
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         72(R10)(R9*8), R10
+	VMOVUPD      (SI), Y9
+	VMOVUPD      (SI)(AX*1), Y10
+	VMOVUPD      (SI)(AX*2), Y11
+	VMOVUPD      (SI)(CX*1), Y12
+	VMOVUPD      (DI)(BX*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVUPD      Y9, (SI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVUPD      Y10, (SI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVUPD      Y11, (SI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVUPD      Y12, (SI)(CX*1)
+	VMOVUPD      (R8)(BX*8), Y13
+	VFMADD231PD  Y5, Y9, Y13
+	VANDPD       (R10), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VANDPD       -8(R10), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VANDPD       -16(R10), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VANDPD       -24(R10), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      Y13, (R8)(BX*8)
+	VMOVUPD      32(SI), Y9
+	VMOVUPD      32(SI)(AX*1), Y10
+	VMOVUPD      32(SI)(AX*2), Y11
+	VMOVUPD      32(SI)(CX*1), Y12
+	VMOVUPD      32(DI)(BX*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVUPD      Y9, 32(SI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVUPD      Y10, 32(SI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVUPD      Y11, 32(SI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVUPD      Y12, 32(SI)(CX*1)
+	VMOVUPD      32(R8)(BX*8), Y13
+	VFMADD231PD  Y5, Y9, Y13
+	VANDPD       32(R10), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VANDPD       24(R10), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VANDPD       16(R10), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VANDPD       8(R10), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      Y13, 32(R8)(BX*8)
+	JMP          l7
+
+l6:
+	VMOVUPD      (SI), Y9
+	VMOVUPD      (SI)(AX*1), Y10
+	VMOVUPD      (SI)(AX*2), Y11
+	VMOVUPD      (SI)(CX*1), Y12
+	VMOVUPD      (DI)(BX*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVUPD      Y9, (SI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVUPD      Y10, (SI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVUPD      Y11, (SI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVUPD      Y12, (SI)(CX*1)
+	VMOVUPD      (R8)(BX*8), Y13
+	VFMADD231PD  Y5, Y9, Y13
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      Y13, (R8)(BX*8)
+	VMOVUPD      32(SI), Y9
+	VMOVUPD      32(SI)(AX*1), Y10
+	VMOVUPD      32(SI)(AX*2), Y11
+	VMOVUPD      32(SI)(CX*1), Y12
+	VMOVUPD      32(DI)(BX*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVUPD      Y9, 32(SI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVUPD      Y10, 32(SI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVUPD      Y11, 32(SI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVUPD      Y12, 32(SI)(CX*1)
+	VMOVUPD      32(R8)(BX*8), Y13
+	VFMADD231PD  Y5, Y9, Y13
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      Y13, 32(R8)(BX*8)
+
+l7:
+	ADDQ $0x40, SI
+	ADDQ $0x08, BX
+	LEAQ 8(BX), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(BX), R9
+	CMPQ R9, cols+24(FP)
+	JG   l9
+
+l8:
+	LEAQ         3(BX), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x07
+	JCC          l10
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         104(R10)(R9*8), R10
+	VMOVUPD      (SI), Y9
+	VMOVUPD      (SI)(AX*1), Y10
+	VMOVUPD      (SI)(AX*2), Y11
+	VMOVUPD      (SI)(CX*1), Y12
+	VMOVUPD      (DI)(BX*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVUPD      Y9, (SI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVUPD      Y10, (SI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVUPD      Y11, (SI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVUPD      Y12, (SI)(CX*1)
+	VMOVUPD      (R8)(BX*8), Y13
+	VFMADD231PD  Y5, Y9, Y13
+	VANDPD       (R10), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VANDPD       -8(R10), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VANDPD       -16(R10), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VANDPD       -24(R10), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      Y13, (R8)(BX*8)
+	JMP          l11
+
+l10:
+	VMOVUPD      (SI), Y9
+	VMOVUPD      (SI)(AX*1), Y10
+	VMOVUPD      (SI)(AX*2), Y11
+	VMOVUPD      (SI)(CX*1), Y12
+	VMOVUPD      (DI)(BX*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVUPD      Y9, (SI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVUPD      Y10, (SI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVUPD      Y11, (SI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVUPD      Y12, (SI)(CX*1)
+	VMOVUPD      (R8)(BX*8), Y13
+	VFMADD231PD  Y5, Y9, Y13
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      Y13, (R8)(BX*8)
+
+l11:
+	ADDQ $0x20, SI
+	ADDQ $0x04, BX
+	LEAQ 4(BX), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l8
+
+l9:
+	LEAQ 1(BX), R9
+	CMPQ R9, cols+24(FP)
+	JG   l13
+
+l12:
+	LEAQ         (BX), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x04
+	JCC          l14
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         128(R10)(R9*8), R10
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (SI), X9
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (SI)(AX*1), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (SI)(AX*2), X11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (SI)(CX*1), X12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (DI)(BX*8), X13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVSD       X9, (SI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVSD       X10, (SI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVSD       X11, (SI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVSD       X12, (SI)(CX*1)
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R8)(BX*8), X13
+	VFMADD231PD  Y5, Y9, Y13
+	VANDPD       (R10), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VANDPD       -8(R10), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VANDPD       -16(R10), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VANDPD       -24(R10), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	VMOVSD       X13, (R8)(BX*8)
+	JMP          l15
+
+l14:
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (SI), X9
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (SI)(AX*1), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (SI)(AX*2), X11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (SI)(CX*1), X12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (DI)(BX*8), X13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVSD       X9, (SI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVSD       X10, (SI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVSD       X11, (SI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVSD       X12, (SI)(CX*1)
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R8)(BX*8), X13
+	VFMADD231PD  Y5, Y9, Y13
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VORPD        Y12, Y0, Y0
+	VMOVSD       X13, (R8)(BX*8)
+
+l15:
+	ADDQ $0x08, SI
+	ADDQ $0x01, BX
+	LEAQ 1(BX), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l12
+
+l13:
+	ADDQ $0x04, DX
+	LEAQ 4(DX), BX
+	CMPQ BX, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(DX), CX
+	CMPQ CX, rows+16(FP)
+	JG   l17
+
+l16:
+	MOVQ         diagonal+32(FP), CX
+	ADDQ         DX, CX
+	MOVQ         CX, (SP)
+	MOVQ         DX, CX
+	IMULQ        AX, CX
+	ADDQ         a+0(FP), CX
+	XORQ         BX, BX
+	MOVQ         x+88(FP), SI
+	LEAQ         (SI)(DX*8), SI
+	VBROADCASTSD (SI), Y1
+	MOVQ         y+104(FP), SI
+	MOVQ         w+48(FP), DI
+	LEAQ         (DI)(DX*8), DI
+	VBROADCASTSD (DI), Y2
+	MOVQ         out+72(FP), DI
+	LEAQ         8(BX), R8
+	CMPQ         R8, cols+24(FP)
+	JG           l19
+
+l18:
+	MOVQ         ahead+40(FP), R8
+	ADDQ         CX, R8
+	PREFETCHT0   (R8)
+	LEAQ         7(BX), R8
+	SUBQ         (SP), R8
+	CMPQ         R8, $0x08
+	JCC          l21
+	LEAQ         notDiagonal<>+0(SB), R9
+	LEAQ         72(R9)(R8*8), R9
+	VMOVUPD      (CX), Y3
+	VMOVUPD      (SI)(BX*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVUPD      Y3, (CX)
+	VMOVUPD      (DI)(BX*8), Y4
+	VFMADD231PD  Y2, Y3, Y4
+	VANDPD       (R9), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      Y4, (DI)(BX*8)
+	VMOVUPD      32(CX), Y3
+	VMOVUPD      32(SI)(BX*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVUPD      Y3, 32(CX)
+	VMOVUPD      32(DI)(BX*8), Y4
+	VFMADD231PD  Y2, Y3, Y4
+	VANDPD       32(R9), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      Y4, 32(DI)(BX*8)
+	JMP          l22
+
+l21:
+	VMOVUPD      (CX), Y3
+	VMOVUPD      (SI)(BX*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVUPD      Y3, (CX)
+	VMOVUPD      (DI)(BX*8), Y4
+	VFMADD231PD  Y2, Y3, Y4
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      Y4, (DI)(BX*8)
+	VMOVUPD      32(CX), Y3
+	VMOVUPD      32(SI)(BX*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVUPD      Y3, 32(CX)
+	VMOVUPD      32(DI)(BX*8), Y4
+	VFMADD231PD  Y2, Y3, Y4
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      Y4, 32(DI)(BX*8)
+
+l22:
+	ADDQ $0x40, CX
+	ADDQ $0x08, BX
+	LEAQ 8(BX), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l18
+
+l19:
+	LEAQ 4(BX), R8
+	CMPQ R8, cols+24(FP)
+	JG   l24
+
+l23:
+	LEAQ         3(BX), R8
+	SUBQ         (SP), R8
+	CMPQ         R8, $0x04
+	JCC          l25
+	LEAQ         notDiagonal<>+0(SB), R9
+	LEAQ         104(R9)(R8*8), R9
+	VMOVUPD      (CX), Y3
+	VMOVUPD      (SI)(BX*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVUPD      Y3, (CX)
+	VMOVUPD      (DI)(BX*8), Y4
+	VFMADD231PD  Y2, Y3, Y4
+	VANDPD       (R9), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      Y4, (DI)(BX*8)
+	JMP          l26
+
+l25:
+	VMOVUPD      (CX), Y3
+	VMOVUPD      (SI)(BX*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVUPD      Y3, (CX)
+	VMOVUPD      (DI)(BX*8), Y4
+	VFMADD231PD  Y2, Y3, Y4
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      Y4, (DI)(BX*8)
+
+l26:
+	ADDQ $0x20, CX
+	ADDQ $0x04, BX
+	LEAQ 4(BX), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l23
+
+l24:
+	LEAQ 1(BX), R8
+	CMPQ R8, cols+24(FP)
+	JG   l28
+
+l27:
+	LEAQ         (BX), R8
+	SUBQ         (SP), R8
+	CMPQ         R8, $0x01
+	JCC          l29
+	LEAQ         notDiagonal<>+0(SB), R9
+	LEAQ         128(R9)(R8*8), R9
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (CX), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (SI)(BX*8), X4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVSD       X3, (CX)
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(BX*8), X4
+	VFMADD231PD  Y2, Y3, Y4
+	VANDPD       (R9), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	VMOVSD       X4, (DI)(BX*8)
+	JMP          l30
+
+l29:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (CX), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (SI)(BX*8), X4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVSD       X3, (CX)
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(BX*8), X4
+	VFMADD231PD  Y2, Y3, Y4
+	VORPD        Y3, Y0, Y0
+	VMOVSD       X4, (DI)(BX*8)
+
+l30:
+	ADDQ $0x08, CX
+	ADDQ $0x01, BX
+	LEAQ 1(BX), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l27
+
+l28:
+	ADDQ $0x01, DX
+	LEAQ 1(DX), CX
+	CMPQ CX, rows+16(FP)
+	JLE  l16
+
+l17:
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func shiftColumns32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·shiftColumns32(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	LEAQ   (AX)(AX*2), CX
+	XORQ   DX, DX
+	LEAQ   4(DX), BX
+	CMPQ   BX, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ         diagonal+32(FP), BX
+	ADDQ         DX, BX
+	MOVQ         BX, (SP)
+	MOVQ         DX, SI
+	IMULQ        AX, SI
+	ADDQ         a+0(FP), SI
+	XORQ         BX, BX
+	MOVQ         x+88(FP), DI
+	LEAQ         (DI)(DX*8), DI
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD 8(DI), Y2
+	VBROADCASTSD 16(DI), Y3
+	VBROADCASTSD 24(DI), Y4
+	MOVQ         y+104(FP), DI
+	MOVQ         w+48(FP), R8
+	LEAQ         (R8)(DX*8), R8
+	VBROADCASTSD (R8), Y5
+	VBROADCASTSD 8(R8), Y6
+	VBROADCASTSD 16(R8), Y7
+	VBROADCASTSD 24(R8), Y8
+	MOVQ         out+72(FP), R8
+	LEAQ         8(BX), R9
+	CMPQ         R9, cols+24(FP)
+	JG           l4
+
+l3:
+	MOVQ         ahead+40(FP), R9
+	ADDQ         SI, R9
+	PREFETCHT0   (R9)
+	PREFETCHT0   (R9)(AX*1)
+	PREFETCHT0   (R9)(AX*2)
+	PREFETCHT0   (R9)(CX*1)
+	LEAQ         7(BX), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x0b
+	JCC          l6
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         72(R10)(R9*8), R10
+	VCVTPS2PD    (SI), Y9
+	VCVTPS2PD    (SI)(AX*1), Y10
+	VCVTPS2PD    (SI)(AX*2), Y11
+	VCVTPS2PD    (SI)(CX*1), Y12
+	VMOVUPD      (DI)(BX*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVUPS      X9, (SI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVUPS      X10, (SI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVUPS      X11, (SI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (SI)(CX*1)
+	VCVTPS2PD    X12, Y12
+	VMOVUPD      (R8)(BX*8), Y13
+	VFMADD231PD  Y5, Y9, Y13
+	VANDPD       (R10), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VANDPD       -8(R10), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VANDPD       -16(R10), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VANDPD       -24(R10), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      Y13, (R8)(BX*8)
+	VCVTPS2PD    16(SI), Y9
+	VCVTPS2PD    16(SI)(AX*1), Y10
+	VCVTPS2PD    16(SI)(AX*2), Y11
+	VCVTPS2PD    16(SI)(CX*1), Y12
+	VMOVUPD      32(DI)(BX*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVUPS      X9, 16(SI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVUPS      X10, 16(SI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVUPS      X11, 16(SI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, 16(SI)(CX*1)
+	VCVTPS2PD    X12, Y12
+	VMOVUPD      32(R8)(BX*8), Y13
+	VFMADD231PD  Y5, Y9, Y13
+	VANDPD       32(R10), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VANDPD       24(R10), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VANDPD       16(R10), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VANDPD       8(R10), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      Y13, 32(R8)(BX*8)
+	JMP          l7
+
+l6:
+	VCVTPS2PD    (SI), Y9
+	VCVTPS2PD    (SI)(AX*1), Y10
+	VCVTPS2PD    (SI)(AX*2), Y11
+	VCVTPS2PD    (SI)(CX*1), Y12
+	VMOVUPD      (DI)(BX*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVUPS      X9, (SI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVUPS      X10, (SI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVUPS      X11, (SI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (SI)(CX*1)
+	VCVTPS2PD    X12, Y12
+	VMOVUPD      (R8)(BX*8), Y13
+	VFMADD231PD  Y5, Y9, Y13
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      Y13, (R8)(BX*8)
+	VCVTPS2PD    16(SI), Y9
+	VCVTPS2PD    16(SI)(AX*1), Y10
+	VCVTPS2PD    16(SI)(AX*2), Y11
+	VCVTPS2PD    16(SI)(CX*1), Y12
+	VMOVUPD      32(DI)(BX*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVUPS      X9, 16(SI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVUPS      X10, 16(SI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVUPS      X11, 16(SI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, 16(SI)(CX*1)
+	VCVTPS2PD    X12, Y12
+	VMOVUPD      32(R8)(BX*8), Y13
+	VFMADD231PD  Y5, Y9, Y13
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      Y13, 32(R8)(BX*8)
+
+l7:
+	ADDQ $0x20, SI
+	ADDQ $0x08, BX
+	LEAQ 8(BX), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(BX), R9
+	CMPQ R9, cols+24(FP)
+	JG   l9
+
+l8:
+	LEAQ         3(BX), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x07
+	JCC          l10
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         104(R10)(R9*8), R10
+	VCVTPS2PD    (SI), Y9
+	VCVTPS2PD    (SI)(AX*1), Y10
+	VCVTPS2PD    (SI)(AX*2), Y11
+	VCVTPS2PD    (SI)(CX*1), Y12
+	VMOVUPD      (DI)(BX*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVUPS      X9, (SI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVUPS      X10, (SI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVUPS      X11, (SI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (SI)(CX*1)
+	VCVTPS2PD    X12, Y12
+	VMOVUPD      (R8)(BX*8), Y13
+	VFMADD231PD  Y5, Y9, Y13
+	VANDPD       (R10), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VANDPD       -8(R10), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VANDPD       -16(R10), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VANDPD       -24(R10), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      Y13, (R8)(BX*8)
+	JMP          l11
+
+l10:
+	VCVTPS2PD    (SI), Y9
+	VCVTPS2PD    (SI)(AX*1), Y10
+	VCVTPS2PD    (SI)(AX*2), Y11
+	VCVTPS2PD    (SI)(CX*1), Y12
+	VMOVUPD      (DI)(BX*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVUPS      X9, (SI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVUPS      X10, (SI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVUPS      X11, (SI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (SI)(CX*1)
+	VCVTPS2PD    X12, Y12
+	VMOVUPD      (R8)(BX*8), Y13
+	VFMADD231PD  Y5, Y9, Y13
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      Y13, (R8)(BX*8)
+
+l11:
+	ADDQ $0x10, SI
+	ADDQ $0x04, BX
+	LEAQ 4(BX), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l8
+
+l9:
+	LEAQ 1(BX), R9
+	CMPQ R9, cols+24(FP)
+	JG   l13
+
+l12:
+	LEAQ         (BX), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x04
+	JCC          l14
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         128(R10)(R9*8), R10
+	VMOVSS       (SI), X9
+	VCVTPS2PD    X9, Y9
+	VMOVSS       (SI)(AX*1), X10
+	VCVTPS2PD    X10, Y10
+	VMOVSS       (SI)(AX*2), X11
+	VCVTPS2PD    X11, Y11
+	VMOVSS       (SI)(CX*1), X12
+	VCVTPS2PD    X12, Y12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (DI)(BX*8), X13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVSS       X9, (SI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVSS       X10, (SI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVSS       X11, (SI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVSS       X12, (SI)(CX*1)
+	VCVTPS2PD    X12, Y12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R8)(BX*8), X13
+	VFMADD231PD  Y5, Y9, Y13
+	VANDPD       (R10), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VANDPD       -8(R10), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VANDPD       -16(R10), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VANDPD       -24(R10), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	VMOVSD       X13, (R8)(BX*8)
+	JMP          l15
+
+l14:
+	VMOVSS       (SI), X9
+	VCVTPS2PD    X9, Y9
+	VMOVSS       (SI)(AX*1), X10
+	VCVTPS2PD    X10, Y10
+	VMOVSS       (SI)(AX*2), X11
+	VCVTPS2PD    X11, Y11
+	VMOVSS       (SI)(CX*1), X12
+	VCVTPS2PD    X12, Y12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (DI)(BX*8), X13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVSS       X9, (SI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVSS       X10, (SI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVSS       X11, (SI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVSS       X12, (SI)(CX*1)
+	VCVTPS2PD    X12, Y12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R8)(BX*8), X13
+	VFMADD231PD  Y5, Y9, Y13
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y6, Y10, Y13
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y7, Y11, Y13
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y8, Y12, Y13
+	VORPD        Y12, Y0, Y0
+	VMOVSD       X13, (R8)(BX*8)
+
+l15:
+	ADDQ $0x04, SI
+	ADDQ $0x01, BX
+	LEAQ 1(BX), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l12
+
+l13:
+	ADDQ $0x04, DX
+	LEAQ 4(DX), BX
+	CMPQ BX, rows+16(FP)
+	JLE  l1
+
+l2:
+	LEAQ 1(DX), CX
+	CMPQ CX, rows+16(FP)
+	JG   l17
+
+l16:
+	MOVQ         diagonal+32(FP), CX
+	ADDQ         DX, CX
+	MOVQ         CX, (SP)
+	MOVQ         DX, CX
+	IMULQ        AX, CX
+	ADDQ         a+0(FP), CX
+	XORQ         BX, BX
+	MOVQ         x+88(FP), SI
+	LEAQ         (SI)(DX*8), SI
+	VBROADCASTSD (SI), Y1
+	MOVQ         y+104(FP), SI
+	MOVQ         w+48(FP), DI
+	LEAQ         (DI)(DX*8), DI
+	VBROADCASTSD (DI), Y2
+	MOVQ         out+72(FP), DI
+	LEAQ         8(BX), R8
+	CMPQ         R8, cols+24(FP)
+	JG           l19
+
+l18:
+	MOVQ         ahead+40(FP), R8
+	ADDQ         CX, R8
+	PREFETCHT0   (R8)
+	LEAQ         7(BX), R8
+	SUBQ         (SP), R8
+	CMPQ         R8, $0x08
+	JCC          l21
+	LEAQ         notDiagonal<>+0(SB), R9
+	LEAQ         72(R9)(R8*8), R9
+	VCVTPS2PD    (CX), Y3
+	VMOVUPD      (SI)(BX*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (CX)
+	VCVTPS2PD    X3, Y3
+	VMOVUPD      (DI)(BX*8), Y4
+	VFMADD231PD  Y2, Y3, Y4
+	VANDPD       (R9), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      Y4, (DI)(BX*8)
+	VCVTPS2PD    16(CX), Y3
+	VMOVUPD      32(SI)(BX*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, 16(CX)
+	VCVTPS2PD    X3, Y3
+	VMOVUPD      32(DI)(BX*8), Y4
+	VFMADD231PD  Y2, Y3, Y4
+	VANDPD       32(R9), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      Y4, 32(DI)(BX*8)
+	JMP          l22
+
+l21:
+	VCVTPS2PD    (CX), Y3
+	VMOVUPD      (SI)(BX*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (CX)
+	VCVTPS2PD    X3, Y3
+	VMOVUPD      (DI)(BX*8), Y4
+	VFMADD231PD  Y2, Y3, Y4
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      Y4, (DI)(BX*8)
+	VCVTPS2PD    16(CX), Y3
+	VMOVUPD      32(SI)(BX*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, 16(CX)
+	VCVTPS2PD    X3, Y3
+	VMOVUPD      32(DI)(BX*8), Y4
+	VFMADD231PD  Y2, Y3, Y4
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      Y4, 32(DI)(BX*8)
+
+l22:
+	ADDQ $0x20, CX
+	ADDQ $0x08, BX
+	LEAQ 8(BX), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l18
+
+l19:
+	LEAQ 4(BX), R8
+	CMPQ R8, cols+24(FP)
+	JG   l24
+
+l23:
+	LEAQ         3(BX), R8
+	SUBQ         (SP), R8
+	CMPQ         R8, $0x04
+	JCC          l25
+	LEAQ         notDiagonal<>+0(SB), R9
+	LEAQ         104(R9)(R8*8), R9
+	VCVTPS2PD    (CX), Y3
+	VMOVUPD      (SI)(BX*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (CX)
+	VCVTPS2PD    X3, Y3
+	VMOVUPD      (DI)(BX*8), Y4
+	VFMADD231PD  Y2, Y3, Y4
+	VANDPD       (R9), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      Y4, (DI)(BX*8)
+	JMP          l26
+
+l25:
+	VCVTPS2PD    (CX), Y3
+	VMOVUPD      (SI)(BX*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (CX)
+	VCVTPS2PD    X3, Y3
+	VMOVUPD      (DI)(BX*8), Y4
+	VFMADD231PD  Y2, Y3, Y4
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      Y4, (DI)(BX*8)
+
+l26:
+	ADDQ $0x10, CX
+	ADDQ $0x04, BX
+	LEAQ 4(BX), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l23
+
+l24:
+	LEAQ 1(BX), R8
+	CMPQ R8, cols+24(FP)
+	JG   l28
+
+l27:
+	LEAQ         (BX), R8
+	SUBQ         (SP), R8
+	CMPQ         R8, $0x01
+	JCC          l29
+	LEAQ         notDiagonal<>+0(SB), R9
+	LEAQ         128(R9)(R8*8), R9
+	VMOVSS       (CX), X3
+	VCVTPS2PD    X3, Y3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (SI)(BX*8), X4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVSS       X3, (CX)
+	VCVTPS2PD    X3, Y3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(BX*8), X4
+	VFMADD231PD  Y2, Y3, Y4
+	VANDPD       (R9), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	VMOVSD       X4, (DI)(BX*8)
+	JMP          l30
+
+l29:
+	VMOVSS       (CX), X3
+	VCVTPS2PD    X3, Y3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (SI)(BX*8), X4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVSS       X3, (CX)
+	VCVTPS2PD    X3, Y3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(BX*8), X4
+	VFMADD231PD  Y2, Y3, Y4
+	VORPD        Y3, Y0, Y0
+	VMOVSD       X4, (DI)(BX*8)
+
+l30:
+	ADDQ $0x04, CX
+	ADDQ $0x01, BX
+	LEAQ 1(BX), R8
+	CMPQ R8, cols+24(FP)
+	JLE  l27
+
+l28:
+	ADDQ $0x01, DX
+	LEAQ 1(DX), CX
+	CMPQ CX, rows+16(FP)
+	JLE  l16
+
+l17:
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func shiftRows64(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·shiftRows64(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	LEAQ   (AX)(AX*2), DX
+	XORQ   BX, BX
+	LEAQ   4(BX), SI
+	CMPQ   SI, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ         diagonal+32(FP), SI
+	ADDQ         BX, SI
+	MOVQ         SI, (SP)
+	MOVQ         BX, DI
+	IMULQ        AX, DI
+	ADDQ         a+0(FP), DI
+	XORQ         SI, SI
+	MOVQ         x+88(FP), R8
+	LEAQ         (R8)(BX*8), R8
+	VBROADCASTSD (R8), Y1
+	VBROADCASTSD 8(R8), Y2
+	VBROADCASTSD 16(R8), Y3
+	VBROADCASTSD 24(R8), Y4
+	MOVQ         y+104(FP), R8
+	MOVQ         w+48(FP), R9
+	VXORPD       Y5, Y5, Y5
+	VXORPD       Y6, Y6, Y6
+	VXORPD       Y7, Y7, Y7
+	VXORPD       Y8, Y8, Y8
+	LEAQ         8(SI), R10
+	CMPQ         R10, cols+24(FP)
+	JG           l4
+
+l3:
+	MOVQ         ahead+40(FP), R10
+	ADDQ         DI, R10
+	PREFETCHT0   (R10)
+	PREFETCHT0   (R10)(AX*1)
+	PREFETCHT0   (R10)(AX*2)
+	PREFETCHT0   (R10)(DX*1)
+	LEAQ         7(SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x0b
+	JCC          l6
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         72(R11)(R10*8), R11
+	VMOVUPD      (DI), Y9
+	VMOVUPD      (DI)(AX*1), Y10
+	VMOVUPD      (DI)(AX*2), Y11
+	VMOVUPD      (DI)(DX*1), Y12
+	VMOVUPD      (R8)(SI*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVUPD      Y9, (DI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVUPD      Y10, (DI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVUPD      Y11, (DI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVUPD      Y12, (DI)(DX*1)
+	VMOVUPD      (R9)(SI*8), Y13
+	VFMADD231PD  Y13, Y9, Y5
+	VANDPD       (R11), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VANDPD       -8(R11), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VANDPD       -16(R11), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VANDPD       -24(R11), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      32(DI), Y9
+	VMOVUPD      32(DI)(AX*1), Y10
+	VMOVUPD      32(DI)(AX*2), Y11
+	VMOVUPD      32(DI)(DX*1), Y12
+	VMOVUPD      32(R8)(SI*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVUPD      Y9, 32(DI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVUPD      Y10, 32(DI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVUPD      Y11, 32(DI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVUPD      Y12, 32(DI)(DX*1)
+	VMOVUPD      32(R9)(SI*8), Y13
+	VFMADD231PD  Y13, Y9, Y5
+	VANDPD       32(R11), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VANDPD       24(R11), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VANDPD       16(R11), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VANDPD       8(R11), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	JMP          l7
+
+l6:
+	VMOVUPD      (DI), Y9
+	VMOVUPD      (DI)(AX*1), Y10
+	VMOVUPD      (DI)(AX*2), Y11
+	VMOVUPD      (DI)(DX*1), Y12
+	VMOVUPD      (R8)(SI*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVUPD      Y9, (DI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVUPD      Y10, (DI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVUPD      Y11, (DI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVUPD      Y12, (DI)(DX*1)
+	VMOVUPD      (R9)(SI*8), Y13
+	VFMADD231PD  Y13, Y9, Y5
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VORPD        Y12, Y0, Y0
+	VMOVUPD      32(DI), Y9
+	VMOVUPD      32(DI)(AX*1), Y10
+	VMOVUPD      32(DI)(AX*2), Y11
+	VMOVUPD      32(DI)(DX*1), Y12
+	VMOVUPD      32(R8)(SI*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVUPD      Y9, 32(DI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVUPD      Y10, 32(DI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVUPD      Y11, 32(DI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVUPD      Y12, 32(DI)(DX*1)
+	VMOVUPD      32(R9)(SI*8), Y13
+	VFMADD231PD  Y13, Y9, Y5
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VORPD        Y12, Y0, Y0
+
+l7:
+	ADDQ $0x40, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l9
+
+l8:
+	LEAQ         3(SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x07
+	JCC          l10
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         104(R11)(R10*8), R11
+	VMOVUPD      (DI), Y9
+	VMOVUPD      (DI)(AX*1), Y10
+	VMOVUPD      (DI)(AX*2), Y11
+	VMOVUPD      (DI)(DX*1), Y12
+	VMOVUPD      (R8)(SI*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVUPD      Y9, (DI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVUPD      Y10, (DI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVUPD      Y11, (DI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVUPD      Y12, (DI)(DX*1)
+	VMOVUPD      (R9)(SI*8), Y13
+	VFMADD231PD  Y13, Y9, Y5
+	VANDPD       (R11), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VANDPD       -8(R11), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VANDPD       -16(R11), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VANDPD       -24(R11), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	JMP          l11
+
+l10:
+	VMOVUPD      (DI), Y9
+	VMOVUPD      (DI)(AX*1), Y10
+	VMOVUPD      (DI)(AX*2), Y11
+	VMOVUPD      (DI)(DX*1), Y12
+	VMOVUPD      (R8)(SI*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVUPD      Y9, (DI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVUPD      Y10, (DI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVUPD      Y11, (DI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVUPD      Y12, (DI)(DX*1)
+	VMOVUPD      (R9)(SI*8), Y13
+	VFMADD231PD  Y13, Y9, Y5
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VORPD        Y12, Y0, Y0
+
+l11:
+	ADDQ $0x20, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l8
+
+l9:
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l13
+
+l12:
+	LEAQ         (SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x04
+	JCC          l14
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         128(R11)(R10*8), R11
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (DI), X9
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (DI)(AX*1), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (DI)(AX*2), X11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (DI)(DX*1), X12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R8)(SI*8), X13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVSD       X9, (DI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVSD       X10, (DI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVSD       X11, (DI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVSD       X12, (DI)(DX*1)
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R9)(SI*8), X13
+	VFMADD231PD  Y13, Y9, Y5
+	VANDPD       (R11), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VANDPD       -8(R11), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VANDPD       -16(R11), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VANDPD       -24(R11), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	JMP          l15
+
+l14:
+	VXORPD       Y9, Y9, Y9
+	VMOVSD       (DI), X9
+	VXORPD       Y10, Y10, Y10
+	VMOVSD       (DI)(AX*1), X10
+	VXORPD       Y11, Y11, Y11
+	VMOVSD       (DI)(AX*2), X11
+	VXORPD       Y12, Y12, Y12
+	VMOVSD       (DI)(DX*1), X12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R8)(SI*8), X13
+	VFNMADD231PD Y1, Y13, Y9
+	VMOVSD       X9, (DI)
+	VFNMADD231PD Y2, Y13, Y10
+	VMOVSD       X10, (DI)(AX*1)
+	VFNMADD231PD Y3, Y13, Y11
+	VMOVSD       X11, (DI)(AX*2)
+	VFNMADD231PD Y4, Y13, Y12
+	VMOVSD       X12, (DI)(DX*1)
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R9)(SI*8), X13
+	VFMADD231PD  Y13, Y9, Y5
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VORPD        Y12, Y0, Y0
+
+l15:
+	ADDQ $0x08, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l12
+
+l13:
+	MOVQ       out+72(FP), SI
+	LEAQ       (SI)(BX*8), SI
+	VHADDPD    Y6, Y5, Y5
+	VHADDPD    Y8, Y7, Y7
+	VPERM2F128 $0x21, Y7, Y5, Y1
+	VBLENDPD   $0x0c, Y7, Y5, Y5
+	VADDPD     Y5, Y1, Y1
+	VMOVUPD    (SI), Y2
+	VADDPD     Y2, Y1, Y1
+	VMOVUPD    Y1, (SI)
+	ADDQ       CX, SI
+	ADDQ       $0x04, BX
+	LEAQ       4(BX), SI
+	CMPQ       SI, rows+16(FP)
+	JLE        l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l17
+
+l16:
+	MOVQ         diagonal+32(FP), DX
+	ADDQ         BX, DX
+	MOVQ         DX, (SP)
+	MOVQ         BX, DX
+	IMULQ        AX, DX
+	ADDQ         a+0(FP), DX
+	XORQ         SI, SI
+	MOVQ         x+88(FP), DI
+	LEAQ         (DI)(BX*8), DI
+	VBROADCASTSD (DI), Y1
+	MOVQ         y+104(FP), DI
+	MOVQ         w+48(FP), R8
+	VXORPD       Y2, Y2, Y2
+	LEAQ         8(SI), R9
+	CMPQ         R9, cols+24(FP)
+	JG           l19
+
+l18:
+	MOVQ         ahead+40(FP), R9
+	ADDQ         DX, R9
+	PREFETCHT0   (R9)
+	LEAQ         7(SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x08
+	JCC          l21
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         72(R10)(R9*8), R10
+	VMOVUPD      (DX), Y3
+	VMOVUPD      (DI)(SI*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVUPD      Y3, (DX)
+	VMOVUPD      (R8)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y2
+	VANDPD       (R10), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      32(DX), Y3
+	VMOVUPD      32(DI)(SI*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVUPD      Y3, 32(DX)
+	VMOVUPD      32(R8)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y2
+	VANDPD       32(R10), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	JMP          l22
+
+l21:
+	VMOVUPD      (DX), Y3
+	VMOVUPD      (DI)(SI*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVUPD      Y3, (DX)
+	VMOVUPD      (R8)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y2
+	VORPD        Y3, Y0, Y0
+	VMOVUPD      32(DX), Y3
+	VMOVUPD      32(DI)(SI*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVUPD      Y3, 32(DX)
+	VMOVUPD      32(R8)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y2
+	VORPD        Y3, Y0, Y0
+
+l22:
+	ADDQ $0x40, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l18
+
+l19:
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l24
+
+l23:
+	LEAQ         3(SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x04
+	JCC          l25
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         104(R10)(R9*8), R10
+	VMOVUPD      (DX), Y3
+	VMOVUPD      (DI)(SI*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVUPD      Y3, (DX)
+	VMOVUPD      (R8)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y2
+	VANDPD       (R10), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	JMP          l26
+
+l25:
+	VMOVUPD      (DX), Y3
+	VMOVUPD      (DI)(SI*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVUPD      Y3, (DX)
+	VMOVUPD      (R8)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y2
+	VORPD        Y3, Y0, Y0
+
+l26:
+	ADDQ $0x20, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l23
+
+l24:
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l28
+
+l27:
+	LEAQ         (SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x01
+	JCC          l29
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         128(R10)(R9*8), R10
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (DX), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(SI*8), X4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVSD       X3, (DX)
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (R8)(SI*8), X4
+	VFMADD231PD  Y4, Y3, Y2
+	VANDPD       (R10), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	JMP          l30
+
+l29:
+	VXORPD       Y3, Y3, Y3
+	VMOVSD       (DX), X3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(SI*8), X4
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVSD       X3, (DX)
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (R8)(SI*8), X4
+	VFMADD231PD  Y4, Y3, Y2
+	VORPD        Y3, Y0, Y0
+
+l30:
+	ADDQ $0x08, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l27
+
+l28:
+	MOVQ       out+72(FP), DX
+	LEAQ       (DX)(BX*8), DX
+	VHADDPD    Y2, Y2, Y2
+	VPERM2F128 $0x21, Y2, Y2, Y1
+	VADDPD     Y2, Y1, Y1
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DX), X2
+	VADDPD     Y2, Y1, Y1
+	VMOVSD     X1, (DX)
+	ADDQ       CX, DX
+	ADDQ       $0x01, BX
+	LEAQ       1(BX), DX
+	CMPQ       DX, rows+16(FP)
+	JLE        l16
+
+l17:
+	VMOVMSKPD Y0, AX
+	VZEROUPPER
+	MOVB      AL, ret+136(FP)
+	RET
+
+// func shiftRows32(a *byte, stride int, rows int, cols int, diagonal int, ahead int, w *float64, wStride int, probes int, out *float64, outStride int, x *float64, xStride int, y *float64, yStride int, rank int, lanes *float64) uint8
+// Requires: AVX, FMA3, MMX+
+TEXT ·shiftRows32(SB), NOSPLIT, $8-137
+	VXORPD Y0, Y0, Y0
+	MOVQ   stride+8(FP), AX
+	MOVQ   outStride+80(FP), CX
+	LEAQ   (AX)(AX*2), DX
+	XORQ   BX, BX
+	LEAQ   4(BX), SI
+	CMPQ   SI, rows+16(FP)
+	JG     l2
+
+l1:
+	MOVQ         diagonal+32(FP), SI
+	ADDQ         BX, SI
+	MOVQ         SI, (SP)
+	MOVQ         BX, DI
+	IMULQ        AX, DI
+	ADDQ         a+0(FP), DI
+	XORQ         SI, SI
+	MOVQ         x+88(FP), R8
+	LEAQ         (R8)(BX*8), R8
+	VBROADCASTSD (R8), Y1
+	VBROADCASTSD 8(R8), Y2
+	VBROADCASTSD 16(R8), Y3
+	VBROADCASTSD 24(R8), Y4
+	MOVQ         y+104(FP), R8
+	MOVQ         w+48(FP), R9
+	VXORPD       Y5, Y5, Y5
+	VXORPD       Y6, Y6, Y6
+	VXORPD       Y7, Y7, Y7
+	VXORPD       Y8, Y8, Y8
+	LEAQ         8(SI), R10
+	CMPQ         R10, cols+24(FP)
+	JG           l4
+
+l3:
+	MOVQ         ahead+40(FP), R10
+	ADDQ         DI, R10
+	PREFETCHT0   (R10)
+	PREFETCHT0   (R10)(AX*1)
+	PREFETCHT0   (R10)(AX*2)
+	PREFETCHT0   (R10)(DX*1)
+	LEAQ         7(SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x0b
+	JCC          l6
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         72(R11)(R10*8), R11
+	VCVTPS2PD    (DI), Y9
+	VCVTPS2PD    (DI)(AX*1), Y10
+	VCVTPS2PD    (DI)(AX*2), Y11
+	VCVTPS2PD    (DI)(DX*1), Y12
+	VMOVUPD      (R8)(SI*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVUPS      X9, (DI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVUPS      X10, (DI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVUPS      X11, (DI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VMOVUPD      (R9)(SI*8), Y13
+	VFMADD231PD  Y13, Y9, Y5
+	VANDPD       (R11), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VANDPD       -8(R11), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VANDPD       -16(R11), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VANDPD       -24(R11), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	VCVTPS2PD    16(DI), Y9
+	VCVTPS2PD    16(DI)(AX*1), Y10
+	VCVTPS2PD    16(DI)(AX*2), Y11
+	VCVTPS2PD    16(DI)(DX*1), Y12
+	VMOVUPD      32(R8)(SI*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVUPS      X9, 16(DI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVUPS      X10, 16(DI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVUPS      X11, 16(DI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, 16(DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VMOVUPD      32(R9)(SI*8), Y13
+	VFMADD231PD  Y13, Y9, Y5
+	VANDPD       32(R11), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VANDPD       24(R11), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VANDPD       16(R11), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VANDPD       8(R11), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	JMP          l7
+
+l6:
+	VCVTPS2PD    (DI), Y9
+	VCVTPS2PD    (DI)(AX*1), Y10
+	VCVTPS2PD    (DI)(AX*2), Y11
+	VCVTPS2PD    (DI)(DX*1), Y12
+	VMOVUPD      (R8)(SI*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVUPS      X9, (DI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVUPS      X10, (DI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVUPS      X11, (DI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VMOVUPD      (R9)(SI*8), Y13
+	VFMADD231PD  Y13, Y9, Y5
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VORPD        Y12, Y0, Y0
+	VCVTPS2PD    16(DI), Y9
+	VCVTPS2PD    16(DI)(AX*1), Y10
+	VCVTPS2PD    16(DI)(AX*2), Y11
+	VCVTPS2PD    16(DI)(DX*1), Y12
+	VMOVUPD      32(R8)(SI*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVUPS      X9, 16(DI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVUPS      X10, 16(DI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVUPS      X11, 16(DI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, 16(DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VMOVUPD      32(R9)(SI*8), Y13
+	VFMADD231PD  Y13, Y9, Y5
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VORPD        Y12, Y0, Y0
+
+l7:
+	ADDQ $0x20, DI
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l3
+
+l4:
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l9
+
+l8:
+	LEAQ         3(SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x07
+	JCC          l10
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         104(R11)(R10*8), R11
+	VCVTPS2PD    (DI), Y9
+	VCVTPS2PD    (DI)(AX*1), Y10
+	VCVTPS2PD    (DI)(AX*2), Y11
+	VCVTPS2PD    (DI)(DX*1), Y12
+	VMOVUPD      (R8)(SI*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVUPS      X9, (DI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVUPS      X10, (DI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVUPS      X11, (DI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VMOVUPD      (R9)(SI*8), Y13
+	VFMADD231PD  Y13, Y9, Y5
+	VANDPD       (R11), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VANDPD       -8(R11), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VANDPD       -16(R11), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VANDPD       -24(R11), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	JMP          l11
+
+l10:
+	VCVTPS2PD    (DI), Y9
+	VCVTPS2PD    (DI)(AX*1), Y10
+	VCVTPS2PD    (DI)(AX*2), Y11
+	VCVTPS2PD    (DI)(DX*1), Y12
+	VMOVUPD      (R8)(SI*8), Y13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVUPS      X9, (DI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVUPS      X10, (DI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVUPS      X11, (DI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVUPS      X12, (DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VMOVUPD      (R9)(SI*8), Y13
+	VFMADD231PD  Y13, Y9, Y5
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VORPD        Y12, Y0, Y0
+
+l11:
+	ADDQ $0x10, DI
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l8
+
+l9:
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JG   l13
+
+l12:
+	LEAQ         (SI), R10
+	SUBQ         (SP), R10
+	CMPQ         R10, $0x04
+	JCC          l14
+	LEAQ         notDiagonal<>+0(SB), R11
+	LEAQ         128(R11)(R10*8), R11
+	VMOVSS       (DI), X9
+	VCVTPS2PD    X9, Y9
+	VMOVSS       (DI)(AX*1), X10
+	VCVTPS2PD    X10, Y10
+	VMOVSS       (DI)(AX*2), X11
+	VCVTPS2PD    X11, Y11
+	VMOVSS       (DI)(DX*1), X12
+	VCVTPS2PD    X12, Y12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R8)(SI*8), X13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVSS       X9, (DI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVSS       X10, (DI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVSS       X11, (DI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVSS       X12, (DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R9)(SI*8), X13
+	VFMADD231PD  Y13, Y9, Y5
+	VANDPD       (R11), Y9, Y9
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VANDPD       -8(R11), Y10, Y10
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VANDPD       -16(R11), Y11, Y11
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VANDPD       -24(R11), Y12, Y12
+	VORPD        Y12, Y0, Y0
+	JMP          l15
+
+l14:
+	VMOVSS       (DI), X9
+	VCVTPS2PD    X9, Y9
+	VMOVSS       (DI)(AX*1), X10
+	VCVTPS2PD    X10, Y10
+	VMOVSS       (DI)(AX*2), X11
+	VCVTPS2PD    X11, Y11
+	VMOVSS       (DI)(DX*1), X12
+	VCVTPS2PD    X12, Y12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R8)(SI*8), X13
+	VFNMADD231PD Y1, Y13, Y9
+	VCVTPD2PSY   Y9, X9
+	VMOVSS       X9, (DI)
+	VCVTPS2PD    X9, Y9
+	VFNMADD231PD Y2, Y13, Y10
+	VCVTPD2PSY   Y10, X10
+	VMOVSS       X10, (DI)(AX*1)
+	VCVTPS2PD    X10, Y10
+	VFNMADD231PD Y3, Y13, Y11
+	VCVTPD2PSY   Y11, X11
+	VMOVSS       X11, (DI)(AX*2)
+	VCVTPS2PD    X11, Y11
+	VFNMADD231PD Y4, Y13, Y12
+	VCVTPD2PSY   Y12, X12
+	VMOVSS       X12, (DI)(DX*1)
+	VCVTPS2PD    X12, Y12
+	VXORPD       Y13, Y13, Y13
+	VMOVSD       (R9)(SI*8), X13
+	VFMADD231PD  Y13, Y9, Y5
+	VORPD        Y9, Y0, Y0
+	VFMADD231PD  Y13, Y10, Y6
+	VORPD        Y10, Y0, Y0
+	VFMADD231PD  Y13, Y11, Y7
+	VORPD        Y11, Y0, Y0
+	VFMADD231PD  Y13, Y12, Y8
+	VORPD        Y12, Y0, Y0
+
+l15:
+	ADDQ $0x04, DI
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R10
+	CMPQ R10, cols+24(FP)
+	JLE  l12
+
+l13:
+	MOVQ       out+72(FP), SI
+	LEAQ       (SI)(BX*8), SI
+	VHADDPD    Y6, Y5, Y5
+	VHADDPD    Y8, Y7, Y7
+	VPERM2F128 $0x21, Y7, Y5, Y1
+	VBLENDPD   $0x0c, Y7, Y5, Y5
+	VADDPD     Y5, Y1, Y1
+	VMOVUPD    (SI), Y2
+	VADDPD     Y2, Y1, Y1
+	VMOVUPD    Y1, (SI)
+	ADDQ       CX, SI
+	ADDQ       $0x04, BX
+	LEAQ       4(BX), SI
+	CMPQ       SI, rows+16(FP)
+	JLE        l1
+
+l2:
+	LEAQ 1(BX), DX
+	CMPQ DX, rows+16(FP)
+	JG   l17
+
+l16:
+	MOVQ         diagonal+32(FP), DX
+	ADDQ         BX, DX
+	MOVQ         DX, (SP)
+	MOVQ         BX, DX
+	IMULQ        AX, DX
+	ADDQ         a+0(FP), DX
+	XORQ         SI, SI
+	MOVQ         x+88(FP), DI
+	LEAQ         (DI)(BX*8), DI
+	VBROADCASTSD (DI), Y1
+	MOVQ         y+104(FP), DI
+	MOVQ         w+48(FP), R8
+	VXORPD       Y2, Y2, Y2
+	LEAQ         8(SI), R9
+	CMPQ         R9, cols+24(FP)
+	JG           l19
+
+l18:
+	MOVQ         ahead+40(FP), R9
+	ADDQ         DX, R9
+	PREFETCHT0   (R9)
+	LEAQ         7(SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x08
+	JCC          l21
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         72(R10)(R9*8), R10
+	VCVTPS2PD    (DX), Y3
+	VMOVUPD      (DI)(SI*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (DX)
+	VCVTPS2PD    X3, Y3
+	VMOVUPD      (R8)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y2
+	VANDPD       (R10), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	VCVTPS2PD    16(DX), Y3
+	VMOVUPD      32(DI)(SI*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, 16(DX)
+	VCVTPS2PD    X3, Y3
+	VMOVUPD      32(R8)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y2
+	VANDPD       32(R10), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	JMP          l22
+
+l21:
+	VCVTPS2PD    (DX), Y3
+	VMOVUPD      (DI)(SI*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (DX)
+	VCVTPS2PD    X3, Y3
+	VMOVUPD      (R8)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y2
+	VORPD        Y3, Y0, Y0
+	VCVTPS2PD    16(DX), Y3
+	VMOVUPD      32(DI)(SI*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, 16(DX)
+	VCVTPS2PD    X3, Y3
+	VMOVUPD      32(R8)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y2
+	VORPD        Y3, Y0, Y0
+
+l22:
+	ADDQ $0x20, DX
+	ADDQ $0x08, SI
+	LEAQ 8(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l18
+
+l19:
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l24
+
+l23:
+	LEAQ         3(SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x04
+	JCC          l25
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         104(R10)(R9*8), R10
+	VCVTPS2PD    (DX), Y3
+	VMOVUPD      (DI)(SI*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (DX)
+	VCVTPS2PD    X3, Y3
+	VMOVUPD      (R8)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y2
+	VANDPD       (R10), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	JMP          l26
+
+l25:
+	VCVTPS2PD    (DX), Y3
+	VMOVUPD      (DI)(SI*8), Y4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, (DX)
+	VCVTPS2PD    X3, Y3
+	VMOVUPD      (R8)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y2
+	VORPD        Y3, Y0, Y0
+
+l26:
+	ADDQ $0x10, DX
+	ADDQ $0x04, SI
+	LEAQ 4(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l23
+
+l24:
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JG   l28
+
+l27:
+	LEAQ         (SI), R9
+	SUBQ         (SP), R9
+	CMPQ         R9, $0x01
+	JCC          l29
+	LEAQ         notDiagonal<>+0(SB), R10
+	LEAQ         128(R10)(R9*8), R10
+	VMOVSS       (DX), X3
+	VCVTPS2PD    X3, Y3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(SI*8), X4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVSS       X3, (DX)
+	VCVTPS2PD    X3, Y3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (R8)(SI*8), X4
+	VFMADD231PD  Y4, Y3, Y2
+	VANDPD       (R10), Y3, Y3
+	VORPD        Y3, Y0, Y0
+	JMP          l30
+
+l29:
+	VMOVSS       (DX), X3
+	VCVTPS2PD    X3, Y3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (DI)(SI*8), X4
+	VFNMADD231PD Y1, Y4, Y3
+	VCVTPD2PSY   Y3, X3
+	VMOVSS       X3, (DX)
+	VCVTPS2PD    X3, Y3
+	VXORPD       Y4, Y4, Y4
+	VMOVSD       (R8)(SI*8), X4
+	VFMADD231PD  Y4, Y3, Y2
+	VORPD        Y3, Y0, Y0
+
+l30:
+	ADDQ $0x04, DX
+	ADDQ $0x01, SI
+	LEAQ 1(SI), R9
+	CMPQ R9, cols+24(FP)
+	JLE  l27
+
+l28:
+	MOVQ       out+72(FP), DX
+	LEAQ       (DX)(BX*8), DX
+	VHADDPD    Y2, Y2, Y2
+	VPERM2F128 $0x21, Y2, Y2, Y1
+	VADDPD     Y2, Y1, Y1
+	VXORPD     Y2, Y2, Y2
+	VMOVSD     (DX), X2
+	VADDPD     Y2, Y1, Y1
+	VMOVSD     X1, (DX)
+	ADDQ       CX, DX
+	ADDQ       $0x01, BX
+	LEAQ       1(BX), DX
+	CMPQ       DX, rows+16(FP)
+	JLE        l16
+
+l17:
 	VMOVMSKPD Y0, AX
 	VZEROUPPER
 	MOVB      AL, ret+136(FP)
@@ -16152,23 +15324,23 @@ TEXT ·sumSquares(SB), NOSPLIT, $0-24
 	XORQ   CX, CX
 	LEAQ   4(CX), DX
 	CMPQ   DX, cols+8(FP)
-	JG     l30
+	JG     l32
 
-l29:
+l31:
 	VMOVUPD (AX)(CX*8), Y1
 	VMULPD  Y1, Y1, Y1
 	VADDPD  Y1, Y0, Y0
 	ADDQ    $0x04, CX
 	LEAQ    4(CX), DX
 	CMPQ    DX, cols+8(FP)
-	JLE     l29
+	JLE     l31
 
-l30:
+l32:
 	LEAQ 1(CX), DX
 	CMPQ DX, cols+8(FP)
-	JG   l32
+	JG   l34
 
-l31:
+l33:
 	VXORPD Y1, Y1, Y1
 	VMOVSD (AX)(CX*8), X1
 	VMULPD Y1, Y1, Y1
@@ -16176,9 +15348,9 @@ l31:
 	ADDQ   $0x01, CX
 	LEAQ   1(CX), DX
 	CMPQ   DX, cols+8(FP)
-	JLE    l31
+	JLE    l33
 
-l32:
+l34:
 	VHADDPD    Y0, Y0, Y0
 	VPERM2F128 $0x21, Y0, Y0, Y1
 	VADDPD     Y0, Y1, Y1
@@ -16198,15 +15370,15 @@ TEXT ·tally(SB), NOSPLIT, $0-88
 	VXORPD       Y2, Y2, Y2
 	MOVQ         rows+16(FP), SI
 
-l33:
+l35:
 	VBROADCASTSD (DX), Y3
 	VXORPD       Y4, Y4, Y4
 	XORQ         DI, DI
 	LEAQ         4(DI), R8
 	CMPQ         R8, cols+24(FP)
-	JG           l35
+	JG           l37
 
-l34:
+l36:
 	VMOVUPD (AX)(DI*8), Y5
 	VMOVUPD (CX)(DI*8), Y6
 	VMULPD  Y5, Y5, Y7
@@ -16220,14 +15392,14 @@ l34:
 	ADDQ    $0x04, DI
 	LEAQ    4(DI), R8
 	CMPQ    R8, cols+24(FP)
-	JLE     l34
+	JLE     l36
 
-l35:
+l37:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l37
+	JG   l39
 
-l36:
+l38:
 	VXORPD Y5, Y5, Y5
 	VMOVSD (AX)(DI*8), X5
 	VXORPD Y6, Y6, Y6
@@ -16243,9 +15415,9 @@ l36:
 	ADDQ   $0x01, DI
 	LEAQ   1(DI), R8
 	CMPQ   R8, cols+24(FP)
-	JLE    l36
+	JLE    l38
 
-l37:
+l39:
 	VHADDPD      Y4, Y4, Y4
 	VPERM2F128   $0x21, Y4, Y4, Y3
 	VADDPD       Y4, Y3, Y3
@@ -16255,7 +15427,7 @@ l37:
 	ADDQ         $0x08, DX
 	ADDQ         $0x08, BX
 	DECQ         SI
-	JNZ          l33
+	JNZ          l35
 	VEXTRACTI128 $0x01, Y2, X0
 	VPADDQ       X0, X2, X2
 	VPUNPCKHQDQ  X2, X2, X0

@@ -20,6 +20,9 @@ func randomPanel(rng *rand.Rand, rows, cols int) *Panel {
 
 // randomPass fills the padding too, so that a stray write shows.
 func randomPass(rng *rand.Rand, m mode, rows, cols, probes int, byRow, narrow bool) *pass {
+	if m == skim || m == shift {
+		probes = 1
+	}
 	values := randomPanel(rng, 1, rows*(cols+3))
 	p := &pass{mode: m, a: &Matrix{Rows: rows, Cols: cols, Stride: cols + 3, F64: values.Data, ByRow: byRow}, dirs: new(Panel)}
 	if narrow {
@@ -30,7 +33,7 @@ func randomPass(rng *rand.Rand, m mode, rows, cols, probes int, byRow, narrow bo
 	}
 	states, lines := p.a.Dims()
 	p.w, p.out = randomPanel(rng, probes, states), randomPanel(rng, probes+3, lines)
-	if m == correct {
+	if m.writes() {
 		rank := 1 + rng.IntN(probes)
 		p.dirs, p.amounts = randomPanel(rng, rank, states), randomPanel(rng, rank, lines)
 	}
@@ -57,7 +60,7 @@ func eachPass(f func(p *pass)) {
 		}
 	}
 	for _, shape := range shapes {
-		for variant := range 12 {
+		for variant := range 20 {
 			for _, probes := range []int{1, 2 + rng.IntN(8)} {
 				f(randomPass(rng, mode(variant/4), shape[0], shape[1], probes, variant&1 != 0, variant&2 != 0))
 			}
@@ -105,6 +108,9 @@ func TestPassesMatchTheirFormulas(t *testing.T) {
 				sums[p.w.Rows] += math.Abs(v)
 				sums[p.w.Rows+1] += v * v
 			}
+			if p.mode == skim {
+				sums[1] = sums[2]
+			}
 			for k, want := range sums[:p.w.Rows+extraRows[p.mode]] {
 				if got := p.out.Row(k)[j] - old.out.Row(k)[j]; math.Abs(got-want) > 1e-11 {
 					t.Fatalf("mode %d: sum %d of line %d is %g, want %g", p.mode, k, j, got, want)
@@ -116,7 +122,7 @@ func TestPassesMatchTheirFormulas(t *testing.T) {
 
 func TestParallelMatchesSerial(t *testing.T) {
 	rng := rand.New(rand.NewPCG(3, 4))
-	for variant := range 24 {
+	for variant := range 40 {
 		rows, cols, byRow := bandedStates+3, 103, variant&1 != 0
 		if byRow {
 			rows, cols = cols, rows
@@ -133,13 +139,13 @@ func TestParallelMatchesSerial(t *testing.T) {
 func TestCorrectMeasuresAsMeasureDoes(t *testing.T) {
 	var s Sweeper
 	eachPass(func(p *pass) {
-		if p.mode != correct {
+		if !p.mode.writes() {
 			return
 		}
 		q := p.clone()
 		s.run(p)
 		s.Measure(p.a, p.w, q.out)
-		if n := (p.w.Rows + 1) * p.out.Stride; !slices.Equal(p.out.Data[:n], q.out.Data[:n]) {
+		if n := (p.w.Rows + extraRows[p.mode]) * p.out.Stride; !slices.Equal(p.out.Data[:n], q.out.Data[:n]) {
 			t.Fatalf("%d x %d, by row %t: sums differ", p.a.Rows, p.a.Cols, p.a.ByRow)
 		}
 	})
@@ -149,9 +155,9 @@ func TestCorrectMeasuresAsMeasureDoes(t *testing.T) {
 func TestPassesSeeEveryEntry(t *testing.T) {
 	var s Sweeper
 	rng := rand.New(rand.NewPCG(5, 6))
-	for _, shape := range [][2]int{{14, 15}, {21, 6}, {bandedStates + 3, bandedStates + 3}} {
+	for _, shape := range [][2]int{{14, 31}, {21, 6}, {bandedStates + 3, bandedStates + 3}} {
 		for variant := range 16 {
-			p := randomPass(rng, mode(variant/8), shape[0], shape[1], 1+variant>>2&1, variant&1 != 0, variant&2 != 0)
+			p := randomPass(rng, []mode{measure, correct, skim, shift}[variant/4], shape[0], shape[1], 1+variant&1, variant&1 != 0, variant&2 != 0)
 			clear(p.dirs.Data)
 			states, lines := p.a.Dims()
 			for e := range states * lines {
@@ -162,9 +168,12 @@ func TestPassesSeeEveryEntry(t *testing.T) {
 					if states > bandedStates && (i != states-2 || j < lines-3) {
 						continue
 					}
-					for _, v := range []float64{-1, 0, 1} {
+					for _, v := range []float64{-1, 0, math.Copysign(0, -1), 1} {
+						if p.mode.writes() && v == 0 {
+							continue // subtracting may change its sign
+						}
 						p.a.Set(i, j, v)
-						want := Seen{Negative: v < 0 && i != j, Zero: v == 0 && p.mode == measure}
+						want := Seen{Negative: math.Signbit(v) && i != j, Zero: v == 0}
 						if got := s.run(p); got != want || states < bandedStates && p.portable(0, lines) != want {
 							t.Fatalf("%v, variant %d, %g at (%d, %d): saw %+v, or the portable twin erred", shape, variant, v, i, j, got)
 						}

@@ -13,8 +13,8 @@ var useAVX2 = cpu.X86.HasAVX2 && cpu.X86.HasFMA
 // callEntries bounds one call, since the scheduler cannot preempt assembly.
 const callEntries = 1 << 16
 
-// A kernel prefetches along its rows. Where rows are too short for that to pay
-// and the arithmetic is light, it prefetches the next four rows.
+// A kernel prefetches along its rows. Where rows are too short for that to pay,
+// it prefetches the next four rows, or nothing if it has much arithmetic to do.
 const (
 	prefetchBytes = 512
 	shortRowBytes = 2048
@@ -26,26 +26,13 @@ const (
 type routine func(a *byte, stride, rows, cols, diagonal, ahead int, w *float64, wStride, probes int, out *float64, outStride int,
 	x *float64, xStride int, y *float64, yStride, rank int, lanes *float64) uint8
 
-// The bits of an index into a mode's routines.
-const (
-	rowBit = 1 << iota
-	singleBit
-	float32Bit
-)
-
-var routines = [...][8]routine{
-	measure: {
-		measureColumns64, measureRows64, measureColumnsSingle64, measureRowsSingle64,
-		measureColumns32, measureRows32, measureColumnsSingle32, measureRowsSingle32,
-	},
-	correct: {
-		correctColumns64, correctRows64, correctColumnsSingle64, correctRowsSingle64,
-		correctColumns32, correctRows32, correctColumnsSingle32, correctRowsSingle32,
-	},
-	magnitude: {
-		magnitudeColumns64, magnitudeRows64, magnitudeColumns64, magnitudeRows64,
-		magnitudeColumns32, magnitudeRows32, magnitudeColumns32, magnitudeRows32,
-	},
+// The routines by mode: for columns and for rows of float64, then of float32.
+var routines = [...][4]routine{
+	measure:   {measureColumns64, measureRows64, measureColumns32, measureRows32},
+	correct:   {correctColumns64, correctRows64, correctColumns32, correctRows32},
+	magnitude: {magnitudeColumns64, magnitudeRows64, magnitudeColumns32, magnitudeRows32},
+	skim:      {skimColumns64, skimRows64, skimColumns32, skimRows32},
+	shift:     {shiftColumns64, shiftRows64, shiftColumns32, shiftRows32},
 }
 
 // vector runs a pass over the lines from lo up to hi.
@@ -56,16 +43,13 @@ func (s *Sweeper) vector(p *pass, lo, hi int) Seen {
 	a, w, out := p.a, p.w, p.out
 	variant, values, size := 0, unsafe.Pointer(unsafe.SliceData(a.F64)), 8
 	if a.F32 != nil {
-		variant, values, size = float32Bit, unsafe.Pointer(unsafe.SliceData(a.F32)), 4
+		variant, values, size = 2, unsafe.Pointer(unsafe.SliceData(a.F32)), 4
 	}
 	if a.ByRow {
-		variant |= rowBit
+		variant++
 		if n := 16 * (w.Rows + 2); len(s.lanes) < n {
 			s.lanes = make([]float64, n)
 		}
-	}
-	if w.Rows == 1 && (p.mode != correct || p.dirs.Rows == 1) {
-		variant |= singleBit
 	}
 	top, bottom, left, right := p.bounds(lo, hi)
 	step, cols, stride := bottom-top, right-left, size*a.Stride
@@ -73,8 +57,10 @@ func (s *Sweeper) vector(p *pass, lo, hi int) Seen {
 		step = callEntries/cols&^3 + 4
 	}
 	ahead := prefetchBytes
-	if variant&singleBit != 0 && stride <= shortRowBytes {
-		ahead = 4 * stride
+	if stride <= shortRowBytes {
+		if ahead = 0; w.Rows == 1 {
+			ahead = 4 * stride
+		}
 	}
 	var seen uint8
 	for i := top; i < bottom; i += step {
@@ -84,7 +70,7 @@ func (s *Sweeper) vector(p *pass, lo, hi int) Seen {
 		}
 		var x, y *float64
 		var xStride, yStride, rank int
-		if p.mode == correct {
+		if p.mode.writes() {
 			xs, ys := p.factors()
 			x, xStride, y, yStride, rank = &xs.Data[i], 8*xs.Stride, &ys.Data[left], 8*ys.Stride, p.dirs.Rows
 		}

@@ -14,7 +14,7 @@ import (
 )
 
 // signless is four times the bits of a float64 but its sign. notDiagonal is all
-// ones but for element maskCentre.
+// ones but for the sign of element maskCentre.
 var signless, notDiagonal op.Mem
 
 const maskCentre = 16
@@ -27,15 +27,12 @@ func main() {
 	}
 	notDiagonal = b.GLOBL("notDiagonal", b.RODATA|b.NOPTR)
 	for i := range 2 * maskCentre {
-		b.DATA(8*i, op.U64(map[bool]uint64{true: 1<<64 - 1}[i != maskCentre]))
+		b.DATA(8*i, op.U64(map[bool]uint64{true: 1<<64 - 1, false: 1<<63 - 1}[i != maskCentre]))
 	}
-	for _, mode := range []string{measure, correct, magnitude} {
+	for _, mode := range []string{measure, correct, magnitude, skim, shift} {
 		for _, byRow := range []bool{false, true} {
 			for _, size := range []int{8, 4} {
-				(&sweep{mode: mode, byRow: byRow, size: size}).emit()
-				if mode != magnitude {
-					(&sweep{mode: mode, byRow: byRow, size: size, single: true}).emit()
-				}
+				(&sweep{mode: mode, byRow: byRow, size: size, single: mode == skim || mode == shift}).emit()
 			}
 		}
 	}

@@ -25,7 +25,7 @@ func (k *sweep) hold(rows int) {
 	}
 	h := &k.held
 	*h = held{}
-	if k.mode == correct {
+	if k.mode == shift {
 		h.x, h.y = perRow("x"), load("y")
 	}
 	if k.byRow {
@@ -44,43 +44,45 @@ func (k *sweep) hold(rows int) {
 	}
 }
 
-// singleTile takes each vector from load to store before the next, as few
-// registers are left.
+// singleTile works on one group of columns after the other. It loads every row
+// before it stores any: rows often lie a multiple of 4 KiB apart, and a load
+// waits for an earlier store at such a distance.
 func (k *sweep) singleTile(rows, groups int) {
 	h := &k.held
 	for group := range groups {
 		here := func(p reg.Register) op.Mem { return op.Mem{Base: p, Index: k.j, Scale: 8, Disp: 32 * group} }
-		var y, w reg.VecVirtual
-		if k.mode == correct {
-			y = k.width.load(here(h.y))
+		var values, sums []reg.VecVirtual
+		for row := range rows {
+			values = append(values, k.loadEntry(row, group))
 		}
-		var sums []reg.VecVirtual
+		if k.mode == shift {
+			y := k.width.load(here(h.y))
+			for row, v := range values {
+				b.VFNMADD231PD(h.x[row], y, v)
+				k.storeEntry(row, group, v)
+			}
+		}
 		for _, out := range h.out {
 			sums = append(sums, k.width.load(here(out)))
 		}
-		for row := range rows {
-			if !k.byRow {
-				w = h.weights[row]
-			} else {
-				if row == 0 || k.mask != nil || k.width == 1 { // there, dropSign needs w's register
-					w = k.width.load(here(h.w))
-				}
+		var w reg.VecVirtual
+		if k.byRow {
+			w = k.width.load(here(h.w))
+		}
+		for row, v := range values {
+			if k.byRow {
 				sums = nil
 				for _, s := range h.sums {
 					sums = append(sums, s[row])
 				}
-			}
-			v := k.loadEntry(row, group)
-			if k.mode == correct {
-				b.VFNMADD231PD(h.x[row], y, v)
-				k.storeEntry(row, group, v)
+			} else {
+				w = h.weights[row]
 			}
 			b.VFMADD231PD(w, v, sums[0])
-			k.dropSign(row, group, v, signless)
-			b.VADDPD(v, sums[1], sums[1])
-			if k.mode == measure {
-				b.VFMADD231PD(v, v, sums[2])
+			if k.mode == skim {
+				b.VFMADD231PD(v, v, sums[1])
 			}
+			k.inspect(row, group, v)
 		}
 		for s, out := range h.out {
 			k.width.store(sums[s], here(out))
@@ -88,10 +90,27 @@ func (k *sweep) singleTile(rows, groups int) {
 	}
 }
 
+// inspect notes signs and zeros without taking |v|, and spoils v. Of the upper
+// halves as integers, 0 is the least unsigned and -0 the least signed.
+func (k *sweep) inspect(row, group int, v reg.VecVirtual) {
+	if k.mask != nil {
+		b.VANDPD(at(k.mask, 4*group-row), v, v)
+	}
+	if k.mode == shift {
+		b.VORPD(v, k.signs, k.signs)
+		return
+	}
+	if k.width == 1 {
+		b.VBROADCASTSD(v.AsX(), v)
+	}
+	b.VPMINSD(v, k.signs, k.signs)
+	b.VPMINUD(v, k.least, k.least)
+}
+
 // release adds the sums of a panel's rows to out.
-func (k *sweep) release(rows int) {
+func (k *sweep) release() {
 	out := address("out", k.i)
 	for _, sums := range k.held.sums {
-		k.addTotals(sums[:rows], out)
+		k.addTotals(sums, out)
 	}
 }

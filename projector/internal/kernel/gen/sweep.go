@@ -12,6 +12,8 @@ const (
 	measure   = "measure"
 	correct   = "correct"
 	magnitude = "magnitude"
+	skim      = "skim"
+	shift     = "shift"
 
 	signature = "func(a *byte, stride, rows, cols, diagonal, ahead int, w *float64, wStride, probes int, out *float64, outStride int," +
 		" x *float64, xStride int, y *float64, yStride, rank int, lanes *float64) uint8"
@@ -29,7 +31,7 @@ type sweep struct {
 	a, stride, stride3, i, j reg.Register // a points at entry (i, j)
 	wStride, outStride       reg.Register
 	crossing                 op.Mem         // the column in which row i meets the diagonal
-	least, signs             reg.VecVirtual // the least upper half of any |a|, and all a or-ed
+	least, signs             reg.VecVirtual // what is known of zeros and of signs, in the upper half of each lane
 
 	// Of the tile at hand.
 	top   int // its first row, counted from i
@@ -51,14 +53,14 @@ func (t tile) each(f func(row, group int, v reg.VecVirtual)) {
 }
 
 // extraSums is the number of sums that a mode gathers after the probes'.
-var extraSums = map[string]int{measure: 2, correct: 1}
+var extraSums = map[string]int{measure: 2, correct: 1, skim: 1}
 
 func (k *sweep) emit() {
-	name := k.mode + map[bool]string{false: "Columns", true: "Rows"}[k.byRow] + map[bool]string{true: "Single"}[k.single]
+	name := k.mode + map[bool]string{false: "Columns", true: "Rows"}[k.byRow]
 	b.TEXT(fmt.Sprint(name, 8*k.size), b.NOSPLIT, signature)
 	b.Pragma("noescape")
 	labels, k.crossing, k.signs = 0, b.AllocLocal(8), zero()
-	if k.mode == measure {
+	if k.mode == measure || k.mode == skim {
 		k.least = b.YMM()
 		b.VMOVUPD(signless, k.least)
 	}
@@ -75,9 +77,16 @@ func (k *sweep) emit() {
 	// The low four bits of the result are for signs, and the high four for zeros.
 	seen := b.GP32()
 	b.VMOVMSKPD(k.signs, seen)
-	if k.mode == measure {
+	if k.mode == measure || k.mode == skim {
 		zeros := b.GP32()
 		b.VPCMPEQD(zero(), k.least, k.least)
+		if k.mode == skim {
+			sign := b.YMM()
+			b.VPCMPEQD(k.least, k.least, sign)
+			b.VPSLLD(op.U8(31), sign, sign)
+			b.VPCMPEQD(sign, k.signs, sign)
+			b.VORPD(sign, k.least, k.least)
+		}
 		b.VMOVMSKPD(k.least, zeros)
 		b.SHLL(op.U8(4), zeros)
 		b.ORL(zeros, seen)
@@ -124,14 +133,19 @@ func (k *sweep) panel(rows int) {
 	}
 	switch {
 	case k.byRow && k.single:
-		k.release(rows)
+		k.release()
 	case k.byRow:
 		k.reduce(rows)
 	}
 }
 
 func (k *sweep) prefetch(rows, cols int) {
-	next := load("ahead")
+	next, end := load("ahead"), label()
+	if !k.single {
+		b.TESTQ(next, next)
+		b.JZ(op.LabelRef(end))
+		defer b.Label(end)
+	}
 	b.ADDQ(k.a, next)
 	for row := range rows {
 		for group := 0; 4*group < cols; group += 16 / k.size {
