@@ -34,10 +34,10 @@ def dense(bench: Bench, small: Case, large: Case, work: str) -> Row:
 
 
 def sparse_message(n: int) -> tuple[bytes, np.ndarray]:
-    """Return an operator with five entries in each row, in row order, and its corrected values."""
+    """Return a banded operator with five entries in each row, and its corrected values."""
     rng = np.random.default_rng(n)
     row = np.repeat(np.arange(n), 5)
-    col = (np.arange(5) * (n // 5) + rng.integers(n // 5, size=(n, 5))).ravel()
+    col = np.minimum(row, n - 5) + np.tile(np.arange(5), n)
     value = rng.standard_normal(len(row))
     parts = [pa.ListArray.from_arrays([0, len(x)], x) for x in (np.array([n, n]), row, col, value)]
     table = pa.table({"operator": pa.StructArray.from_arrays(parts, ["shape", "row", "col", "value"])})
@@ -52,7 +52,7 @@ def sparse(bench: Bench, n: int) -> Row:
         for invar, want in ((less, first), (more, second)):
             got = decode_table(invar.finish())["operator"].chunk(0).field("value")[0].values
             np.testing.assert_allclose(got, want, rtol=0, atol=1e-13)
-    work = f"ten times the sparse entries, whole step: {len(second):,}"
+    work = f"ten times the entries of a sparse band, whole step: {len(second):,}"
     return Row(
         work, f"{len(first):,}", typical(after), typical(before), ratios(after, before), unit="x the time"
     )

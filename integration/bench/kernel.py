@@ -11,7 +11,7 @@ from harness.arrow import decode_stack
 from . import blas
 from .models import Case
 from .table import Bench, Row, Target, seconds
-from .timing import interleave, ratios, timed, timer
+from .timing import build, interleave, one_core, ratios, timed, timer
 
 STATES = ("column", "row")
 
@@ -91,6 +91,13 @@ def cases(sizes: tuple[int, ...]) -> Iterator[Case]:
 
 
 def measure(bench: Bench) -> Iterator[Row]:
+    build(bench.folder)
+    with one_core():
+        rows = list(compare(bench))
+    yield from rows
+
+
+def compare(bench: Bench) -> Iterator[Row]:
     sizes, library = (8, 64) if bench.smoke else (8, 64, 256, 2048), blas.library()
     allocations: list[float] = []
     for case in cases(sizes):

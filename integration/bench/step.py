@@ -14,7 +14,7 @@ from . import blas
 from .kernel import describe, typical
 from .models import Case
 from .table import Bench, Row, Target
-from .timing import interleave, ratios, timed, timer
+from .timing import build, interleave, one_core, ratios, timed, timer
 
 
 class PythonStep:
@@ -79,6 +79,10 @@ def compare(bench: Bench, case: Case, target: Target | None) -> Iterator[Row]:
 
 
 def measure(bench: Bench) -> Iterator[Row]:
-    yield from compare(bench, Case(8), Target(at_least=20))
-    for case in (Case(8, data="gaussian"), Case(8, dtype="float32"), Case(64), Case(64, 8), Case(256)):
-        yield from compare(bench, case, None)
+    build(bench.folder)
+    others = (Case(8, data="gaussian"), Case(8, dtype="float32"), Case(64), Case(64, 8), Case(256))
+    with one_core():
+        rows = list(compare(bench, Case(8), Target(at_least=20)))
+        for case in others[: 1 if bench.smoke else None]:
+            rows += compare(bench, case, None)
+    yield from rows

@@ -17,8 +17,12 @@ from harness import ROOT, HarnessError, cache
 from .table import Bench
 
 
+TURNS = 3
+"""How often each side runs in a round. Short turns let both sides meet the same disturbances."""
+
+
 @functools.cache
-def _build(folder: Path) -> Path:
+def build(folder: Path) -> Path:
     binary = folder / "timer"
     subprocess.run(
         [cache.require("go", "Go"), "build", "-o", binary, "./integration/bench/timer"], cwd=ROOT, check=True
@@ -53,12 +57,26 @@ class Timer:
 
 
 @contextmanager
+def one_core() -> Iterator[None]:
+    """Keep this process and its new children on one core, as cores of a shared host differ in speed."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(allowed)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+@contextmanager
 def timer(bench: Bench, work: str, spec: str, value: bytes, cores: int = 1) -> Iterator[Timer]:
     with tempfile.TemporaryDirectory(dir=bench.folder) as folder:
         source, answer = Path(folder, "message"), Path(folder, "answer")
         source.write_bytes(value)
         with subprocess.Popen(
-            [_build(bench.folder), work, spec, source, answer],
+            [build(bench.folder), work, spec, source, answer],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
@@ -89,8 +107,14 @@ def timed(
 
 def interleave(bench: Bench, seconds: float, *sides: Callable[[float], float]) -> list[list[float]]:
     """Run the sides in turn, and return each one's seconds per call in every round."""
-    rounds = [[side(0 if bench.smoke else seconds) for side in sides] for _ in range(bench.rounds)]
-    return [list(times) for times in zip(*rounds, strict=True)]
+    turns = 1 if bench.smoke else TURNS
+    times = [
+        [side(0 if bench.smoke else seconds / turns) for side in sides] for _ in range(bench.rounds * turns)
+    ]
+    return [
+        [statistics.median(side[i : i + turns]) for i in range(0, len(side), turns)]
+        for side in zip(*times, strict=True)
+    ]
 
 
 def ratios(numerators: list[float], denominators: list[float]) -> list[float]:
