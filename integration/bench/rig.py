@@ -49,6 +49,7 @@ def kafka(smoke: bool) -> Client:
             "log.dirs": logs,
             "log.initial.task.delay.ms": 0,
             "log.retention.check.interval.ms": 100,
+            "log.segment.bytes": 32 << 20,  # the active one is never deleted
             "log.segment.delete.delay.ms": 0,
             "socket.send.buffer.bytes": -1,
             "socket.receive.buffer.bytes": -1,
@@ -187,8 +188,9 @@ class Race:
                 w.wall.append(wall)
                 w.cpu.append(cpu)
             self.check(w, load, inputs)
+            self.truncate(w.topics.output, w.topics.metrics)
         self.compare()
-        self.truncate(source, *(name for w in self.workers for name in (w.topics.output, w.topics.metrics)))
+        self.truncate(source)
 
     def turn(self, w: Worker, ends: list[int]) -> tuple[float, float]:
         """Return the time until readers can see the last report, and the CPU time until the last commit."""
@@ -251,7 +253,7 @@ class Race:
                 check_alike(answer, other.answers[position])
 
     def truncate(self, *topics: str) -> None:
-        """Delete the records of a round, and give the broker time to free their space."""
+        """Delete all records, and give the broker time to free their space."""
         everything = [TopicPartition(t, p, OFFSET_END) for t in topics for p in range(PARTITIONS)]
         for future in self.kafka.admin.delete_records(everything).values():
             future.result(TIMEOUT)
