@@ -72,7 +72,7 @@ func Run(ctx context.Context, t Transport, p Processor, o RunOptions) (err error
 	if o, err = o.withDefaults(); err != nil {
 		return err
 	}
-	defer buffers.Allow(o.MaxBytes / 2)()
+	defer buffers.Allow(o.MaxBytes / 8 * 3)()
 	for ctx.Err() == nil {
 		session, err := t.Join(ctx)
 		if err != nil {

@@ -36,6 +36,9 @@ type slot struct {
 // Inputs and outputs have separate shares, and records are started strictly in
 // order. So the oldest record never waits for memory held by later ones, which
 // could not be freed before it: there is no deadlock, whatever the sizes.
+//
+// Within the budget, a stage runs ahead only as far as keeps the next one busy.
+// Further on, its records would have left the processor's cache by their turn.
 type window struct {
 	fetchBytes      int
 	inMax, outMax   int64
@@ -52,6 +55,7 @@ type window struct {
 	running    int
 	inBytes    int64
 	outBytes   int64
+	freshBytes int64 // of the inputs from started to tail
 	readyBytes int64 // of the outputs from taken to ready
 	expected   int64 // a decaying maximum of the size of an answer
 	lingered   bool
@@ -81,11 +85,14 @@ func (w *window) slot(n int) *slot { return &w.slots[n%windowSlots] }
 func (w *window) awaitRoom() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for !w.stopped && w.inBytes > 0 && w.inBytes+int64(w.fetchBytes) > w.inMax {
+	for !w.stopped && (w.supplied() || w.inBytes > 0 && w.inBytes+int64(w.fetchBytes) > w.inMax) {
 		w.room.Wait()
 	}
 	return !w.stopped
 }
+
+// supplied reports whether the workers have enough ahead of them.
+func (w *window) supplied() bool { return w.freshBytes > int64(w.fetchBytes/2) }
 
 // add appends records, waiting for slots. It drops them if the window stops.
 func (w *window) add(records []Record) {
@@ -102,6 +109,7 @@ func (w *window) add(records []Record) {
 		s := w.slot(w.tail)
 		s.in, s.inBytes = records[i], int64(records[i].Size())
 		w.inBytes += s.inBytes
+		w.freshBytes += s.inBytes
 		w.tail++
 	}
 	w.work.Broadcast()
@@ -111,7 +119,7 @@ func (w *window) add(records []Record) {
 // answer is unknown until it is made, so each that is under way counts as the
 // largest of late. An idle window admits a record of any size.
 func (w *window) startable() bool {
-	return !w.stopped && w.started < w.tail &&
+	return !w.stopped && w.started < w.tail && w.readyBytes < 2*w.roundMax &&
 		(w.started == w.head || w.outBytes+int64(w.running+1)*w.expected <= w.outMax)
 }
 
@@ -132,6 +140,10 @@ func (w *window) exchange(finished *slot) *slot {
 	s := w.slot(w.started)
 	w.started++
 	w.running++
+	was := w.supplied()
+	if w.freshBytes -= s.inBytes; was && !w.supplied() {
+		w.room.Signal()
+	}
 	if w.startable() {
 		w.work.Signal() // expected may have fallen since the others last looked
 	}
@@ -182,6 +194,9 @@ func (w *window) take(round []*slot) []*slot {
 		round = append(round, s)
 		size += s.outBytes
 		w.readyBytes -= s.outBytes
+	}
+	if w.startable() {
+		w.work.Signal()
 	}
 	return round
 }

@@ -3,7 +3,6 @@ package kafkaclient
 import (
 	"cmp"
 	"context"
-	"io"
 	"slices"
 
 	"github.com/segmentio/kafka-go"
@@ -77,8 +76,9 @@ func (cn *conn) exchange(req *request, version int16) ([]byte, error) {
 	if err := req.send(cn, version); err != nil {
 		return nil, err
 	}
+	// Nothing is buffered between two requests, so the socket itself can be read.
 	var size [4]byte
-	if _, err := io.ReadFull(cn, size[:]); err != nil {
+	if err := readFull(cn.socket, size[:]); err != nil {
 		return nil, err
 	}
 	n := int32(be.Uint32(size[:]))
@@ -86,8 +86,7 @@ func (cn *conn) exchange(req *request, version int16) ([]byte, error) {
 		return nil, errMalformed
 	}
 	body := buffers.Get(int(n))
-	_, err := io.ReadFull(cn, body)
-	return body, err
+	return body, readFull(cn.socket, body)
 }
 
 func parseFetch(body []byte) (map[int32]fetched, error) {

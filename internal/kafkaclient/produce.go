@@ -1,6 +1,7 @@
 package kafkaclient
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -155,9 +156,10 @@ func (c *Client) produce(ctx context.Context, addr string, req *request, queues 
 	err := c.with(ctx, addr, requestTimeout, func(cn *conn) error {
 		// The request has one shape in all the versions that can be chosen.
 		version := cn.versions[protocol.Produce]
-		err := req.send(cn, version)
+		body, err := cn.exchange(req, version)
 		if err == nil {
-			_, res, err = protocol.ReadResponse(cn.Conn, protocol.Produce, version)
+			framed := append(be.AppendUint32(nil, uint32(len(body))), body...)
+			_, res, err = protocol.ReadResponse(bytes.NewBuffer(framed), protocol.Produce, version)
 		}
 		return err
 	})

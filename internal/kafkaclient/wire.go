@@ -131,7 +131,5 @@ func (r *request) pieces(from int) net.Buffers {
 func (r *request) send(cn *conn, version int16) error {
 	be.PutUint32(r.buf, uint32(r.len()-4))
 	be.PutUint16(r.buf[6:], uint16(version))
-	pieces := r.pieces(0)
-	_, err := pieces.WriteTo(cn.socket)
-	return err
+	return writeAll(cn.socket, r.pieces(0))
 }

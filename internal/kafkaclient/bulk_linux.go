@@ -1,0 +1,139 @@
+package kafkaclient
+
+import (
+	"io"
+	"net"
+	"os"
+	"syscall"
+	"unsafe"
+)
+
+// Go takes a system call that lasts 20 µs for one that blocks, and hands its
+// processor to another thread. Copying a large record takes that long, and the
+// handing over then costs a tenth of the worker's time. The sockets never block,
+// so the calls here are made without telling the scheduler. Waiting, deadlines and
+// closing are still those of package net.
+
+const (
+	// callBytes bounds one call, during which the collector cannot stop the thread.
+	callBytes = 1 << 20
+
+	// callPieces is well within IOV_MAX.
+	callPieces = 128
+
+	// wakeBytes of a long response must have arrived before its reader is woken.
+	wakeBytes = 512 << 10
+)
+
+// rawConn returns nil for a socket with a layer above it, such as TLS.
+func rawConn(socket net.Conn) syscall.RawConn {
+	if tcp, ok := socket.(*net.TCPConn); ok {
+		if raw, err := tcp.SyscallConn(); err == nil {
+			return raw
+		}
+	}
+	return nil
+}
+
+// readFull fills p. After an error the socket must be closed.
+func readFull(socket net.Conn, p []byte) error {
+	raw := rawConn(socket)
+	if raw == nil {
+		_, err := io.ReadFull(socket, p)
+		return err
+	}
+	var failure error
+	mark := 1
+	// The mark is never above what is still to come, or the wait would not end.
+	setMark := func(fd uintptr, n int) {
+		if n == mark || failure != nil {
+			return
+		}
+		if err := syscall.SetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_RCVLOWAT, n); err == nil {
+			mark = n
+		} else if n < mark { // not raising it only costs time
+			failure = os.NewSyscallError("setsockopt", err)
+		}
+	}
+	err := raw.Read(func(fd uintptr) (done bool) {
+		for len(p) > 0 && failure == nil {
+			n, _, errno := syscall.RawSyscall(syscall.SYS_READ, fd, uintptr(unsafe.Pointer(&p[0])), uintptr(min(len(p), callBytes)))
+			switch {
+			case errno == syscall.EAGAIN:
+				if len(p) > wakeBytes/8 || mark > 1 {
+					setMark(fd, min(len(p), wakeBytes))
+				}
+				return failure != nil
+			case errno == syscall.EINTR:
+			case errno != 0:
+				failure = os.NewSyscallError("read", errno)
+			case n == 0:
+				failure = io.ErrUnexpectedEOF
+			default:
+				p = p[n:]
+			}
+		}
+		setMark(fd, 1)
+		return true
+	})
+	return socketError(socket, "read", err, failure)
+}
+
+// writeAll writes the pieces, and uses up the slice.
+func writeAll(socket net.Conn, pieces net.Buffers) error {
+	raw := rawConn(socket)
+	if raw == nil {
+		_, err := pieces.WriteTo(socket)
+		return err
+	}
+	var failure error
+	err := raw.Write(func(fd uintptr) (done bool) {
+		for failure == nil {
+			var vectors [callPieces]syscall.Iovec
+			count, room := 0, callBytes
+			for i := 0; i < len(pieces) && count < callPieces && room > 0; i++ {
+				if n := min(len(pieces[i]), room); n > 0 {
+					vectors[count].Base = &pieces[i][0]
+					vectors[count].SetLen(n)
+					count, room = count+1, room-n
+				}
+			}
+			if count == 0 {
+				break
+			}
+			switch n, _, errno := syscall.RawSyscall(syscall.SYS_WRITEV, fd, uintptr(unsafe.Pointer(&vectors)), uintptr(count)); errno {
+			case 0:
+				pieces = after(pieces, int(n))
+			case syscall.EAGAIN:
+				return false
+			case syscall.EINTR:
+			default:
+				failure = os.NewSyscallError("writev", errno)
+			}
+		}
+		return true
+	})
+	return socketError(socket, "write", err, failure)
+}
+
+// after drops the first n bytes of pieces.
+func after(pieces net.Buffers, n int) net.Buffers {
+	for len(pieces) > 0 && n >= len(pieces[0]) {
+		n, pieces = n-len(pieces[0]), pieces[1:]
+	}
+	if n > 0 {
+		pieces[0] = pieces[0][n:]
+	}
+	return pieces
+}
+
+// socketError words the failure of a wait or of a call as package net would.
+func socketError(socket net.Conn, op string, wait, call error) error {
+	if e, ok := wait.(*net.OpError); ok { //nolint:errorlint // as RawConn returns it
+		e.Op = op
+	}
+	if wait != nil || call == nil {
+		return wait
+	}
+	return &net.OpError{Op: op, Net: "tcp", Source: socket.LocalAddr(), Addr: socket.RemoteAddr(), Err: call}
+}
