@@ -28,6 +28,7 @@ type conserver struct {
 	basis  *basis.Entry  // kept between calls, as the next C is often the same
 	goal   *kernel.Panel // what the probes should read; nil for zero
 	tol    rounding
+	plain  plainKey // of the binding, if that is plain
 	sweeps kernel.Sweeper
 
 	// Residuals have a row per probe, then Σ|a| and Σa², and a column per line.

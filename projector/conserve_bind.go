@@ -16,15 +16,31 @@ const (
 
 var bases = basis.NewCache(32 << 20)
 
+// plainKey is all that binding depends on when there are no constraints or target.
+type plainKey struct {
+	states, lines      int
+	continuous, narrow bool
+}
+
 // bind checks the problem's shapes and finds its basis and goal.
 func (c *conserver) bind(s *Spec, p *Problem, a *kernel.Matrix) error {
-	_, lines := a.Dims()
-	return c.bindSwept(s, p, a, lines)
+	states, lines := a.Dims()
+	key := plainKey{states, lines, s.opts.Time == Continuous, a.F32 != nil}
+	plain := p.Constraints == nil && p.Target == nil
+	if plain && key == c.plain {
+		c.a = a
+		return nil
+	}
+	err := c.bindSwept(s, p, a, lines)
+	if plain && err == nil {
+		c.plain = key
+	}
+	return err
 }
 
 // bindSwept is bind for an operator that costs as much to read as swept dense lines.
 func (c *conserver) bindSwept(s *Spec, p *Problem, a *kernel.Matrix, swept int) error {
-	c.a, c.tol, c.goal = a, roundingOf(a), nil
+	c.a, c.tol, c.goal, c.plain = a, roundingOf(a), nil, plainKey{}
 	states, lines := a.Dims()
 	var inv kernel.Panel
 	if err := setInvariants(&inv, s, p, states, lines, swept); err != nil {

@@ -14,7 +14,7 @@ import (
 // one invariant must match to the bit, on whichever side of rounding a line is.
 func TestOneInvariantMatchesTheGeneralMethod(t *testing.T) {
 	rng := seeded(11)
-	for trial := range 1200 {
+	for trial := range 4000 {
 		n := []int{2, 3, 8, 13, 70}[trial%5]
 		if trial < 2 {
 			n = 1027
@@ -25,6 +25,11 @@ func TestOneInvariantMatchesTheGeneralMethod(t *testing.T) {
 			target.Copy(c.T())
 		}
 		a := gaussian(rng, n, n)
+		if trial%7 < 3 { // as in a rate matrix
+			for i := range n {
+				a.Set(i, i, -float64(n))
+			}
+		}
 		a = project(t, spec, projector.Problem{Operator: a, Constraints: c}).Operator.(*mat.Dense)
 		noise := []float64{0, 1e-17, 1e-15, 1e-14, 1e-7, 1e-6, 0.01, 1e6}[rng.IntN(8)]
 		scale := []float64{1, 1, 1, 1e-200, 1e-40, 0, 1e20}[rng.IntN(7)]

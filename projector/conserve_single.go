@@ -25,12 +25,12 @@ func (c *conserver) solveSingle(s *Spec, p *Problem, r *Result) (done bool, err 
 	b, w, v := c.basis, r.work, &c.before
 	c.start(v)
 	seen := c.sweeps.Skim(c.a, &b.Probes, v)
-	if w.norm = c.norm(&w.whole, v.Row(1), s.opts.Inputs); !(w.norm < modest) {
-		return false, nil
-	}
 	norm := kernel.Norm(v.Row(0))
 	violating, decided := c.sortLines()
 	if !decided {
+		return false, nil
+	}
+	if w.norm = c.norm(&w.whole, v.Row(1), s.opts.Inputs); !(w.norm < modest) {
 		return false, nil
 	}
 	violation := saturate(b.Scale[0] * norm)
@@ -74,7 +74,7 @@ func (c *conserver) squaredRounding() float64 {
 }
 
 // sortLines is dropRounding for skimmed residuals, and counts the lines that
-// violate. It leaves in the third row a lower bound on each line's ‖a*‖².
+// violate. It leaves in the third row a lower bound on each line's (Σ|a*|)².
 func (c *conserver) sortLines() (violating int, decided bool) {
 	residuals := c.before.Row(0)
 	squares, kept := c.before.Row(1)[:len(residuals)], c.before.Row(2)[:len(residuals)]
@@ -88,23 +88,47 @@ func (c *conserver) sortLines() (violating int, decided bool) {
 		goal = c.goal.Row(0)
 	}
 	toQ := c.basis.ToQ.Data[0]
+	spare := 1 + len(residuals)/16 // lines that may be read singly, as is common in float32
 	for j, x := range residuals {
 		sum := squares[j]
-		if x*x > large*sum+floor {
-			violating++
-			if j < len(goal) {
-				x += goal[j]
+		if !(x*x > large*sum+floor) && !(x*x > 1.02*small*c.squaredSize(j, sum)+floor) {
+			least := sum // a lower bound on (Σ|a|)²
+			if !isRounding(x, small*least) {
+				if spare--; spare < 0 {
+					return 0, false
+				}
+				size := c.a.Size(j)
+				least = size * size
 			}
-			// The correction changes only the part along Q.
-			x *= toQ
-			kept[j] = 0.999*sum - x*x
-		} else if isRounding(x, small*sum) {
-			residuals[j], kept[j] = 0, sum
-		} else {
-			return 0, false
+			if isRounding(x, small*least) {
+				residuals[j], kept[j] = 0, least
+				continue
+			}
+			if !(x*x > 1.02*small*least+floor) {
+				return 0, false
+			}
 		}
+		violating++
+		if j < len(goal) {
+			x += goal[j]
+		}
+		// The correction changes only the part along Q.
+		x *= toQ
+		kept[j] = 0.999*sum - x*x
 	}
 	return violating, true
+}
+
+// squaredSize bounds (Σ|a|)² of line j from its sum of squares. It takes the
+// diagonal entry apart, which in a rate matrix is as large as all the others.
+func (c *conserver) squaredSize(j int, squares float64) float64 {
+	states, _ := c.a.Dims()
+	var d float64
+	if j < states {
+		d = math.Abs(c.a.At(j, j))
+	}
+	size := d + math.Sqrt(float64(states)*(1.00001*squares-d*d+leastSquare))
+	return size * size
 }
 
 // settled reports whether the shifted lines are certainly valid to rounding.

@@ -16,7 +16,6 @@ from harness import ROOT, HarnessError, cache
 
 from .table import Bench
 
-
 TURNS = 3
 """How often each side runs in a round. Short turns let both sides meet the same disturbances."""
 

@@ -1,5 +1,7 @@
 package kernel
 
+import "math"
+
 // Matrix is a view of row-major values, in F64 or else in F32, as a set of
 // lines: its columns, or its rows if ByRow. A line has one entry per state.
 type Matrix struct {
@@ -80,6 +82,15 @@ func (m *Matrix) Set(state, line int, v float64) {
 	} else {
 		m.F64[m.index(state, line)] = v
 	}
+}
+
+// Size returns Σ|a| of one line.
+func (m *Matrix) Size(line int) (sum float64) {
+	states, _ := m.Dims()
+	for i := range states {
+		sum += math.Abs(m.At(i, line))
+	}
+	return sum
 }
 
 // Across returns Σⱼ w[j]·At(state, j).

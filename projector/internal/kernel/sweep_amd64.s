@@ -122,66 +122,70 @@ l8:
 	ADDQ         DX, R9
 	DECQ         R12
 	JNZ          l8
-	VMOVUPD      signless<>+0(SB), Y10
-	VANDPD       (R10), Y2, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
-	VANDPD       32(R10), Y3, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y3, Y3
-	VPMINUD      Y3, Y1, Y1
-	VANDPD       -8(R10), Y4, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y4, Y4
-	VPMINUD      Y4, Y1, Y1
-	VANDPD       24(R10), Y5, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y5, Y5
-	VPMINUD      Y5, Y1, Y1
-	VANDPD       -16(R10), Y6, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y6, Y6
-	VPMINUD      Y6, Y1, Y1
-	VANDPD       16(R10), Y7, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y7, Y7
-	VPMINUD      Y7, Y1, Y1
-	VANDPD       -24(R10), Y8, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y8, Y8
-	VPMINUD      Y8, Y1, Y1
-	VANDPD       8(R10), Y9, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y9, Y9
-	VPMINUD      Y9, Y1, Y1
-	VMOVUPD      (R11), Y10
-	VMOVUPD      32(R11), Y11
-	VADDPD       Y2, Y10, Y10
-	VADDPD       Y3, Y11, Y11
-	VADDPD       Y4, Y10, Y10
-	VADDPD       Y5, Y11, Y11
-	VADDPD       Y6, Y10, Y10
-	VADDPD       Y7, Y11, Y11
-	VADDPD       Y8, Y10, Y10
-	VADDPD       Y9, Y11, Y11
-	VMOVUPD      Y10, (R11)
-	VMOVUPD      Y11, 32(R11)
-	ADDQ         CX, R11
-	VMOVUPD      (R11), Y10
-	VMOVUPD      32(R11), Y11
-	VFMADD231PD  Y2, Y2, Y10
-	VFMADD231PD  Y3, Y3, Y11
-	VFMADD231PD  Y4, Y4, Y10
-	VFMADD231PD  Y5, Y5, Y11
-	VFMADD231PD  Y6, Y6, Y10
-	VFMADD231PD  Y7, Y7, Y11
-	VFMADD231PD  Y8, Y8, Y10
-	VFMADD231PD  Y9, Y9, Y11
-	VMOVUPD      Y10, (R11)
-	VMOVUPD      Y11, 32(R11)
-	ADDQ         CX, R11
-	JMP          l7
+	VTESTPD      Y0, Y0
+	JNZ          l9
+	VANDPD       (R10), Y2, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       32(R10), Y3, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       -8(R10), Y4, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       24(R10), Y5, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       -16(R10), Y6, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       16(R10), Y7, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       -24(R10), Y8, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       8(R10), Y9, Y10
+	VORPD        Y10, Y0, Y0
+
+l9:
+	VMOVUPD     signless<>+0(SB), Y10
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     (R11), Y10
+	VMOVUPD     32(R11), Y11
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y11, Y11
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y11, Y11
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y11, Y11
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y11, Y11
+	VMOVUPD     Y10, (R11)
+	VMOVUPD     Y11, 32(R11)
+	ADDQ        CX, R11
+	VMOVUPD     (R11), Y10
+	VMOVUPD     32(R11), Y11
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y11
+	VFMADD231PD Y4, Y4, Y10
+	VFMADD231PD Y5, Y5, Y11
+	VFMADD231PD Y6, Y6, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VFMADD231PD Y8, Y8, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VMOVUPD     Y10, (R11)
+	VMOVUPD     Y11, 32(R11)
+	ADDQ        CX, R11
+	JMP         l7
 
 l6:
 	VMOVUPD (R8), Y2
@@ -198,7 +202,7 @@ l6:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    probes+64(FP), R11
 
-l9:
+l10:
 	VMOVUPD      (R10), Y10
 	VMOVUPD      32(R10), Y11
 	VBROADCASTSD (R9), Y12
@@ -218,58 +222,62 @@ l9:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l9
-	VMOVUPD      signless<>+0(SB), Y10
+	JNZ          l10
+	VTESTPD      Y0, Y0
+	JNZ          l11
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y10, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
 	VORPD        Y3, Y0, Y0
-	VANDPD       Y10, Y3, Y3
-	VPMINUD      Y3, Y1, Y1
 	VORPD        Y4, Y0, Y0
-	VANDPD       Y10, Y4, Y4
-	VPMINUD      Y4, Y1, Y1
 	VORPD        Y5, Y0, Y0
-	VANDPD       Y10, Y5, Y5
-	VPMINUD      Y5, Y1, Y1
 	VORPD        Y6, Y0, Y0
-	VANDPD       Y10, Y6, Y6
-	VPMINUD      Y6, Y1, Y1
 	VORPD        Y7, Y0, Y0
-	VANDPD       Y10, Y7, Y7
-	VPMINUD      Y7, Y1, Y1
 	VORPD        Y8, Y0, Y0
-	VANDPD       Y10, Y8, Y8
-	VPMINUD      Y8, Y1, Y1
 	VORPD        Y9, Y0, Y0
-	VANDPD       Y10, Y9, Y9
-	VPMINUD      Y9, Y1, Y1
-	VMOVUPD      (R10), Y10
-	VMOVUPD      32(R10), Y11
-	VADDPD       Y2, Y10, Y10
-	VADDPD       Y3, Y11, Y11
-	VADDPD       Y4, Y10, Y10
-	VADDPD       Y5, Y11, Y11
-	VADDPD       Y6, Y10, Y10
-	VADDPD       Y7, Y11, Y11
-	VADDPD       Y8, Y10, Y10
-	VADDPD       Y9, Y11, Y11
-	VMOVUPD      Y10, (R10)
-	VMOVUPD      Y11, 32(R10)
-	ADDQ         CX, R10
-	VMOVUPD      (R10), Y10
-	VMOVUPD      32(R10), Y11
-	VFMADD231PD  Y2, Y2, Y10
-	VFMADD231PD  Y3, Y3, Y11
-	VFMADD231PD  Y4, Y4, Y10
-	VFMADD231PD  Y5, Y5, Y11
-	VFMADD231PD  Y6, Y6, Y10
-	VFMADD231PD  Y7, Y7, Y11
-	VFMADD231PD  Y8, Y8, Y10
-	VFMADD231PD  Y9, Y9, Y11
-	VMOVUPD      Y10, (R10)
-	VMOVUPD      Y11, 32(R10)
-	ADDQ         CX, R10
+
+l11:
+	VMOVUPD     signless<>+0(SB), Y10
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     (R10), Y10
+	VMOVUPD     32(R10), Y11
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y11, Y11
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y11, Y11
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y11, Y11
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y11, Y11
+	VMOVUPD     Y10, (R10)
+	VMOVUPD     Y11, 32(R10)
+	ADDQ        CX, R10
+	VMOVUPD     (R10), Y10
+	VMOVUPD     32(R10), Y11
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y11
+	VFMADD231PD Y4, Y4, Y10
+	VFMADD231PD Y5, Y5, Y11
+	VFMADD231PD Y6, Y6, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VFMADD231PD Y8, Y8, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VMOVUPD     Y10, (R10)
+	VMOVUPD     Y11, 32(R10)
+	ADDQ        CX, R10
 
 l7:
 	ADDQ $0x40, R8
@@ -281,13 +289,13 @@ l7:
 l4:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l11
+	JG   l13
 
-l10:
+l12:
 	LEAQ    3(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x07
-	JCC     l12
+	JCC     l14
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    104(R10)(R9*8), R10
 	VMOVUPD (R8), Y2
@@ -300,7 +308,7 @@ l10:
 	LEAQ    (R11)(DI*8), R11
 	MOVQ    probes+64(FP), R12
 
-l14:
+l16:
 	VMOVUPD      (R11), Y6
 	VBROADCASTSD (R9), Y7
 	VFMADD231PD  Y7, Y2, Y6
@@ -314,41 +322,45 @@ l14:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l14
-	VMOVUPD      signless<>+0(SB), Y6
-	VANDPD       (R10), Y2, Y7
-	VORPD        Y7, Y0, Y0
-	VANDPD       Y6, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
-	VANDPD       -8(R10), Y3, Y7
-	VORPD        Y7, Y0, Y0
-	VANDPD       Y6, Y3, Y3
-	VPMINUD      Y3, Y1, Y1
-	VANDPD       -16(R10), Y4, Y7
-	VORPD        Y7, Y0, Y0
-	VANDPD       Y6, Y4, Y4
-	VPMINUD      Y4, Y1, Y1
-	VANDPD       -24(R10), Y5, Y7
-	VORPD        Y7, Y0, Y0
-	VANDPD       Y6, Y5, Y5
-	VPMINUD      Y5, Y1, Y1
-	VMOVUPD      (R11), Y6
-	VADDPD       Y2, Y6, Y6
-	VADDPD       Y3, Y6, Y6
-	VADDPD       Y4, Y6, Y6
-	VADDPD       Y5, Y6, Y6
-	VMOVUPD      Y6, (R11)
-	ADDQ         CX, R11
-	VMOVUPD      (R11), Y6
-	VFMADD231PD  Y2, Y2, Y6
-	VFMADD231PD  Y3, Y3, Y6
-	VFMADD231PD  Y4, Y4, Y6
-	VFMADD231PD  Y5, Y5, Y6
-	VMOVUPD      Y6, (R11)
-	ADDQ         CX, R11
-	JMP          l13
+	JNZ          l16
+	VTESTPD      Y0, Y0
+	JNZ          l17
+	VANDPD       (R10), Y2, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       -8(R10), Y3, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       -16(R10), Y4, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       -24(R10), Y5, Y6
+	VORPD        Y6, Y0, Y0
 
-l12:
+l17:
+	VMOVUPD     signless<>+0(SB), Y6
+	VANDPD      Y6, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      Y6, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      Y6, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      Y6, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VMOVUPD     (R11), Y6
+	VADDPD      Y2, Y6, Y6
+	VADDPD      Y3, Y6, Y6
+	VADDPD      Y4, Y6, Y6
+	VADDPD      Y5, Y6, Y6
+	VMOVUPD     Y6, (R11)
+	ADDQ        CX, R11
+	VMOVUPD     (R11), Y6
+	VFMADD231PD Y2, Y2, Y6
+	VFMADD231PD Y3, Y3, Y6
+	VFMADD231PD Y4, Y4, Y6
+	VFMADD231PD Y5, Y5, Y6
+	VMOVUPD     Y6, (R11)
+	ADDQ        CX, R11
+	JMP         l15
+
+l14:
 	VMOVUPD (R8), Y2
 	VMOVUPD (R8)(AX*1), Y3
 	VMOVUPD (R8)(AX*2), Y4
@@ -359,7 +371,7 @@ l12:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    probes+64(FP), R11
 
-l15:
+l18:
 	VMOVUPD      (R10), Y6
 	VBROADCASTSD (R9), Y7
 	VFMADD231PD  Y7, Y2, Y6
@@ -373,52 +385,56 @@ l15:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l15
-	VMOVUPD      signless<>+0(SB), Y6
+	JNZ          l18
+	VTESTPD      Y0, Y0
+	JNZ          l19
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y6, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
 	VORPD        Y3, Y0, Y0
-	VANDPD       Y6, Y3, Y3
-	VPMINUD      Y3, Y1, Y1
 	VORPD        Y4, Y0, Y0
-	VANDPD       Y6, Y4, Y4
-	VPMINUD      Y4, Y1, Y1
 	VORPD        Y5, Y0, Y0
-	VANDPD       Y6, Y5, Y5
-	VPMINUD      Y5, Y1, Y1
-	VMOVUPD      (R10), Y6
-	VADDPD       Y2, Y6, Y6
-	VADDPD       Y3, Y6, Y6
-	VADDPD       Y4, Y6, Y6
-	VADDPD       Y5, Y6, Y6
-	VMOVUPD      Y6, (R10)
-	ADDQ         CX, R10
-	VMOVUPD      (R10), Y6
-	VFMADD231PD  Y2, Y2, Y6
-	VFMADD231PD  Y3, Y3, Y6
-	VFMADD231PD  Y4, Y4, Y6
-	VFMADD231PD  Y5, Y5, Y6
-	VMOVUPD      Y6, (R10)
-	ADDQ         CX, R10
 
-l13:
+l19:
+	VMOVUPD     signless<>+0(SB), Y6
+	VANDPD      Y6, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      Y6, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      Y6, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      Y6, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VMOVUPD     (R10), Y6
+	VADDPD      Y2, Y6, Y6
+	VADDPD      Y3, Y6, Y6
+	VADDPD      Y4, Y6, Y6
+	VADDPD      Y5, Y6, Y6
+	VMOVUPD     Y6, (R10)
+	ADDQ        CX, R10
+	VMOVUPD     (R10), Y6
+	VFMADD231PD Y2, Y2, Y6
+	VFMADD231PD Y3, Y3, Y6
+	VFMADD231PD Y4, Y4, Y6
+	VFMADD231PD Y5, Y5, Y6
+	VMOVUPD     Y6, (R10)
+	ADDQ        CX, R10
+
+l15:
 	ADDQ $0x20, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l10
+	JLE  l12
 
-l11:
+l13:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l17
+	JG   l21
 
-l16:
+l20:
 	LEAQ   (DI), R9
 	SUBQ   (SP), R9
 	CMPQ   R9, $0x04
-	JCC    l18
+	JCC    l22
 	LEAQ   notDiagonal<>+0(SB), R10
 	LEAQ   128(R10)(R9*8), R10
 	VXORPD Y2, Y2, Y2
@@ -435,7 +451,7 @@ l16:
 	LEAQ   (R11)(DI*8), R11
 	MOVQ   probes+64(FP), R12
 
-l20:
+l24:
 	VXORPD       Y6, Y6, Y6
 	VMOVSD       (R11), X6
 	VBROADCASTSD (R9), Y7
@@ -450,25 +466,29 @@ l20:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l20
+	JNZ          l24
+	VTESTPD      Y0, Y0
+	JNZ          l25
+	VANDPD       (R10), Y2, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       -8(R10), Y3, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       -16(R10), Y4, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       -24(R10), Y5, Y6
+	VORPD        Y6, Y0, Y0
+
+l25:
 	VMOVUPD      signless<>+0(SB), Y6
-	VANDPD       (R10), Y2, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y2, Y2
 	VBROADCASTSD X2, Y7
 	VPMINUD      Y7, Y1, Y1
-	VANDPD       -8(R10), Y3, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y3, Y3
 	VBROADCASTSD X3, Y7
 	VPMINUD      Y7, Y1, Y1
-	VANDPD       -16(R10), Y4, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y4, Y4
 	VBROADCASTSD X4, Y7
 	VPMINUD      Y7, Y1, Y1
-	VANDPD       -24(R10), Y5, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y5, Y5
 	VBROADCASTSD X5, Y6
 	VPMINUD      Y6, Y1, Y1
@@ -488,9 +508,9 @@ l20:
 	VFMADD231PD  Y5, Y5, Y6
 	VMOVSD       X6, (R11)
 	ADDQ         CX, R11
-	JMP          l19
+	JMP          l23
 
-l18:
+l22:
 	VXORPD Y2, Y2, Y2
 	VMOVSD (R8), X2
 	VXORPD Y3, Y3, Y3
@@ -505,7 +525,7 @@ l18:
 	LEAQ   (R10)(DI*8), R10
 	MOVQ   probes+64(FP), R11
 
-l21:
+l26:
 	VXORPD       Y6, Y6, Y6
 	VMOVSD       (R10), X6
 	VBROADCASTSD (R9), Y7
@@ -520,21 +540,25 @@ l21:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l21
-	VMOVUPD      signless<>+0(SB), Y6
+	JNZ          l26
+	VTESTPD      Y0, Y0
+	JNZ          l27
 	VORPD        Y2, Y0, Y0
+	VORPD        Y3, Y0, Y0
+	VORPD        Y4, Y0, Y0
+	VORPD        Y5, Y0, Y0
+
+l27:
+	VMOVUPD      signless<>+0(SB), Y6
 	VANDPD       Y6, Y2, Y2
 	VBROADCASTSD X2, Y7
 	VPMINUD      Y7, Y1, Y1
-	VORPD        Y3, Y0, Y0
 	VANDPD       Y6, Y3, Y3
 	VBROADCASTSD X3, Y7
 	VPMINUD      Y7, Y1, Y1
-	VORPD        Y4, Y0, Y0
 	VANDPD       Y6, Y4, Y4
 	VBROADCASTSD X4, Y7
 	VPMINUD      Y7, Y1, Y1
-	VORPD        Y5, Y0, Y0
 	VANDPD       Y6, Y5, Y5
 	VBROADCASTSD X5, Y6
 	VPMINUD      Y6, Y1, Y1
@@ -555,14 +579,14 @@ l21:
 	VMOVSD       X6, (R10)
 	ADDQ         CX, R10
 
-l19:
+l23:
 	ADDQ $0x08, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l16
+	JLE  l20
 
-l17:
+l21:
 	ADDQ $0x04, SI
 	LEAQ 4(SI), DI
 	CMPQ DI, rows+16(FP)
@@ -571,9 +595,9 @@ l17:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l23
+	JG   l29
 
-l22:
+l28:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -583,20 +607,20 @@ l22:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l25
+	JG    l31
 
-l24:
+l30:
 	MOVQ       ahead+40(FP), R8
 	TESTQ      R8, R8
-	JZ         l26
+	JZ         l32
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
 
-l26:
+l32:
 	LEAQ    7(DI), R8
 	SUBQ    (SP), R8
 	CMPQ    R8, $0x08
-	JCC     l27
+	JCC     l33
 	LEAQ    notDiagonal<>+0(SB), R9
 	LEAQ    72(R9)(R8*8), R9
 	VMOVUPD (BX), Y2
@@ -607,7 +631,7 @@ l26:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    probes+64(FP), R11
 
-l29:
+l35:
 	VMOVUPD      (R10), Y4
 	VMOVUPD      32(R10), Y5
 	VBROADCASTSD (R8), Y6
@@ -618,33 +642,37 @@ l29:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l29
-	VMOVUPD      signless<>+0(SB), Y4
-	VANDPD       (R9), Y2, Y5
-	VORPD        Y5, Y0, Y0
-	VANDPD       Y4, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
-	VANDPD       32(R9), Y3, Y5
-	VORPD        Y5, Y0, Y0
-	VANDPD       Y4, Y3, Y3
-	VPMINUD      Y3, Y1, Y1
-	VMOVUPD      (R10), Y4
-	VMOVUPD      32(R10), Y5
-	VADDPD       Y2, Y4, Y4
-	VADDPD       Y3, Y5, Y5
-	VMOVUPD      Y4, (R10)
-	VMOVUPD      Y5, 32(R10)
-	ADDQ         CX, R10
-	VMOVUPD      (R10), Y4
-	VMOVUPD      32(R10), Y5
-	VFMADD231PD  Y2, Y2, Y4
-	VFMADD231PD  Y3, Y3, Y5
-	VMOVUPD      Y4, (R10)
-	VMOVUPD      Y5, 32(R10)
-	ADDQ         CX, R10
-	JMP          l28
+	JNZ          l35
+	VTESTPD      Y0, Y0
+	JNZ          l36
+	VANDPD       (R9), Y2, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       32(R9), Y3, Y4
+	VORPD        Y4, Y0, Y0
 
-l27:
+l36:
+	VMOVUPD     signless<>+0(SB), Y4
+	VANDPD      Y4, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      Y4, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     (R10), Y4
+	VMOVUPD     32(R10), Y5
+	VADDPD      Y2, Y4, Y4
+	VADDPD      Y3, Y5, Y5
+	VMOVUPD     Y4, (R10)
+	VMOVUPD     Y5, 32(R10)
+	ADDQ        CX, R10
+	VMOVUPD     (R10), Y4
+	VMOVUPD     32(R10), Y5
+	VFMADD231PD Y2, Y2, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VMOVUPD     Y4, (R10)
+	VMOVUPD     Y5, 32(R10)
+	ADDQ        CX, R10
+	JMP         l34
+
+l33:
 	VMOVUPD (BX), Y2
 	VMOVUPD 32(BX), Y3
 	MOVQ    w+48(FP), R8
@@ -653,7 +681,7 @@ l27:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    probes+64(FP), R10
 
-l30:
+l37:
 	VMOVUPD      (R9), Y4
 	VMOVUPD      32(R9), Y5
 	VBROADCASTSD (R8), Y6
@@ -664,46 +692,50 @@ l30:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l30
-	VMOVUPD      signless<>+0(SB), Y4
+	JNZ          l37
+	VTESTPD      Y0, Y0
+	JNZ          l38
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y4, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
 	VORPD        Y3, Y0, Y0
-	VANDPD       Y4, Y3, Y3
-	VPMINUD      Y3, Y1, Y1
-	VMOVUPD      (R9), Y4
-	VMOVUPD      32(R9), Y5
-	VADDPD       Y2, Y4, Y4
-	VADDPD       Y3, Y5, Y5
-	VMOVUPD      Y4, (R9)
-	VMOVUPD      Y5, 32(R9)
-	ADDQ         CX, R9
-	VMOVUPD      (R9), Y4
-	VMOVUPD      32(R9), Y5
-	VFMADD231PD  Y2, Y2, Y4
-	VFMADD231PD  Y3, Y3, Y5
-	VMOVUPD      Y4, (R9)
-	VMOVUPD      Y5, 32(R9)
-	ADDQ         CX, R9
 
-l28:
+l38:
+	VMOVUPD     signless<>+0(SB), Y4
+	VANDPD      Y4, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      Y4, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     (R9), Y4
+	VMOVUPD     32(R9), Y5
+	VADDPD      Y2, Y4, Y4
+	VADDPD      Y3, Y5, Y5
+	VMOVUPD     Y4, (R9)
+	VMOVUPD     Y5, 32(R9)
+	ADDQ        CX, R9
+	VMOVUPD     (R9), Y4
+	VMOVUPD     32(R9), Y5
+	VFMADD231PD Y2, Y2, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VMOVUPD     Y4, (R9)
+	VMOVUPD     Y5, 32(R9)
+	ADDQ        CX, R9
+
+l34:
 	ADDQ $0x40, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l24
-
-l25:
-	LEAQ 4(DI), R8
-	CMPQ R8, cols+24(FP)
-	JG   l32
+	JLE  l30
 
 l31:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l40
+
+l39:
 	LEAQ    3(DI), R8
 	SUBQ    (SP), R8
 	CMPQ    R8, $0x04
-	JCC     l33
+	JCC     l41
 	LEAQ    notDiagonal<>+0(SB), R9
 	LEAQ    104(R9)(R8*8), R9
 	VMOVUPD (BX), Y2
@@ -713,7 +745,7 @@ l31:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    probes+64(FP), R11
 
-l35:
+l43:
 	VMOVUPD      (R10), Y3
 	VBROADCASTSD (R8), Y4
 	VFMADD231PD  Y4, Y2, Y3
@@ -721,23 +753,27 @@ l35:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l35
-	VMOVUPD      signless<>+0(SB), Y3
-	VANDPD       (R9), Y2, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       Y3, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
-	VMOVUPD      (R10), Y3
-	VADDPD       Y2, Y3, Y3
-	VMOVUPD      Y3, (R10)
-	ADDQ         CX, R10
-	VMOVUPD      (R10), Y3
-	VFMADD231PD  Y2, Y2, Y3
-	VMOVUPD      Y3, (R10)
-	ADDQ         CX, R10
-	JMP          l34
+	JNZ          l43
+	VTESTPD      Y0, Y0
+	JNZ          l44
+	VANDPD       (R9), Y2, Y3
+	VORPD        Y3, Y0, Y0
 
-l33:
+l44:
+	VMOVUPD     signless<>+0(SB), Y3
+	VANDPD      Y3, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VMOVUPD     (R10), Y3
+	VADDPD      Y2, Y3, Y3
+	VMOVUPD     Y3, (R10)
+	ADDQ        CX, R10
+	VMOVUPD     (R10), Y3
+	VFMADD231PD Y2, Y2, Y3
+	VMOVUPD     Y3, (R10)
+	ADDQ        CX, R10
+	JMP         l42
+
+l41:
 	VMOVUPD (BX), Y2
 	MOVQ    w+48(FP), R8
 	LEAQ    (R8)(SI*8), R8
@@ -745,7 +781,7 @@ l33:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    probes+64(FP), R10
 
-l36:
+l45:
 	VMOVUPD      (R9), Y3
 	VBROADCASTSD (R8), Y4
 	VFMADD231PD  Y4, Y2, Y3
@@ -753,37 +789,41 @@ l36:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l36
-	VMOVUPD      signless<>+0(SB), Y3
+	JNZ          l45
+	VTESTPD      Y0, Y0
+	JNZ          l46
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y3, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
-	VMOVUPD      (R9), Y3
-	VADDPD       Y2, Y3, Y3
-	VMOVUPD      Y3, (R9)
-	ADDQ         CX, R9
-	VMOVUPD      (R9), Y3
-	VFMADD231PD  Y2, Y2, Y3
-	VMOVUPD      Y3, (R9)
-	ADDQ         CX, R9
 
-l34:
+l46:
+	VMOVUPD     signless<>+0(SB), Y3
+	VANDPD      Y3, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VMOVUPD     (R9), Y3
+	VADDPD      Y2, Y3, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        CX, R9
+	VMOVUPD     (R9), Y3
+	VFMADD231PD Y2, Y2, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        CX, R9
+
+l42:
 	ADDQ $0x20, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l31
+	JLE  l39
 
-l32:
+l40:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l38
+	JG   l48
 
-l37:
+l47:
 	LEAQ   (DI), R8
 	SUBQ   (SP), R8
 	CMPQ   R8, $0x01
-	JCC    l39
+	JCC    l49
 	LEAQ   notDiagonal<>+0(SB), R9
 	LEAQ   128(R9)(R8*8), R9
 	VXORPD Y2, Y2, Y2
@@ -794,7 +834,7 @@ l37:
 	LEAQ   (R10)(DI*8), R10
 	MOVQ   probes+64(FP), R11
 
-l41:
+l51:
 	VXORPD       Y3, Y3, Y3
 	VMOVSD       (R10), X3
 	VBROADCASTSD (R8), Y4
@@ -803,10 +843,14 @@ l41:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l41
+	JNZ          l51
+	VTESTPD      Y0, Y0
+	JNZ          l52
+	VANDPD       (R9), Y2, Y3
+	VORPD        Y3, Y0, Y0
+
+l52:
 	VMOVUPD      signless<>+0(SB), Y3
-	VANDPD       (R9), Y2, Y4
-	VORPD        Y4, Y0, Y0
 	VANDPD       Y3, Y2, Y2
 	VBROADCASTSD X2, Y3
 	VPMINUD      Y3, Y1, Y1
@@ -820,9 +864,9 @@ l41:
 	VFMADD231PD  Y2, Y2, Y3
 	VMOVSD       X3, (R10)
 	ADDQ         CX, R10
-	JMP          l40
+	JMP          l50
 
-l39:
+l49:
 	VXORPD Y2, Y2, Y2
 	VMOVSD (BX), X2
 	MOVQ   w+48(FP), R8
@@ -831,7 +875,7 @@ l39:
 	LEAQ   (R9)(DI*8), R9
 	MOVQ   probes+64(FP), R10
 
-l42:
+l53:
 	VXORPD       Y3, Y3, Y3
 	VMOVSD       (R9), X3
 	VBROADCASTSD (R8), Y4
@@ -840,9 +884,13 @@ l42:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l42
-	VMOVUPD      signless<>+0(SB), Y3
+	JNZ          l53
+	VTESTPD      Y0, Y0
+	JNZ          l54
 	VORPD        Y2, Y0, Y0
+
+l54:
+	VMOVUPD      signless<>+0(SB), Y3
 	VANDPD       Y3, Y2, Y2
 	VBROADCASTSD X2, Y3
 	VPMINUD      Y3, Y1, Y1
@@ -857,20 +905,20 @@ l42:
 	VMOVSD       X3, (R9)
 	ADDQ         CX, R9
 
-l40:
+l50:
 	ADDQ $0x08, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l37
+	JLE  l47
 
-l38:
+l48:
 	ADDQ $0x01, SI
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JLE  l22
+	JLE  l28
 
-l23:
+l29:
 	VMOVMSKPD Y0, AX
 	VXORPD    Y0, Y0, Y0
 	VPCMPEQD  Y0, Y1, Y1
@@ -959,66 +1007,70 @@ l8:
 	ADDQ         DX, R9
 	DECQ         R12
 	JNZ          l8
-	VMOVUPD      signless<>+0(SB), Y10
-	VANDPD       (R10), Y2, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
-	VANDPD       32(R10), Y3, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y3, Y3
-	VPMINUD      Y3, Y1, Y1
-	VANDPD       -8(R10), Y4, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y4, Y4
-	VPMINUD      Y4, Y1, Y1
-	VANDPD       24(R10), Y5, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y5, Y5
-	VPMINUD      Y5, Y1, Y1
-	VANDPD       -16(R10), Y6, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y6, Y6
-	VPMINUD      Y6, Y1, Y1
-	VANDPD       16(R10), Y7, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y7, Y7
-	VPMINUD      Y7, Y1, Y1
-	VANDPD       -24(R10), Y8, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y8, Y8
-	VPMINUD      Y8, Y1, Y1
-	VANDPD       8(R10), Y9, Y11
-	VORPD        Y11, Y0, Y0
-	VANDPD       Y10, Y9, Y9
-	VPMINUD      Y9, Y1, Y1
-	VMOVUPD      (R11), Y10
-	VMOVUPD      32(R11), Y11
-	VADDPD       Y2, Y10, Y10
-	VADDPD       Y3, Y11, Y11
-	VADDPD       Y4, Y10, Y10
-	VADDPD       Y5, Y11, Y11
-	VADDPD       Y6, Y10, Y10
-	VADDPD       Y7, Y11, Y11
-	VADDPD       Y8, Y10, Y10
-	VADDPD       Y9, Y11, Y11
-	VMOVUPD      Y10, (R11)
-	VMOVUPD      Y11, 32(R11)
-	ADDQ         CX, R11
-	VMOVUPD      (R11), Y10
-	VMOVUPD      32(R11), Y11
-	VFMADD231PD  Y2, Y2, Y10
-	VFMADD231PD  Y3, Y3, Y11
-	VFMADD231PD  Y4, Y4, Y10
-	VFMADD231PD  Y5, Y5, Y11
-	VFMADD231PD  Y6, Y6, Y10
-	VFMADD231PD  Y7, Y7, Y11
-	VFMADD231PD  Y8, Y8, Y10
-	VFMADD231PD  Y9, Y9, Y11
-	VMOVUPD      Y10, (R11)
-	VMOVUPD      Y11, 32(R11)
-	ADDQ         CX, R11
-	JMP          l7
+	VTESTPD      Y0, Y0
+	JNZ          l9
+	VANDPD       (R10), Y2, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       32(R10), Y3, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       -8(R10), Y4, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       24(R10), Y5, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       -16(R10), Y6, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       16(R10), Y7, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       -24(R10), Y8, Y10
+	VORPD        Y10, Y0, Y0
+	VANDPD       8(R10), Y9, Y10
+	VORPD        Y10, Y0, Y0
+
+l9:
+	VMOVUPD     signless<>+0(SB), Y10
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     (R11), Y10
+	VMOVUPD     32(R11), Y11
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y11, Y11
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y11, Y11
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y11, Y11
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y11, Y11
+	VMOVUPD     Y10, (R11)
+	VMOVUPD     Y11, 32(R11)
+	ADDQ        CX, R11
+	VMOVUPD     (R11), Y10
+	VMOVUPD     32(R11), Y11
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y11
+	VFMADD231PD Y4, Y4, Y10
+	VFMADD231PD Y5, Y5, Y11
+	VFMADD231PD Y6, Y6, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VFMADD231PD Y8, Y8, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VMOVUPD     Y10, (R11)
+	VMOVUPD     Y11, 32(R11)
+	ADDQ        CX, R11
+	JMP         l7
 
 l6:
 	VCVTPS2PD (R8), Y2
@@ -1035,7 +1087,7 @@ l6:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      probes+64(FP), R11
 
-l9:
+l10:
 	VMOVUPD      (R10), Y10
 	VMOVUPD      32(R10), Y11
 	VBROADCASTSD (R9), Y12
@@ -1055,58 +1107,62 @@ l9:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l9
-	VMOVUPD      signless<>+0(SB), Y10
+	JNZ          l10
+	VTESTPD      Y0, Y0
+	JNZ          l11
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y10, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
 	VORPD        Y3, Y0, Y0
-	VANDPD       Y10, Y3, Y3
-	VPMINUD      Y3, Y1, Y1
 	VORPD        Y4, Y0, Y0
-	VANDPD       Y10, Y4, Y4
-	VPMINUD      Y4, Y1, Y1
 	VORPD        Y5, Y0, Y0
-	VANDPD       Y10, Y5, Y5
-	VPMINUD      Y5, Y1, Y1
 	VORPD        Y6, Y0, Y0
-	VANDPD       Y10, Y6, Y6
-	VPMINUD      Y6, Y1, Y1
 	VORPD        Y7, Y0, Y0
-	VANDPD       Y10, Y7, Y7
-	VPMINUD      Y7, Y1, Y1
 	VORPD        Y8, Y0, Y0
-	VANDPD       Y10, Y8, Y8
-	VPMINUD      Y8, Y1, Y1
 	VORPD        Y9, Y0, Y0
-	VANDPD       Y10, Y9, Y9
-	VPMINUD      Y9, Y1, Y1
-	VMOVUPD      (R10), Y10
-	VMOVUPD      32(R10), Y11
-	VADDPD       Y2, Y10, Y10
-	VADDPD       Y3, Y11, Y11
-	VADDPD       Y4, Y10, Y10
-	VADDPD       Y5, Y11, Y11
-	VADDPD       Y6, Y10, Y10
-	VADDPD       Y7, Y11, Y11
-	VADDPD       Y8, Y10, Y10
-	VADDPD       Y9, Y11, Y11
-	VMOVUPD      Y10, (R10)
-	VMOVUPD      Y11, 32(R10)
-	ADDQ         CX, R10
-	VMOVUPD      (R10), Y10
-	VMOVUPD      32(R10), Y11
-	VFMADD231PD  Y2, Y2, Y10
-	VFMADD231PD  Y3, Y3, Y11
-	VFMADD231PD  Y4, Y4, Y10
-	VFMADD231PD  Y5, Y5, Y11
-	VFMADD231PD  Y6, Y6, Y10
-	VFMADD231PD  Y7, Y7, Y11
-	VFMADD231PD  Y8, Y8, Y10
-	VFMADD231PD  Y9, Y9, Y11
-	VMOVUPD      Y10, (R10)
-	VMOVUPD      Y11, 32(R10)
-	ADDQ         CX, R10
+
+l11:
+	VMOVUPD     signless<>+0(SB), Y10
+	VANDPD      Y10, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      Y10, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      Y10, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      Y10, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VANDPD      Y10, Y6, Y6
+	VPMINUD     Y6, Y1, Y1
+	VANDPD      Y10, Y7, Y7
+	VPMINUD     Y7, Y1, Y1
+	VANDPD      Y10, Y8, Y8
+	VPMINUD     Y8, Y1, Y1
+	VANDPD      Y10, Y9, Y9
+	VPMINUD     Y9, Y1, Y1
+	VMOVUPD     (R10), Y10
+	VMOVUPD     32(R10), Y11
+	VADDPD      Y2, Y10, Y10
+	VADDPD      Y3, Y11, Y11
+	VADDPD      Y4, Y10, Y10
+	VADDPD      Y5, Y11, Y11
+	VADDPD      Y6, Y10, Y10
+	VADDPD      Y7, Y11, Y11
+	VADDPD      Y8, Y10, Y10
+	VADDPD      Y9, Y11, Y11
+	VMOVUPD     Y10, (R10)
+	VMOVUPD     Y11, 32(R10)
+	ADDQ        CX, R10
+	VMOVUPD     (R10), Y10
+	VMOVUPD     32(R10), Y11
+	VFMADD231PD Y2, Y2, Y10
+	VFMADD231PD Y3, Y3, Y11
+	VFMADD231PD Y4, Y4, Y10
+	VFMADD231PD Y5, Y5, Y11
+	VFMADD231PD Y6, Y6, Y10
+	VFMADD231PD Y7, Y7, Y11
+	VFMADD231PD Y8, Y8, Y10
+	VFMADD231PD Y9, Y9, Y11
+	VMOVUPD     Y10, (R10)
+	VMOVUPD     Y11, 32(R10)
+	ADDQ        CX, R10
 
 l7:
 	ADDQ $0x20, R8
@@ -1118,13 +1174,13 @@ l7:
 l4:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l11
+	JG   l13
 
-l10:
+l12:
 	LEAQ      3(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x07
-	JCC       l12
+	JCC       l14
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      104(R10)(R9*8), R10
 	VCVTPS2PD (R8), Y2
@@ -1137,7 +1193,7 @@ l10:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      probes+64(FP), R12
 
-l14:
+l16:
 	VMOVUPD      (R11), Y6
 	VBROADCASTSD (R9), Y7
 	VFMADD231PD  Y7, Y2, Y6
@@ -1151,41 +1207,45 @@ l14:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l14
-	VMOVUPD      signless<>+0(SB), Y6
-	VANDPD       (R10), Y2, Y7
-	VORPD        Y7, Y0, Y0
-	VANDPD       Y6, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
-	VANDPD       -8(R10), Y3, Y7
-	VORPD        Y7, Y0, Y0
-	VANDPD       Y6, Y3, Y3
-	VPMINUD      Y3, Y1, Y1
-	VANDPD       -16(R10), Y4, Y7
-	VORPD        Y7, Y0, Y0
-	VANDPD       Y6, Y4, Y4
-	VPMINUD      Y4, Y1, Y1
-	VANDPD       -24(R10), Y5, Y7
-	VORPD        Y7, Y0, Y0
-	VANDPD       Y6, Y5, Y5
-	VPMINUD      Y5, Y1, Y1
-	VMOVUPD      (R11), Y6
-	VADDPD       Y2, Y6, Y6
-	VADDPD       Y3, Y6, Y6
-	VADDPD       Y4, Y6, Y6
-	VADDPD       Y5, Y6, Y6
-	VMOVUPD      Y6, (R11)
-	ADDQ         CX, R11
-	VMOVUPD      (R11), Y6
-	VFMADD231PD  Y2, Y2, Y6
-	VFMADD231PD  Y3, Y3, Y6
-	VFMADD231PD  Y4, Y4, Y6
-	VFMADD231PD  Y5, Y5, Y6
-	VMOVUPD      Y6, (R11)
-	ADDQ         CX, R11
-	JMP          l13
+	JNZ          l16
+	VTESTPD      Y0, Y0
+	JNZ          l17
+	VANDPD       (R10), Y2, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       -8(R10), Y3, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       -16(R10), Y4, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       -24(R10), Y5, Y6
+	VORPD        Y6, Y0, Y0
 
-l12:
+l17:
+	VMOVUPD     signless<>+0(SB), Y6
+	VANDPD      Y6, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      Y6, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      Y6, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      Y6, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VMOVUPD     (R11), Y6
+	VADDPD      Y2, Y6, Y6
+	VADDPD      Y3, Y6, Y6
+	VADDPD      Y4, Y6, Y6
+	VADDPD      Y5, Y6, Y6
+	VMOVUPD     Y6, (R11)
+	ADDQ        CX, R11
+	VMOVUPD     (R11), Y6
+	VFMADD231PD Y2, Y2, Y6
+	VFMADD231PD Y3, Y3, Y6
+	VFMADD231PD Y4, Y4, Y6
+	VFMADD231PD Y5, Y5, Y6
+	VMOVUPD     Y6, (R11)
+	ADDQ        CX, R11
+	JMP         l15
+
+l14:
 	VCVTPS2PD (R8), Y2
 	VCVTPS2PD (R8)(AX*1), Y3
 	VCVTPS2PD (R8)(AX*2), Y4
@@ -1196,7 +1256,7 @@ l12:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      probes+64(FP), R11
 
-l15:
+l18:
 	VMOVUPD      (R10), Y6
 	VBROADCASTSD (R9), Y7
 	VFMADD231PD  Y7, Y2, Y6
@@ -1210,52 +1270,56 @@ l15:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l15
-	VMOVUPD      signless<>+0(SB), Y6
+	JNZ          l18
+	VTESTPD      Y0, Y0
+	JNZ          l19
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y6, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
 	VORPD        Y3, Y0, Y0
-	VANDPD       Y6, Y3, Y3
-	VPMINUD      Y3, Y1, Y1
 	VORPD        Y4, Y0, Y0
-	VANDPD       Y6, Y4, Y4
-	VPMINUD      Y4, Y1, Y1
 	VORPD        Y5, Y0, Y0
-	VANDPD       Y6, Y5, Y5
-	VPMINUD      Y5, Y1, Y1
-	VMOVUPD      (R10), Y6
-	VADDPD       Y2, Y6, Y6
-	VADDPD       Y3, Y6, Y6
-	VADDPD       Y4, Y6, Y6
-	VADDPD       Y5, Y6, Y6
-	VMOVUPD      Y6, (R10)
-	ADDQ         CX, R10
-	VMOVUPD      (R10), Y6
-	VFMADD231PD  Y2, Y2, Y6
-	VFMADD231PD  Y3, Y3, Y6
-	VFMADD231PD  Y4, Y4, Y6
-	VFMADD231PD  Y5, Y5, Y6
-	VMOVUPD      Y6, (R10)
-	ADDQ         CX, R10
 
-l13:
+l19:
+	VMOVUPD     signless<>+0(SB), Y6
+	VANDPD      Y6, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      Y6, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VANDPD      Y6, Y4, Y4
+	VPMINUD     Y4, Y1, Y1
+	VANDPD      Y6, Y5, Y5
+	VPMINUD     Y5, Y1, Y1
+	VMOVUPD     (R10), Y6
+	VADDPD      Y2, Y6, Y6
+	VADDPD      Y3, Y6, Y6
+	VADDPD      Y4, Y6, Y6
+	VADDPD      Y5, Y6, Y6
+	VMOVUPD     Y6, (R10)
+	ADDQ        CX, R10
+	VMOVUPD     (R10), Y6
+	VFMADD231PD Y2, Y2, Y6
+	VFMADD231PD Y3, Y3, Y6
+	VFMADD231PD Y4, Y4, Y6
+	VFMADD231PD Y5, Y5, Y6
+	VMOVUPD     Y6, (R10)
+	ADDQ        CX, R10
+
+l15:
 	ADDQ $0x10, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l10
+	JLE  l12
 
-l11:
+l13:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l17
+	JG   l21
 
-l16:
+l20:
 	LEAQ      (DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x04
-	JCC       l18
+	JCC       l22
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      128(R10)(R9*8), R10
 	VMOVSS    (R8), X2
@@ -1272,7 +1336,7 @@ l16:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      probes+64(FP), R12
 
-l20:
+l24:
 	VXORPD       Y6, Y6, Y6
 	VMOVSD       (R11), X6
 	VBROADCASTSD (R9), Y7
@@ -1287,25 +1351,29 @@ l20:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l20
+	JNZ          l24
+	VTESTPD      Y0, Y0
+	JNZ          l25
+	VANDPD       (R10), Y2, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       -8(R10), Y3, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       -16(R10), Y4, Y6
+	VORPD        Y6, Y0, Y0
+	VANDPD       -24(R10), Y5, Y6
+	VORPD        Y6, Y0, Y0
+
+l25:
 	VMOVUPD      signless<>+0(SB), Y6
-	VANDPD       (R10), Y2, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y2, Y2
 	VBROADCASTSD X2, Y7
 	VPMINUD      Y7, Y1, Y1
-	VANDPD       -8(R10), Y3, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y3, Y3
 	VBROADCASTSD X3, Y7
 	VPMINUD      Y7, Y1, Y1
-	VANDPD       -16(R10), Y4, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y4, Y4
 	VBROADCASTSD X4, Y7
 	VPMINUD      Y7, Y1, Y1
-	VANDPD       -24(R10), Y5, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y5, Y5
 	VBROADCASTSD X5, Y6
 	VPMINUD      Y6, Y1, Y1
@@ -1325,9 +1393,9 @@ l20:
 	VFMADD231PD  Y5, Y5, Y6
 	VMOVSD       X6, (R11)
 	ADDQ         CX, R11
-	JMP          l19
+	JMP          l23
 
-l18:
+l22:
 	VMOVSS    (R8), X2
 	VCVTPS2PD X2, Y2
 	VMOVSS    (R8)(AX*1), X3
@@ -1342,7 +1410,7 @@ l18:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      probes+64(FP), R11
 
-l21:
+l26:
 	VXORPD       Y6, Y6, Y6
 	VMOVSD       (R10), X6
 	VBROADCASTSD (R9), Y7
@@ -1357,21 +1425,25 @@ l21:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l21
-	VMOVUPD      signless<>+0(SB), Y6
+	JNZ          l26
+	VTESTPD      Y0, Y0
+	JNZ          l27
 	VORPD        Y2, Y0, Y0
+	VORPD        Y3, Y0, Y0
+	VORPD        Y4, Y0, Y0
+	VORPD        Y5, Y0, Y0
+
+l27:
+	VMOVUPD      signless<>+0(SB), Y6
 	VANDPD       Y6, Y2, Y2
 	VBROADCASTSD X2, Y7
 	VPMINUD      Y7, Y1, Y1
-	VORPD        Y3, Y0, Y0
 	VANDPD       Y6, Y3, Y3
 	VBROADCASTSD X3, Y7
 	VPMINUD      Y7, Y1, Y1
-	VORPD        Y4, Y0, Y0
 	VANDPD       Y6, Y4, Y4
 	VBROADCASTSD X4, Y7
 	VPMINUD      Y7, Y1, Y1
-	VORPD        Y5, Y0, Y0
 	VANDPD       Y6, Y5, Y5
 	VBROADCASTSD X5, Y6
 	VPMINUD      Y6, Y1, Y1
@@ -1392,14 +1464,14 @@ l21:
 	VMOVSD       X6, (R10)
 	ADDQ         CX, R10
 
-l19:
+l23:
 	ADDQ $0x04, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l16
+	JLE  l20
 
-l17:
+l21:
 	ADDQ $0x04, SI
 	LEAQ 4(SI), DI
 	CMPQ DI, rows+16(FP)
@@ -1408,9 +1480,9 @@ l17:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l23
+	JG   l29
 
-l22:
+l28:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -1420,20 +1492,20 @@ l22:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l25
+	JG    l31
 
-l24:
+l30:
 	MOVQ       ahead+40(FP), R8
 	TESTQ      R8, R8
-	JZ         l26
+	JZ         l32
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
 
-l26:
+l32:
 	LEAQ      7(DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x08
-	JCC       l27
+	JCC       l33
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      72(R9)(R8*8), R9
 	VCVTPS2PD (BX), Y2
@@ -1444,7 +1516,7 @@ l26:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      probes+64(FP), R11
 
-l29:
+l35:
 	VMOVUPD      (R10), Y4
 	VMOVUPD      32(R10), Y5
 	VBROADCASTSD (R8), Y6
@@ -1455,33 +1527,37 @@ l29:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l29
-	VMOVUPD      signless<>+0(SB), Y4
-	VANDPD       (R9), Y2, Y5
-	VORPD        Y5, Y0, Y0
-	VANDPD       Y4, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
-	VANDPD       32(R9), Y3, Y5
-	VORPD        Y5, Y0, Y0
-	VANDPD       Y4, Y3, Y3
-	VPMINUD      Y3, Y1, Y1
-	VMOVUPD      (R10), Y4
-	VMOVUPD      32(R10), Y5
-	VADDPD       Y2, Y4, Y4
-	VADDPD       Y3, Y5, Y5
-	VMOVUPD      Y4, (R10)
-	VMOVUPD      Y5, 32(R10)
-	ADDQ         CX, R10
-	VMOVUPD      (R10), Y4
-	VMOVUPD      32(R10), Y5
-	VFMADD231PD  Y2, Y2, Y4
-	VFMADD231PD  Y3, Y3, Y5
-	VMOVUPD      Y4, (R10)
-	VMOVUPD      Y5, 32(R10)
-	ADDQ         CX, R10
-	JMP          l28
+	JNZ          l35
+	VTESTPD      Y0, Y0
+	JNZ          l36
+	VANDPD       (R9), Y2, Y4
+	VORPD        Y4, Y0, Y0
+	VANDPD       32(R9), Y3, Y4
+	VORPD        Y4, Y0, Y0
 
-l27:
+l36:
+	VMOVUPD     signless<>+0(SB), Y4
+	VANDPD      Y4, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      Y4, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     (R10), Y4
+	VMOVUPD     32(R10), Y5
+	VADDPD      Y2, Y4, Y4
+	VADDPD      Y3, Y5, Y5
+	VMOVUPD     Y4, (R10)
+	VMOVUPD     Y5, 32(R10)
+	ADDQ        CX, R10
+	VMOVUPD     (R10), Y4
+	VMOVUPD     32(R10), Y5
+	VFMADD231PD Y2, Y2, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VMOVUPD     Y4, (R10)
+	VMOVUPD     Y5, 32(R10)
+	ADDQ        CX, R10
+	JMP         l34
+
+l33:
 	VCVTPS2PD (BX), Y2
 	VCVTPS2PD 16(BX), Y3
 	MOVQ      w+48(FP), R8
@@ -1490,7 +1566,7 @@ l27:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      probes+64(FP), R10
 
-l30:
+l37:
 	VMOVUPD      (R9), Y4
 	VMOVUPD      32(R9), Y5
 	VBROADCASTSD (R8), Y6
@@ -1501,46 +1577,50 @@ l30:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l30
-	VMOVUPD      signless<>+0(SB), Y4
+	JNZ          l37
+	VTESTPD      Y0, Y0
+	JNZ          l38
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y4, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
 	VORPD        Y3, Y0, Y0
-	VANDPD       Y4, Y3, Y3
-	VPMINUD      Y3, Y1, Y1
-	VMOVUPD      (R9), Y4
-	VMOVUPD      32(R9), Y5
-	VADDPD       Y2, Y4, Y4
-	VADDPD       Y3, Y5, Y5
-	VMOVUPD      Y4, (R9)
-	VMOVUPD      Y5, 32(R9)
-	ADDQ         CX, R9
-	VMOVUPD      (R9), Y4
-	VMOVUPD      32(R9), Y5
-	VFMADD231PD  Y2, Y2, Y4
-	VFMADD231PD  Y3, Y3, Y5
-	VMOVUPD      Y4, (R9)
-	VMOVUPD      Y5, 32(R9)
-	ADDQ         CX, R9
 
-l28:
+l38:
+	VMOVUPD     signless<>+0(SB), Y4
+	VANDPD      Y4, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VANDPD      Y4, Y3, Y3
+	VPMINUD     Y3, Y1, Y1
+	VMOVUPD     (R9), Y4
+	VMOVUPD     32(R9), Y5
+	VADDPD      Y2, Y4, Y4
+	VADDPD      Y3, Y5, Y5
+	VMOVUPD     Y4, (R9)
+	VMOVUPD     Y5, 32(R9)
+	ADDQ        CX, R9
+	VMOVUPD     (R9), Y4
+	VMOVUPD     32(R9), Y5
+	VFMADD231PD Y2, Y2, Y4
+	VFMADD231PD Y3, Y3, Y5
+	VMOVUPD     Y4, (R9)
+	VMOVUPD     Y5, 32(R9)
+	ADDQ        CX, R9
+
+l34:
 	ADDQ $0x20, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l24
-
-l25:
-	LEAQ 4(DI), R8
-	CMPQ R8, cols+24(FP)
-	JG   l32
+	JLE  l30
 
 l31:
+	LEAQ 4(DI), R8
+	CMPQ R8, cols+24(FP)
+	JG   l40
+
+l39:
 	LEAQ      3(DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x04
-	JCC       l33
+	JCC       l41
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      104(R9)(R8*8), R9
 	VCVTPS2PD (BX), Y2
@@ -1550,7 +1630,7 @@ l31:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      probes+64(FP), R11
 
-l35:
+l43:
 	VMOVUPD      (R10), Y3
 	VBROADCASTSD (R8), Y4
 	VFMADD231PD  Y4, Y2, Y3
@@ -1558,23 +1638,27 @@ l35:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l35
-	VMOVUPD      signless<>+0(SB), Y3
-	VANDPD       (R9), Y2, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       Y3, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
-	VMOVUPD      (R10), Y3
-	VADDPD       Y2, Y3, Y3
-	VMOVUPD      Y3, (R10)
-	ADDQ         CX, R10
-	VMOVUPD      (R10), Y3
-	VFMADD231PD  Y2, Y2, Y3
-	VMOVUPD      Y3, (R10)
-	ADDQ         CX, R10
-	JMP          l34
+	JNZ          l43
+	VTESTPD      Y0, Y0
+	JNZ          l44
+	VANDPD       (R9), Y2, Y3
+	VORPD        Y3, Y0, Y0
 
-l33:
+l44:
+	VMOVUPD     signless<>+0(SB), Y3
+	VANDPD      Y3, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VMOVUPD     (R10), Y3
+	VADDPD      Y2, Y3, Y3
+	VMOVUPD     Y3, (R10)
+	ADDQ        CX, R10
+	VMOVUPD     (R10), Y3
+	VFMADD231PD Y2, Y2, Y3
+	VMOVUPD     Y3, (R10)
+	ADDQ        CX, R10
+	JMP         l42
+
+l41:
 	VCVTPS2PD (BX), Y2
 	MOVQ      w+48(FP), R8
 	LEAQ      (R8)(SI*8), R8
@@ -1582,7 +1666,7 @@ l33:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      probes+64(FP), R10
 
-l36:
+l45:
 	VMOVUPD      (R9), Y3
 	VBROADCASTSD (R8), Y4
 	VFMADD231PD  Y4, Y2, Y3
@@ -1590,37 +1674,41 @@ l36:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l36
-	VMOVUPD      signless<>+0(SB), Y3
+	JNZ          l45
+	VTESTPD      Y0, Y0
+	JNZ          l46
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y3, Y2, Y2
-	VPMINUD      Y2, Y1, Y1
-	VMOVUPD      (R9), Y3
-	VADDPD       Y2, Y3, Y3
-	VMOVUPD      Y3, (R9)
-	ADDQ         CX, R9
-	VMOVUPD      (R9), Y3
-	VFMADD231PD  Y2, Y2, Y3
-	VMOVUPD      Y3, (R9)
-	ADDQ         CX, R9
 
-l34:
+l46:
+	VMOVUPD     signless<>+0(SB), Y3
+	VANDPD      Y3, Y2, Y2
+	VPMINUD     Y2, Y1, Y1
+	VMOVUPD     (R9), Y3
+	VADDPD      Y2, Y3, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        CX, R9
+	VMOVUPD     (R9), Y3
+	VFMADD231PD Y2, Y2, Y3
+	VMOVUPD     Y3, (R9)
+	ADDQ        CX, R9
+
+l42:
 	ADDQ $0x10, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l31
+	JLE  l39
 
-l32:
+l40:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l38
+	JG   l48
 
-l37:
+l47:
 	LEAQ      (DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x01
-	JCC       l39
+	JCC       l49
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      128(R9)(R8*8), R9
 	VMOVSS    (BX), X2
@@ -1631,7 +1719,7 @@ l37:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      probes+64(FP), R11
 
-l41:
+l51:
 	VXORPD       Y3, Y3, Y3
 	VMOVSD       (R10), X3
 	VBROADCASTSD (R8), Y4
@@ -1640,10 +1728,14 @@ l41:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l41
+	JNZ          l51
+	VTESTPD      Y0, Y0
+	JNZ          l52
+	VANDPD       (R9), Y2, Y3
+	VORPD        Y3, Y0, Y0
+
+l52:
 	VMOVUPD      signless<>+0(SB), Y3
-	VANDPD       (R9), Y2, Y4
-	VORPD        Y4, Y0, Y0
 	VANDPD       Y3, Y2, Y2
 	VBROADCASTSD X2, Y3
 	VPMINUD      Y3, Y1, Y1
@@ -1657,9 +1749,9 @@ l41:
 	VFMADD231PD  Y2, Y2, Y3
 	VMOVSD       X3, (R10)
 	ADDQ         CX, R10
-	JMP          l40
+	JMP          l50
 
-l39:
+l49:
 	VMOVSS    (BX), X2
 	VCVTPS2PD X2, Y2
 	MOVQ      w+48(FP), R8
@@ -1668,7 +1760,7 @@ l39:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      probes+64(FP), R10
 
-l42:
+l53:
 	VXORPD       Y3, Y3, Y3
 	VMOVSD       (R9), X3
 	VBROADCASTSD (R8), Y4
@@ -1677,9 +1769,13 @@ l42:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l42
-	VMOVUPD      signless<>+0(SB), Y3
+	JNZ          l53
+	VTESTPD      Y0, Y0
+	JNZ          l54
 	VORPD        Y2, Y0, Y0
+
+l54:
+	VMOVUPD      signless<>+0(SB), Y3
 	VANDPD       Y3, Y2, Y2
 	VBROADCASTSD X2, Y3
 	VPMINUD      Y3, Y1, Y1
@@ -1694,20 +1790,20 @@ l42:
 	VMOVSD       X3, (R9)
 	ADDQ         CX, R9
 
-l40:
+l50:
 	ADDQ $0x04, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l37
+	JLE  l47
 
-l38:
+l48:
 	ADDQ $0x01, SI
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JLE  l22
+	JLE  l28
 
-l23:
+l29:
 	VMOVMSKPD Y0, AX
 	VXORPD    Y0, Y0, Y0
 	VPCMPEQD  Y0, Y1, Y1
@@ -1799,37 +1895,41 @@ l8:
 	ADDQ        DX, R9
 	DECQ        R12
 	JNZ         l8
+	VTESTPD     Y0, Y0
+	JNZ         l9
+	VANDPD      (R10), Y2, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      32(R10), Y3, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      64(R10), Y4, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      96(R10), Y5, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      -8(R10), Y6, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      24(R10), Y7, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      56(R10), Y8, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      88(R10), Y9, Y10
+	VORPD       Y10, Y0, Y0
+
+l9:
 	VMOVUPD     signless<>+0(SB), Y10
-	VANDPD      (R10), Y2, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VANDPD      32(R10), Y3, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VANDPD      64(R10), Y4, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VANDPD      96(R10), Y5, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
-	VANDPD      -8(R10), Y6, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y6, Y6
 	VPMINUD     Y6, Y1, Y1
-	VANDPD      24(R10), Y7, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y7, Y7
 	VPMINUD     Y7, Y1, Y1
-	VANDPD      56(R10), Y8, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y8, Y8
 	VPMINUD     Y8, Y1, Y1
-	VANDPD      88(R10), Y9, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y9, Y9
 	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     (R11), Y10
@@ -1874,7 +1974,7 @@ l6:
 	MOVQ    lanes+128(FP), R10
 	MOVQ    probes+64(FP), R11
 
-l9:
+l10:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -1894,30 +1994,34 @@ l9:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l9
-	VMOVUPD     signless<>+0(SB), Y10
+	JNZ         l10
+	VTESTPD     Y0, Y0
+	JNZ         l11
 	VORPD       Y2, Y0, Y0
+	VORPD       Y3, Y0, Y0
+	VORPD       Y4, Y0, Y0
+	VORPD       Y5, Y0, Y0
+	VORPD       Y6, Y0, Y0
+	VORPD       Y7, Y0, Y0
+	VORPD       Y8, Y0, Y0
+	VORPD       Y9, Y0, Y0
+
+l11:
+	VMOVUPD     signless<>+0(SB), Y10
 	VANDPD      Y10, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VORPD       Y3, Y0, Y0
 	VANDPD      Y10, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VORPD       Y4, Y0, Y0
 	VANDPD      Y10, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VORPD       Y5, Y0, Y0
 	VANDPD      Y10, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
-	VORPD       Y6, Y0, Y0
 	VANDPD      Y10, Y6, Y6
 	VPMINUD     Y6, Y1, Y1
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y10, Y7, Y7
 	VPMINUD     Y7, Y1, Y1
-	VORPD       Y8, Y0, Y0
 	VANDPD      Y10, Y8, Y8
 	VPMINUD     Y8, Y1, Y1
-	VORPD       Y9, Y0, Y0
 	VANDPD      Y10, Y9, Y9
 	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     (R10), Y10
@@ -1951,7 +2055,7 @@ l7:
 	LEAQ    13(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x11
-	JCC     l10
+	JCC     l12
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    8(R10)(R9*8), R10
 	VMOVUPD (R8)(AX*2), Y2
@@ -1967,7 +2071,7 @@ l7:
 	MOVQ    lanes+128(FP), R11
 	MOVQ    probes+64(FP), R12
 
-l12:
+l14:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -1987,38 +2091,42 @@ l12:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l12
+	JNZ         l14
+	VTESTPD     Y0, Y0
+	JNZ         l15
+	VANDPD      (R10), Y2, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      32(R10), Y3, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      64(R10), Y4, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      96(R10), Y5, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      -8(R10), Y6, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      24(R10), Y7, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      56(R10), Y8, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      88(R10), Y9, Y10
+	VORPD       Y10, Y0, Y0
+
+l15:
 	VMOVUPD     signless<>+0(SB), Y10
-	VANDPD      (R10), Y2, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VANDPD      32(R10), Y3, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VANDPD      64(R10), Y4, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VANDPD      96(R10), Y5, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
-	VANDPD      -8(R10), Y6, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y6, Y6
 	VPMINUD     Y6, Y1, Y1
-	VANDPD      24(R10), Y7, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y7, Y7
 	VPMINUD     Y7, Y1, Y1
-	VANDPD      56(R10), Y8, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y8, Y8
 	VPMINUD     Y8, Y1, Y1
-	VANDPD      88(R10), Y9, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y9, Y9
 	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     64(R11), Y10
@@ -2047,9 +2155,9 @@ l12:
 	VFMADD231PD Y9, Y9, Y2
 	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l11
+	JMP         l13
 
-l10:
+l12:
 	VMOVUPD (R8)(AX*2), Y2
 	VMOVUPD 32(R8)(AX*2), Y3
 	VMOVUPD 64(R8)(AX*2), Y4
@@ -2063,7 +2171,7 @@ l10:
 	MOVQ    lanes+128(FP), R10
 	MOVQ    probes+64(FP), R11
 
-l13:
+l16:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -2083,30 +2191,34 @@ l13:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l13
-	VMOVUPD     signless<>+0(SB), Y10
+	JNZ         l16
+	VTESTPD     Y0, Y0
+	JNZ         l17
 	VORPD       Y2, Y0, Y0
+	VORPD       Y3, Y0, Y0
+	VORPD       Y4, Y0, Y0
+	VORPD       Y5, Y0, Y0
+	VORPD       Y6, Y0, Y0
+	VORPD       Y7, Y0, Y0
+	VORPD       Y8, Y0, Y0
+	VORPD       Y9, Y0, Y0
+
+l17:
+	VMOVUPD     signless<>+0(SB), Y10
 	VANDPD      Y10, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VORPD       Y3, Y0, Y0
 	VANDPD      Y10, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VORPD       Y4, Y0, Y0
 	VANDPD      Y10, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VORPD       Y5, Y0, Y0
 	VANDPD      Y10, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
-	VORPD       Y6, Y0, Y0
 	VANDPD      Y10, Y6, Y6
 	VPMINUD     Y6, Y1, Y1
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y10, Y7, Y7
 	VPMINUD     Y7, Y1, Y1
-	VORPD       Y8, Y0, Y0
 	VANDPD      Y10, Y8, Y8
 	VPMINUD     Y8, Y1, Y1
-	VORPD       Y9, Y0, Y0
 	VANDPD      Y10, Y9, Y9
 	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     64(R10), Y10
@@ -2136,7 +2248,7 @@ l13:
 	VMOVUPD     Y2, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l11:
+l13:
 	ADDQ $0x00000080, R8
 	ADDQ $0x10, DI
 	LEAQ 16(DI), R9
@@ -2146,23 +2258,23 @@ l11:
 l4:
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l15
+	JG   l19
 
-l14:
+l18:
 	MOVQ       ahead+40(FP), R9
 	TESTQ      R9, R9
-	JZ         l16
+	JZ         l20
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
 
-l16:
+l20:
 	LEAQ    7(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x0b
-	JCC     l17
+	JCC     l21
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    72(R10)(R9*8), R10
 	VMOVUPD (R8), Y2
@@ -2178,7 +2290,7 @@ l16:
 	MOVQ    lanes+128(FP), R11
 	MOVQ    probes+64(FP), R12
 
-l19:
+l23:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     (R11), Y12
@@ -2200,38 +2312,42 @@ l19:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l19
+	JNZ         l23
+	VTESTPD     Y0, Y0
+	JNZ         l24
+	VANDPD      (R10), Y2, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      32(R10), Y3, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      -8(R10), Y4, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      24(R10), Y5, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      -16(R10), Y6, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      16(R10), Y7, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      -24(R10), Y8, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      8(R10), Y9, Y10
+	VORPD       Y10, Y0, Y0
+
+l24:
 	VMOVUPD     signless<>+0(SB), Y10
-	VANDPD      (R10), Y2, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VANDPD      32(R10), Y3, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VANDPD      -8(R10), Y4, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VANDPD      24(R10), Y5, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
-	VANDPD      -16(R10), Y6, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y6, Y6
 	VPMINUD     Y6, Y1, Y1
-	VANDPD      16(R10), Y7, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y7, Y7
 	VPMINUD     Y7, Y1, Y1
-	VANDPD      -24(R10), Y8, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y8, Y8
 	VPMINUD     Y8, Y1, Y1
-	VANDPD      8(R10), Y9, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y9, Y9
 	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     (R11), Y10
@@ -2268,9 +2384,9 @@ l19:
 	VFMADD231PD Y9, Y9, Y2
 	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l18
+	JMP         l22
 
-l17:
+l21:
 	VMOVUPD (R8), Y2
 	VMOVUPD 32(R8), Y3
 	VMOVUPD (R8)(AX*1), Y4
@@ -2284,7 +2400,7 @@ l17:
 	MOVQ    lanes+128(FP), R10
 	MOVQ    probes+64(FP), R11
 
-l20:
+l25:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     (R10), Y12
@@ -2306,30 +2422,34 @@ l20:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l20
-	VMOVUPD     signless<>+0(SB), Y10
+	JNZ         l25
+	VTESTPD     Y0, Y0
+	JNZ         l26
 	VORPD       Y2, Y0, Y0
+	VORPD       Y3, Y0, Y0
+	VORPD       Y4, Y0, Y0
+	VORPD       Y5, Y0, Y0
+	VORPD       Y6, Y0, Y0
+	VORPD       Y7, Y0, Y0
+	VORPD       Y8, Y0, Y0
+	VORPD       Y9, Y0, Y0
+
+l26:
+	VMOVUPD     signless<>+0(SB), Y10
 	VANDPD      Y10, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VORPD       Y3, Y0, Y0
 	VANDPD      Y10, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VORPD       Y4, Y0, Y0
 	VANDPD      Y10, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VORPD       Y5, Y0, Y0
 	VANDPD      Y10, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
-	VORPD       Y6, Y0, Y0
 	VANDPD      Y10, Y6, Y6
 	VPMINUD     Y6, Y1, Y1
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y10, Y7, Y7
 	VPMINUD     Y7, Y1, Y1
-	VORPD       Y8, Y0, Y0
 	VANDPD      Y10, Y8, Y8
 	VPMINUD     Y8, Y1, Y1
-	VORPD       Y9, Y0, Y0
 	VANDPD      Y10, Y9, Y9
 	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     (R10), Y10
@@ -2367,23 +2487,23 @@ l20:
 	VMOVUPD     Y2, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l18:
+l22:
 	ADDQ $0x40, R8
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l14
+	JLE  l18
 
-l15:
+l19:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l22
+	JG   l28
 
-l21:
+l27:
 	LEAQ    3(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x07
-	JCC     l23
+	JCC     l29
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    104(R10)(R9*8), R10
 	VMOVUPD (R8), Y2
@@ -2395,7 +2515,7 @@ l21:
 	MOVQ    lanes+128(FP), R11
 	MOVQ    probes+64(FP), R12
 
-l25:
+l31:
 	VMOVUPD     (R9), Y6
 	VMOVUPD     (R11), Y7
 	VFMADD231PD Y6, Y2, Y7
@@ -2412,22 +2532,26 @@ l25:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l25
+	JNZ         l31
+	VTESTPD     Y0, Y0
+	JNZ         l32
+	VANDPD      (R10), Y2, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      -8(R10), Y3, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      -16(R10), Y4, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      -24(R10), Y5, Y6
+	VORPD       Y6, Y0, Y0
+
+l32:
 	VMOVUPD     signless<>+0(SB), Y6
-	VANDPD      (R10), Y2, Y7
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y6, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VANDPD      -8(R10), Y3, Y7
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y6, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VANDPD      -16(R10), Y4, Y7
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y6, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VANDPD      -24(R10), Y5, Y7
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y6, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
 	VMOVUPD     (R11), Y6
@@ -2456,9 +2580,9 @@ l25:
 	VFMADD231PD Y5, Y5, Y2
 	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l24
+	JMP         l30
 
-l23:
+l29:
 	VMOVUPD (R8), Y2
 	VMOVUPD (R8)(AX*1), Y3
 	VMOVUPD (R8)(AX*2), Y4
@@ -2468,7 +2592,7 @@ l23:
 	MOVQ    lanes+128(FP), R10
 	MOVQ    probes+64(FP), R11
 
-l26:
+l33:
 	VMOVUPD     (R9), Y6
 	VMOVUPD     (R10), Y7
 	VFMADD231PD Y6, Y2, Y7
@@ -2485,18 +2609,22 @@ l26:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l26
-	VMOVUPD     signless<>+0(SB), Y6
+	JNZ         l33
+	VTESTPD     Y0, Y0
+	JNZ         l34
 	VORPD       Y2, Y0, Y0
+	VORPD       Y3, Y0, Y0
+	VORPD       Y4, Y0, Y0
+	VORPD       Y5, Y0, Y0
+
+l34:
+	VMOVUPD     signless<>+0(SB), Y6
 	VANDPD      Y6, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VORPD       Y3, Y0, Y0
 	VANDPD      Y6, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VORPD       Y4, Y0, Y0
 	VANDPD      Y6, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VORPD       Y5, Y0, Y0
 	VANDPD      Y6, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
 	VMOVUPD     (R10), Y6
@@ -2526,23 +2654,23 @@ l26:
 	VMOVUPD     Y2, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l24:
+l30:
 	ADDQ $0x20, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l21
+	JLE  l27
 
-l22:
+l28:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l28
+	JG   l36
 
-l27:
+l35:
 	LEAQ   (DI), R9
 	SUBQ   (SP), R9
 	CMPQ   R9, $0x04
-	JCC    l29
+	JCC    l37
 	LEAQ   notDiagonal<>+0(SB), R10
 	LEAQ   128(R10)(R9*8), R10
 	VXORPD Y2, Y2, Y2
@@ -2558,43 +2686,47 @@ l27:
 	MOVQ   lanes+128(FP), R11
 	MOVQ   probes+64(FP), R12
 
-l31:
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (R9), X6
-	VMOVUPD      (R11), Y7
-	VFMADD231PD  Y6, Y2, Y7
-	VMOVUPD      Y7, (R11)
-	VMOVUPD      32(R11), Y7
-	VFMADD231PD  Y6, Y3, Y7
-	VMOVUPD      Y7, 32(R11)
-	VMOVUPD      64(R11), Y7
-	VFMADD231PD  Y6, Y4, Y7
-	VMOVUPD      Y7, 64(R11)
-	VMOVUPD      96(R11), Y7
-	VFMADD231PD  Y6, Y5, Y7
-	VMOVUPD      Y7, 96(R11)
-	ADDQ         $0x00000080, R11
-	ADDQ         DX, R9
-	DECQ         R12
-	JNZ          l31
+l39:
+	VXORPD      Y6, Y6, Y6
+	VMOVSD      (R9), X6
+	VMOVUPD     (R11), Y7
+	VFMADD231PD Y6, Y2, Y7
+	VMOVUPD     Y7, (R11)
+	VMOVUPD     32(R11), Y7
+	VFMADD231PD Y6, Y3, Y7
+	VMOVUPD     Y7, 32(R11)
+	VMOVUPD     64(R11), Y7
+	VFMADD231PD Y6, Y4, Y7
+	VMOVUPD     Y7, 64(R11)
+	VMOVUPD     96(R11), Y7
+	VFMADD231PD Y6, Y5, Y7
+	VMOVUPD     Y7, 96(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l39
+	VTESTPD     Y0, Y0
+	JNZ         l40
+	VANDPD      (R10), Y2, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      -8(R10), Y3, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      -16(R10), Y4, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      -24(R10), Y5, Y6
+	VORPD       Y6, Y0, Y0
+
+l40:
 	VMOVUPD      signless<>+0(SB), Y6
-	VANDPD       (R10), Y2, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y2, Y2
 	VBROADCASTSD X2, Y7
 	VPMINUD      Y7, Y1, Y1
-	VANDPD       -8(R10), Y3, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y3, Y3
 	VBROADCASTSD X3, Y7
 	VPMINUD      Y7, Y1, Y1
-	VANDPD       -16(R10), Y4, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y4, Y4
 	VBROADCASTSD X4, Y7
 	VPMINUD      Y7, Y1, Y1
-	VANDPD       -24(R10), Y5, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y5, Y5
 	VBROADCASTSD X5, Y6
 	VPMINUD      Y6, Y1, Y1
@@ -2624,9 +2756,9 @@ l31:
 	VFMADD231PD  Y5, Y5, Y2
 	VMOVUPD      Y2, 96(R11)
 	ADDQ         $0x00000080, R11
-	JMP          l30
+	JMP          l38
 
-l29:
+l37:
 	VXORPD Y2, Y2, Y2
 	VMOVSD (R8), X2
 	VXORPD Y3, Y3, Y3
@@ -2640,39 +2772,43 @@ l29:
 	MOVQ   lanes+128(FP), R10
 	MOVQ   probes+64(FP), R11
 
-l32:
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (R9), X6
-	VMOVUPD      (R10), Y7
-	VFMADD231PD  Y6, Y2, Y7
-	VMOVUPD      Y7, (R10)
-	VMOVUPD      32(R10), Y7
-	VFMADD231PD  Y6, Y3, Y7
-	VMOVUPD      Y7, 32(R10)
-	VMOVUPD      64(R10), Y7
-	VFMADD231PD  Y6, Y4, Y7
-	VMOVUPD      Y7, 64(R10)
-	VMOVUPD      96(R10), Y7
-	VFMADD231PD  Y6, Y5, Y7
-	VMOVUPD      Y7, 96(R10)
-	ADDQ         $0x00000080, R10
-	ADDQ         DX, R9
-	DECQ         R11
-	JNZ          l32
+l41:
+	VXORPD      Y6, Y6, Y6
+	VMOVSD      (R9), X6
+	VMOVUPD     (R10), Y7
+	VFMADD231PD Y6, Y2, Y7
+	VMOVUPD     Y7, (R10)
+	VMOVUPD     32(R10), Y7
+	VFMADD231PD Y6, Y3, Y7
+	VMOVUPD     Y7, 32(R10)
+	VMOVUPD     64(R10), Y7
+	VFMADD231PD Y6, Y4, Y7
+	VMOVUPD     Y7, 64(R10)
+	VMOVUPD     96(R10), Y7
+	VFMADD231PD Y6, Y5, Y7
+	VMOVUPD     Y7, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l41
+	VTESTPD     Y0, Y0
+	JNZ         l42
+	VORPD       Y2, Y0, Y0
+	VORPD       Y3, Y0, Y0
+	VORPD       Y4, Y0, Y0
+	VORPD       Y5, Y0, Y0
+
+l42:
 	VMOVUPD      signless<>+0(SB), Y6
-	VORPD        Y2, Y0, Y0
 	VANDPD       Y6, Y2, Y2
 	VBROADCASTSD X2, Y7
 	VPMINUD      Y7, Y1, Y1
-	VORPD        Y3, Y0, Y0
 	VANDPD       Y6, Y3, Y3
 	VBROADCASTSD X3, Y7
 	VPMINUD      Y7, Y1, Y1
-	VORPD        Y4, Y0, Y0
 	VANDPD       Y6, Y4, Y4
 	VBROADCASTSD X4, Y7
 	VPMINUD      Y7, Y1, Y1
-	VORPD        Y5, Y0, Y0
 	VANDPD       Y6, Y5, Y5
 	VBROADCASTSD X5, Y6
 	VPMINUD      Y6, Y1, Y1
@@ -2703,14 +2839,14 @@ l32:
 	VMOVUPD      Y2, 96(R10)
 	ADDQ         $0x00000080, R10
 
-l30:
+l38:
 	ADDQ $0x08, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l27
+	JLE  l35
 
-l28:
+l36:
 	MOVQ   lanes+128(FP), DI
 	MOVQ   out+72(FP), R8
 	LEAQ   (R8)(SI*8), R8
@@ -2718,7 +2854,7 @@ l28:
 	VXORPD Y2, Y2, Y2
 	ADDQ   $0x02, R9
 
-l33:
+l43:
 	VMOVUPD    (DI), Y3
 	VMOVUPD    32(DI), Y4
 	VMOVUPD    64(DI), Y5
@@ -2738,7 +2874,7 @@ l33:
 	ADDQ       CX, R8
 	ADDQ       $0x00000080, DI
 	DECQ       R9
-	JNZ        l33
+	JNZ        l43
 	ADDQ       $0x04, SI
 	LEAQ       4(SI), DI
 	CMPQ       DI, rows+16(FP)
@@ -2747,9 +2883,9 @@ l33:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l35
+	JG   l45
 
-l34:
+l44:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -2759,20 +2895,20 @@ l34:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l37
+	JG    l47
 
-l36:
+l46:
 	MOVQ       ahead+40(FP), R8
 	TESTQ      R8, R8
-	JZ         l38
+	JZ         l48
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
 
-l38:
+l48:
 	LEAQ    7(DI), R8
 	SUBQ    (SP), R8
 	CMPQ    R8, $0x08
-	JCC     l39
+	JCC     l49
 	LEAQ    notDiagonal<>+0(SB), R9
 	LEAQ    72(R9)(R8*8), R9
 	VMOVUPD (BX), Y2
@@ -2782,7 +2918,7 @@ l38:
 	MOVQ    lanes+128(FP), R10
 	MOVQ    probes+64(FP), R11
 
-l41:
+l51:
 	VMOVUPD     (R8), Y4
 	VMOVUPD     32(R8), Y5
 	VMOVUPD     (R10), Y6
@@ -2792,14 +2928,18 @@ l41:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l41
+	JNZ         l51
+	VTESTPD     Y0, Y0
+	JNZ         l52
+	VANDPD      (R9), Y2, Y4
+	VORPD       Y4, Y0, Y0
+	VANDPD      32(R9), Y3, Y4
+	VORPD       Y4, Y0, Y0
+
+l52:
 	VMOVUPD     signless<>+0(SB), Y4
-	VANDPD      (R9), Y2, Y5
-	VORPD       Y5, Y0, Y0
 	VANDPD      Y4, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VANDPD      32(R9), Y3, Y5
-	VORPD       Y5, Y0, Y0
 	VANDPD      Y4, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
 	VMOVUPD     (R10), Y4
@@ -2812,9 +2952,9 @@ l41:
 	VFMADD231PD Y3, Y3, Y4
 	VMOVUPD     Y4, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l40
+	JMP         l50
 
-l39:
+l49:
 	VMOVUPD (BX), Y2
 	VMOVUPD 32(BX), Y3
 	MOVQ    w+48(FP), R8
@@ -2822,7 +2962,7 @@ l39:
 	MOVQ    lanes+128(FP), R9
 	MOVQ    probes+64(FP), R10
 
-l42:
+l53:
 	VMOVUPD     (R8), Y4
 	VMOVUPD     32(R8), Y5
 	VMOVUPD     (R9), Y6
@@ -2832,12 +2972,16 @@ l42:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l42
-	VMOVUPD     signless<>+0(SB), Y4
+	JNZ         l53
+	VTESTPD     Y0, Y0
+	JNZ         l54
 	VORPD       Y2, Y0, Y0
+	VORPD       Y3, Y0, Y0
+
+l54:
+	VMOVUPD     signless<>+0(SB), Y4
 	VANDPD      Y4, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VORPD       Y3, Y0, Y0
 	VANDPD      Y4, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
 	VMOVUPD     (R9), Y4
@@ -2851,23 +2995,23 @@ l42:
 	VMOVUPD     Y4, (R9)
 	ADDQ        $0x00000080, R9
 
-l40:
+l50:
 	ADDQ $0x40, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l36
+	JLE  l46
 
-l37:
+l47:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l44
+	JG   l56
 
-l43:
+l55:
 	LEAQ    3(DI), R8
 	SUBQ    (SP), R8
 	CMPQ    R8, $0x04
-	JCC     l45
+	JCC     l57
 	LEAQ    notDiagonal<>+0(SB), R9
 	LEAQ    104(R9)(R8*8), R9
 	VMOVUPD (BX), Y2
@@ -2876,7 +3020,7 @@ l43:
 	MOVQ    lanes+128(FP), R10
 	MOVQ    probes+64(FP), R11
 
-l47:
+l59:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     (R10), Y4
 	VFMADD231PD Y3, Y2, Y4
@@ -2884,10 +3028,14 @@ l47:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l47
+	JNZ         l59
+	VTESTPD     Y0, Y0
+	JNZ         l60
+	VANDPD      (R9), Y2, Y3
+	VORPD       Y3, Y0, Y0
+
+l60:
 	VMOVUPD     signless<>+0(SB), Y3
-	VANDPD      (R9), Y2, Y4
-	VORPD       Y4, Y0, Y0
 	VANDPD      Y3, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
 	VMOVUPD     (R10), Y3
@@ -2898,16 +3046,16 @@ l47:
 	VFMADD231PD Y2, Y2, Y3
 	VMOVUPD     Y3, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l46
+	JMP         l58
 
-l45:
+l57:
 	VMOVUPD (BX), Y2
 	MOVQ    w+48(FP), R8
 	LEAQ    (R8)(DI*8), R8
 	MOVQ    lanes+128(FP), R9
 	MOVQ    probes+64(FP), R10
 
-l48:
+l61:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     (R9), Y4
 	VFMADD231PD Y3, Y2, Y4
@@ -2915,9 +3063,13 @@ l48:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l48
-	VMOVUPD     signless<>+0(SB), Y3
+	JNZ         l61
+	VTESTPD     Y0, Y0
+	JNZ         l62
 	VORPD       Y2, Y0, Y0
+
+l62:
+	VMOVUPD     signless<>+0(SB), Y3
 	VANDPD      Y3, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
 	VMOVUPD     (R9), Y3
@@ -2929,23 +3081,23 @@ l48:
 	VMOVUPD     Y3, (R9)
 	ADDQ        $0x00000080, R9
 
-l46:
+l58:
 	ADDQ $0x20, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l43
+	JLE  l55
 
-l44:
+l56:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l50
+	JG   l64
 
-l49:
+l63:
 	LEAQ   (DI), R8
 	SUBQ   (SP), R8
 	CMPQ   R8, $0x01
-	JCC    l51
+	JCC    l65
 	LEAQ   notDiagonal<>+0(SB), R9
 	LEAQ   128(R9)(R8*8), R9
 	VXORPD Y2, Y2, Y2
@@ -2955,19 +3107,23 @@ l49:
 	MOVQ   lanes+128(FP), R10
 	MOVQ   probes+64(FP), R11
 
-l53:
-	VXORPD       Y3, Y3, Y3
-	VMOVSD       (R8), X3
-	VMOVUPD      (R10), Y4
-	VFMADD231PD  Y3, Y2, Y4
-	VMOVUPD      Y4, (R10)
-	ADDQ         $0x00000080, R10
-	ADDQ         DX, R8
-	DECQ         R11
-	JNZ          l53
+l67:
+	VXORPD      Y3, Y3, Y3
+	VMOVSD      (R8), X3
+	VMOVUPD     (R10), Y4
+	VFMADD231PD Y3, Y2, Y4
+	VMOVUPD     Y4, (R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R8
+	DECQ        R11
+	JNZ         l67
+	VTESTPD     Y0, Y0
+	JNZ         l68
+	VANDPD      (R9), Y2, Y3
+	VORPD       Y3, Y0, Y0
+
+l68:
 	VMOVUPD      signless<>+0(SB), Y3
-	VANDPD       (R9), Y2, Y4
-	VORPD        Y4, Y0, Y0
 	VANDPD       Y3, Y2, Y2
 	VBROADCASTSD X2, Y3
 	VPMINUD      Y3, Y1, Y1
@@ -2979,9 +3135,9 @@ l53:
 	VFMADD231PD  Y2, Y2, Y3
 	VMOVUPD      Y3, (R10)
 	ADDQ         $0x00000080, R10
-	JMP          l52
+	JMP          l66
 
-l51:
+l65:
 	VXORPD Y2, Y2, Y2
 	VMOVSD (BX), X2
 	MOVQ   w+48(FP), R8
@@ -2989,18 +3145,22 @@ l51:
 	MOVQ   lanes+128(FP), R9
 	MOVQ   probes+64(FP), R10
 
-l54:
-	VXORPD       Y3, Y3, Y3
-	VMOVSD       (R8), X3
-	VMOVUPD      (R9), Y4
-	VFMADD231PD  Y3, Y2, Y4
-	VMOVUPD      Y4, (R9)
-	ADDQ         $0x00000080, R9
-	ADDQ         DX, R8
-	DECQ         R10
-	JNZ          l54
+l69:
+	VXORPD      Y3, Y3, Y3
+	VMOVSD      (R8), X3
+	VMOVUPD     (R9), Y4
+	VFMADD231PD Y3, Y2, Y4
+	VMOVUPD     Y4, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l69
+	VTESTPD     Y0, Y0
+	JNZ         l70
+	VORPD       Y2, Y0, Y0
+
+l70:
 	VMOVUPD      signless<>+0(SB), Y3
-	VORPD        Y2, Y0, Y0
 	VANDPD       Y3, Y2, Y2
 	VBROADCASTSD X2, Y3
 	VPMINUD      Y3, Y1, Y1
@@ -3013,14 +3173,14 @@ l54:
 	VMOVUPD      Y3, (R9)
 	ADDQ         $0x00000080, R9
 
-l52:
+l66:
 	ADDQ $0x08, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l49
+	JLE  l63
 
-l50:
+l64:
 	MOVQ   lanes+128(FP), BX
 	MOVQ   out+72(FP), DI
 	LEAQ   (DI)(SI*8), DI
@@ -3028,7 +3188,7 @@ l50:
 	VXORPD Y2, Y2, Y2
 	ADDQ   $0x02, R8
 
-l55:
+l71:
 	VMOVUPD    (BX), Y3
 	VMOVUPD    Y2, (BX)
 	VHADDPD    Y3, Y3, Y3
@@ -3041,13 +3201,13 @@ l55:
 	ADDQ       CX, DI
 	ADDQ       $0x00000080, BX
 	DECQ       R8
-	JNZ        l55
+	JNZ        l71
 	ADDQ       $0x01, SI
 	LEAQ       1(SI), BX
 	CMPQ       BX, rows+16(FP)
-	JLE        l34
+	JLE        l44
 
-l35:
+l45:
 	VMOVMSKPD Y0, AX
 	VXORPD    Y0, Y0, Y0
 	VPCMPEQD  Y0, Y1, Y1
@@ -3135,37 +3295,41 @@ l8:
 	ADDQ        DX, R9
 	DECQ        R12
 	JNZ         l8
+	VTESTPD     Y0, Y0
+	JNZ         l9
+	VANDPD      (R10), Y2, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      32(R10), Y3, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      64(R10), Y4, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      96(R10), Y5, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      -8(R10), Y6, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      24(R10), Y7, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      56(R10), Y8, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      88(R10), Y9, Y10
+	VORPD       Y10, Y0, Y0
+
+l9:
 	VMOVUPD     signless<>+0(SB), Y10
-	VANDPD      (R10), Y2, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VANDPD      32(R10), Y3, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VANDPD      64(R10), Y4, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VANDPD      96(R10), Y5, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
-	VANDPD      -8(R10), Y6, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y6, Y6
 	VPMINUD     Y6, Y1, Y1
-	VANDPD      24(R10), Y7, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y7, Y7
 	VPMINUD     Y7, Y1, Y1
-	VANDPD      56(R10), Y8, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y8, Y8
 	VPMINUD     Y8, Y1, Y1
-	VANDPD      88(R10), Y9, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y9, Y9
 	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     (R11), Y10
@@ -3210,7 +3374,7 @@ l6:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l9:
+l10:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -3230,30 +3394,34 @@ l9:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l9
-	VMOVUPD     signless<>+0(SB), Y10
+	JNZ         l10
+	VTESTPD     Y0, Y0
+	JNZ         l11
 	VORPD       Y2, Y0, Y0
+	VORPD       Y3, Y0, Y0
+	VORPD       Y4, Y0, Y0
+	VORPD       Y5, Y0, Y0
+	VORPD       Y6, Y0, Y0
+	VORPD       Y7, Y0, Y0
+	VORPD       Y8, Y0, Y0
+	VORPD       Y9, Y0, Y0
+
+l11:
+	VMOVUPD     signless<>+0(SB), Y10
 	VANDPD      Y10, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VORPD       Y3, Y0, Y0
 	VANDPD      Y10, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VORPD       Y4, Y0, Y0
 	VANDPD      Y10, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VORPD       Y5, Y0, Y0
 	VANDPD      Y10, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
-	VORPD       Y6, Y0, Y0
 	VANDPD      Y10, Y6, Y6
 	VPMINUD     Y6, Y1, Y1
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y10, Y7, Y7
 	VPMINUD     Y7, Y1, Y1
-	VORPD       Y8, Y0, Y0
 	VANDPD      Y10, Y8, Y8
 	VPMINUD     Y8, Y1, Y1
-	VORPD       Y9, Y0, Y0
 	VANDPD      Y10, Y9, Y9
 	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     (R10), Y10
@@ -3287,7 +3455,7 @@ l7:
 	LEAQ      13(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x11
-	JCC       l10
+	JCC       l12
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      8(R10)(R9*8), R10
 	VCVTPS2PD (R8)(AX*2), Y2
@@ -3303,7 +3471,7 @@ l7:
 	MOVQ      lanes+128(FP), R11
 	MOVQ      probes+64(FP), R12
 
-l12:
+l14:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -3323,38 +3491,42 @@ l12:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l12
+	JNZ         l14
+	VTESTPD     Y0, Y0
+	JNZ         l15
+	VANDPD      (R10), Y2, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      32(R10), Y3, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      64(R10), Y4, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      96(R10), Y5, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      -8(R10), Y6, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      24(R10), Y7, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      56(R10), Y8, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      88(R10), Y9, Y10
+	VORPD       Y10, Y0, Y0
+
+l15:
 	VMOVUPD     signless<>+0(SB), Y10
-	VANDPD      (R10), Y2, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VANDPD      32(R10), Y3, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VANDPD      64(R10), Y4, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VANDPD      96(R10), Y5, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
-	VANDPD      -8(R10), Y6, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y6, Y6
 	VPMINUD     Y6, Y1, Y1
-	VANDPD      24(R10), Y7, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y7, Y7
 	VPMINUD     Y7, Y1, Y1
-	VANDPD      56(R10), Y8, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y8, Y8
 	VPMINUD     Y8, Y1, Y1
-	VANDPD      88(R10), Y9, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y9, Y9
 	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     64(R11), Y10
@@ -3383,9 +3555,9 @@ l12:
 	VFMADD231PD Y9, Y9, Y2
 	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l11
+	JMP         l13
 
-l10:
+l12:
 	VCVTPS2PD (R8)(AX*2), Y2
 	VCVTPS2PD 16(R8)(AX*2), Y3
 	VCVTPS2PD 32(R8)(AX*2), Y4
@@ -3399,7 +3571,7 @@ l10:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l13:
+l16:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     64(R9), Y12
@@ -3419,30 +3591,34 @@ l13:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l13
-	VMOVUPD     signless<>+0(SB), Y10
+	JNZ         l16
+	VTESTPD     Y0, Y0
+	JNZ         l17
 	VORPD       Y2, Y0, Y0
+	VORPD       Y3, Y0, Y0
+	VORPD       Y4, Y0, Y0
+	VORPD       Y5, Y0, Y0
+	VORPD       Y6, Y0, Y0
+	VORPD       Y7, Y0, Y0
+	VORPD       Y8, Y0, Y0
+	VORPD       Y9, Y0, Y0
+
+l17:
+	VMOVUPD     signless<>+0(SB), Y10
 	VANDPD      Y10, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VORPD       Y3, Y0, Y0
 	VANDPD      Y10, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VORPD       Y4, Y0, Y0
 	VANDPD      Y10, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VORPD       Y5, Y0, Y0
 	VANDPD      Y10, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
-	VORPD       Y6, Y0, Y0
 	VANDPD      Y10, Y6, Y6
 	VPMINUD     Y6, Y1, Y1
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y10, Y7, Y7
 	VPMINUD     Y7, Y1, Y1
-	VORPD       Y8, Y0, Y0
 	VANDPD      Y10, Y8, Y8
 	VPMINUD     Y8, Y1, Y1
-	VORPD       Y9, Y0, Y0
 	VANDPD      Y10, Y9, Y9
 	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     64(R10), Y10
@@ -3472,7 +3648,7 @@ l13:
 	VMOVUPD     Y2, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l11:
+l13:
 	ADDQ $0x00000040, R8
 	ADDQ $0x10, DI
 	LEAQ 16(DI), R9
@@ -3482,23 +3658,23 @@ l11:
 l4:
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l15
+	JG   l19
 
-l14:
+l18:
 	MOVQ       ahead+40(FP), R9
 	TESTQ      R9, R9
-	JZ         l16
+	JZ         l20
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
 
-l16:
+l20:
 	LEAQ      7(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x0b
-	JCC       l17
+	JCC       l21
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      72(R10)(R9*8), R10
 	VCVTPS2PD (R8), Y2
@@ -3514,7 +3690,7 @@ l16:
 	MOVQ      lanes+128(FP), R11
 	MOVQ      probes+64(FP), R12
 
-l19:
+l23:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     (R11), Y12
@@ -3536,38 +3712,42 @@ l19:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l19
+	JNZ         l23
+	VTESTPD     Y0, Y0
+	JNZ         l24
+	VANDPD      (R10), Y2, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      32(R10), Y3, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      -8(R10), Y4, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      24(R10), Y5, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      -16(R10), Y6, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      16(R10), Y7, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      -24(R10), Y8, Y10
+	VORPD       Y10, Y0, Y0
+	VANDPD      8(R10), Y9, Y10
+	VORPD       Y10, Y0, Y0
+
+l24:
 	VMOVUPD     signless<>+0(SB), Y10
-	VANDPD      (R10), Y2, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VANDPD      32(R10), Y3, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VANDPD      -8(R10), Y4, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VANDPD      24(R10), Y5, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
-	VANDPD      -16(R10), Y6, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y6, Y6
 	VPMINUD     Y6, Y1, Y1
-	VANDPD      16(R10), Y7, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y7, Y7
 	VPMINUD     Y7, Y1, Y1
-	VANDPD      -24(R10), Y8, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y8, Y8
 	VPMINUD     Y8, Y1, Y1
-	VANDPD      8(R10), Y9, Y11
-	VORPD       Y11, Y0, Y0
 	VANDPD      Y10, Y9, Y9
 	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     (R11), Y10
@@ -3604,9 +3784,9 @@ l19:
 	VFMADD231PD Y9, Y9, Y2
 	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l18
+	JMP         l22
 
-l17:
+l21:
 	VCVTPS2PD (R8), Y2
 	VCVTPS2PD 16(R8), Y3
 	VCVTPS2PD (R8)(AX*1), Y4
@@ -3620,7 +3800,7 @@ l17:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l20:
+l25:
 	VMOVUPD     (R9), Y10
 	VMOVUPD     32(R9), Y11
 	VMOVUPD     (R10), Y12
@@ -3642,30 +3822,34 @@ l20:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l20
-	VMOVUPD     signless<>+0(SB), Y10
+	JNZ         l25
+	VTESTPD     Y0, Y0
+	JNZ         l26
 	VORPD       Y2, Y0, Y0
+	VORPD       Y3, Y0, Y0
+	VORPD       Y4, Y0, Y0
+	VORPD       Y5, Y0, Y0
+	VORPD       Y6, Y0, Y0
+	VORPD       Y7, Y0, Y0
+	VORPD       Y8, Y0, Y0
+	VORPD       Y9, Y0, Y0
+
+l26:
+	VMOVUPD     signless<>+0(SB), Y10
 	VANDPD      Y10, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VORPD       Y3, Y0, Y0
 	VANDPD      Y10, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VORPD       Y4, Y0, Y0
 	VANDPD      Y10, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VORPD       Y5, Y0, Y0
 	VANDPD      Y10, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
-	VORPD       Y6, Y0, Y0
 	VANDPD      Y10, Y6, Y6
 	VPMINUD     Y6, Y1, Y1
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y10, Y7, Y7
 	VPMINUD     Y7, Y1, Y1
-	VORPD       Y8, Y0, Y0
 	VANDPD      Y10, Y8, Y8
 	VPMINUD     Y8, Y1, Y1
-	VORPD       Y9, Y0, Y0
 	VANDPD      Y10, Y9, Y9
 	VPMINUD     Y9, Y1, Y1
 	VMOVUPD     (R10), Y10
@@ -3703,23 +3887,23 @@ l20:
 	VMOVUPD     Y2, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l18:
+l22:
 	ADDQ $0x20, R8
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l14
+	JLE  l18
 
-l15:
+l19:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l22
+	JG   l28
 
-l21:
+l27:
 	LEAQ      3(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x07
-	JCC       l23
+	JCC       l29
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      104(R10)(R9*8), R10
 	VCVTPS2PD (R8), Y2
@@ -3731,7 +3915,7 @@ l21:
 	MOVQ      lanes+128(FP), R11
 	MOVQ      probes+64(FP), R12
 
-l25:
+l31:
 	VMOVUPD     (R9), Y6
 	VMOVUPD     (R11), Y7
 	VFMADD231PD Y6, Y2, Y7
@@ -3748,22 +3932,26 @@ l25:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l25
+	JNZ         l31
+	VTESTPD     Y0, Y0
+	JNZ         l32
+	VANDPD      (R10), Y2, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      -8(R10), Y3, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      -16(R10), Y4, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      -24(R10), Y5, Y6
+	VORPD       Y6, Y0, Y0
+
+l32:
 	VMOVUPD     signless<>+0(SB), Y6
-	VANDPD      (R10), Y2, Y7
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y6, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VANDPD      -8(R10), Y3, Y7
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y6, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VANDPD      -16(R10), Y4, Y7
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y6, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VANDPD      -24(R10), Y5, Y7
-	VORPD       Y7, Y0, Y0
 	VANDPD      Y6, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
 	VMOVUPD     (R11), Y6
@@ -3792,9 +3980,9 @@ l25:
 	VFMADD231PD Y5, Y5, Y2
 	VMOVUPD     Y2, 96(R11)
 	ADDQ        $0x00000080, R11
-	JMP         l24
+	JMP         l30
 
-l23:
+l29:
 	VCVTPS2PD (R8), Y2
 	VCVTPS2PD (R8)(AX*1), Y3
 	VCVTPS2PD (R8)(AX*2), Y4
@@ -3804,7 +3992,7 @@ l23:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l26:
+l33:
 	VMOVUPD     (R9), Y6
 	VMOVUPD     (R10), Y7
 	VFMADD231PD Y6, Y2, Y7
@@ -3821,18 +4009,22 @@ l26:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l26
-	VMOVUPD     signless<>+0(SB), Y6
+	JNZ         l33
+	VTESTPD     Y0, Y0
+	JNZ         l34
 	VORPD       Y2, Y0, Y0
+	VORPD       Y3, Y0, Y0
+	VORPD       Y4, Y0, Y0
+	VORPD       Y5, Y0, Y0
+
+l34:
+	VMOVUPD     signless<>+0(SB), Y6
 	VANDPD      Y6, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VORPD       Y3, Y0, Y0
 	VANDPD      Y6, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
-	VORPD       Y4, Y0, Y0
 	VANDPD      Y6, Y4, Y4
 	VPMINUD     Y4, Y1, Y1
-	VORPD       Y5, Y0, Y0
 	VANDPD      Y6, Y5, Y5
 	VPMINUD     Y5, Y1, Y1
 	VMOVUPD     (R10), Y6
@@ -3862,23 +4054,23 @@ l26:
 	VMOVUPD     Y2, 96(R10)
 	ADDQ        $0x00000080, R10
 
-l24:
+l30:
 	ADDQ $0x10, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l21
+	JLE  l27
 
-l22:
+l28:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l28
+	JG   l36
 
-l27:
+l35:
 	LEAQ      (DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x04
-	JCC       l29
+	JCC       l37
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      128(R10)(R9*8), R10
 	VMOVSS    (R8), X2
@@ -3894,43 +4086,47 @@ l27:
 	MOVQ      lanes+128(FP), R11
 	MOVQ      probes+64(FP), R12
 
-l31:
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (R9), X6
-	VMOVUPD      (R11), Y7
-	VFMADD231PD  Y6, Y2, Y7
-	VMOVUPD      Y7, (R11)
-	VMOVUPD      32(R11), Y7
-	VFMADD231PD  Y6, Y3, Y7
-	VMOVUPD      Y7, 32(R11)
-	VMOVUPD      64(R11), Y7
-	VFMADD231PD  Y6, Y4, Y7
-	VMOVUPD      Y7, 64(R11)
-	VMOVUPD      96(R11), Y7
-	VFMADD231PD  Y6, Y5, Y7
-	VMOVUPD      Y7, 96(R11)
-	ADDQ         $0x00000080, R11
-	ADDQ         DX, R9
-	DECQ         R12
-	JNZ          l31
+l39:
+	VXORPD      Y6, Y6, Y6
+	VMOVSD      (R9), X6
+	VMOVUPD     (R11), Y7
+	VFMADD231PD Y6, Y2, Y7
+	VMOVUPD     Y7, (R11)
+	VMOVUPD     32(R11), Y7
+	VFMADD231PD Y6, Y3, Y7
+	VMOVUPD     Y7, 32(R11)
+	VMOVUPD     64(R11), Y7
+	VFMADD231PD Y6, Y4, Y7
+	VMOVUPD     Y7, 64(R11)
+	VMOVUPD     96(R11), Y7
+	VFMADD231PD Y6, Y5, Y7
+	VMOVUPD     Y7, 96(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l39
+	VTESTPD     Y0, Y0
+	JNZ         l40
+	VANDPD      (R10), Y2, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      -8(R10), Y3, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      -16(R10), Y4, Y6
+	VORPD       Y6, Y0, Y0
+	VANDPD      -24(R10), Y5, Y6
+	VORPD       Y6, Y0, Y0
+
+l40:
 	VMOVUPD      signless<>+0(SB), Y6
-	VANDPD       (R10), Y2, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y2, Y2
 	VBROADCASTSD X2, Y7
 	VPMINUD      Y7, Y1, Y1
-	VANDPD       -8(R10), Y3, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y3, Y3
 	VBROADCASTSD X3, Y7
 	VPMINUD      Y7, Y1, Y1
-	VANDPD       -16(R10), Y4, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y4, Y4
 	VBROADCASTSD X4, Y7
 	VPMINUD      Y7, Y1, Y1
-	VANDPD       -24(R10), Y5, Y7
-	VORPD        Y7, Y0, Y0
 	VANDPD       Y6, Y5, Y5
 	VBROADCASTSD X5, Y6
 	VPMINUD      Y6, Y1, Y1
@@ -3960,9 +4156,9 @@ l31:
 	VFMADD231PD  Y5, Y5, Y2
 	VMOVUPD      Y2, 96(R11)
 	ADDQ         $0x00000080, R11
-	JMP          l30
+	JMP          l38
 
-l29:
+l37:
 	VMOVSS    (R8), X2
 	VCVTPS2PD X2, Y2
 	VMOVSS    (R8)(AX*1), X3
@@ -3976,39 +4172,43 @@ l29:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l32:
-	VXORPD       Y6, Y6, Y6
-	VMOVSD       (R9), X6
-	VMOVUPD      (R10), Y7
-	VFMADD231PD  Y6, Y2, Y7
-	VMOVUPD      Y7, (R10)
-	VMOVUPD      32(R10), Y7
-	VFMADD231PD  Y6, Y3, Y7
-	VMOVUPD      Y7, 32(R10)
-	VMOVUPD      64(R10), Y7
-	VFMADD231PD  Y6, Y4, Y7
-	VMOVUPD      Y7, 64(R10)
-	VMOVUPD      96(R10), Y7
-	VFMADD231PD  Y6, Y5, Y7
-	VMOVUPD      Y7, 96(R10)
-	ADDQ         $0x00000080, R10
-	ADDQ         DX, R9
-	DECQ         R11
-	JNZ          l32
+l41:
+	VXORPD      Y6, Y6, Y6
+	VMOVSD      (R9), X6
+	VMOVUPD     (R10), Y7
+	VFMADD231PD Y6, Y2, Y7
+	VMOVUPD     Y7, (R10)
+	VMOVUPD     32(R10), Y7
+	VFMADD231PD Y6, Y3, Y7
+	VMOVUPD     Y7, 32(R10)
+	VMOVUPD     64(R10), Y7
+	VFMADD231PD Y6, Y4, Y7
+	VMOVUPD     Y7, 64(R10)
+	VMOVUPD     96(R10), Y7
+	VFMADD231PD Y6, Y5, Y7
+	VMOVUPD     Y7, 96(R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R9
+	DECQ        R11
+	JNZ         l41
+	VTESTPD     Y0, Y0
+	JNZ         l42
+	VORPD       Y2, Y0, Y0
+	VORPD       Y3, Y0, Y0
+	VORPD       Y4, Y0, Y0
+	VORPD       Y5, Y0, Y0
+
+l42:
 	VMOVUPD      signless<>+0(SB), Y6
-	VORPD        Y2, Y0, Y0
 	VANDPD       Y6, Y2, Y2
 	VBROADCASTSD X2, Y7
 	VPMINUD      Y7, Y1, Y1
-	VORPD        Y3, Y0, Y0
 	VANDPD       Y6, Y3, Y3
 	VBROADCASTSD X3, Y7
 	VPMINUD      Y7, Y1, Y1
-	VORPD        Y4, Y0, Y0
 	VANDPD       Y6, Y4, Y4
 	VBROADCASTSD X4, Y7
 	VPMINUD      Y7, Y1, Y1
-	VORPD        Y5, Y0, Y0
 	VANDPD       Y6, Y5, Y5
 	VBROADCASTSD X5, Y6
 	VPMINUD      Y6, Y1, Y1
@@ -4039,14 +4239,14 @@ l32:
 	VMOVUPD      Y2, 96(R10)
 	ADDQ         $0x00000080, R10
 
-l30:
+l38:
 	ADDQ $0x04, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l27
+	JLE  l35
 
-l28:
+l36:
 	MOVQ   lanes+128(FP), DI
 	MOVQ   out+72(FP), R8
 	LEAQ   (R8)(SI*8), R8
@@ -4054,7 +4254,7 @@ l28:
 	VXORPD Y2, Y2, Y2
 	ADDQ   $0x02, R9
 
-l33:
+l43:
 	VMOVUPD    (DI), Y3
 	VMOVUPD    32(DI), Y4
 	VMOVUPD    64(DI), Y5
@@ -4074,7 +4274,7 @@ l33:
 	ADDQ       CX, R8
 	ADDQ       $0x00000080, DI
 	DECQ       R9
-	JNZ        l33
+	JNZ        l43
 	ADDQ       $0x04, SI
 	LEAQ       4(SI), DI
 	CMPQ       DI, rows+16(FP)
@@ -4083,9 +4283,9 @@ l33:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l35
+	JG   l45
 
-l34:
+l44:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -4095,20 +4295,20 @@ l34:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l37
+	JG    l47
 
-l36:
+l46:
 	MOVQ       ahead+40(FP), R8
 	TESTQ      R8, R8
-	JZ         l38
+	JZ         l48
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
 
-l38:
+l48:
 	LEAQ      7(DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x08
-	JCC       l39
+	JCC       l49
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      72(R9)(R8*8), R9
 	VCVTPS2PD (BX), Y2
@@ -4118,7 +4318,7 @@ l38:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l41:
+l51:
 	VMOVUPD     (R8), Y4
 	VMOVUPD     32(R8), Y5
 	VMOVUPD     (R10), Y6
@@ -4128,14 +4328,18 @@ l41:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l41
+	JNZ         l51
+	VTESTPD     Y0, Y0
+	JNZ         l52
+	VANDPD      (R9), Y2, Y4
+	VORPD       Y4, Y0, Y0
+	VANDPD      32(R9), Y3, Y4
+	VORPD       Y4, Y0, Y0
+
+l52:
 	VMOVUPD     signless<>+0(SB), Y4
-	VANDPD      (R9), Y2, Y5
-	VORPD       Y5, Y0, Y0
 	VANDPD      Y4, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VANDPD      32(R9), Y3, Y5
-	VORPD       Y5, Y0, Y0
 	VANDPD      Y4, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
 	VMOVUPD     (R10), Y4
@@ -4148,9 +4352,9 @@ l41:
 	VFMADD231PD Y3, Y3, Y4
 	VMOVUPD     Y4, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l40
+	JMP         l50
 
-l39:
+l49:
 	VCVTPS2PD (BX), Y2
 	VCVTPS2PD 16(BX), Y3
 	MOVQ      w+48(FP), R8
@@ -4158,7 +4362,7 @@ l39:
 	MOVQ      lanes+128(FP), R9
 	MOVQ      probes+64(FP), R10
 
-l42:
+l53:
 	VMOVUPD     (R8), Y4
 	VMOVUPD     32(R8), Y5
 	VMOVUPD     (R9), Y6
@@ -4168,12 +4372,16 @@ l42:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l42
-	VMOVUPD     signless<>+0(SB), Y4
+	JNZ         l53
+	VTESTPD     Y0, Y0
+	JNZ         l54
 	VORPD       Y2, Y0, Y0
+	VORPD       Y3, Y0, Y0
+
+l54:
+	VMOVUPD     signless<>+0(SB), Y4
 	VANDPD      Y4, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
-	VORPD       Y3, Y0, Y0
 	VANDPD      Y4, Y3, Y3
 	VPMINUD     Y3, Y1, Y1
 	VMOVUPD     (R9), Y4
@@ -4187,23 +4395,23 @@ l42:
 	VMOVUPD     Y4, (R9)
 	ADDQ        $0x00000080, R9
 
-l40:
+l50:
 	ADDQ $0x20, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l36
+	JLE  l46
 
-l37:
+l47:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l44
+	JG   l56
 
-l43:
+l55:
 	LEAQ      3(DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x04
-	JCC       l45
+	JCC       l57
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      104(R9)(R8*8), R9
 	VCVTPS2PD (BX), Y2
@@ -4212,7 +4420,7 @@ l43:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l47:
+l59:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     (R10), Y4
 	VFMADD231PD Y3, Y2, Y4
@@ -4220,10 +4428,14 @@ l47:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l47
+	JNZ         l59
+	VTESTPD     Y0, Y0
+	JNZ         l60
+	VANDPD      (R9), Y2, Y3
+	VORPD       Y3, Y0, Y0
+
+l60:
 	VMOVUPD     signless<>+0(SB), Y3
-	VANDPD      (R9), Y2, Y4
-	VORPD       Y4, Y0, Y0
 	VANDPD      Y3, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
 	VMOVUPD     (R10), Y3
@@ -4234,16 +4446,16 @@ l47:
 	VFMADD231PD Y2, Y2, Y3
 	VMOVUPD     Y3, (R10)
 	ADDQ        $0x00000080, R10
-	JMP         l46
+	JMP         l58
 
-l45:
+l57:
 	VCVTPS2PD (BX), Y2
 	MOVQ      w+48(FP), R8
 	LEAQ      (R8)(DI*8), R8
 	MOVQ      lanes+128(FP), R9
 	MOVQ      probes+64(FP), R10
 
-l48:
+l61:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     (R9), Y4
 	VFMADD231PD Y3, Y2, Y4
@@ -4251,9 +4463,13 @@ l48:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l48
-	VMOVUPD     signless<>+0(SB), Y3
+	JNZ         l61
+	VTESTPD     Y0, Y0
+	JNZ         l62
 	VORPD       Y2, Y0, Y0
+
+l62:
+	VMOVUPD     signless<>+0(SB), Y3
 	VANDPD      Y3, Y2, Y2
 	VPMINUD     Y2, Y1, Y1
 	VMOVUPD     (R9), Y3
@@ -4265,23 +4481,23 @@ l48:
 	VMOVUPD     Y3, (R9)
 	ADDQ        $0x00000080, R9
 
-l46:
+l58:
 	ADDQ $0x10, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l43
+	JLE  l55
 
-l44:
+l56:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l50
+	JG   l64
 
-l49:
+l63:
 	LEAQ      (DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x01
-	JCC       l51
+	JCC       l65
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      128(R9)(R8*8), R9
 	VMOVSS    (BX), X2
@@ -4291,19 +4507,23 @@ l49:
 	MOVQ      lanes+128(FP), R10
 	MOVQ      probes+64(FP), R11
 
-l53:
-	VXORPD       Y3, Y3, Y3
-	VMOVSD       (R8), X3
-	VMOVUPD      (R10), Y4
-	VFMADD231PD  Y3, Y2, Y4
-	VMOVUPD      Y4, (R10)
-	ADDQ         $0x00000080, R10
-	ADDQ         DX, R8
-	DECQ         R11
-	JNZ          l53
+l67:
+	VXORPD      Y3, Y3, Y3
+	VMOVSD      (R8), X3
+	VMOVUPD     (R10), Y4
+	VFMADD231PD Y3, Y2, Y4
+	VMOVUPD     Y4, (R10)
+	ADDQ        $0x00000080, R10
+	ADDQ        DX, R8
+	DECQ        R11
+	JNZ         l67
+	VTESTPD     Y0, Y0
+	JNZ         l68
+	VANDPD      (R9), Y2, Y3
+	VORPD       Y3, Y0, Y0
+
+l68:
 	VMOVUPD      signless<>+0(SB), Y3
-	VANDPD       (R9), Y2, Y4
-	VORPD        Y4, Y0, Y0
 	VANDPD       Y3, Y2, Y2
 	VBROADCASTSD X2, Y3
 	VPMINUD      Y3, Y1, Y1
@@ -4315,9 +4535,9 @@ l53:
 	VFMADD231PD  Y2, Y2, Y3
 	VMOVUPD      Y3, (R10)
 	ADDQ         $0x00000080, R10
-	JMP          l52
+	JMP          l66
 
-l51:
+l65:
 	VMOVSS    (BX), X2
 	VCVTPS2PD X2, Y2
 	MOVQ      w+48(FP), R8
@@ -4325,18 +4545,22 @@ l51:
 	MOVQ      lanes+128(FP), R9
 	MOVQ      probes+64(FP), R10
 
-l54:
-	VXORPD       Y3, Y3, Y3
-	VMOVSD       (R8), X3
-	VMOVUPD      (R9), Y4
-	VFMADD231PD  Y3, Y2, Y4
-	VMOVUPD      Y4, (R9)
-	ADDQ         $0x00000080, R9
-	ADDQ         DX, R8
-	DECQ         R10
-	JNZ          l54
+l69:
+	VXORPD      Y3, Y3, Y3
+	VMOVSD      (R8), X3
+	VMOVUPD     (R9), Y4
+	VFMADD231PD Y3, Y2, Y4
+	VMOVUPD     Y4, (R9)
+	ADDQ        $0x00000080, R9
+	ADDQ        DX, R8
+	DECQ        R10
+	JNZ         l69
+	VTESTPD     Y0, Y0
+	JNZ         l70
+	VORPD       Y2, Y0, Y0
+
+l70:
 	VMOVUPD      signless<>+0(SB), Y3
-	VORPD        Y2, Y0, Y0
 	VANDPD       Y3, Y2, Y2
 	VBROADCASTSD X2, Y3
 	VPMINUD      Y3, Y1, Y1
@@ -4349,14 +4573,14 @@ l54:
 	VMOVUPD      Y3, (R9)
 	ADDQ         $0x00000080, R9
 
-l52:
+l66:
 	ADDQ $0x04, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l49
+	JLE  l63
 
-l50:
+l64:
 	MOVQ   lanes+128(FP), BX
 	MOVQ   out+72(FP), DI
 	LEAQ   (DI)(SI*8), DI
@@ -4364,7 +4588,7 @@ l50:
 	VXORPD Y2, Y2, Y2
 	ADDQ   $0x02, R8
 
-l55:
+l71:
 	VMOVUPD    (BX), Y3
 	VMOVUPD    Y2, (BX)
 	VHADDPD    Y3, Y3, Y3
@@ -4377,13 +4601,13 @@ l55:
 	ADDQ       CX, DI
 	ADDQ       $0x00000080, BX
 	DECQ       R8
-	JNZ        l55
+	JNZ        l71
 	ADDQ       $0x01, SI
 	LEAQ       1(SI), BX
 	CMPQ       BX, rows+16(FP)
-	JLE        l34
+	JLE        l44
 
-l35:
+l45:
 	VMOVMSKPD Y0, AX
 	VXORPD    Y0, Y0, Y0
 	VPCMPEQD  Y0, Y1, Y1
@@ -4504,45 +4728,49 @@ l9:
 	ADDQ         DX, R9
 	DECQ         R12
 	JNZ          l9
-	VMOVUPD      signless<>+0(SB), Y9
-	VANDPD       (R10), Y1, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y1, Y1
-	VANDPD       32(R10), Y2, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y2, Y2
-	VANDPD       -8(R10), Y3, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y3, Y3
-	VANDPD       24(R10), Y4, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y4, Y4
-	VANDPD       -16(R10), Y5, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y5, Y5
-	VANDPD       16(R10), Y6, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y6, Y6
-	VANDPD       -24(R10), Y7, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y7, Y7
-	VANDPD       8(R10), Y8, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y8, Y8
-	VMOVUPD      (R11), Y9
-	VMOVUPD      32(R11), Y10
-	VADDPD       Y1, Y9, Y9
-	VADDPD       Y2, Y10, Y10
-	VADDPD       Y3, Y9, Y9
-	VADDPD       Y4, Y10, Y10
-	VADDPD       Y5, Y9, Y9
-	VADDPD       Y6, Y10, Y10
-	VADDPD       Y7, Y9, Y9
-	VADDPD       Y8, Y10, Y10
-	VMOVUPD      Y9, (R11)
-	VMOVUPD      Y10, 32(R11)
-	ADDQ         CX, R11
-	JMP          l7
+	VTESTPD      Y0, Y0
+	JNZ          l10
+	VANDPD       (R10), Y1, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       32(R10), Y2, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       -8(R10), Y3, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       24(R10), Y4, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       -16(R10), Y5, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       16(R10), Y6, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       -24(R10), Y7, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       8(R10), Y8, Y9
+	VORPD        Y9, Y0, Y0
+
+l10:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD (R11), Y9
+	VMOVUPD 32(R11), Y10
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y10, Y10
+	VADDPD  Y3, Y9, Y9
+	VADDPD  Y4, Y10, Y10
+	VADDPD  Y5, Y9, Y9
+	VADDPD  Y6, Y10, Y10
+	VADDPD  Y7, Y9, Y9
+	VADDPD  Y8, Y10, Y10
+	VMOVUPD Y9, (R11)
+	VMOVUPD Y10, 32(R11)
+	ADDQ    CX, R11
+	JMP     l7
 
 l6:
 	VMOVUPD (R8), Y1
@@ -4559,7 +4787,7 @@ l6:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l10:
+l11:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -4577,7 +4805,7 @@ l10:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l10
+	JNZ          l11
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, 32(R8)
 	VMOVUPD      Y3, (R8)(AX*1)
@@ -4592,7 +4820,7 @@ l10:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l11:
+l12:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -4612,37 +4840,41 @@ l11:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l11
-	VMOVUPD      signless<>+0(SB), Y9
+	JNZ          l12
+	VTESTPD      Y0, Y0
+	JNZ          l13
 	VORPD        Y1, Y0, Y0
-	VANDPD       Y9, Y1, Y1
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y9, Y2, Y2
 	VORPD        Y3, Y0, Y0
-	VANDPD       Y9, Y3, Y3
 	VORPD        Y4, Y0, Y0
-	VANDPD       Y9, Y4, Y4
 	VORPD        Y5, Y0, Y0
-	VANDPD       Y9, Y5, Y5
 	VORPD        Y6, Y0, Y0
-	VANDPD       Y9, Y6, Y6
 	VORPD        Y7, Y0, Y0
-	VANDPD       Y9, Y7, Y7
 	VORPD        Y8, Y0, Y0
-	VANDPD       Y9, Y8, Y8
-	VMOVUPD      (R10), Y9
-	VMOVUPD      32(R10), Y10
-	VADDPD       Y1, Y9, Y9
-	VADDPD       Y2, Y10, Y10
-	VADDPD       Y3, Y9, Y9
-	VADDPD       Y4, Y10, Y10
-	VADDPD       Y5, Y9, Y9
-	VADDPD       Y6, Y10, Y10
-	VADDPD       Y7, Y9, Y9
-	VADDPD       Y8, Y10, Y10
-	VMOVUPD      Y9, (R10)
-	VMOVUPD      Y10, 32(R10)
-	ADDQ         CX, R10
+
+l13:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD (R10), Y9
+	VMOVUPD 32(R10), Y10
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y10, Y10
+	VADDPD  Y3, Y9, Y9
+	VADDPD  Y4, Y10, Y10
+	VADDPD  Y5, Y9, Y9
+	VADDPD  Y6, Y10, Y10
+	VADDPD  Y7, Y9, Y9
+	VADDPD  Y8, Y10, Y10
+	VMOVUPD Y9, (R10)
+	VMOVUPD Y10, 32(R10)
+	ADDQ    CX, R10
 
 l7:
 	ADDQ $0x40, R8
@@ -4654,13 +4886,13 @@ l7:
 l4:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l13
+	JG   l15
 
-l12:
+l14:
 	LEAQ    3(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x07
-	JCC     l14
+	JCC     l16
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    104(R10)(R9*8), R10
 	VMOVUPD (R8), Y1
@@ -4673,7 +4905,7 @@ l12:
 	LEAQ    (R11)(DI*8), R11
 	MOVQ    rank+120(FP), R12
 
-l16:
+l18:
 	VMOVUPD      (R11), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -4686,7 +4918,7 @@ l16:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l16
+	JNZ          l18
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, (R8)(AX*1)
 	VMOVUPD      Y3, (R8)(AX*2)
@@ -4697,7 +4929,7 @@ l16:
 	LEAQ         (R11)(DI*8), R11
 	MOVQ         probes+64(FP), R12
 
-l17:
+l19:
 	VMOVUPD      (R11), Y5
 	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y6, Y1, Y5
@@ -4711,30 +4943,34 @@ l17:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l17
-	VMOVUPD      signless<>+0(SB), Y5
-	VANDPD       (R10), Y1, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y1, Y1
-	VANDPD       -8(R10), Y2, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y2, Y2
-	VANDPD       -16(R10), Y3, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y3, Y3
-	VANDPD       -24(R10), Y4, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y4, Y4
-	VMOVUPD      (R11), Y5
-	VADDPD       Y1, Y5, Y5
-	VADDPD       Y2, Y5, Y5
-	VADDPD       Y3, Y5, Y5
-	VADDPD       Y4, Y5, Y5
-	VMOVUPD      Y5, (R11)
-	ADDQ         CX, R11
-	JMP          l15
+	JNZ          l19
+	VTESTPD      Y0, Y0
+	JNZ          l20
+	VANDPD       (R10), Y1, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       -8(R10), Y2, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       -16(R10), Y3, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       -24(R10), Y4, Y5
+	VORPD        Y5, Y0, Y0
 
-l14:
+l20:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VMOVUPD (R11), Y5
+	VADDPD  Y1, Y5, Y5
+	VADDPD  Y2, Y5, Y5
+	VADDPD  Y3, Y5, Y5
+	VADDPD  Y4, Y5, Y5
+	VMOVUPD Y5, (R11)
+	ADDQ    CX, R11
+	JMP     l17
+
+l16:
 	VMOVUPD (R8), Y1
 	VMOVUPD (R8)(AX*1), Y2
 	VMOVUPD (R8)(AX*2), Y3
@@ -4745,7 +4981,7 @@ l14:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l18:
+l21:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -4758,7 +4994,7 @@ l18:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l18
+	JNZ          l21
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, (R8)(AX*1)
 	VMOVUPD      Y3, (R8)(AX*2)
@@ -4769,7 +5005,7 @@ l18:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l19:
+l22:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y6, Y1, Y5
@@ -4783,41 +5019,45 @@ l19:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l19
-	VMOVUPD      signless<>+0(SB), Y5
+	JNZ          l22
+	VTESTPD      Y0, Y0
+	JNZ          l23
 	VORPD        Y1, Y0, Y0
-	VANDPD       Y5, Y1, Y1
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y5, Y2, Y2
 	VORPD        Y3, Y0, Y0
-	VANDPD       Y5, Y3, Y3
 	VORPD        Y4, Y0, Y0
-	VANDPD       Y5, Y4, Y4
-	VMOVUPD      (R10), Y5
-	VADDPD       Y1, Y5, Y5
-	VADDPD       Y2, Y5, Y5
-	VADDPD       Y3, Y5, Y5
-	VADDPD       Y4, Y5, Y5
-	VMOVUPD      Y5, (R10)
-	ADDQ         CX, R10
 
-l15:
+l23:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VMOVUPD (R10), Y5
+	VADDPD  Y1, Y5, Y5
+	VADDPD  Y2, Y5, Y5
+	VADDPD  Y3, Y5, Y5
+	VADDPD  Y4, Y5, Y5
+	VMOVUPD Y5, (R10)
+	ADDQ    CX, R10
+
+l17:
 	ADDQ $0x20, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l12
+	JLE  l14
 
-l13:
+l15:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l21
+	JG   l25
 
-l20:
+l24:
 	LEAQ   (DI), R9
 	SUBQ   (SP), R9
 	CMPQ   R9, $0x04
-	JCC    l22
+	JCC    l26
 	LEAQ   notDiagonal<>+0(SB), R10
 	LEAQ   128(R10)(R9*8), R10
 	VXORPD Y1, Y1, Y1
@@ -4834,7 +5074,7 @@ l20:
 	LEAQ   (R11)(DI*8), R11
 	MOVQ   rank+120(FP), R12
 
-l24:
+l28:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R11), X5
 	VBROADCASTSD (R9), Y6
@@ -4848,7 +5088,7 @@ l24:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l24
+	JNZ          l28
 	VMOVSD       X1, (R8)
 	VMOVSD       X2, (R8)(AX*1)
 	VMOVSD       X3, (R8)(AX*2)
@@ -4859,7 +5099,7 @@ l24:
 	LEAQ         (R11)(DI*8), R11
 	MOVQ         probes+64(FP), R12
 
-l25:
+l29:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R11), X5
 	VBROADCASTSD (R9), Y6
@@ -4874,31 +5114,35 @@ l25:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l25
-	VMOVUPD      signless<>+0(SB), Y5
-	VANDPD       (R10), Y1, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y1, Y1
-	VANDPD       -8(R10), Y2, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y2, Y2
-	VANDPD       -16(R10), Y3, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y3, Y3
-	VANDPD       -24(R10), Y4, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y4, Y4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R11), X5
-	VADDPD       Y1, Y5, Y5
-	VADDPD       Y2, Y5, Y5
-	VADDPD       Y3, Y5, Y5
-	VADDPD       Y4, Y5, Y5
-	VMOVSD       X5, (R11)
-	ADDQ         CX, R11
-	JMP          l23
+	JNZ          l29
+	VTESTPD      Y0, Y0
+	JNZ          l30
+	VANDPD       (R10), Y1, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       -8(R10), Y2, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       -16(R10), Y3, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       -24(R10), Y4, Y5
+	VORPD        Y5, Y0, Y0
 
-l22:
+l30:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VXORPD  Y5, Y5, Y5
+	VMOVSD  (R11), X5
+	VADDPD  Y1, Y5, Y5
+	VADDPD  Y2, Y5, Y5
+	VADDPD  Y3, Y5, Y5
+	VADDPD  Y4, Y5, Y5
+	VMOVSD  X5, (R11)
+	ADDQ    CX, R11
+	JMP     l27
+
+l26:
 	VXORPD Y1, Y1, Y1
 	VMOVSD (R8), X1
 	VXORPD Y2, Y2, Y2
@@ -4913,7 +5157,7 @@ l22:
 	LEAQ   (R10)(DI*8), R10
 	MOVQ   rank+120(FP), R11
 
-l26:
+l31:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -4927,7 +5171,7 @@ l26:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l26
+	JNZ          l31
 	VMOVSD       X1, (R8)
 	VMOVSD       X2, (R8)(AX*1)
 	VMOVSD       X3, (R8)(AX*2)
@@ -4938,7 +5182,7 @@ l26:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l27:
+l32:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -4953,33 +5197,37 @@ l27:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l27
-	VMOVUPD      signless<>+0(SB), Y5
+	JNZ          l32
+	VTESTPD      Y0, Y0
+	JNZ          l33
 	VORPD        Y1, Y0, Y0
-	VANDPD       Y5, Y1, Y1
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y5, Y2, Y2
 	VORPD        Y3, Y0, Y0
-	VANDPD       Y5, Y3, Y3
 	VORPD        Y4, Y0, Y0
-	VANDPD       Y5, Y4, Y4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R10), X5
-	VADDPD       Y1, Y5, Y5
-	VADDPD       Y2, Y5, Y5
-	VADDPD       Y3, Y5, Y5
-	VADDPD       Y4, Y5, Y5
-	VMOVSD       X5, (R10)
-	ADDQ         CX, R10
 
-l23:
+l33:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VXORPD  Y5, Y5, Y5
+	VMOVSD  (R10), X5
+	VADDPD  Y1, Y5, Y5
+	VADDPD  Y2, Y5, Y5
+	VADDPD  Y3, Y5, Y5
+	VADDPD  Y4, Y5, Y5
+	VMOVSD  X5, (R10)
+	ADDQ    CX, R10
+
+l27:
 	ADDQ $0x08, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l20
+	JLE  l24
 
-l21:
+l25:
 	ADDQ $0x04, SI
 	LEAQ 4(SI), DI
 	CMPQ DI, rows+16(FP)
@@ -4988,9 +5236,9 @@ l21:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l29
+	JG   l35
 
-l28:
+l34:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -5000,20 +5248,20 @@ l28:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l31
+	JG    l37
 
-l30:
+l36:
 	MOVQ       ahead+40(FP), R8
 	TESTQ      R8, R8
-	JZ         l32
+	JZ         l38
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
 
-l32:
+l38:
 	LEAQ    7(DI), R8
 	SUBQ    (SP), R8
 	CMPQ    R8, $0x08
-	JCC     l33
+	JCC     l39
 	LEAQ    notDiagonal<>+0(SB), R9
 	LEAQ    72(R9)(R8*8), R9
 	VMOVUPD (BX), Y1
@@ -5024,7 +5272,7 @@ l32:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l35:
+l41:
 	VMOVUPD      (R10), Y3
 	VMOVUPD      32(R10), Y4
 	VBROADCASTSD (R8), Y5
@@ -5033,7 +5281,7 @@ l35:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l35
+	JNZ          l41
 	VMOVUPD      Y1, (BX)
 	VMOVUPD      Y2, 32(BX)
 	MOVQ         w+48(FP), R8
@@ -5042,7 +5290,7 @@ l35:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l36:
+l42:
 	VMOVUPD      (R10), Y3
 	VMOVUPD      32(R10), Y4
 	VBROADCASTSD (R8), Y5
@@ -5053,24 +5301,28 @@ l36:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l36
-	VMOVUPD      signless<>+0(SB), Y3
-	VANDPD       (R9), Y1, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       Y3, Y1, Y1
-	VANDPD       32(R9), Y2, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       Y3, Y2, Y2
-	VMOVUPD      (R10), Y3
-	VMOVUPD      32(R10), Y4
-	VADDPD       Y1, Y3, Y3
-	VADDPD       Y2, Y4, Y4
-	VMOVUPD      Y3, (R10)
-	VMOVUPD      Y4, 32(R10)
-	ADDQ         CX, R10
-	JMP          l34
+	JNZ          l42
+	VTESTPD      Y0, Y0
+	JNZ          l43
+	VANDPD       (R9), Y1, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       32(R9), Y2, Y3
+	VORPD        Y3, Y0, Y0
 
-l33:
+l43:
+	VMOVUPD signless<>+0(SB), Y3
+	VANDPD  Y3, Y1, Y1
+	VANDPD  Y3, Y2, Y2
+	VMOVUPD (R10), Y3
+	VMOVUPD 32(R10), Y4
+	VADDPD  Y1, Y3, Y3
+	VADDPD  Y2, Y4, Y4
+	VMOVUPD Y3, (R10)
+	VMOVUPD Y4, 32(R10)
+	ADDQ    CX, R10
+	JMP     l40
+
+l39:
 	VMOVUPD (BX), Y1
 	VMOVUPD 32(BX), Y2
 	MOVQ    x+88(FP), R8
@@ -5079,7 +5331,7 @@ l33:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    rank+120(FP), R10
 
-l37:
+l44:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -5088,7 +5340,7 @@ l37:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l37
+	JNZ          l44
 	VMOVUPD      Y1, (BX)
 	VMOVUPD      Y2, 32(BX)
 	MOVQ         w+48(FP), R8
@@ -5097,7 +5349,7 @@ l37:
 	LEAQ         (R9)(DI*8), R9
 	MOVQ         probes+64(FP), R10
 
-l38:
+l45:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -5108,37 +5360,41 @@ l38:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l38
-	VMOVUPD      signless<>+0(SB), Y3
+	JNZ          l45
+	VTESTPD      Y0, Y0
+	JNZ          l46
 	VORPD        Y1, Y0, Y0
-	VANDPD       Y3, Y1, Y1
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y3, Y2, Y2
-	VMOVUPD      (R9), Y3
-	VMOVUPD      32(R9), Y4
-	VADDPD       Y1, Y3, Y3
-	VADDPD       Y2, Y4, Y4
-	VMOVUPD      Y3, (R9)
-	VMOVUPD      Y4, 32(R9)
-	ADDQ         CX, R9
 
-l34:
+l46:
+	VMOVUPD signless<>+0(SB), Y3
+	VANDPD  Y3, Y1, Y1
+	VANDPD  Y3, Y2, Y2
+	VMOVUPD (R9), Y3
+	VMOVUPD 32(R9), Y4
+	VADDPD  Y1, Y3, Y3
+	VADDPD  Y2, Y4, Y4
+	VMOVUPD Y3, (R9)
+	VMOVUPD Y4, 32(R9)
+	ADDQ    CX, R9
+
+l40:
 	ADDQ $0x40, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l30
+	JLE  l36
 
-l31:
+l37:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l40
+	JG   l48
 
-l39:
+l47:
 	LEAQ    3(DI), R8
 	SUBQ    (SP), R8
 	CMPQ    R8, $0x04
-	JCC     l41
+	JCC     l49
 	LEAQ    notDiagonal<>+0(SB), R9
 	LEAQ    104(R9)(R8*8), R9
 	VMOVUPD (BX), Y1
@@ -5148,14 +5404,14 @@ l39:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l43:
+l51:
 	VMOVUPD      (R10), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l43
+	JNZ          l51
 	VMOVUPD      Y1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(SI*8), R8
@@ -5163,7 +5419,7 @@ l43:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l44:
+l52:
 	VMOVUPD      (R10), Y2
 	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y3, Y1, Y2
@@ -5171,18 +5427,22 @@ l44:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l44
-	VMOVUPD      signless<>+0(SB), Y2
-	VANDPD       (R9), Y1, Y3
-	VORPD        Y3, Y0, Y0
-	VANDPD       Y2, Y1, Y1
-	VMOVUPD      (R10), Y2
-	VADDPD       Y1, Y2, Y2
-	VMOVUPD      Y2, (R10)
-	ADDQ         CX, R10
-	JMP          l42
+	JNZ          l52
+	VTESTPD      Y0, Y0
+	JNZ          l53
+	VANDPD       (R9), Y1, Y2
+	VORPD        Y2, Y0, Y0
 
-l41:
+l53:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VMOVUPD (R10), Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (R10)
+	ADDQ    CX, R10
+	JMP     l50
+
+l49:
 	VMOVUPD (BX), Y1
 	MOVQ    x+88(FP), R8
 	LEAQ    (R8)(SI*8), R8
@@ -5190,14 +5450,14 @@ l41:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    rank+120(FP), R10
 
-l45:
+l54:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l45
+	JNZ          l54
 	VMOVUPD      Y1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(SI*8), R8
@@ -5205,7 +5465,7 @@ l45:
 	LEAQ         (R9)(DI*8), R9
 	MOVQ         probes+64(FP), R10
 
-l46:
+l55:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y3, Y1, Y2
@@ -5213,32 +5473,36 @@ l46:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l46
-	VMOVUPD      signless<>+0(SB), Y2
+	JNZ          l55
+	VTESTPD      Y0, Y0
+	JNZ          l56
 	VORPD        Y1, Y0, Y0
-	VANDPD       Y2, Y1, Y1
-	VMOVUPD      (R9), Y2
-	VADDPD       Y1, Y2, Y2
-	VMOVUPD      Y2, (R9)
-	ADDQ         CX, R9
 
-l42:
+l56:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VMOVUPD (R9), Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (R9)
+	ADDQ    CX, R9
+
+l50:
 	ADDQ $0x20, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l39
+	JLE  l47
 
-l40:
+l48:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l48
+	JG   l58
 
-l47:
+l57:
 	LEAQ   (DI), R8
 	SUBQ   (SP), R8
 	CMPQ   R8, $0x01
-	JCC    l49
+	JCC    l59
 	LEAQ   notDiagonal<>+0(SB), R9
 	LEAQ   128(R9)(R8*8), R9
 	VXORPD Y1, Y1, Y1
@@ -5249,7 +5513,7 @@ l47:
 	LEAQ   (R10)(DI*8), R10
 	MOVQ   rank+120(FP), R11
 
-l51:
+l61:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R10), X2
 	VBROADCASTSD (R8), Y3
@@ -5257,7 +5521,7 @@ l51:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l51
+	JNZ          l61
 	VMOVSD       X1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(SI*8), R8
@@ -5265,7 +5529,7 @@ l51:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l52:
+l62:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R10), X2
 	VBROADCASTSD (R8), Y3
@@ -5274,19 +5538,23 @@ l52:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l52
-	VMOVUPD      signless<>+0(SB), Y2
-	VANDPD       (R9), Y1, Y3
-	VORPD        Y3, Y0, Y0
-	VANDPD       Y2, Y1, Y1
-	VXORPD       Y2, Y2, Y2
-	VMOVSD       (R10), X2
-	VADDPD       Y1, Y2, Y2
-	VMOVSD       X2, (R10)
-	ADDQ         CX, R10
-	JMP          l50
+	JNZ          l62
+	VTESTPD      Y0, Y0
+	JNZ          l63
+	VANDPD       (R9), Y1, Y2
+	VORPD        Y2, Y0, Y0
 
-l49:
+l63:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VXORPD  Y2, Y2, Y2
+	VMOVSD  (R10), X2
+	VADDPD  Y1, Y2, Y2
+	VMOVSD  X2, (R10)
+	ADDQ    CX, R10
+	JMP     l60
+
+l59:
 	VXORPD Y1, Y1, Y1
 	VMOVSD (BX), X1
 	MOVQ   x+88(FP), R8
@@ -5295,7 +5563,7 @@ l49:
 	LEAQ   (R9)(DI*8), R9
 	MOVQ   rank+120(FP), R10
 
-l53:
+l64:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -5303,7 +5571,7 @@ l53:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l53
+	JNZ          l64
 	VMOVSD       X1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(SI*8), R8
@@ -5311,7 +5579,7 @@ l53:
 	LEAQ         (R9)(DI*8), R9
 	MOVQ         probes+64(FP), R10
 
-l54:
+l65:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -5320,30 +5588,34 @@ l54:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l54
-	VMOVUPD      signless<>+0(SB), Y2
+	JNZ          l65
+	VTESTPD      Y0, Y0
+	JNZ          l66
 	VORPD        Y1, Y0, Y0
-	VANDPD       Y2, Y1, Y1
-	VXORPD       Y2, Y2, Y2
-	VMOVSD       (R9), X2
-	VADDPD       Y1, Y2, Y2
-	VMOVSD       X2, (R9)
-	ADDQ         CX, R9
 
-l50:
+l66:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VXORPD  Y2, Y2, Y2
+	VMOVSD  (R9), X2
+	VADDPD  Y1, Y2, Y2
+	VMOVSD  X2, (R9)
+	ADDQ    CX, R9
+
+l60:
 	ADDQ $0x08, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l47
+	JLE  l57
 
-l48:
+l58:
 	ADDQ $0x01, SI
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JLE  l28
+	JLE  l34
 
-l29:
+l35:
 	VMOVMSKPD Y0, AX
 	VZEROUPPER
 	MOVB      AL, ret+136(FP)
@@ -5475,45 +5747,49 @@ l9:
 	ADDQ         DX, R9
 	DECQ         R12
 	JNZ          l9
-	VMOVUPD      signless<>+0(SB), Y9
-	VANDPD       (R10), Y1, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y1, Y1
-	VANDPD       32(R10), Y2, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y2, Y2
-	VANDPD       -8(R10), Y3, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y3, Y3
-	VANDPD       24(R10), Y4, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y4, Y4
-	VANDPD       -16(R10), Y5, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y5, Y5
-	VANDPD       16(R10), Y6, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y6, Y6
-	VANDPD       -24(R10), Y7, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y7, Y7
-	VANDPD       8(R10), Y8, Y10
-	VORPD        Y10, Y0, Y0
-	VANDPD       Y9, Y8, Y8
-	VMOVUPD      (R11), Y9
-	VMOVUPD      32(R11), Y10
-	VADDPD       Y1, Y9, Y9
-	VADDPD       Y2, Y10, Y10
-	VADDPD       Y3, Y9, Y9
-	VADDPD       Y4, Y10, Y10
-	VADDPD       Y5, Y9, Y9
-	VADDPD       Y6, Y10, Y10
-	VADDPD       Y7, Y9, Y9
-	VADDPD       Y8, Y10, Y10
-	VMOVUPD      Y9, (R11)
-	VMOVUPD      Y10, 32(R11)
-	ADDQ         CX, R11
-	JMP          l7
+	VTESTPD      Y0, Y0
+	JNZ          l10
+	VANDPD       (R10), Y1, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       32(R10), Y2, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       -8(R10), Y3, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       24(R10), Y4, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       -16(R10), Y5, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       16(R10), Y6, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       -24(R10), Y7, Y9
+	VORPD        Y9, Y0, Y0
+	VANDPD       8(R10), Y8, Y9
+	VORPD        Y9, Y0, Y0
+
+l10:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD (R11), Y9
+	VMOVUPD 32(R11), Y10
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y10, Y10
+	VADDPD  Y3, Y9, Y9
+	VADDPD  Y4, Y10, Y10
+	VADDPD  Y5, Y9, Y9
+	VADDPD  Y6, Y10, Y10
+	VADDPD  Y7, Y9, Y9
+	VADDPD  Y8, Y10, Y10
+	VMOVUPD Y9, (R11)
+	VMOVUPD Y10, 32(R11)
+	ADDQ    CX, R11
+	JMP     l7
 
 l6:
 	VCVTPS2PD (R8), Y1
@@ -5530,7 +5806,7 @@ l6:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l10:
+l11:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -5548,7 +5824,7 @@ l10:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l10
+	JNZ          l11
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -5579,7 +5855,7 @@ l10:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l11:
+l12:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -5599,37 +5875,41 @@ l11:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l11
-	VMOVUPD      signless<>+0(SB), Y9
+	JNZ          l12
+	VTESTPD      Y0, Y0
+	JNZ          l13
 	VORPD        Y1, Y0, Y0
-	VANDPD       Y9, Y1, Y1
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y9, Y2, Y2
 	VORPD        Y3, Y0, Y0
-	VANDPD       Y9, Y3, Y3
 	VORPD        Y4, Y0, Y0
-	VANDPD       Y9, Y4, Y4
 	VORPD        Y5, Y0, Y0
-	VANDPD       Y9, Y5, Y5
 	VORPD        Y6, Y0, Y0
-	VANDPD       Y9, Y6, Y6
 	VORPD        Y7, Y0, Y0
-	VANDPD       Y9, Y7, Y7
 	VORPD        Y8, Y0, Y0
-	VANDPD       Y9, Y8, Y8
-	VMOVUPD      (R10), Y9
-	VMOVUPD      32(R10), Y10
-	VADDPD       Y1, Y9, Y9
-	VADDPD       Y2, Y10, Y10
-	VADDPD       Y3, Y9, Y9
-	VADDPD       Y4, Y10, Y10
-	VADDPD       Y5, Y9, Y9
-	VADDPD       Y6, Y10, Y10
-	VADDPD       Y7, Y9, Y9
-	VADDPD       Y8, Y10, Y10
-	VMOVUPD      Y9, (R10)
-	VMOVUPD      Y10, 32(R10)
-	ADDQ         CX, R10
+
+l13:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD (R10), Y9
+	VMOVUPD 32(R10), Y10
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y10, Y10
+	VADDPD  Y3, Y9, Y9
+	VADDPD  Y4, Y10, Y10
+	VADDPD  Y5, Y9, Y9
+	VADDPD  Y6, Y10, Y10
+	VADDPD  Y7, Y9, Y9
+	VADDPD  Y8, Y10, Y10
+	VMOVUPD Y9, (R10)
+	VMOVUPD Y10, 32(R10)
+	ADDQ    CX, R10
 
 l7:
 	ADDQ $0x20, R8
@@ -5641,13 +5921,13 @@ l7:
 l4:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l13
+	JG   l15
 
-l12:
+l14:
 	LEAQ      3(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x07
-	JCC       l14
+	JCC       l16
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      104(R10)(R9*8), R10
 	VCVTPS2PD (R8), Y1
@@ -5660,7 +5940,7 @@ l12:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      rank+120(FP), R12
 
-l16:
+l18:
 	VMOVUPD      (R11), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -5673,7 +5953,7 @@ l16:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l16
+	JNZ          l18
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -5692,7 +5972,7 @@ l16:
 	LEAQ         (R11)(DI*8), R11
 	MOVQ         probes+64(FP), R12
 
-l17:
+l19:
 	VMOVUPD      (R11), Y5
 	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y6, Y1, Y5
@@ -5706,30 +5986,34 @@ l17:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l17
-	VMOVUPD      signless<>+0(SB), Y5
-	VANDPD       (R10), Y1, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y1, Y1
-	VANDPD       -8(R10), Y2, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y2, Y2
-	VANDPD       -16(R10), Y3, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y3, Y3
-	VANDPD       -24(R10), Y4, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y4, Y4
-	VMOVUPD      (R11), Y5
-	VADDPD       Y1, Y5, Y5
-	VADDPD       Y2, Y5, Y5
-	VADDPD       Y3, Y5, Y5
-	VADDPD       Y4, Y5, Y5
-	VMOVUPD      Y5, (R11)
-	ADDQ         CX, R11
-	JMP          l15
+	JNZ          l19
+	VTESTPD      Y0, Y0
+	JNZ          l20
+	VANDPD       (R10), Y1, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       -8(R10), Y2, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       -16(R10), Y3, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       -24(R10), Y4, Y5
+	VORPD        Y5, Y0, Y0
 
-l14:
+l20:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VMOVUPD (R11), Y5
+	VADDPD  Y1, Y5, Y5
+	VADDPD  Y2, Y5, Y5
+	VADDPD  Y3, Y5, Y5
+	VADDPD  Y4, Y5, Y5
+	VMOVUPD Y5, (R11)
+	ADDQ    CX, R11
+	JMP     l17
+
+l16:
 	VCVTPS2PD (R8), Y1
 	VCVTPS2PD (R8)(AX*1), Y2
 	VCVTPS2PD (R8)(AX*2), Y3
@@ -5740,7 +6024,7 @@ l14:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l18:
+l21:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -5753,7 +6037,7 @@ l18:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l18
+	JNZ          l21
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -5772,7 +6056,7 @@ l18:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l19:
+l22:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y6, Y1, Y5
@@ -5786,41 +6070,45 @@ l19:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l19
-	VMOVUPD      signless<>+0(SB), Y5
+	JNZ          l22
+	VTESTPD      Y0, Y0
+	JNZ          l23
 	VORPD        Y1, Y0, Y0
-	VANDPD       Y5, Y1, Y1
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y5, Y2, Y2
 	VORPD        Y3, Y0, Y0
-	VANDPD       Y5, Y3, Y3
 	VORPD        Y4, Y0, Y0
-	VANDPD       Y5, Y4, Y4
-	VMOVUPD      (R10), Y5
-	VADDPD       Y1, Y5, Y5
-	VADDPD       Y2, Y5, Y5
-	VADDPD       Y3, Y5, Y5
-	VADDPD       Y4, Y5, Y5
-	VMOVUPD      Y5, (R10)
-	ADDQ         CX, R10
 
-l15:
+l23:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VMOVUPD (R10), Y5
+	VADDPD  Y1, Y5, Y5
+	VADDPD  Y2, Y5, Y5
+	VADDPD  Y3, Y5, Y5
+	VADDPD  Y4, Y5, Y5
+	VMOVUPD Y5, (R10)
+	ADDQ    CX, R10
+
+l17:
 	ADDQ $0x10, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l12
+	JLE  l14
 
-l13:
+l15:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l21
+	JG   l25
 
-l20:
+l24:
 	LEAQ      (DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x04
-	JCC       l22
+	JCC       l26
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      128(R10)(R9*8), R10
 	VMOVSS    (R8), X1
@@ -5837,7 +6125,7 @@ l20:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      rank+120(FP), R12
 
-l24:
+l28:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R11), X5
 	VBROADCASTSD (R9), Y6
@@ -5851,7 +6139,7 @@ l24:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l24
+	JNZ          l28
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -5870,7 +6158,7 @@ l24:
 	LEAQ         (R11)(DI*8), R11
 	MOVQ         probes+64(FP), R12
 
-l25:
+l29:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R11), X5
 	VBROADCASTSD (R9), Y6
@@ -5885,31 +6173,35 @@ l25:
 	ADDQ         CX, R11
 	ADDQ         DX, R9
 	DECQ         R12
-	JNZ          l25
-	VMOVUPD      signless<>+0(SB), Y5
-	VANDPD       (R10), Y1, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y1, Y1
-	VANDPD       -8(R10), Y2, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y2, Y2
-	VANDPD       -16(R10), Y3, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y3, Y3
-	VANDPD       -24(R10), Y4, Y6
-	VORPD        Y6, Y0, Y0
-	VANDPD       Y5, Y4, Y4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R11), X5
-	VADDPD       Y1, Y5, Y5
-	VADDPD       Y2, Y5, Y5
-	VADDPD       Y3, Y5, Y5
-	VADDPD       Y4, Y5, Y5
-	VMOVSD       X5, (R11)
-	ADDQ         CX, R11
-	JMP          l23
+	JNZ          l29
+	VTESTPD      Y0, Y0
+	JNZ          l30
+	VANDPD       (R10), Y1, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       -8(R10), Y2, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       -16(R10), Y3, Y5
+	VORPD        Y5, Y0, Y0
+	VANDPD       -24(R10), Y4, Y5
+	VORPD        Y5, Y0, Y0
 
-l22:
+l30:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VXORPD  Y5, Y5, Y5
+	VMOVSD  (R11), X5
+	VADDPD  Y1, Y5, Y5
+	VADDPD  Y2, Y5, Y5
+	VADDPD  Y3, Y5, Y5
+	VADDPD  Y4, Y5, Y5
+	VMOVSD  X5, (R11)
+	ADDQ    CX, R11
+	JMP     l27
+
+l26:
 	VMOVSS    (R8), X1
 	VCVTPS2PD X1, Y1
 	VMOVSS    (R8)(AX*1), X2
@@ -5924,7 +6216,7 @@ l22:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l26:
+l31:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -5938,7 +6230,7 @@ l26:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l26
+	JNZ          l31
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -5957,7 +6249,7 @@ l26:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l27:
+l32:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -5972,33 +6264,37 @@ l27:
 	ADDQ         CX, R10
 	ADDQ         DX, R9
 	DECQ         R11
-	JNZ          l27
-	VMOVUPD      signless<>+0(SB), Y5
+	JNZ          l32
+	VTESTPD      Y0, Y0
+	JNZ          l33
 	VORPD        Y1, Y0, Y0
-	VANDPD       Y5, Y1, Y1
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y5, Y2, Y2
 	VORPD        Y3, Y0, Y0
-	VANDPD       Y5, Y3, Y3
 	VORPD        Y4, Y0, Y0
-	VANDPD       Y5, Y4, Y4
-	VXORPD       Y5, Y5, Y5
-	VMOVSD       (R10), X5
-	VADDPD       Y1, Y5, Y5
-	VADDPD       Y2, Y5, Y5
-	VADDPD       Y3, Y5, Y5
-	VADDPD       Y4, Y5, Y5
-	VMOVSD       X5, (R10)
-	ADDQ         CX, R10
 
-l23:
+l33:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VXORPD  Y5, Y5, Y5
+	VMOVSD  (R10), X5
+	VADDPD  Y1, Y5, Y5
+	VADDPD  Y2, Y5, Y5
+	VADDPD  Y3, Y5, Y5
+	VADDPD  Y4, Y5, Y5
+	VMOVSD  X5, (R10)
+	ADDQ    CX, R10
+
+l27:
 	ADDQ $0x04, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l20
+	JLE  l24
 
-l21:
+l25:
 	ADDQ $0x04, SI
 	LEAQ 4(SI), DI
 	CMPQ DI, rows+16(FP)
@@ -6007,9 +6303,9 @@ l21:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l29
+	JG   l35
 
-l28:
+l34:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -6019,20 +6315,20 @@ l28:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l31
+	JG    l37
 
-l30:
+l36:
 	MOVQ       ahead+40(FP), R8
 	TESTQ      R8, R8
-	JZ         l32
+	JZ         l38
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
 
-l32:
+l38:
 	LEAQ      7(DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x08
-	JCC       l33
+	JCC       l39
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      72(R9)(R8*8), R9
 	VCVTPS2PD (BX), Y1
@@ -6043,7 +6339,7 @@ l32:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l35:
+l41:
 	VMOVUPD      (R10), Y3
 	VMOVUPD      32(R10), Y4
 	VBROADCASTSD (R8), Y5
@@ -6052,7 +6348,7 @@ l35:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l35
+	JNZ          l41
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -6065,7 +6361,7 @@ l35:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l36:
+l42:
 	VMOVUPD      (R10), Y3
 	VMOVUPD      32(R10), Y4
 	VBROADCASTSD (R8), Y5
@@ -6076,24 +6372,28 @@ l36:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l36
-	VMOVUPD      signless<>+0(SB), Y3
-	VANDPD       (R9), Y1, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       Y3, Y1, Y1
-	VANDPD       32(R9), Y2, Y4
-	VORPD        Y4, Y0, Y0
-	VANDPD       Y3, Y2, Y2
-	VMOVUPD      (R10), Y3
-	VMOVUPD      32(R10), Y4
-	VADDPD       Y1, Y3, Y3
-	VADDPD       Y2, Y4, Y4
-	VMOVUPD      Y3, (R10)
-	VMOVUPD      Y4, 32(R10)
-	ADDQ         CX, R10
-	JMP          l34
+	JNZ          l42
+	VTESTPD      Y0, Y0
+	JNZ          l43
+	VANDPD       (R9), Y1, Y3
+	VORPD        Y3, Y0, Y0
+	VANDPD       32(R9), Y2, Y3
+	VORPD        Y3, Y0, Y0
 
-l33:
+l43:
+	VMOVUPD signless<>+0(SB), Y3
+	VANDPD  Y3, Y1, Y1
+	VANDPD  Y3, Y2, Y2
+	VMOVUPD (R10), Y3
+	VMOVUPD 32(R10), Y4
+	VADDPD  Y1, Y3, Y3
+	VADDPD  Y2, Y4, Y4
+	VMOVUPD Y3, (R10)
+	VMOVUPD Y4, 32(R10)
+	ADDQ    CX, R10
+	JMP     l40
+
+l39:
 	VCVTPS2PD (BX), Y1
 	VCVTPS2PD 16(BX), Y2
 	MOVQ      x+88(FP), R8
@@ -6102,7 +6402,7 @@ l33:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      rank+120(FP), R10
 
-l37:
+l44:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -6111,7 +6411,7 @@ l37:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l37
+	JNZ          l44
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -6124,7 +6424,7 @@ l37:
 	LEAQ         (R9)(DI*8), R9
 	MOVQ         probes+64(FP), R10
 
-l38:
+l45:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -6135,37 +6435,41 @@ l38:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l38
-	VMOVUPD      signless<>+0(SB), Y3
+	JNZ          l45
+	VTESTPD      Y0, Y0
+	JNZ          l46
 	VORPD        Y1, Y0, Y0
-	VANDPD       Y3, Y1, Y1
 	VORPD        Y2, Y0, Y0
-	VANDPD       Y3, Y2, Y2
-	VMOVUPD      (R9), Y3
-	VMOVUPD      32(R9), Y4
-	VADDPD       Y1, Y3, Y3
-	VADDPD       Y2, Y4, Y4
-	VMOVUPD      Y3, (R9)
-	VMOVUPD      Y4, 32(R9)
-	ADDQ         CX, R9
 
-l34:
+l46:
+	VMOVUPD signless<>+0(SB), Y3
+	VANDPD  Y3, Y1, Y1
+	VANDPD  Y3, Y2, Y2
+	VMOVUPD (R9), Y3
+	VMOVUPD 32(R9), Y4
+	VADDPD  Y1, Y3, Y3
+	VADDPD  Y2, Y4, Y4
+	VMOVUPD Y3, (R9)
+	VMOVUPD Y4, 32(R9)
+	ADDQ    CX, R9
+
+l40:
 	ADDQ $0x20, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l30
+	JLE  l36
 
-l31:
+l37:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l40
+	JG   l48
 
-l39:
+l47:
 	LEAQ      3(DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x04
-	JCC       l41
+	JCC       l49
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      104(R9)(R8*8), R9
 	VCVTPS2PD (BX), Y1
@@ -6175,14 +6479,14 @@ l39:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l43:
+l51:
 	VMOVUPD      (R10), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l43
+	JNZ          l51
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -6192,7 +6496,7 @@ l43:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l44:
+l52:
 	VMOVUPD      (R10), Y2
 	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y3, Y1, Y2
@@ -6200,18 +6504,22 @@ l44:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l44
-	VMOVUPD      signless<>+0(SB), Y2
-	VANDPD       (R9), Y1, Y3
-	VORPD        Y3, Y0, Y0
-	VANDPD       Y2, Y1, Y1
-	VMOVUPD      (R10), Y2
-	VADDPD       Y1, Y2, Y2
-	VMOVUPD      Y2, (R10)
-	ADDQ         CX, R10
-	JMP          l42
+	JNZ          l52
+	VTESTPD      Y0, Y0
+	JNZ          l53
+	VANDPD       (R9), Y1, Y2
+	VORPD        Y2, Y0, Y0
 
-l41:
+l53:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VMOVUPD (R10), Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (R10)
+	ADDQ    CX, R10
+	JMP     l50
+
+l49:
 	VCVTPS2PD (BX), Y1
 	MOVQ      x+88(FP), R8
 	LEAQ      (R8)(SI*8), R8
@@ -6219,14 +6527,14 @@ l41:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      rank+120(FP), R10
 
-l45:
+l54:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l45
+	JNZ          l54
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -6236,7 +6544,7 @@ l45:
 	LEAQ         (R9)(DI*8), R9
 	MOVQ         probes+64(FP), R10
 
-l46:
+l55:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y3, Y1, Y2
@@ -6244,32 +6552,36 @@ l46:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l46
-	VMOVUPD      signless<>+0(SB), Y2
+	JNZ          l55
+	VTESTPD      Y0, Y0
+	JNZ          l56
 	VORPD        Y1, Y0, Y0
-	VANDPD       Y2, Y1, Y1
-	VMOVUPD      (R9), Y2
-	VADDPD       Y1, Y2, Y2
-	VMOVUPD      Y2, (R9)
-	ADDQ         CX, R9
 
-l42:
+l56:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VMOVUPD (R9), Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (R9)
+	ADDQ    CX, R9
+
+l50:
 	ADDQ $0x10, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l39
+	JLE  l47
 
-l40:
+l48:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l48
+	JG   l58
 
-l47:
+l57:
 	LEAQ      (DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x01
-	JCC       l49
+	JCC       l59
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      128(R9)(R8*8), R9
 	VMOVSS    (BX), X1
@@ -6280,7 +6592,7 @@ l47:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l51:
+l61:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R10), X2
 	VBROADCASTSD (R8), Y3
@@ -6288,7 +6600,7 @@ l51:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l51
+	JNZ          l61
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -6298,7 +6610,7 @@ l51:
 	LEAQ         (R10)(DI*8), R10
 	MOVQ         probes+64(FP), R11
 
-l52:
+l62:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R10), X2
 	VBROADCASTSD (R8), Y3
@@ -6307,19 +6619,23 @@ l52:
 	ADDQ         CX, R10
 	ADDQ         DX, R8
 	DECQ         R11
-	JNZ          l52
-	VMOVUPD      signless<>+0(SB), Y2
-	VANDPD       (R9), Y1, Y3
-	VORPD        Y3, Y0, Y0
-	VANDPD       Y2, Y1, Y1
-	VXORPD       Y2, Y2, Y2
-	VMOVSD       (R10), X2
-	VADDPD       Y1, Y2, Y2
-	VMOVSD       X2, (R10)
-	ADDQ         CX, R10
-	JMP          l50
+	JNZ          l62
+	VTESTPD      Y0, Y0
+	JNZ          l63
+	VANDPD       (R9), Y1, Y2
+	VORPD        Y2, Y0, Y0
 
-l49:
+l63:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VXORPD  Y2, Y2, Y2
+	VMOVSD  (R10), X2
+	VADDPD  Y1, Y2, Y2
+	VMOVSD  X2, (R10)
+	ADDQ    CX, R10
+	JMP     l60
+
+l59:
 	VMOVSS    (BX), X1
 	VCVTPS2PD X1, Y1
 	MOVQ      x+88(FP), R8
@@ -6328,7 +6644,7 @@ l49:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      rank+120(FP), R10
 
-l53:
+l64:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -6336,7 +6652,7 @@ l53:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l53
+	JNZ          l64
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -6346,7 +6662,7 @@ l53:
 	LEAQ         (R9)(DI*8), R9
 	MOVQ         probes+64(FP), R10
 
-l54:
+l65:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -6355,30 +6671,34 @@ l54:
 	ADDQ         CX, R9
 	ADDQ         DX, R8
 	DECQ         R10
-	JNZ          l54
-	VMOVUPD      signless<>+0(SB), Y2
+	JNZ          l65
+	VTESTPD      Y0, Y0
+	JNZ          l66
 	VORPD        Y1, Y0, Y0
-	VANDPD       Y2, Y1, Y1
-	VXORPD       Y2, Y2, Y2
-	VMOVSD       (R9), X2
-	VADDPD       Y1, Y2, Y2
-	VMOVSD       X2, (R9)
-	ADDQ         CX, R9
 
-l50:
+l66:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VXORPD  Y2, Y2, Y2
+	VMOVSD  (R9), X2
+	VADDPD  Y1, Y2, Y2
+	VMOVSD  X2, (R9)
+	ADDQ    CX, R9
+
+l60:
 	ADDQ $0x04, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l47
+	JLE  l57
 
-l48:
+l58:
 	ADDQ $0x01, SI
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JLE  l28
+	JLE  l34
 
-l29:
+l35:
 	VMOVMSKPD Y0, AX
 	VZEROUPPER
 	MOVB      AL, ret+136(FP)
@@ -6497,45 +6817,49 @@ l9:
 	ADDQ        DX, R9
 	DECQ        R12
 	JNZ         l9
-	VMOVUPD     signless<>+0(SB), Y9
-	VANDPD      (R10), Y1, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y1, Y1
-	VANDPD      32(R10), Y2, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y2, Y2
-	VANDPD      64(R10), Y3, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y3, Y3
-	VANDPD      96(R10), Y4, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y4, Y4
-	VANDPD      -8(R10), Y5, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y5, Y5
-	VANDPD      24(R10), Y6, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y6, Y6
-	VANDPD      56(R10), Y7, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y7, Y7
-	VANDPD      88(R10), Y8, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y8, Y8
-	VMOVUPD     (R11), Y9
-	VADDPD      Y1, Y9, Y9
-	VADDPD      Y2, Y9, Y9
-	VADDPD      Y3, Y9, Y9
-	VADDPD      Y4, Y9, Y9
-	VMOVUPD     Y9, (R11)
-	VMOVUPD     32(R11), Y1
-	VADDPD      Y5, Y1, Y1
-	VADDPD      Y6, Y1, Y1
-	VADDPD      Y7, Y1, Y1
-	VADDPD      Y8, Y1, Y1
-	VMOVUPD     Y1, 32(R11)
-	ADDQ        $0x00000080, R11
-	JMP         l7
+	VTESTPD     Y0, Y0
+	JNZ         l10
+	VANDPD      (R10), Y1, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      32(R10), Y2, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      64(R10), Y3, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      96(R10), Y4, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      -8(R10), Y5, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      24(R10), Y6, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      56(R10), Y7, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      88(R10), Y8, Y9
+	VORPD       Y9, Y0, Y0
+
+l10:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD (R11), Y9
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y9, Y9
+	VADDPD  Y3, Y9, Y9
+	VADDPD  Y4, Y9, Y9
+	VMOVUPD Y9, (R11)
+	VMOVUPD 32(R11), Y1
+	VADDPD  Y5, Y1, Y1
+	VADDPD  Y6, Y1, Y1
+	VADDPD  Y7, Y1, Y1
+	VADDPD  Y8, Y1, Y1
+	VMOVUPD Y1, 32(R11)
+	ADDQ    $0x00000080, R11
+	JMP     l7
 
 l6:
 	VMOVUPD (R8), Y1
@@ -6552,7 +6876,7 @@ l6:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l10:
+l11:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VMOVUPD      64(R10), Y11
@@ -6570,7 +6894,7 @@ l10:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l10
+	JNZ          l11
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, 32(R8)
 	VMOVUPD      Y3, 64(R8)
@@ -6584,7 +6908,7 @@ l10:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l11:
+l12:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -6604,43 +6928,47 @@ l11:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l11
-	VMOVUPD     signless<>+0(SB), Y9
+	JNZ         l12
+	VTESTPD     Y0, Y0
+	JNZ         l13
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y9, Y1, Y1
 	VORPD       Y2, Y0, Y0
-	VANDPD      Y9, Y2, Y2
 	VORPD       Y3, Y0, Y0
-	VANDPD      Y9, Y3, Y3
 	VORPD       Y4, Y0, Y0
-	VANDPD      Y9, Y4, Y4
 	VORPD       Y5, Y0, Y0
-	VANDPD      Y9, Y5, Y5
 	VORPD       Y6, Y0, Y0
-	VANDPD      Y9, Y6, Y6
 	VORPD       Y7, Y0, Y0
-	VANDPD      Y9, Y7, Y7
 	VORPD       Y8, Y0, Y0
-	VANDPD      Y9, Y8, Y8
-	VMOVUPD     (R10), Y9
-	VADDPD      Y1, Y9, Y9
-	VADDPD      Y2, Y9, Y9
-	VADDPD      Y3, Y9, Y9
-	VADDPD      Y4, Y9, Y9
-	VMOVUPD     Y9, (R10)
-	VMOVUPD     32(R10), Y1
-	VADDPD      Y5, Y1, Y1
-	VADDPD      Y6, Y1, Y1
-	VADDPD      Y7, Y1, Y1
-	VADDPD      Y8, Y1, Y1
-	VMOVUPD     Y1, 32(R10)
-	ADDQ        $0x00000080, R10
+
+l13:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD (R10), Y9
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y9, Y9
+	VADDPD  Y3, Y9, Y9
+	VADDPD  Y4, Y9, Y9
+	VMOVUPD Y9, (R10)
+	VMOVUPD 32(R10), Y1
+	VADDPD  Y5, Y1, Y1
+	VADDPD  Y6, Y1, Y1
+	VADDPD  Y7, Y1, Y1
+	VADDPD  Y8, Y1, Y1
+	VMOVUPD Y1, 32(R10)
+	ADDQ    $0x00000080, R10
 
 l7:
 	LEAQ    13(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x11
-	JCC     l12
+	JCC     l14
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    8(R10)(R9*8), R10
 	VMOVUPD (R8)(AX*2), Y1
@@ -6657,7 +6985,7 @@ l7:
 	LEAQ    (R11)(DI*8), R11
 	MOVQ    rank+120(FP), R12
 
-l14:
+l16:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VMOVUPD      64(R11), Y11
@@ -6675,7 +7003,7 @@ l14:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l14
+	JNZ          l16
 	VMOVUPD      Y1, (R8)(AX*2)
 	VMOVUPD      Y2, 32(R8)(AX*2)
 	VMOVUPD      Y3, 64(R8)(AX*2)
@@ -6689,7 +7017,7 @@ l14:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l15:
+l17:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -6709,48 +7037,52 @@ l15:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l15
-	VMOVUPD     signless<>+0(SB), Y9
-	VANDPD      (R10), Y1, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y1, Y1
-	VANDPD      32(R10), Y2, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y2, Y2
-	VANDPD      64(R10), Y3, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y3, Y3
-	VANDPD      96(R10), Y4, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y4, Y4
-	VANDPD      -8(R10), Y5, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y5, Y5
-	VANDPD      24(R10), Y6, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y6, Y6
-	VANDPD      56(R10), Y7, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y7, Y7
-	VANDPD      88(R10), Y8, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y8, Y8
-	VMOVUPD     64(R11), Y9
-	VADDPD      Y1, Y9, Y9
-	VADDPD      Y2, Y9, Y9
-	VADDPD      Y3, Y9, Y9
-	VADDPD      Y4, Y9, Y9
-	VMOVUPD     Y9, 64(R11)
-	VMOVUPD     96(R11), Y1
-	VADDPD      Y5, Y1, Y1
-	VADDPD      Y6, Y1, Y1
-	VADDPD      Y7, Y1, Y1
-	VADDPD      Y8, Y1, Y1
-	VMOVUPD     Y1, 96(R11)
-	ADDQ        $0x00000080, R11
-	JMP         l13
+	JNZ         l17
+	VTESTPD     Y0, Y0
+	JNZ         l18
+	VANDPD      (R10), Y1, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      32(R10), Y2, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      64(R10), Y3, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      96(R10), Y4, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      -8(R10), Y5, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      24(R10), Y6, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      56(R10), Y7, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      88(R10), Y8, Y9
+	VORPD       Y9, Y0, Y0
 
-l12:
+l18:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD 64(R11), Y9
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y9, Y9
+	VADDPD  Y3, Y9, Y9
+	VADDPD  Y4, Y9, Y9
+	VMOVUPD Y9, 64(R11)
+	VMOVUPD 96(R11), Y1
+	VADDPD  Y5, Y1, Y1
+	VADDPD  Y6, Y1, Y1
+	VADDPD  Y7, Y1, Y1
+	VADDPD  Y8, Y1, Y1
+	VMOVUPD Y1, 96(R11)
+	ADDQ    $0x00000080, R11
+	JMP     l15
+
+l14:
 	VMOVUPD (R8)(AX*2), Y1
 	VMOVUPD 32(R8)(AX*2), Y2
 	VMOVUPD 64(R8)(AX*2), Y3
@@ -6765,7 +7097,7 @@ l12:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l16:
+l19:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VMOVUPD      64(R10), Y11
@@ -6783,7 +7115,7 @@ l16:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l16
+	JNZ          l19
 	VMOVUPD      Y1, (R8)(AX*2)
 	VMOVUPD      Y2, 32(R8)(AX*2)
 	VMOVUPD      Y3, 64(R8)(AX*2)
@@ -6797,7 +7129,7 @@ l16:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l17:
+l20:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -6817,39 +7149,43 @@ l17:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l17
-	VMOVUPD     signless<>+0(SB), Y9
+	JNZ         l20
+	VTESTPD     Y0, Y0
+	JNZ         l21
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y9, Y1, Y1
 	VORPD       Y2, Y0, Y0
-	VANDPD      Y9, Y2, Y2
 	VORPD       Y3, Y0, Y0
-	VANDPD      Y9, Y3, Y3
 	VORPD       Y4, Y0, Y0
-	VANDPD      Y9, Y4, Y4
 	VORPD       Y5, Y0, Y0
-	VANDPD      Y9, Y5, Y5
 	VORPD       Y6, Y0, Y0
-	VANDPD      Y9, Y6, Y6
 	VORPD       Y7, Y0, Y0
-	VANDPD      Y9, Y7, Y7
 	VORPD       Y8, Y0, Y0
-	VANDPD      Y9, Y8, Y8
-	VMOVUPD     64(R10), Y9
-	VADDPD      Y1, Y9, Y9
-	VADDPD      Y2, Y9, Y9
-	VADDPD      Y3, Y9, Y9
-	VADDPD      Y4, Y9, Y9
-	VMOVUPD     Y9, 64(R10)
-	VMOVUPD     96(R10), Y1
-	VADDPD      Y5, Y1, Y1
-	VADDPD      Y6, Y1, Y1
-	VADDPD      Y7, Y1, Y1
-	VADDPD      Y8, Y1, Y1
-	VMOVUPD     Y1, 96(R10)
-	ADDQ        $0x00000080, R10
 
-l13:
+l21:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD 64(R10), Y9
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y9, Y9
+	VADDPD  Y3, Y9, Y9
+	VADDPD  Y4, Y9, Y9
+	VMOVUPD Y9, 64(R10)
+	VMOVUPD 96(R10), Y1
+	VADDPD  Y5, Y1, Y1
+	VADDPD  Y6, Y1, Y1
+	VADDPD  Y7, Y1, Y1
+	VADDPD  Y8, Y1, Y1
+	VMOVUPD Y1, 96(R10)
+	ADDQ    $0x00000080, R10
+
+l15:
 	ADDQ $0x00000080, R8
 	ADDQ $0x10, DI
 	LEAQ 16(DI), R9
@@ -6859,23 +7195,23 @@ l13:
 l4:
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l19
+	JG   l23
 
-l18:
+l22:
 	MOVQ       ahead+40(FP), R9
 	TESTQ      R9, R9
-	JZ         l20
+	JZ         l24
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
 
-l20:
+l24:
 	LEAQ    7(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x0b
-	JCC     l21
+	JCC     l25
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    72(R10)(R9*8), R10
 	VMOVUPD (R8), Y1
@@ -6892,7 +7228,7 @@ l20:
 	LEAQ    (R11)(DI*8), R11
 	MOVQ    rank+120(FP), R12
 
-l23:
+l27:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VBROADCASTSD (R9), Y11
@@ -6910,7 +7246,7 @@ l23:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l23
+	JNZ          l27
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, 32(R8)
 	VMOVUPD      Y3, (R8)(AX*1)
@@ -6924,7 +7260,7 @@ l23:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l24:
+l28:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     (R11), Y11
@@ -6946,52 +7282,56 @@ l24:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l24
-	VMOVUPD     signless<>+0(SB), Y9
-	VANDPD      (R10), Y1, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y1, Y1
-	VANDPD      32(R10), Y2, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y2, Y2
-	VANDPD      -8(R10), Y3, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y3, Y3
-	VANDPD      24(R10), Y4, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y4, Y4
-	VANDPD      -16(R10), Y5, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y5, Y5
-	VANDPD      16(R10), Y6, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y6, Y6
-	VANDPD      -24(R10), Y7, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y7, Y7
-	VANDPD      8(R10), Y8, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y8, Y8
-	VMOVUPD     (R11), Y9
-	VADDPD      Y1, Y9, Y9
-	VADDPD      Y2, Y9, Y9
-	VMOVUPD     Y9, (R11)
-	VMOVUPD     32(R11), Y1
-	VADDPD      Y3, Y1, Y1
-	VADDPD      Y4, Y1, Y1
-	VMOVUPD     Y1, 32(R11)
-	VMOVUPD     64(R11), Y1
-	VADDPD      Y5, Y1, Y1
-	VADDPD      Y6, Y1, Y1
-	VMOVUPD     Y1, 64(R11)
-	VMOVUPD     96(R11), Y1
-	VADDPD      Y7, Y1, Y1
-	VADDPD      Y8, Y1, Y1
-	VMOVUPD     Y1, 96(R11)
-	ADDQ        $0x00000080, R11
-	JMP         l22
+	JNZ         l28
+	VTESTPD     Y0, Y0
+	JNZ         l29
+	VANDPD      (R10), Y1, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      32(R10), Y2, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      -8(R10), Y3, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      24(R10), Y4, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      -16(R10), Y5, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      16(R10), Y6, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      -24(R10), Y7, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      8(R10), Y8, Y9
+	VORPD       Y9, Y0, Y0
 
-l21:
+l29:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD (R11), Y9
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y9, Y9
+	VMOVUPD Y9, (R11)
+	VMOVUPD 32(R11), Y1
+	VADDPD  Y3, Y1, Y1
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD Y1, 32(R11)
+	VMOVUPD 64(R11), Y1
+	VADDPD  Y5, Y1, Y1
+	VADDPD  Y6, Y1, Y1
+	VMOVUPD Y1, 64(R11)
+	VMOVUPD 96(R11), Y1
+	VADDPD  Y7, Y1, Y1
+	VADDPD  Y8, Y1, Y1
+	VMOVUPD Y1, 96(R11)
+	ADDQ    $0x00000080, R11
+	JMP     l26
+
+l25:
 	VMOVUPD (R8), Y1
 	VMOVUPD 32(R8), Y2
 	VMOVUPD (R8)(AX*1), Y3
@@ -7006,7 +7346,7 @@ l21:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l25:
+l30:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -7024,7 +7364,7 @@ l25:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l25
+	JNZ          l30
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, 32(R8)
 	VMOVUPD      Y3, (R8)(AX*1)
@@ -7038,7 +7378,7 @@ l25:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l26:
+l31:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     (R10), Y11
@@ -7060,59 +7400,63 @@ l26:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l26
-	VMOVUPD     signless<>+0(SB), Y9
+	JNZ         l31
+	VTESTPD     Y0, Y0
+	JNZ         l32
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y9, Y1, Y1
 	VORPD       Y2, Y0, Y0
-	VANDPD      Y9, Y2, Y2
 	VORPD       Y3, Y0, Y0
-	VANDPD      Y9, Y3, Y3
 	VORPD       Y4, Y0, Y0
-	VANDPD      Y9, Y4, Y4
 	VORPD       Y5, Y0, Y0
-	VANDPD      Y9, Y5, Y5
 	VORPD       Y6, Y0, Y0
-	VANDPD      Y9, Y6, Y6
 	VORPD       Y7, Y0, Y0
-	VANDPD      Y9, Y7, Y7
 	VORPD       Y8, Y0, Y0
-	VANDPD      Y9, Y8, Y8
-	VMOVUPD     (R10), Y9
-	VADDPD      Y1, Y9, Y9
-	VADDPD      Y2, Y9, Y9
-	VMOVUPD     Y9, (R10)
-	VMOVUPD     32(R10), Y1
-	VADDPD      Y3, Y1, Y1
-	VADDPD      Y4, Y1, Y1
-	VMOVUPD     Y1, 32(R10)
-	VMOVUPD     64(R10), Y1
-	VADDPD      Y5, Y1, Y1
-	VADDPD      Y6, Y1, Y1
-	VMOVUPD     Y1, 64(R10)
-	VMOVUPD     96(R10), Y1
-	VADDPD      Y7, Y1, Y1
-	VADDPD      Y8, Y1, Y1
-	VMOVUPD     Y1, 96(R10)
-	ADDQ        $0x00000080, R10
 
-l22:
+l32:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD (R10), Y9
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y9, Y9
+	VMOVUPD Y9, (R10)
+	VMOVUPD 32(R10), Y1
+	VADDPD  Y3, Y1, Y1
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD Y1, 32(R10)
+	VMOVUPD 64(R10), Y1
+	VADDPD  Y5, Y1, Y1
+	VADDPD  Y6, Y1, Y1
+	VMOVUPD Y1, 64(R10)
+	VMOVUPD 96(R10), Y1
+	VADDPD  Y7, Y1, Y1
+	VADDPD  Y8, Y1, Y1
+	VMOVUPD Y1, 96(R10)
+	ADDQ    $0x00000080, R10
+
+l26:
 	ADDQ $0x40, R8
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l18
+	JLE  l22
 
-l19:
+l23:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l28
+	JG   l34
 
-l27:
+l33:
 	LEAQ    3(DI), R9
 	SUBQ    (SP), R9
 	CMPQ    R9, $0x07
-	JCC     l29
+	JCC     l35
 	LEAQ    notDiagonal<>+0(SB), R10
 	LEAQ    104(R10)(R9*8), R10
 	VMOVUPD (R8), Y1
@@ -7125,7 +7469,7 @@ l27:
 	LEAQ    (R11)(DI*8), R11
 	MOVQ    rank+120(FP), R12
 
-l31:
+l37:
 	VMOVUPD      (R11), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -7138,7 +7482,7 @@ l31:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l31
+	JNZ          l37
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, (R8)(AX*1)
 	VMOVUPD      Y3, (R8)(AX*2)
@@ -7148,7 +7492,7 @@ l31:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l32:
+l38:
 	VMOVUPD     (R9), Y5
 	VMOVUPD     (R11), Y6
 	VFMADD231PD Y5, Y1, Y6
@@ -7165,36 +7509,40 @@ l32:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l32
-	VMOVUPD     signless<>+0(SB), Y5
-	VANDPD      (R10), Y1, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y1, Y1
-	VANDPD      -8(R10), Y2, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y2, Y2
-	VANDPD      -16(R10), Y3, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y3, Y3
-	VANDPD      -24(R10), Y4, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y4, Y4
-	VMOVUPD     (R11), Y5
-	VADDPD      Y1, Y5, Y5
-	VMOVUPD     Y5, (R11)
-	VMOVUPD     32(R11), Y1
-	VADDPD      Y2, Y1, Y1
-	VMOVUPD     Y1, 32(R11)
-	VMOVUPD     64(R11), Y1
-	VADDPD      Y3, Y1, Y1
-	VMOVUPD     Y1, 64(R11)
-	VMOVUPD     96(R11), Y1
-	VADDPD      Y4, Y1, Y1
-	VMOVUPD     Y1, 96(R11)
-	ADDQ        $0x00000080, R11
-	JMP         l30
+	JNZ         l38
+	VTESTPD     Y0, Y0
+	JNZ         l39
+	VANDPD      (R10), Y1, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      -8(R10), Y2, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      -16(R10), Y3, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      -24(R10), Y4, Y5
+	VORPD       Y5, Y0, Y0
 
-l29:
+l39:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VMOVUPD (R11), Y5
+	VADDPD  Y1, Y5, Y5
+	VMOVUPD Y5, (R11)
+	VMOVUPD 32(R11), Y1
+	VADDPD  Y2, Y1, Y1
+	VMOVUPD Y1, 32(R11)
+	VMOVUPD 64(R11), Y1
+	VADDPD  Y3, Y1, Y1
+	VMOVUPD Y1, 64(R11)
+	VMOVUPD 96(R11), Y1
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD Y1, 96(R11)
+	ADDQ    $0x00000080, R11
+	JMP     l36
+
+l35:
 	VMOVUPD (R8), Y1
 	VMOVUPD (R8)(AX*1), Y2
 	VMOVUPD (R8)(AX*2), Y3
@@ -7205,7 +7553,7 @@ l29:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l33:
+l40:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -7218,7 +7566,7 @@ l33:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l33
+	JNZ          l40
 	VMOVUPD      Y1, (R8)
 	VMOVUPD      Y2, (R8)(AX*1)
 	VMOVUPD      Y3, (R8)(AX*2)
@@ -7228,7 +7576,7 @@ l33:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l34:
+l41:
 	VMOVUPD     (R9), Y5
 	VMOVUPD     (R10), Y6
 	VFMADD231PD Y5, Y1, Y6
@@ -7245,47 +7593,51 @@ l34:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l34
-	VMOVUPD     signless<>+0(SB), Y5
+	JNZ         l41
+	VTESTPD     Y0, Y0
+	JNZ         l42
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y5, Y1, Y1
 	VORPD       Y2, Y0, Y0
-	VANDPD      Y5, Y2, Y2
 	VORPD       Y3, Y0, Y0
-	VANDPD      Y5, Y3, Y3
 	VORPD       Y4, Y0, Y0
-	VANDPD      Y5, Y4, Y4
-	VMOVUPD     (R10), Y5
-	VADDPD      Y1, Y5, Y5
-	VMOVUPD     Y5, (R10)
-	VMOVUPD     32(R10), Y1
-	VADDPD      Y2, Y1, Y1
-	VMOVUPD     Y1, 32(R10)
-	VMOVUPD     64(R10), Y1
-	VADDPD      Y3, Y1, Y1
-	VMOVUPD     Y1, 64(R10)
-	VMOVUPD     96(R10), Y1
-	VADDPD      Y4, Y1, Y1
-	VMOVUPD     Y1, 96(R10)
-	ADDQ        $0x00000080, R10
 
-l30:
+l42:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VMOVUPD (R10), Y5
+	VADDPD  Y1, Y5, Y5
+	VMOVUPD Y5, (R10)
+	VMOVUPD 32(R10), Y1
+	VADDPD  Y2, Y1, Y1
+	VMOVUPD Y1, 32(R10)
+	VMOVUPD 64(R10), Y1
+	VADDPD  Y3, Y1, Y1
+	VMOVUPD Y1, 64(R10)
+	VMOVUPD 96(R10), Y1
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD Y1, 96(R10)
+	ADDQ    $0x00000080, R10
+
+l36:
 	ADDQ $0x20, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l27
+	JLE  l33
 
-l28:
+l34:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l36
+	JG   l44
 
-l35:
+l43:
 	LEAQ   (DI), R9
 	SUBQ   (SP), R9
 	CMPQ   R9, $0x04
-	JCC    l37
+	JCC    l45
 	LEAQ   notDiagonal<>+0(SB), R10
 	LEAQ   128(R10)(R9*8), R10
 	VXORPD Y1, Y1, Y1
@@ -7302,7 +7654,7 @@ l35:
 	LEAQ   (R11)(DI*8), R11
 	MOVQ   rank+120(FP), R12
 
-l39:
+l47:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R11), X5
 	VBROADCASTSD (R9), Y6
@@ -7316,7 +7668,7 @@ l39:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l39
+	JNZ          l47
 	VMOVSD       X1, (R8)
 	VMOVSD       X2, (R8)(AX*1)
 	VMOVSD       X3, (R8)(AX*2)
@@ -7326,7 +7678,7 @@ l39:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l40:
+l48:
 	VXORPD      Y5, Y5, Y5
 	VMOVSD      (R9), X5
 	VMOVUPD     (R11), Y6
@@ -7344,36 +7696,40 @@ l40:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l40
-	VMOVUPD     signless<>+0(SB), Y5
-	VANDPD      (R10), Y1, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y1, Y1
-	VANDPD      -8(R10), Y2, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y2, Y2
-	VANDPD      -16(R10), Y3, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y3, Y3
-	VANDPD      -24(R10), Y4, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y4, Y4
-	VMOVUPD     (R11), Y5
-	VADDPD      Y1, Y5, Y5
-	VMOVUPD     Y5, (R11)
-	VMOVUPD     32(R11), Y1
-	VADDPD      Y2, Y1, Y1
-	VMOVUPD     Y1, 32(R11)
-	VMOVUPD     64(R11), Y1
-	VADDPD      Y3, Y1, Y1
-	VMOVUPD     Y1, 64(R11)
-	VMOVUPD     96(R11), Y1
-	VADDPD      Y4, Y1, Y1
-	VMOVUPD     Y1, 96(R11)
-	ADDQ        $0x00000080, R11
-	JMP         l38
+	JNZ         l48
+	VTESTPD     Y0, Y0
+	JNZ         l49
+	VANDPD      (R10), Y1, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      -8(R10), Y2, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      -16(R10), Y3, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      -24(R10), Y4, Y5
+	VORPD       Y5, Y0, Y0
 
-l37:
+l49:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VMOVUPD (R11), Y5
+	VADDPD  Y1, Y5, Y5
+	VMOVUPD Y5, (R11)
+	VMOVUPD 32(R11), Y1
+	VADDPD  Y2, Y1, Y1
+	VMOVUPD Y1, 32(R11)
+	VMOVUPD 64(R11), Y1
+	VADDPD  Y3, Y1, Y1
+	VMOVUPD Y1, 64(R11)
+	VMOVUPD 96(R11), Y1
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD Y1, 96(R11)
+	ADDQ    $0x00000080, R11
+	JMP     l46
+
+l45:
 	VXORPD Y1, Y1, Y1
 	VMOVSD (R8), X1
 	VXORPD Y2, Y2, Y2
@@ -7388,7 +7744,7 @@ l37:
 	LEAQ   (R10)(DI*8), R10
 	MOVQ   rank+120(FP), R11
 
-l41:
+l50:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -7402,7 +7758,7 @@ l41:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l41
+	JNZ          l50
 	VMOVSD       X1, (R8)
 	VMOVSD       X2, (R8)(AX*1)
 	VMOVSD       X3, (R8)(AX*2)
@@ -7412,7 +7768,7 @@ l41:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l42:
+l51:
 	VXORPD      Y5, Y5, Y5
 	VMOVSD      (R9), X5
 	VMOVUPD     (R10), Y6
@@ -7430,38 +7786,42 @@ l42:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l42
-	VMOVUPD     signless<>+0(SB), Y5
+	JNZ         l51
+	VTESTPD     Y0, Y0
+	JNZ         l52
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y5, Y1, Y1
 	VORPD       Y2, Y0, Y0
-	VANDPD      Y5, Y2, Y2
 	VORPD       Y3, Y0, Y0
-	VANDPD      Y5, Y3, Y3
 	VORPD       Y4, Y0, Y0
-	VANDPD      Y5, Y4, Y4
-	VMOVUPD     (R10), Y5
-	VADDPD      Y1, Y5, Y5
-	VMOVUPD     Y5, (R10)
-	VMOVUPD     32(R10), Y1
-	VADDPD      Y2, Y1, Y1
-	VMOVUPD     Y1, 32(R10)
-	VMOVUPD     64(R10), Y1
-	VADDPD      Y3, Y1, Y1
-	VMOVUPD     Y1, 64(R10)
-	VMOVUPD     96(R10), Y1
-	VADDPD      Y4, Y1, Y1
-	VMOVUPD     Y1, 96(R10)
-	ADDQ        $0x00000080, R10
 
-l38:
+l52:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VMOVUPD (R10), Y5
+	VADDPD  Y1, Y5, Y5
+	VMOVUPD Y5, (R10)
+	VMOVUPD 32(R10), Y1
+	VADDPD  Y2, Y1, Y1
+	VMOVUPD Y1, 32(R10)
+	VMOVUPD 64(R10), Y1
+	VADDPD  Y3, Y1, Y1
+	VMOVUPD Y1, 64(R10)
+	VMOVUPD 96(R10), Y1
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD Y1, 96(R10)
+	ADDQ    $0x00000080, R10
+
+l46:
 	ADDQ $0x08, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l35
+	JLE  l43
 
-l36:
+l44:
 	MOVQ   lanes+128(FP), DI
 	MOVQ   out+72(FP), R8
 	LEAQ   (R8)(SI*8), R8
@@ -7469,7 +7829,7 @@ l36:
 	VXORPD Y1, Y1, Y1
 	ADDQ   $0x01, R9
 
-l43:
+l53:
 	VMOVUPD    (DI), Y2
 	VMOVUPD    32(DI), Y3
 	VMOVUPD    64(DI), Y4
@@ -7489,7 +7849,7 @@ l43:
 	ADDQ       CX, R8
 	ADDQ       $0x00000080, DI
 	DECQ       R9
-	JNZ        l43
+	JNZ        l53
 	ADDQ       $0x04, SI
 	LEAQ       4(SI), DI
 	CMPQ       DI, rows+16(FP)
@@ -7498,9 +7858,9 @@ l43:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l45
+	JG   l55
 
-l44:
+l54:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -7510,20 +7870,20 @@ l44:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l47
+	JG    l57
 
-l46:
+l56:
 	MOVQ       ahead+40(FP), R8
 	TESTQ      R8, R8
-	JZ         l48
+	JZ         l58
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
 
-l48:
+l58:
 	LEAQ    7(DI), R8
 	SUBQ    (SP), R8
 	CMPQ    R8, $0x08
-	JCC     l49
+	JCC     l59
 	LEAQ    notDiagonal<>+0(SB), R9
 	LEAQ    72(R9)(R8*8), R9
 	VMOVUPD (BX), Y1
@@ -7534,7 +7894,7 @@ l48:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l51:
+l61:
 	VMOVUPD      (R10), Y3
 	VMOVUPD      32(R10), Y4
 	VBROADCASTSD (R8), Y5
@@ -7543,7 +7903,7 @@ l51:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l51
+	JNZ          l61
 	VMOVUPD      Y1, (BX)
 	VMOVUPD      Y2, 32(BX)
 	MOVQ         w+48(FP), R8
@@ -7551,7 +7911,7 @@ l51:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l52:
+l62:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     32(R8), Y4
 	VMOVUPD     (R10), Y5
@@ -7561,22 +7921,26 @@ l52:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l52
-	VMOVUPD     signless<>+0(SB), Y3
-	VANDPD      (R9), Y1, Y4
-	VORPD       Y4, Y0, Y0
-	VANDPD      Y3, Y1, Y1
-	VANDPD      32(R9), Y2, Y4
-	VORPD       Y4, Y0, Y0
-	VANDPD      Y3, Y2, Y2
-	VMOVUPD     (R10), Y3
-	VADDPD      Y1, Y3, Y3
-	VADDPD      Y2, Y3, Y3
-	VMOVUPD     Y3, (R10)
-	ADDQ        $0x00000080, R10
-	JMP         l50
+	JNZ         l62
+	VTESTPD     Y0, Y0
+	JNZ         l63
+	VANDPD      (R9), Y1, Y3
+	VORPD       Y3, Y0, Y0
+	VANDPD      32(R9), Y2, Y3
+	VORPD       Y3, Y0, Y0
 
-l49:
+l63:
+	VMOVUPD signless<>+0(SB), Y3
+	VANDPD  Y3, Y1, Y1
+	VANDPD  Y3, Y2, Y2
+	VMOVUPD (R10), Y3
+	VADDPD  Y1, Y3, Y3
+	VADDPD  Y2, Y3, Y3
+	VMOVUPD Y3, (R10)
+	ADDQ    $0x00000080, R10
+	JMP     l60
+
+l59:
 	VMOVUPD (BX), Y1
 	VMOVUPD 32(BX), Y2
 	MOVQ    x+88(FP), R8
@@ -7585,7 +7949,7 @@ l49:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    rank+120(FP), R10
 
-l53:
+l64:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -7594,7 +7958,7 @@ l53:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l53
+	JNZ          l64
 	VMOVUPD      Y1, (BX)
 	VMOVUPD      Y2, 32(BX)
 	MOVQ         w+48(FP), R8
@@ -7602,7 +7966,7 @@ l53:
 	MOVQ         lanes+128(FP), R9
 	MOVQ         probes+64(FP), R10
 
-l54:
+l65:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     32(R8), Y4
 	VMOVUPD     (R9), Y5
@@ -7612,35 +7976,39 @@ l54:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l54
-	VMOVUPD     signless<>+0(SB), Y3
+	JNZ         l65
+	VTESTPD     Y0, Y0
+	JNZ         l66
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y3, Y1, Y1
 	VORPD       Y2, Y0, Y0
-	VANDPD      Y3, Y2, Y2
-	VMOVUPD     (R9), Y3
-	VADDPD      Y1, Y3, Y3
-	VADDPD      Y2, Y3, Y3
-	VMOVUPD     Y3, (R9)
-	ADDQ        $0x00000080, R9
 
-l50:
+l66:
+	VMOVUPD signless<>+0(SB), Y3
+	VANDPD  Y3, Y1, Y1
+	VANDPD  Y3, Y2, Y2
+	VMOVUPD (R9), Y3
+	VADDPD  Y1, Y3, Y3
+	VADDPD  Y2, Y3, Y3
+	VMOVUPD Y3, (R9)
+	ADDQ    $0x00000080, R9
+
+l60:
 	ADDQ $0x40, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l46
+	JLE  l56
 
-l47:
+l57:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l56
+	JG   l68
 
-l55:
+l67:
 	LEAQ    3(DI), R8
 	SUBQ    (SP), R8
 	CMPQ    R8, $0x04
-	JCC     l57
+	JCC     l69
 	LEAQ    notDiagonal<>+0(SB), R9
 	LEAQ    104(R9)(R8*8), R9
 	VMOVUPD (BX), Y1
@@ -7650,21 +8018,21 @@ l55:
 	LEAQ    (R10)(DI*8), R10
 	MOVQ    rank+120(FP), R11
 
-l59:
+l71:
 	VMOVUPD      (R10), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l59
+	JNZ          l71
 	VMOVUPD      Y1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(DI*8), R8
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l60:
+l72:
 	VMOVUPD     (R8), Y2
 	VMOVUPD     (R10), Y3
 	VFMADD231PD Y2, Y1, Y3
@@ -7672,18 +8040,22 @@ l60:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l60
-	VMOVUPD     signless<>+0(SB), Y2
-	VANDPD      (R9), Y1, Y3
-	VORPD       Y3, Y0, Y0
-	VANDPD      Y2, Y1, Y1
-	VMOVUPD     (R10), Y2
-	VADDPD      Y1, Y2, Y2
-	VMOVUPD     Y2, (R10)
-	ADDQ        $0x00000080, R10
-	JMP         l58
+	JNZ         l72
+	VTESTPD     Y0, Y0
+	JNZ         l73
+	VANDPD      (R9), Y1, Y2
+	VORPD       Y2, Y0, Y0
 
-l57:
+l73:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VMOVUPD (R10), Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (R10)
+	ADDQ    $0x00000080, R10
+	JMP     l70
+
+l69:
 	VMOVUPD (BX), Y1
 	MOVQ    x+88(FP), R8
 	LEAQ    (R8)(SI*8), R8
@@ -7691,21 +8063,21 @@ l57:
 	LEAQ    (R9)(DI*8), R9
 	MOVQ    rank+120(FP), R10
 
-l61:
+l74:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l61
+	JNZ          l74
 	VMOVUPD      Y1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(DI*8), R8
 	MOVQ         lanes+128(FP), R9
 	MOVQ         probes+64(FP), R10
 
-l62:
+l75:
 	VMOVUPD     (R8), Y2
 	VMOVUPD     (R9), Y3
 	VFMADD231PD Y2, Y1, Y3
@@ -7713,32 +8085,36 @@ l62:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l62
-	VMOVUPD     signless<>+0(SB), Y2
+	JNZ         l75
+	VTESTPD     Y0, Y0
+	JNZ         l76
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y2, Y1, Y1
-	VMOVUPD     (R9), Y2
-	VADDPD      Y1, Y2, Y2
-	VMOVUPD     Y2, (R9)
-	ADDQ        $0x00000080, R9
 
-l58:
+l76:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VMOVUPD (R9), Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (R9)
+	ADDQ    $0x00000080, R9
+
+l70:
 	ADDQ $0x20, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l55
+	JLE  l67
 
-l56:
+l68:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l64
+	JG   l78
 
-l63:
+l77:
 	LEAQ   (DI), R8
 	SUBQ   (SP), R8
 	CMPQ   R8, $0x01
-	JCC    l65
+	JCC    l79
 	LEAQ   notDiagonal<>+0(SB), R9
 	LEAQ   128(R9)(R8*8), R9
 	VXORPD Y1, Y1, Y1
@@ -7749,7 +8125,7 @@ l63:
 	LEAQ   (R10)(DI*8), R10
 	MOVQ   rank+120(FP), R11
 
-l67:
+l81:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R10), X2
 	VBROADCASTSD (R8), Y3
@@ -7757,14 +8133,14 @@ l67:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l67
+	JNZ          l81
 	VMOVSD       X1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(DI*8), R8
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l68:
+l82:
 	VXORPD      Y2, Y2, Y2
 	VMOVSD      (R8), X2
 	VMOVUPD     (R10), Y3
@@ -7773,18 +8149,22 @@ l68:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l68
-	VMOVUPD     signless<>+0(SB), Y2
-	VANDPD      (R9), Y1, Y3
-	VORPD       Y3, Y0, Y0
-	VANDPD      Y2, Y1, Y1
-	VMOVUPD     (R10), Y2
-	VADDPD      Y1, Y2, Y2
-	VMOVUPD     Y2, (R10)
-	ADDQ        $0x00000080, R10
-	JMP         l66
+	JNZ         l82
+	VTESTPD     Y0, Y0
+	JNZ         l83
+	VANDPD      (R9), Y1, Y2
+	VORPD       Y2, Y0, Y0
 
-l65:
+l83:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VMOVUPD (R10), Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (R10)
+	ADDQ    $0x00000080, R10
+	JMP     l80
+
+l79:
 	VXORPD Y1, Y1, Y1
 	VMOVSD (BX), X1
 	MOVQ   x+88(FP), R8
@@ -7793,7 +8173,7 @@ l65:
 	LEAQ   (R9)(DI*8), R9
 	MOVQ   rank+120(FP), R10
 
-l69:
+l84:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -7801,14 +8181,14 @@ l69:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l69
+	JNZ          l84
 	VMOVSD       X1, (BX)
 	MOVQ         w+48(FP), R8
 	LEAQ         (R8)(DI*8), R8
 	MOVQ         lanes+128(FP), R9
 	MOVQ         probes+64(FP), R10
 
-l70:
+l85:
 	VXORPD      Y2, Y2, Y2
 	VMOVSD      (R8), X2
 	VMOVUPD     (R9), Y3
@@ -7817,23 +8197,27 @@ l70:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l70
-	VMOVUPD     signless<>+0(SB), Y2
+	JNZ         l85
+	VTESTPD     Y0, Y0
+	JNZ         l86
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y2, Y1, Y1
-	VMOVUPD     (R9), Y2
-	VADDPD      Y1, Y2, Y2
-	VMOVUPD     Y2, (R9)
-	ADDQ        $0x00000080, R9
 
-l66:
+l86:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VMOVUPD (R9), Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (R9)
+	ADDQ    $0x00000080, R9
+
+l80:
 	ADDQ $0x08, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l63
+	JLE  l77
 
-l64:
+l78:
 	MOVQ   lanes+128(FP), BX
 	MOVQ   out+72(FP), DI
 	LEAQ   (DI)(SI*8), DI
@@ -7841,7 +8225,7 @@ l64:
 	VXORPD Y1, Y1, Y1
 	ADDQ   $0x01, R8
 
-l71:
+l87:
 	VMOVUPD    (BX), Y2
 	VMOVUPD    Y1, (BX)
 	VHADDPD    Y2, Y2, Y2
@@ -7854,13 +8238,13 @@ l71:
 	ADDQ       CX, DI
 	ADDQ       $0x00000080, BX
 	DECQ       R8
-	JNZ        l71
+	JNZ        l87
 	ADDQ       $0x01, SI
 	LEAQ       1(SI), BX
 	CMPQ       BX, rows+16(FP)
-	JLE        l44
+	JLE        l54
 
-l45:
+l55:
 	VMOVMSKPD Y0, AX
 	VZEROUPPER
 	MOVB      AL, ret+136(FP)
@@ -7991,45 +8375,49 @@ l9:
 	ADDQ        DX, R9
 	DECQ        R12
 	JNZ         l9
-	VMOVUPD     signless<>+0(SB), Y9
-	VANDPD      (R10), Y1, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y1, Y1
-	VANDPD      32(R10), Y2, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y2, Y2
-	VANDPD      64(R10), Y3, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y3, Y3
-	VANDPD      96(R10), Y4, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y4, Y4
-	VANDPD      -8(R10), Y5, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y5, Y5
-	VANDPD      24(R10), Y6, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y6, Y6
-	VANDPD      56(R10), Y7, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y7, Y7
-	VANDPD      88(R10), Y8, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y8, Y8
-	VMOVUPD     (R11), Y9
-	VADDPD      Y1, Y9, Y9
-	VADDPD      Y2, Y9, Y9
-	VADDPD      Y3, Y9, Y9
-	VADDPD      Y4, Y9, Y9
-	VMOVUPD     Y9, (R11)
-	VMOVUPD     32(R11), Y1
-	VADDPD      Y5, Y1, Y1
-	VADDPD      Y6, Y1, Y1
-	VADDPD      Y7, Y1, Y1
-	VADDPD      Y8, Y1, Y1
-	VMOVUPD     Y1, 32(R11)
-	ADDQ        $0x00000080, R11
-	JMP         l7
+	VTESTPD     Y0, Y0
+	JNZ         l10
+	VANDPD      (R10), Y1, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      32(R10), Y2, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      64(R10), Y3, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      96(R10), Y4, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      -8(R10), Y5, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      24(R10), Y6, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      56(R10), Y7, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      88(R10), Y8, Y9
+	VORPD       Y9, Y0, Y0
+
+l10:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD (R11), Y9
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y9, Y9
+	VADDPD  Y3, Y9, Y9
+	VADDPD  Y4, Y9, Y9
+	VMOVUPD Y9, (R11)
+	VMOVUPD 32(R11), Y1
+	VADDPD  Y5, Y1, Y1
+	VADDPD  Y6, Y1, Y1
+	VADDPD  Y7, Y1, Y1
+	VADDPD  Y8, Y1, Y1
+	VMOVUPD Y1, 32(R11)
+	ADDQ    $0x00000080, R11
+	JMP     l7
 
 l6:
 	VCVTPS2PD (R8), Y1
@@ -8046,7 +8434,7 @@ l6:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l10:
+l11:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VMOVUPD      64(R10), Y11
@@ -8064,7 +8452,7 @@ l10:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l10
+	JNZ          l11
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -8094,7 +8482,7 @@ l10:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l11:
+l12:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -8114,43 +8502,47 @@ l11:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l11
-	VMOVUPD     signless<>+0(SB), Y9
+	JNZ         l12
+	VTESTPD     Y0, Y0
+	JNZ         l13
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y9, Y1, Y1
 	VORPD       Y2, Y0, Y0
-	VANDPD      Y9, Y2, Y2
 	VORPD       Y3, Y0, Y0
-	VANDPD      Y9, Y3, Y3
 	VORPD       Y4, Y0, Y0
-	VANDPD      Y9, Y4, Y4
 	VORPD       Y5, Y0, Y0
-	VANDPD      Y9, Y5, Y5
 	VORPD       Y6, Y0, Y0
-	VANDPD      Y9, Y6, Y6
 	VORPD       Y7, Y0, Y0
-	VANDPD      Y9, Y7, Y7
 	VORPD       Y8, Y0, Y0
-	VANDPD      Y9, Y8, Y8
-	VMOVUPD     (R10), Y9
-	VADDPD      Y1, Y9, Y9
-	VADDPD      Y2, Y9, Y9
-	VADDPD      Y3, Y9, Y9
-	VADDPD      Y4, Y9, Y9
-	VMOVUPD     Y9, (R10)
-	VMOVUPD     32(R10), Y1
-	VADDPD      Y5, Y1, Y1
-	VADDPD      Y6, Y1, Y1
-	VADDPD      Y7, Y1, Y1
-	VADDPD      Y8, Y1, Y1
-	VMOVUPD     Y1, 32(R10)
-	ADDQ        $0x00000080, R10
+
+l13:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD (R10), Y9
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y9, Y9
+	VADDPD  Y3, Y9, Y9
+	VADDPD  Y4, Y9, Y9
+	VMOVUPD Y9, (R10)
+	VMOVUPD 32(R10), Y1
+	VADDPD  Y5, Y1, Y1
+	VADDPD  Y6, Y1, Y1
+	VADDPD  Y7, Y1, Y1
+	VADDPD  Y8, Y1, Y1
+	VMOVUPD Y1, 32(R10)
+	ADDQ    $0x00000080, R10
 
 l7:
 	LEAQ      13(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x11
-	JCC       l12
+	JCC       l14
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      8(R10)(R9*8), R10
 	VCVTPS2PD (R8)(AX*2), Y1
@@ -8167,7 +8559,7 @@ l7:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      rank+120(FP), R12
 
-l14:
+l16:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VMOVUPD      64(R11), Y11
@@ -8185,130 +8577,6 @@ l14:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l14
-	VCVTPD2PSY   Y1, X1
-	VMOVUPS      X1, (R8)(AX*2)
-	VCVTPS2PD    X1, Y1
-	VCVTPD2PSY   Y2, X2
-	VMOVUPS      X2, 16(R8)(AX*2)
-	VCVTPS2PD    X2, Y2
-	VCVTPD2PSY   Y3, X3
-	VMOVUPS      X3, 32(R8)(AX*2)
-	VCVTPS2PD    X3, Y3
-	VCVTPD2PSY   Y4, X4
-	VMOVUPS      X4, 48(R8)(AX*2)
-	VCVTPS2PD    X4, Y4
-	VCVTPD2PSY   Y5, X5
-	VMOVUPS      X5, (R8)(BX*1)
-	VCVTPS2PD    X5, Y5
-	VCVTPD2PSY   Y6, X6
-	VMOVUPS      X6, 16(R8)(BX*1)
-	VCVTPS2PD    X6, Y6
-	VCVTPD2PSY   Y7, X7
-	VMOVUPS      X7, 32(R8)(BX*1)
-	VCVTPS2PD    X7, Y7
-	VCVTPD2PSY   Y8, X8
-	VMOVUPS      X8, 48(R8)(BX*1)
-	VCVTPS2PD    X8, Y8
-	MOVQ         w+48(FP), R9
-	LEAQ         (R9)(DI*8), R9
-	MOVQ         lanes+128(FP), R11
-	MOVQ         probes+64(FP), R12
-
-l15:
-	VMOVUPD     (R9), Y9
-	VMOVUPD     32(R9), Y10
-	VMOVUPD     64(R9), Y11
-	VMOVUPD     96(R9), Y12
-	VMOVUPD     64(R11), Y13
-	VFMADD231PD Y9, Y1, Y13
-	VFMADD231PD Y10, Y2, Y13
-	VFMADD231PD Y11, Y3, Y13
-	VFMADD231PD Y12, Y4, Y13
-	VMOVUPD     Y13, 64(R11)
-	VMOVUPD     96(R11), Y13
-	VFMADD231PD Y9, Y5, Y13
-	VFMADD231PD Y10, Y6, Y13
-	VFMADD231PD Y11, Y7, Y13
-	VFMADD231PD Y12, Y8, Y13
-	VMOVUPD     Y13, 96(R11)
-	ADDQ        $0x00000080, R11
-	ADDQ        DX, R9
-	DECQ        R12
-	JNZ         l15
-	VMOVUPD     signless<>+0(SB), Y9
-	VANDPD      (R10), Y1, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y1, Y1
-	VANDPD      32(R10), Y2, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y2, Y2
-	VANDPD      64(R10), Y3, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y3, Y3
-	VANDPD      96(R10), Y4, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y4, Y4
-	VANDPD      -8(R10), Y5, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y5, Y5
-	VANDPD      24(R10), Y6, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y6, Y6
-	VANDPD      56(R10), Y7, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y7, Y7
-	VANDPD      88(R10), Y8, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y8, Y8
-	VMOVUPD     64(R11), Y9
-	VADDPD      Y1, Y9, Y9
-	VADDPD      Y2, Y9, Y9
-	VADDPD      Y3, Y9, Y9
-	VADDPD      Y4, Y9, Y9
-	VMOVUPD     Y9, 64(R11)
-	VMOVUPD     96(R11), Y1
-	VADDPD      Y5, Y1, Y1
-	VADDPD      Y6, Y1, Y1
-	VADDPD      Y7, Y1, Y1
-	VADDPD      Y8, Y1, Y1
-	VMOVUPD     Y1, 96(R11)
-	ADDQ        $0x00000080, R11
-	JMP         l13
-
-l12:
-	VCVTPS2PD (R8)(AX*2), Y1
-	VCVTPS2PD 16(R8)(AX*2), Y2
-	VCVTPS2PD 32(R8)(AX*2), Y3
-	VCVTPS2PD 48(R8)(AX*2), Y4
-	VCVTPS2PD (R8)(BX*1), Y5
-	VCVTPS2PD 16(R8)(BX*1), Y6
-	VCVTPS2PD 32(R8)(BX*1), Y7
-	VCVTPS2PD 48(R8)(BX*1), Y8
-	MOVQ      x+88(FP), R9
-	LEAQ      (R9)(SI*8), R9
-	MOVQ      y+104(FP), R10
-	LEAQ      (R10)(DI*8), R10
-	MOVQ      rank+120(FP), R11
-
-l16:
-	VMOVUPD      (R10), Y9
-	VMOVUPD      32(R10), Y10
-	VMOVUPD      64(R10), Y11
-	VMOVUPD      96(R10), Y12
-	VBROADCASTSD 16(R9), Y13
-	VFNMADD231PD Y13, Y9, Y1
-	VFNMADD231PD Y13, Y10, Y2
-	VFNMADD231PD Y13, Y11, Y3
-	VFNMADD231PD Y13, Y12, Y4
-	VBROADCASTSD 24(R9), Y13
-	VFNMADD231PD Y13, Y9, Y5
-	VFNMADD231PD Y13, Y10, Y6
-	VFNMADD231PD Y13, Y11, Y7
-	VFNMADD231PD Y13, Y12, Y8
-	ADDQ         xStride+96(FP), R9
-	ADDQ         yStride+112(FP), R10
-	DECQ         R11
 	JNZ          l16
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)(AX*2)
@@ -8336,10 +8604,138 @@ l16:
 	VCVTPS2PD    X8, Y8
 	MOVQ         w+48(FP), R9
 	LEAQ         (R9)(DI*8), R9
+	MOVQ         lanes+128(FP), R11
+	MOVQ         probes+64(FP), R12
+
+l17:
+	VMOVUPD     (R9), Y9
+	VMOVUPD     32(R9), Y10
+	VMOVUPD     64(R9), Y11
+	VMOVUPD     96(R9), Y12
+	VMOVUPD     64(R11), Y13
+	VFMADD231PD Y9, Y1, Y13
+	VFMADD231PD Y10, Y2, Y13
+	VFMADD231PD Y11, Y3, Y13
+	VFMADD231PD Y12, Y4, Y13
+	VMOVUPD     Y13, 64(R11)
+	VMOVUPD     96(R11), Y13
+	VFMADD231PD Y9, Y5, Y13
+	VFMADD231PD Y10, Y6, Y13
+	VFMADD231PD Y11, Y7, Y13
+	VFMADD231PD Y12, Y8, Y13
+	VMOVUPD     Y13, 96(R11)
+	ADDQ        $0x00000080, R11
+	ADDQ        DX, R9
+	DECQ        R12
+	JNZ         l17
+	VTESTPD     Y0, Y0
+	JNZ         l18
+	VANDPD      (R10), Y1, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      32(R10), Y2, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      64(R10), Y3, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      96(R10), Y4, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      -8(R10), Y5, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      24(R10), Y6, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      56(R10), Y7, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      88(R10), Y8, Y9
+	VORPD       Y9, Y0, Y0
+
+l18:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD 64(R11), Y9
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y9, Y9
+	VADDPD  Y3, Y9, Y9
+	VADDPD  Y4, Y9, Y9
+	VMOVUPD Y9, 64(R11)
+	VMOVUPD 96(R11), Y1
+	VADDPD  Y5, Y1, Y1
+	VADDPD  Y6, Y1, Y1
+	VADDPD  Y7, Y1, Y1
+	VADDPD  Y8, Y1, Y1
+	VMOVUPD Y1, 96(R11)
+	ADDQ    $0x00000080, R11
+	JMP     l15
+
+l14:
+	VCVTPS2PD (R8)(AX*2), Y1
+	VCVTPS2PD 16(R8)(AX*2), Y2
+	VCVTPS2PD 32(R8)(AX*2), Y3
+	VCVTPS2PD 48(R8)(AX*2), Y4
+	VCVTPS2PD (R8)(BX*1), Y5
+	VCVTPS2PD 16(R8)(BX*1), Y6
+	VCVTPS2PD 32(R8)(BX*1), Y7
+	VCVTPS2PD 48(R8)(BX*1), Y8
+	MOVQ      x+88(FP), R9
+	LEAQ      (R9)(SI*8), R9
+	MOVQ      y+104(FP), R10
+	LEAQ      (R10)(DI*8), R10
+	MOVQ      rank+120(FP), R11
+
+l19:
+	VMOVUPD      (R10), Y9
+	VMOVUPD      32(R10), Y10
+	VMOVUPD      64(R10), Y11
+	VMOVUPD      96(R10), Y12
+	VBROADCASTSD 16(R9), Y13
+	VFNMADD231PD Y13, Y9, Y1
+	VFNMADD231PD Y13, Y10, Y2
+	VFNMADD231PD Y13, Y11, Y3
+	VFNMADD231PD Y13, Y12, Y4
+	VBROADCASTSD 24(R9), Y13
+	VFNMADD231PD Y13, Y9, Y5
+	VFNMADD231PD Y13, Y10, Y6
+	VFNMADD231PD Y13, Y11, Y7
+	VFNMADD231PD Y13, Y12, Y8
+	ADDQ         xStride+96(FP), R9
+	ADDQ         yStride+112(FP), R10
+	DECQ         R11
+	JNZ          l19
+	VCVTPD2PSY   Y1, X1
+	VMOVUPS      X1, (R8)(AX*2)
+	VCVTPS2PD    X1, Y1
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 16(R8)(AX*2)
+	VCVTPS2PD    X2, Y2
+	VCVTPD2PSY   Y3, X3
+	VMOVUPS      X3, 32(R8)(AX*2)
+	VCVTPS2PD    X3, Y3
+	VCVTPD2PSY   Y4, X4
+	VMOVUPS      X4, 48(R8)(AX*2)
+	VCVTPS2PD    X4, Y4
+	VCVTPD2PSY   Y5, X5
+	VMOVUPS      X5, (R8)(BX*1)
+	VCVTPS2PD    X5, Y5
+	VCVTPD2PSY   Y6, X6
+	VMOVUPS      X6, 16(R8)(BX*1)
+	VCVTPS2PD    X6, Y6
+	VCVTPD2PSY   Y7, X7
+	VMOVUPS      X7, 32(R8)(BX*1)
+	VCVTPS2PD    X7, Y7
+	VCVTPD2PSY   Y8, X8
+	VMOVUPS      X8, 48(R8)(BX*1)
+	VCVTPS2PD    X8, Y8
+	MOVQ         w+48(FP), R9
+	LEAQ         (R9)(DI*8), R9
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l17:
+l20:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     64(R9), Y11
@@ -8359,39 +8755,43 @@ l17:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l17
-	VMOVUPD     signless<>+0(SB), Y9
+	JNZ         l20
+	VTESTPD     Y0, Y0
+	JNZ         l21
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y9, Y1, Y1
 	VORPD       Y2, Y0, Y0
-	VANDPD      Y9, Y2, Y2
 	VORPD       Y3, Y0, Y0
-	VANDPD      Y9, Y3, Y3
 	VORPD       Y4, Y0, Y0
-	VANDPD      Y9, Y4, Y4
 	VORPD       Y5, Y0, Y0
-	VANDPD      Y9, Y5, Y5
 	VORPD       Y6, Y0, Y0
-	VANDPD      Y9, Y6, Y6
 	VORPD       Y7, Y0, Y0
-	VANDPD      Y9, Y7, Y7
 	VORPD       Y8, Y0, Y0
-	VANDPD      Y9, Y8, Y8
-	VMOVUPD     64(R10), Y9
-	VADDPD      Y1, Y9, Y9
-	VADDPD      Y2, Y9, Y9
-	VADDPD      Y3, Y9, Y9
-	VADDPD      Y4, Y9, Y9
-	VMOVUPD     Y9, 64(R10)
-	VMOVUPD     96(R10), Y1
-	VADDPD      Y5, Y1, Y1
-	VADDPD      Y6, Y1, Y1
-	VADDPD      Y7, Y1, Y1
-	VADDPD      Y8, Y1, Y1
-	VMOVUPD     Y1, 96(R10)
-	ADDQ        $0x00000080, R10
 
-l13:
+l21:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD 64(R10), Y9
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y9, Y9
+	VADDPD  Y3, Y9, Y9
+	VADDPD  Y4, Y9, Y9
+	VMOVUPD Y9, 64(R10)
+	VMOVUPD 96(R10), Y1
+	VADDPD  Y5, Y1, Y1
+	VADDPD  Y6, Y1, Y1
+	VADDPD  Y7, Y1, Y1
+	VADDPD  Y8, Y1, Y1
+	VMOVUPD Y1, 96(R10)
+	ADDQ    $0x00000080, R10
+
+l15:
 	ADDQ $0x00000040, R8
 	ADDQ $0x10, DI
 	LEAQ 16(DI), R9
@@ -8401,23 +8801,23 @@ l13:
 l4:
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l19
+	JG   l23
 
-l18:
+l22:
 	MOVQ       ahead+40(FP), R9
 	TESTQ      R9, R9
-	JZ         l20
+	JZ         l24
 	ADDQ       R8, R9
 	PREFETCHT0 (R9)
 	PREFETCHT0 (R9)(AX*1)
 	PREFETCHT0 (R9)(AX*2)
 	PREFETCHT0 (R9)(BX*1)
 
-l20:
+l24:
 	LEAQ      7(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x0b
-	JCC       l21
+	JCC       l25
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      72(R10)(R9*8), R10
 	VCVTPS2PD (R8), Y1
@@ -8434,7 +8834,7 @@ l20:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      rank+120(FP), R12
 
-l23:
+l27:
 	VMOVUPD      (R11), Y9
 	VMOVUPD      32(R11), Y10
 	VBROADCASTSD (R9), Y11
@@ -8452,7 +8852,7 @@ l23:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l23
+	JNZ          l27
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -8482,7 +8882,7 @@ l23:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l24:
+l28:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     (R11), Y11
@@ -8504,52 +8904,56 @@ l24:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l24
-	VMOVUPD     signless<>+0(SB), Y9
-	VANDPD      (R10), Y1, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y1, Y1
-	VANDPD      32(R10), Y2, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y2, Y2
-	VANDPD      -8(R10), Y3, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y3, Y3
-	VANDPD      24(R10), Y4, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y4, Y4
-	VANDPD      -16(R10), Y5, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y5, Y5
-	VANDPD      16(R10), Y6, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y6, Y6
-	VANDPD      -24(R10), Y7, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y7, Y7
-	VANDPD      8(R10), Y8, Y10
-	VORPD       Y10, Y0, Y0
-	VANDPD      Y9, Y8, Y8
-	VMOVUPD     (R11), Y9
-	VADDPD      Y1, Y9, Y9
-	VADDPD      Y2, Y9, Y9
-	VMOVUPD     Y9, (R11)
-	VMOVUPD     32(R11), Y1
-	VADDPD      Y3, Y1, Y1
-	VADDPD      Y4, Y1, Y1
-	VMOVUPD     Y1, 32(R11)
-	VMOVUPD     64(R11), Y1
-	VADDPD      Y5, Y1, Y1
-	VADDPD      Y6, Y1, Y1
-	VMOVUPD     Y1, 64(R11)
-	VMOVUPD     96(R11), Y1
-	VADDPD      Y7, Y1, Y1
-	VADDPD      Y8, Y1, Y1
-	VMOVUPD     Y1, 96(R11)
-	ADDQ        $0x00000080, R11
-	JMP         l22
+	JNZ         l28
+	VTESTPD     Y0, Y0
+	JNZ         l29
+	VANDPD      (R10), Y1, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      32(R10), Y2, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      -8(R10), Y3, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      24(R10), Y4, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      -16(R10), Y5, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      16(R10), Y6, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      -24(R10), Y7, Y9
+	VORPD       Y9, Y0, Y0
+	VANDPD      8(R10), Y8, Y9
+	VORPD       Y9, Y0, Y0
 
-l21:
+l29:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD (R11), Y9
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y9, Y9
+	VMOVUPD Y9, (R11)
+	VMOVUPD 32(R11), Y1
+	VADDPD  Y3, Y1, Y1
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD Y1, 32(R11)
+	VMOVUPD 64(R11), Y1
+	VADDPD  Y5, Y1, Y1
+	VADDPD  Y6, Y1, Y1
+	VMOVUPD Y1, 64(R11)
+	VMOVUPD 96(R11), Y1
+	VADDPD  Y7, Y1, Y1
+	VADDPD  Y8, Y1, Y1
+	VMOVUPD Y1, 96(R11)
+	ADDQ    $0x00000080, R11
+	JMP     l26
+
+l25:
 	VCVTPS2PD (R8), Y1
 	VCVTPS2PD 16(R8), Y2
 	VCVTPS2PD (R8)(AX*1), Y3
@@ -8564,7 +8968,7 @@ l21:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l25:
+l30:
 	VMOVUPD      (R10), Y9
 	VMOVUPD      32(R10), Y10
 	VBROADCASTSD (R9), Y11
@@ -8582,7 +8986,7 @@ l25:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l25
+	JNZ          l30
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -8612,7 +9016,7 @@ l25:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l26:
+l31:
 	VMOVUPD     (R9), Y9
 	VMOVUPD     32(R9), Y10
 	VMOVUPD     (R10), Y11
@@ -8634,59 +9038,63 @@ l26:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l26
-	VMOVUPD     signless<>+0(SB), Y9
+	JNZ         l31
+	VTESTPD     Y0, Y0
+	JNZ         l32
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y9, Y1, Y1
 	VORPD       Y2, Y0, Y0
-	VANDPD      Y9, Y2, Y2
 	VORPD       Y3, Y0, Y0
-	VANDPD      Y9, Y3, Y3
 	VORPD       Y4, Y0, Y0
-	VANDPD      Y9, Y4, Y4
 	VORPD       Y5, Y0, Y0
-	VANDPD      Y9, Y5, Y5
 	VORPD       Y6, Y0, Y0
-	VANDPD      Y9, Y6, Y6
 	VORPD       Y7, Y0, Y0
-	VANDPD      Y9, Y7, Y7
 	VORPD       Y8, Y0, Y0
-	VANDPD      Y9, Y8, Y8
-	VMOVUPD     (R10), Y9
-	VADDPD      Y1, Y9, Y9
-	VADDPD      Y2, Y9, Y9
-	VMOVUPD     Y9, (R10)
-	VMOVUPD     32(R10), Y1
-	VADDPD      Y3, Y1, Y1
-	VADDPD      Y4, Y1, Y1
-	VMOVUPD     Y1, 32(R10)
-	VMOVUPD     64(R10), Y1
-	VADDPD      Y5, Y1, Y1
-	VADDPD      Y6, Y1, Y1
-	VMOVUPD     Y1, 64(R10)
-	VMOVUPD     96(R10), Y1
-	VADDPD      Y7, Y1, Y1
-	VADDPD      Y8, Y1, Y1
-	VMOVUPD     Y1, 96(R10)
-	ADDQ        $0x00000080, R10
 
-l22:
+l32:
+	VMOVUPD signless<>+0(SB), Y9
+	VANDPD  Y9, Y1, Y1
+	VANDPD  Y9, Y2, Y2
+	VANDPD  Y9, Y3, Y3
+	VANDPD  Y9, Y4, Y4
+	VANDPD  Y9, Y5, Y5
+	VANDPD  Y9, Y6, Y6
+	VANDPD  Y9, Y7, Y7
+	VANDPD  Y9, Y8, Y8
+	VMOVUPD (R10), Y9
+	VADDPD  Y1, Y9, Y9
+	VADDPD  Y2, Y9, Y9
+	VMOVUPD Y9, (R10)
+	VMOVUPD 32(R10), Y1
+	VADDPD  Y3, Y1, Y1
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD Y1, 32(R10)
+	VMOVUPD 64(R10), Y1
+	VADDPD  Y5, Y1, Y1
+	VADDPD  Y6, Y1, Y1
+	VMOVUPD Y1, 64(R10)
+	VMOVUPD 96(R10), Y1
+	VADDPD  Y7, Y1, Y1
+	VADDPD  Y8, Y1, Y1
+	VMOVUPD Y1, 96(R10)
+	ADDQ    $0x00000080, R10
+
+l26:
 	ADDQ $0x20, R8
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l18
+	JLE  l22
 
-l19:
+l23:
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l28
+	JG   l34
 
-l27:
+l33:
 	LEAQ      3(DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x07
-	JCC       l29
+	JCC       l35
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      104(R10)(R9*8), R10
 	VCVTPS2PD (R8), Y1
@@ -8699,7 +9107,7 @@ l27:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      rank+120(FP), R12
 
-l31:
+l37:
 	VMOVUPD      (R11), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -8712,7 +9120,7 @@ l31:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l31
+	JNZ          l37
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -8730,7 +9138,7 @@ l31:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l32:
+l38:
 	VMOVUPD     (R9), Y5
 	VMOVUPD     (R11), Y6
 	VFMADD231PD Y5, Y1, Y6
@@ -8747,36 +9155,40 @@ l32:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l32
-	VMOVUPD     signless<>+0(SB), Y5
-	VANDPD      (R10), Y1, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y1, Y1
-	VANDPD      -8(R10), Y2, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y2, Y2
-	VANDPD      -16(R10), Y3, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y3, Y3
-	VANDPD      -24(R10), Y4, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y4, Y4
-	VMOVUPD     (R11), Y5
-	VADDPD      Y1, Y5, Y5
-	VMOVUPD     Y5, (R11)
-	VMOVUPD     32(R11), Y1
-	VADDPD      Y2, Y1, Y1
-	VMOVUPD     Y1, 32(R11)
-	VMOVUPD     64(R11), Y1
-	VADDPD      Y3, Y1, Y1
-	VMOVUPD     Y1, 64(R11)
-	VMOVUPD     96(R11), Y1
-	VADDPD      Y4, Y1, Y1
-	VMOVUPD     Y1, 96(R11)
-	ADDQ        $0x00000080, R11
-	JMP         l30
+	JNZ         l38
+	VTESTPD     Y0, Y0
+	JNZ         l39
+	VANDPD      (R10), Y1, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      -8(R10), Y2, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      -16(R10), Y3, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      -24(R10), Y4, Y5
+	VORPD       Y5, Y0, Y0
 
-l29:
+l39:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VMOVUPD (R11), Y5
+	VADDPD  Y1, Y5, Y5
+	VMOVUPD Y5, (R11)
+	VMOVUPD 32(R11), Y1
+	VADDPD  Y2, Y1, Y1
+	VMOVUPD Y1, 32(R11)
+	VMOVUPD 64(R11), Y1
+	VADDPD  Y3, Y1, Y1
+	VMOVUPD Y1, 64(R11)
+	VMOVUPD 96(R11), Y1
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD Y1, 96(R11)
+	ADDQ    $0x00000080, R11
+	JMP     l36
+
+l35:
 	VCVTPS2PD (R8), Y1
 	VCVTPS2PD (R8)(AX*1), Y2
 	VCVTPS2PD (R8)(AX*2), Y3
@@ -8787,7 +9199,7 @@ l29:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l33:
+l40:
 	VMOVUPD      (R10), Y5
 	VBROADCASTSD (R9), Y6
 	VFNMADD231PD Y6, Y5, Y1
@@ -8800,7 +9212,7 @@ l33:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l33
+	JNZ          l40
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -8818,7 +9230,7 @@ l33:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l34:
+l41:
 	VMOVUPD     (R9), Y5
 	VMOVUPD     (R10), Y6
 	VFMADD231PD Y5, Y1, Y6
@@ -8835,47 +9247,51 @@ l34:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l34
-	VMOVUPD     signless<>+0(SB), Y5
+	JNZ         l41
+	VTESTPD     Y0, Y0
+	JNZ         l42
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y5, Y1, Y1
 	VORPD       Y2, Y0, Y0
-	VANDPD      Y5, Y2, Y2
 	VORPD       Y3, Y0, Y0
-	VANDPD      Y5, Y3, Y3
 	VORPD       Y4, Y0, Y0
-	VANDPD      Y5, Y4, Y4
-	VMOVUPD     (R10), Y5
-	VADDPD      Y1, Y5, Y5
-	VMOVUPD     Y5, (R10)
-	VMOVUPD     32(R10), Y1
-	VADDPD      Y2, Y1, Y1
-	VMOVUPD     Y1, 32(R10)
-	VMOVUPD     64(R10), Y1
-	VADDPD      Y3, Y1, Y1
-	VMOVUPD     Y1, 64(R10)
-	VMOVUPD     96(R10), Y1
-	VADDPD      Y4, Y1, Y1
-	VMOVUPD     Y1, 96(R10)
-	ADDQ        $0x00000080, R10
 
-l30:
+l42:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VMOVUPD (R10), Y5
+	VADDPD  Y1, Y5, Y5
+	VMOVUPD Y5, (R10)
+	VMOVUPD 32(R10), Y1
+	VADDPD  Y2, Y1, Y1
+	VMOVUPD Y1, 32(R10)
+	VMOVUPD 64(R10), Y1
+	VADDPD  Y3, Y1, Y1
+	VMOVUPD Y1, 64(R10)
+	VMOVUPD 96(R10), Y1
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD Y1, 96(R10)
+	ADDQ    $0x00000080, R10
+
+l36:
 	ADDQ $0x10, R8
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l27
+	JLE  l33
 
-l28:
+l34:
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JG   l36
+	JG   l44
 
-l35:
+l43:
 	LEAQ      (DI), R9
 	SUBQ      (SP), R9
 	CMPQ      R9, $0x04
-	JCC       l37
+	JCC       l45
 	LEAQ      notDiagonal<>+0(SB), R10
 	LEAQ      128(R10)(R9*8), R10
 	VMOVSS    (R8), X1
@@ -8892,7 +9308,7 @@ l35:
 	LEAQ      (R11)(DI*8), R11
 	MOVQ      rank+120(FP), R12
 
-l39:
+l47:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R11), X5
 	VBROADCASTSD (R9), Y6
@@ -8906,7 +9322,7 @@ l39:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R11
 	DECQ         R12
-	JNZ          l39
+	JNZ          l47
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -8924,7 +9340,7 @@ l39:
 	MOVQ         lanes+128(FP), R11
 	MOVQ         probes+64(FP), R12
 
-l40:
+l48:
 	VXORPD      Y5, Y5, Y5
 	VMOVSD      (R9), X5
 	VMOVUPD     (R11), Y6
@@ -8942,36 +9358,40 @@ l40:
 	ADDQ        $0x00000080, R11
 	ADDQ        DX, R9
 	DECQ        R12
-	JNZ         l40
-	VMOVUPD     signless<>+0(SB), Y5
-	VANDPD      (R10), Y1, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y1, Y1
-	VANDPD      -8(R10), Y2, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y2, Y2
-	VANDPD      -16(R10), Y3, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y3, Y3
-	VANDPD      -24(R10), Y4, Y6
-	VORPD       Y6, Y0, Y0
-	VANDPD      Y5, Y4, Y4
-	VMOVUPD     (R11), Y5
-	VADDPD      Y1, Y5, Y5
-	VMOVUPD     Y5, (R11)
-	VMOVUPD     32(R11), Y1
-	VADDPD      Y2, Y1, Y1
-	VMOVUPD     Y1, 32(R11)
-	VMOVUPD     64(R11), Y1
-	VADDPD      Y3, Y1, Y1
-	VMOVUPD     Y1, 64(R11)
-	VMOVUPD     96(R11), Y1
-	VADDPD      Y4, Y1, Y1
-	VMOVUPD     Y1, 96(R11)
-	ADDQ        $0x00000080, R11
-	JMP         l38
+	JNZ         l48
+	VTESTPD     Y0, Y0
+	JNZ         l49
+	VANDPD      (R10), Y1, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      -8(R10), Y2, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      -16(R10), Y3, Y5
+	VORPD       Y5, Y0, Y0
+	VANDPD      -24(R10), Y4, Y5
+	VORPD       Y5, Y0, Y0
 
-l37:
+l49:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VMOVUPD (R11), Y5
+	VADDPD  Y1, Y5, Y5
+	VMOVUPD Y5, (R11)
+	VMOVUPD 32(R11), Y1
+	VADDPD  Y2, Y1, Y1
+	VMOVUPD Y1, 32(R11)
+	VMOVUPD 64(R11), Y1
+	VADDPD  Y3, Y1, Y1
+	VMOVUPD Y1, 64(R11)
+	VMOVUPD 96(R11), Y1
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD Y1, 96(R11)
+	ADDQ    $0x00000080, R11
+	JMP     l46
+
+l45:
 	VMOVSS    (R8), X1
 	VCVTPS2PD X1, Y1
 	VMOVSS    (R8)(AX*1), X2
@@ -8986,7 +9406,7 @@ l37:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l41:
+l50:
 	VXORPD       Y5, Y5, Y5
 	VMOVSD       (R10), X5
 	VBROADCASTSD (R9), Y6
@@ -9000,7 +9420,7 @@ l41:
 	ADDQ         xStride+96(FP), R9
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l41
+	JNZ          l50
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (R8)
 	VCVTPS2PD    X1, Y1
@@ -9018,7 +9438,7 @@ l41:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l42:
+l51:
 	VXORPD      Y5, Y5, Y5
 	VMOVSD      (R9), X5
 	VMOVUPD     (R10), Y6
@@ -9036,38 +9456,42 @@ l42:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R9
 	DECQ        R11
-	JNZ         l42
-	VMOVUPD     signless<>+0(SB), Y5
+	JNZ         l51
+	VTESTPD     Y0, Y0
+	JNZ         l52
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y5, Y1, Y1
 	VORPD       Y2, Y0, Y0
-	VANDPD      Y5, Y2, Y2
 	VORPD       Y3, Y0, Y0
-	VANDPD      Y5, Y3, Y3
 	VORPD       Y4, Y0, Y0
-	VANDPD      Y5, Y4, Y4
-	VMOVUPD     (R10), Y5
-	VADDPD      Y1, Y5, Y5
-	VMOVUPD     Y5, (R10)
-	VMOVUPD     32(R10), Y1
-	VADDPD      Y2, Y1, Y1
-	VMOVUPD     Y1, 32(R10)
-	VMOVUPD     64(R10), Y1
-	VADDPD      Y3, Y1, Y1
-	VMOVUPD     Y1, 64(R10)
-	VMOVUPD     96(R10), Y1
-	VADDPD      Y4, Y1, Y1
-	VMOVUPD     Y1, 96(R10)
-	ADDQ        $0x00000080, R10
 
-l38:
+l52:
+	VMOVUPD signless<>+0(SB), Y5
+	VANDPD  Y5, Y1, Y1
+	VANDPD  Y5, Y2, Y2
+	VANDPD  Y5, Y3, Y3
+	VANDPD  Y5, Y4, Y4
+	VMOVUPD (R10), Y5
+	VADDPD  Y1, Y5, Y5
+	VMOVUPD Y5, (R10)
+	VMOVUPD 32(R10), Y1
+	VADDPD  Y2, Y1, Y1
+	VMOVUPD Y1, 32(R10)
+	VMOVUPD 64(R10), Y1
+	VADDPD  Y3, Y1, Y1
+	VMOVUPD Y1, 64(R10)
+	VMOVUPD 96(R10), Y1
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD Y1, 96(R10)
+	ADDQ    $0x00000080, R10
+
+l46:
 	ADDQ $0x04, R8
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R9
 	CMPQ R9, cols+24(FP)
-	JLE  l35
+	JLE  l43
 
-l36:
+l44:
 	MOVQ   lanes+128(FP), DI
 	MOVQ   out+72(FP), R8
 	LEAQ   (R8)(SI*8), R8
@@ -9075,7 +9499,7 @@ l36:
 	VXORPD Y1, Y1, Y1
 	ADDQ   $0x01, R9
 
-l43:
+l53:
 	VMOVUPD    (DI), Y2
 	VMOVUPD    32(DI), Y3
 	VMOVUPD    64(DI), Y4
@@ -9095,7 +9519,7 @@ l43:
 	ADDQ       CX, R8
 	ADDQ       $0x00000080, DI
 	DECQ       R9
-	JNZ        l43
+	JNZ        l53
 	ADDQ       $0x04, SI
 	LEAQ       4(SI), DI
 	CMPQ       DI, rows+16(FP)
@@ -9104,9 +9528,9 @@ l43:
 l2:
 	LEAQ 1(SI), BX
 	CMPQ BX, rows+16(FP)
-	JG   l45
+	JG   l55
 
-l44:
+l54:
 	MOVQ  diagonal+32(FP), BX
 	ADDQ  SI, BX
 	MOVQ  BX, (SP)
@@ -9116,20 +9540,20 @@ l44:
 	XORQ  DI, DI
 	LEAQ  8(DI), R8
 	CMPQ  R8, cols+24(FP)
-	JG    l47
+	JG    l57
 
-l46:
+l56:
 	MOVQ       ahead+40(FP), R8
 	TESTQ      R8, R8
-	JZ         l48
+	JZ         l58
 	ADDQ       BX, R8
 	PREFETCHT0 (R8)
 
-l48:
+l58:
 	LEAQ      7(DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x08
-	JCC       l49
+	JCC       l59
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      72(R9)(R8*8), R9
 	VCVTPS2PD (BX), Y1
@@ -9140,7 +9564,7 @@ l48:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l51:
+l61:
 	VMOVUPD      (R10), Y3
 	VMOVUPD      32(R10), Y4
 	VBROADCASTSD (R8), Y5
@@ -9149,7 +9573,7 @@ l51:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l51
+	JNZ          l61
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -9161,7 +9585,7 @@ l51:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l52:
+l62:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     32(R8), Y4
 	VMOVUPD     (R10), Y5
@@ -9171,22 +9595,26 @@ l52:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l52
-	VMOVUPD     signless<>+0(SB), Y3
-	VANDPD      (R9), Y1, Y4
-	VORPD       Y4, Y0, Y0
-	VANDPD      Y3, Y1, Y1
-	VANDPD      32(R9), Y2, Y4
-	VORPD       Y4, Y0, Y0
-	VANDPD      Y3, Y2, Y2
-	VMOVUPD     (R10), Y3
-	VADDPD      Y1, Y3, Y3
-	VADDPD      Y2, Y3, Y3
-	VMOVUPD     Y3, (R10)
-	ADDQ        $0x00000080, R10
-	JMP         l50
+	JNZ         l62
+	VTESTPD     Y0, Y0
+	JNZ         l63
+	VANDPD      (R9), Y1, Y3
+	VORPD       Y3, Y0, Y0
+	VANDPD      32(R9), Y2, Y3
+	VORPD       Y3, Y0, Y0
 
-l49:
+l63:
+	VMOVUPD signless<>+0(SB), Y3
+	VANDPD  Y3, Y1, Y1
+	VANDPD  Y3, Y2, Y2
+	VMOVUPD (R10), Y3
+	VADDPD  Y1, Y3, Y3
+	VADDPD  Y2, Y3, Y3
+	VMOVUPD Y3, (R10)
+	ADDQ    $0x00000080, R10
+	JMP     l60
+
+l59:
 	VCVTPS2PD (BX), Y1
 	VCVTPS2PD 16(BX), Y2
 	MOVQ      x+88(FP), R8
@@ -9195,7 +9623,7 @@ l49:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      rank+120(FP), R10
 
-l53:
+l64:
 	VMOVUPD      (R9), Y3
 	VMOVUPD      32(R9), Y4
 	VBROADCASTSD (R8), Y5
@@ -9204,7 +9632,7 @@ l53:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l53
+	JNZ          l64
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -9216,7 +9644,7 @@ l53:
 	MOVQ         lanes+128(FP), R9
 	MOVQ         probes+64(FP), R10
 
-l54:
+l65:
 	VMOVUPD     (R8), Y3
 	VMOVUPD     32(R8), Y4
 	VMOVUPD     (R9), Y5
@@ -9226,35 +9654,39 @@ l54:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l54
-	VMOVUPD     signless<>+0(SB), Y3
+	JNZ         l65
+	VTESTPD     Y0, Y0
+	JNZ         l66
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y3, Y1, Y1
 	VORPD       Y2, Y0, Y0
-	VANDPD      Y3, Y2, Y2
-	VMOVUPD     (R9), Y3
-	VADDPD      Y1, Y3, Y3
-	VADDPD      Y2, Y3, Y3
-	VMOVUPD     Y3, (R9)
-	ADDQ        $0x00000080, R9
 
-l50:
+l66:
+	VMOVUPD signless<>+0(SB), Y3
+	VANDPD  Y3, Y1, Y1
+	VANDPD  Y3, Y2, Y2
+	VMOVUPD (R9), Y3
+	VADDPD  Y1, Y3, Y3
+	VADDPD  Y2, Y3, Y3
+	VMOVUPD Y3, (R9)
+	ADDQ    $0x00000080, R9
+
+l60:
 	ADDQ $0x20, BX
 	ADDQ $0x08, DI
 	LEAQ 8(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l46
+	JLE  l56
 
-l47:
+l57:
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l56
+	JG   l68
 
-l55:
+l67:
 	LEAQ      3(DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x04
-	JCC       l57
+	JCC       l69
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      104(R9)(R8*8), R9
 	VCVTPS2PD (BX), Y1
@@ -9264,14 +9696,14 @@ l55:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l59:
+l71:
 	VMOVUPD      (R10), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l59
+	JNZ          l71
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -9280,7 +9712,7 @@ l59:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l60:
+l72:
 	VMOVUPD     (R8), Y2
 	VMOVUPD     (R10), Y3
 	VFMADD231PD Y2, Y1, Y3
@@ -9288,18 +9720,22 @@ l60:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l60
-	VMOVUPD     signless<>+0(SB), Y2
-	VANDPD      (R9), Y1, Y3
-	VORPD       Y3, Y0, Y0
-	VANDPD      Y2, Y1, Y1
-	VMOVUPD     (R10), Y2
-	VADDPD      Y1, Y2, Y2
-	VMOVUPD     Y2, (R10)
-	ADDQ        $0x00000080, R10
-	JMP         l58
+	JNZ         l72
+	VTESTPD     Y0, Y0
+	JNZ         l73
+	VANDPD      (R9), Y1, Y2
+	VORPD       Y2, Y0, Y0
 
-l57:
+l73:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VMOVUPD (R10), Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (R10)
+	ADDQ    $0x00000080, R10
+	JMP     l70
+
+l69:
 	VCVTPS2PD (BX), Y1
 	MOVQ      x+88(FP), R8
 	LEAQ      (R8)(SI*8), R8
@@ -9307,14 +9743,14 @@ l57:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      rank+120(FP), R10
 
-l61:
+l74:
 	VMOVUPD      (R9), Y2
 	VBROADCASTSD (R8), Y3
 	VFNMADD231PD Y3, Y2, Y1
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l61
+	JNZ          l74
 	VCVTPD2PSY   Y1, X1
 	VMOVUPS      X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -9323,7 +9759,7 @@ l61:
 	MOVQ         lanes+128(FP), R9
 	MOVQ         probes+64(FP), R10
 
-l62:
+l75:
 	VMOVUPD     (R8), Y2
 	VMOVUPD     (R9), Y3
 	VFMADD231PD Y2, Y1, Y3
@@ -9331,32 +9767,36 @@ l62:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l62
-	VMOVUPD     signless<>+0(SB), Y2
+	JNZ         l75
+	VTESTPD     Y0, Y0
+	JNZ         l76
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y2, Y1, Y1
-	VMOVUPD     (R9), Y2
-	VADDPD      Y1, Y2, Y2
-	VMOVUPD     Y2, (R9)
-	ADDQ        $0x00000080, R9
 
-l58:
+l76:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VMOVUPD (R9), Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (R9)
+	ADDQ    $0x00000080, R9
+
+l70:
 	ADDQ $0x10, BX
 	ADDQ $0x04, DI
 	LEAQ 4(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l55
+	JLE  l67
 
-l56:
+l68:
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JG   l64
+	JG   l78
 
-l63:
+l77:
 	LEAQ      (DI), R8
 	SUBQ      (SP), R8
 	CMPQ      R8, $0x01
-	JCC       l65
+	JCC       l79
 	LEAQ      notDiagonal<>+0(SB), R9
 	LEAQ      128(R9)(R8*8), R9
 	VMOVSS    (BX), X1
@@ -9367,7 +9807,7 @@ l63:
 	LEAQ      (R10)(DI*8), R10
 	MOVQ      rank+120(FP), R11
 
-l67:
+l81:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R10), X2
 	VBROADCASTSD (R8), Y3
@@ -9375,7 +9815,7 @@ l67:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R10
 	DECQ         R11
-	JNZ          l67
+	JNZ          l81
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -9384,7 +9824,7 @@ l67:
 	MOVQ         lanes+128(FP), R10
 	MOVQ         probes+64(FP), R11
 
-l68:
+l82:
 	VXORPD      Y2, Y2, Y2
 	VMOVSD      (R8), X2
 	VMOVUPD     (R10), Y3
@@ -9393,18 +9833,22 @@ l68:
 	ADDQ        $0x00000080, R10
 	ADDQ        DX, R8
 	DECQ        R11
-	JNZ         l68
-	VMOVUPD     signless<>+0(SB), Y2
-	VANDPD      (R9), Y1, Y3
-	VORPD       Y3, Y0, Y0
-	VANDPD      Y2, Y1, Y1
-	VMOVUPD     (R10), Y2
-	VADDPD      Y1, Y2, Y2
-	VMOVUPD     Y2, (R10)
-	ADDQ        $0x00000080, R10
-	JMP         l66
+	JNZ         l82
+	VTESTPD     Y0, Y0
+	JNZ         l83
+	VANDPD      (R9), Y1, Y2
+	VORPD       Y2, Y0, Y0
 
-l65:
+l83:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VMOVUPD (R10), Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (R10)
+	ADDQ    $0x00000080, R10
+	JMP     l80
+
+l79:
 	VMOVSS    (BX), X1
 	VCVTPS2PD X1, Y1
 	MOVQ      x+88(FP), R8
@@ -9413,7 +9857,7 @@ l65:
 	LEAQ      (R9)(DI*8), R9
 	MOVQ      rank+120(FP), R10
 
-l69:
+l84:
 	VXORPD       Y2, Y2, Y2
 	VMOVSD       (R9), X2
 	VBROADCASTSD (R8), Y3
@@ -9421,7 +9865,7 @@ l69:
 	ADDQ         xStride+96(FP), R8
 	ADDQ         yStride+112(FP), R9
 	DECQ         R10
-	JNZ          l69
+	JNZ          l84
 	VCVTPD2PSY   Y1, X1
 	VMOVSS       X1, (BX)
 	VCVTPS2PD    X1, Y1
@@ -9430,7 +9874,7 @@ l69:
 	MOVQ         lanes+128(FP), R9
 	MOVQ         probes+64(FP), R10
 
-l70:
+l85:
 	VXORPD      Y2, Y2, Y2
 	VMOVSD      (R8), X2
 	VMOVUPD     (R9), Y3
@@ -9439,23 +9883,27 @@ l70:
 	ADDQ        $0x00000080, R9
 	ADDQ        DX, R8
 	DECQ        R10
-	JNZ         l70
-	VMOVUPD     signless<>+0(SB), Y2
+	JNZ         l85
+	VTESTPD     Y0, Y0
+	JNZ         l86
 	VORPD       Y1, Y0, Y0
-	VANDPD      Y2, Y1, Y1
-	VMOVUPD     (R9), Y2
-	VADDPD      Y1, Y2, Y2
-	VMOVUPD     Y2, (R9)
-	ADDQ        $0x00000080, R9
 
-l66:
+l86:
+	VMOVUPD signless<>+0(SB), Y2
+	VANDPD  Y2, Y1, Y1
+	VMOVUPD (R9), Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (R9)
+	ADDQ    $0x00000080, R9
+
+l80:
 	ADDQ $0x04, BX
 	ADDQ $0x01, DI
 	LEAQ 1(DI), R8
 	CMPQ R8, cols+24(FP)
-	JLE  l63
+	JLE  l77
 
-l64:
+l78:
 	MOVQ   lanes+128(FP), BX
 	MOVQ   out+72(FP), DI
 	LEAQ   (DI)(SI*8), DI
@@ -9463,7 +9911,7 @@ l64:
 	VXORPD Y1, Y1, Y1
 	ADDQ   $0x01, R8
 
-l71:
+l87:
 	VMOVUPD    (BX), Y2
 	VMOVUPD    Y1, (BX)
 	VHADDPD    Y2, Y2, Y2
@@ -9476,13 +9924,13 @@ l71:
 	ADDQ       CX, DI
 	ADDQ       $0x00000080, BX
 	DECQ       R8
-	JNZ        l71
+	JNZ        l87
 	ADDQ       $0x01, SI
 	LEAQ       1(SI), BX
 	CMPQ       BX, rows+16(FP)
-	JLE        l44
+	JLE        l54
 
-l45:
+l55:
 	VMOVMSKPD Y0, AX
 	VZEROUPPER
 	MOVB      AL, ret+136(FP)

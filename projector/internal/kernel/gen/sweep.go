@@ -225,23 +225,32 @@ func (k *sweep) storeEntry(row, group int, v reg.VecVirtual) {
 	b.VCVTPS2PD(v.AsX(), v)
 }
 
-// dropSign notes the signs of v and whether it holds a zero, and makes it |v|.
-func (k *sweep) dropSign(row, group int, v reg.VecVirtual, mask op.Op) {
-	switch t := b.YMM(); {
-	case k.mask != nil:
-		b.VANDPD(at(k.mask, 4*group-row), v, t)
-		b.VORPD(t, k.signs, k.signs)
-	case k.mode != magnitude:
-		b.VORPD(v, k.signs, k.signs)
+// dropSigns notes the tile's signs and whether it holds a zero, and makes it |t|.
+func (k *sweep) dropSigns(t tile) {
+	if k.mode != magnitude {
+		known := label()
+		b.VTESTPD(k.signs, k.signs)
+		b.JNZ(op.LabelRef(known))
+		t.each(func(row, group int, v reg.VecVirtual) {
+			if k.mask != nil {
+				masked := b.YMM()
+				b.VANDPD(at(k.mask, 4*group-row), v, masked)
+				v = masked
+			}
+			b.VORPD(v, k.signs, k.signs)
+		})
+		b.Label(known)
 	}
-	b.VANDPD(mask, v, v)
-	if k.mode != measure {
-		return
-	}
-	if k.width == 1 {
-		v = broadcast(v.AsX())
-	}
-	b.VPMINUD(v, k.least, k.least)
+	mask := width(4).load(signless)
+	t.each(func(_, _ int, v reg.VecVirtual) {
+		if b.VANDPD(mask, v, v); k.mode != measure {
+			return
+		}
+		if k.width == 1 {
+			v = broadcast(v.AsX())
+		}
+		b.VPMINUD(v, k.least, k.least)
+	})
 }
 
 func (k *sweep) vectors(p reg.Register, n int) []reg.VecVirtual {
@@ -259,21 +268,17 @@ func (k *sweep) tile(rows, groups int) {
 			t[row] = append(t[row], k.loadEntry(row, group))
 		}
 	}
-	dropSigns := func() {
-		mask := width(4).load(signless)
-		t.each(func(row, group int, v reg.VecVirtual) { k.dropSign(row, group, v, mask) })
-	}
 	switch k.mode {
 	case correct:
 		k.subtract(t)
 	case magnitude:
-		dropSigns()
+		k.dropSigns(t)
 	}
 	sums := k.probe(t)
 	if k.mode == magnitude {
 		return
 	}
-	dropSigns()
+	k.dropSigns(t)
 	k.accumulate(t, sums, func(_, _ int, v, sum reg.VecVirtual) { b.VADDPD(v, sum, sum) })
 	if k.mode == measure {
 		k.accumulate(t, sums, func(_, _ int, v, sum reg.VecVirtual) { b.VFMADD231PD(v, v, sum) })
