@@ -119,7 +119,8 @@ func (c *conserver) compareConventions(s *Spec, r *Result, diagonal float64, fli
 		limit = 0 // inputs fix the side, and an exact fit needs no better one
 	}
 	var side, both float64
-	for lo, hi := 0, 0; lo < lines && (side < limit || both < limit); lo = hi {
+	for hi := 0; hi < lines && (side < limit || both < limit); {
+		lo := hi
 		hi = min(lo+8+lo/4&^7, lines)
 		sums := flipped(lo, hi)
 		for k := 0; k < b.Rank && (side < limit || both < limit); k++ {
