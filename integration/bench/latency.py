@@ -18,8 +18,6 @@ from .table import Bench, Row, Target, seconds
 from .workload import Workload
 
 RATE = 1000
-LEAD_IN = 200
-"""Messages at the start of each turn that do not count, while connections are made."""
 
 
 def latencies(race: rig.Race, w: rig.Worker, load: Workload, count: int) -> list[float]:
@@ -29,12 +27,19 @@ def latencies(race: rig.Race, w: rig.Worker, load: Workload, count: int) -> list
     against every message that it delays.
     """
     producer = race.producer(**{"linger.ms": 0, "socket.nagle.disable": True})
-    producer.list_topics(w.topics.input, TIMEOUT)
     due: dict[bytes, list[float]] = {key: [] for key in load.models}  # a key's reports come in order
     took, sent, messages = [], 0, cycle(load.messages)
     with closing(race.consumer(wait_ms=100)) as reader:
         ends = race.kafka.end_offsets(w.topics.metrics)
         reader.assign([TopicPartition(w.topics.metrics, p, end) for p, end in enumerate(ends)])
+        # New clients take up to half a second to get going, so each model first sends one that is not timed.
+        for key, value in load.messages:
+            producer.produce(w.topics.input, value, key, headers=load.headers)
+        unanswered = len(load.messages)
+        while unanswered:
+            if (m := reader.poll(TIMEOUT)) is None:
+                raise HarnessError(f"{w.program.name} does not answer:\n{w.process.output()}")
+            unanswered -= not m.error()
         began = time.perf_counter()
         while len(took) < count:
             now = time.perf_counter()
@@ -54,14 +59,14 @@ def latencies(race: rig.Race, w: rig.Worker, load: Workload, count: int) -> list
 
 def measure(bench: Bench) -> Iterator[Row]:
     load, pair = Workload(64), (rig.invar(bench), rig.passthrough(bench))
-    count, lead_in = (20, 0) if bench.smoke else (2 * RATE + LEAD_IN, LEAD_IN)
+    count = 20 if bench.smoke else 2 * RATE
     for mode, flags in MODES.items():
         with rig.race(bench, *(p.with_flags(*flags) for p in pair), shared=False) as race:
             p99: list[list[float]] = [[], []]
             for turn in range(0 if bench.smoke else -1, bench.rounds):
                 for i in (0, 1) if turn % 2 else (1, 0):
                     w = race.workers[i]
-                    took = latencies(race, w, load, count)[lead_in:]
+                    took = latencies(race, w, load, count)
                     if turn >= 0:
                         p99[i].append(float(np.percentile(took, 99)))
                     race.check(w, load, race.tail(w.topics.input, rig.SAMPLE))

@@ -143,6 +143,17 @@ class Race:
             process = Process(command, bench.folder / f"{t.group}.log", environment)
             stack.callback(process.kill)
             self.workers.append(Worker(program, t, process))
+        for w in self.workers:  # one that is held while it connects would give up
+            w.process.wait_until(
+                lambda w=w: self.joined(w.topics.group), f"{w.program.name} to join its group"
+            )
+
+    def joined(self, group: str) -> bool:
+        try:
+            members = self.kafka.admin.describe_consumer_groups([group])[group].result(TIMEOUT).members
+        except KafkaException:
+            return False
+        return any(m.assignment and m.assignment.topic_partitions for m in members)
 
     def consumer(self, wait_ms: int) -> Consumer:
         return Consumer(
