@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import resource
 import subprocess
 import sys
@@ -199,5 +198,6 @@ def test_damage_under_a_memory_cap(tmp_path):
 
     result = run("EveryTruncation|SeededCorruption", GIB // 4)
     assert result.returncode == 0 and result.stdout.count("--- PASS") == 2, result.stdout + result.stderr
-    # The cap is real: decoding a value of 128 MiB dies under it.
-    assert re.search("out of memory|cannot allocate", run("^TestLimits$", GIB // 4).stderr)
+    # The cap is real: a test that decodes 128 MiB passes under a wide one, and Go's runtime dies under this.
+    # What it says then depends on which allocation fails, but its exit status is 2, and a failed test's is 1.
+    assert [run("^TestLimits$", cap).returncode for cap in (8 * GIB, GIB // 4)] == [0, 2]
