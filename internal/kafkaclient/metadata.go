@@ -185,7 +185,7 @@ func (c *Client) Check(ctx context.Context, topics ...string) error {
 		if err == nil || Permanent(err) || time.Since(start) > 2*time.Second {
 			return err
 		}
-		if err := sleep(ctx, 200*time.Millisecond); err != nil {
+		if err := Sleep(ctx, 200*time.Millisecond); err != nil {
 			return err
 		}
 	}

@@ -73,7 +73,7 @@ func (o *Outage) Wait(ctx context.Context, cause error) error {
 	if err != nil {
 		return err
 	}
-	return sleep(ctx, delay)
+	return Sleep(ctx, delay)
 }
 
 // Over notes a success.
@@ -84,7 +84,8 @@ func (o *Outage) Over() {
 	o.since, o.logged, o.delay = time.Time{}, time.Time{}, 0
 }
 
-func sleep(ctx context.Context, d time.Duration) error {
+// Sleep returns nil after d, or the error of ctx if that ends first.
+func Sleep(ctx context.Context, d time.Duration) error {
 	select {
 	case <-ctx.Done():
 		return ctx.Err()

@@ -81,7 +81,7 @@ func (r *replay) agree(ctx context.Context) (*plan, error) {
 		if kafkaclient.Permanent(refusal) {
 			return nil, refusal
 		}
-		if err := sleep(ctx, settle); err != nil {
+		if err := kafkaclient.Sleep(ctx, settle); err != nil {
 			return nil, err
 		}
 		if now, err = r.load(ctx); err != nil {
@@ -152,13 +152,4 @@ func (r *replay) noteResumed(p *plan) {
 	done, total := p.progress()
 	r.note("resuming or joining the replay that began at %s, with the range of that moment: %d of %d offsets are done; --restart begins it anew",
 		p.Started.Format(time.RFC3339), done, total)
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
 }

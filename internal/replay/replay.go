@@ -161,7 +161,7 @@ func (r *replay) work(ctx context.Context, p *plan) error {
 	watching, stop := context.WithCancel(ctx)
 	defer stop()
 	watcher.Go(func() {
-		for sleep(watching, 500*time.Millisecond) == nil {
+		for kafkaclient.Sleep(watching, 500*time.Millisecond) == nil {
 			// The transport reports an outage; here it only stalls the bar.
 			if stored, err := r.load(watching); err == nil && stored.is(p) {
 				done, _ := stored.progress()

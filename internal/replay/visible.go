@@ -30,7 +30,7 @@ func (r *replay) awaitTopic(ctx context.Context, topic string) error {
 		if looks == 10 {
 			r.Logger.Info("waiting for the broker to end a transaction that hides the results", "topic", topic)
 		}
-		if err = sleep(ctx, 100*time.Millisecond); err == nil {
+		if err = kafkaclient.Sleep(ctx, 100*time.Millisecond); err == nil {
 			now, err = r.Client.Extents(ctx, topic)
 		}
 	}

@@ -73,7 +73,7 @@ func (s *session) Close(ctx context.Context) error {
 	s.Release()
 	s.committer.Wait()
 	err := s.commit(ctx)
-	for tries := 0; passing(err) && tries < 10 && share.Sleep(ctx, commitInterval) == nil; tries++ {
+	for tries := 0; passing(err) && tries < 10 && kafkaclient.Sleep(ctx, commitInterval) == nil; tries++ {
 		err = s.commit(ctx)
 	}
 	switch {
@@ -92,7 +92,7 @@ func (s *session) keepCommitting() {
 	// A commit that failed may yet reach the broker, after later ones, and take
 	// the offsets back. So from then on, even offsets that rest are sent again.
 	var repeatAt time.Time
-	for share.Sleep(s.Held, commitInterval) == nil {
+	for kafkaclient.Sleep(s.Held, commitInterval) == nil {
 		if !repeatAt.IsZero() && time.Now().After(repeatAt) {
 			s.Doubt()
 			repeatAt = time.Now().Add(repeatInterval)

@@ -12,6 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
+	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/pipeline/internal/share"
 )
@@ -107,7 +108,7 @@ func (s *session) Ack(ctx context.Context, next []pipeline.Position) error {
 // keepCommitting commits what Ack left open if the next answer is slow to come,
 // and positions that moved over markers alone.
 func (s *session) keepCommitting(ctx context.Context) {
-	for share.Sleep(s.Held, commitInterval/2) == nil {
+	for kafkaclient.Sleep(s.Held, commitInterval/2) == nil {
 		s.mu.Lock()
 		if s.Held.Err() == nil && time.Since(s.began) >= commitInterval {
 			s.attempt(func() error { return s.commit(ctx) })
@@ -144,7 +145,7 @@ func (s *session) begin(ctx context.Context) error {
 	if !s.began.IsZero() {
 		return nil
 	}
-	if err := share.Sleep(ctx, time.Until(s.ended.Add(markerTime))); err != nil {
+	if err := kafkaclient.Sleep(ctx, time.Until(s.ended.Add(markerTime))); err != nil {
 		return err
 	}
 	id, epoch, err := s.member.Client().ProducerID(ctx)
@@ -231,7 +232,7 @@ func (s *session) warnIfSlow(activity string) (done func()) {
 	timer := time.AfterFunc(2*time.Second, func() {
 		for ctx.Err() == nil {
 			s.Logger.Warn(activity+" is held up; retrying. A broker may be down, or a topic short of in-sync replicas", "for", time.Since(since).Round(time.Second))
-			_ = share.Sleep(ctx, 10*time.Second)
+			_ = kafkaclient.Sleep(ctx, 10*time.Second)
 		}
 	})
 	return func() {

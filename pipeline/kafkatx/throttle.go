@@ -5,8 +5,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/pipeline"
-	"github.com/invar-stream/invar/pipeline/internal/share"
 )
 
 // throttle is the most input bytes for one transaction, or zero for no limit. A
@@ -31,7 +31,7 @@ func (t *throttle) quick() {
 
 func (s *session) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, error) {
 	for s.throttle.Load() > 0 && !s.Answered() {
-		if err := share.Sleep(ctx, 5*time.Millisecond); err != nil {
+		if err := kafkaclient.Sleep(ctx, 5*time.Millisecond); err != nil {
 			return nil, err
 		}
 	}

@@ -72,7 +72,7 @@ func (t *transport) Join(ctx context.Context) (pipeline.Session, error) {
 	}
 	outage := kafkaclient.Outage{Log: t.Logger, Activity: "joining the consumer group"}
 	for pause := t.pause; ; {
-		if err := share.Sleep(ctx, pause); err != nil {
+		if err := kafkaclient.Sleep(ctx, pause); err != nil {
 			return nil, err
 		}
 		a, err := t.join(ctx)

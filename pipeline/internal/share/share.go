@@ -87,7 +87,7 @@ func (sh *Share) locate(ctx context.Context) error {
 			if tries%100 == 10 {
 				s.Logger.Info("waiting for a transaction of the partitions' last owner to end or time out", "group", s.Group)
 			}
-			err = Sleep(ctx, 100*time.Millisecond)
+			err = kafkaclient.Sleep(ctx, 100*time.Millisecond)
 		} else {
 			err = outage.Wait(ctx, err)
 		}
@@ -261,7 +261,7 @@ func (sh *Share) Release() {
 func (sh *Share) Watch(most int) bool {
 	s := sh.source
 	outage := kafkaclient.Outage{Log: s.Logger, Activity: "looking up the topics"}
-	for Sleep(sh.Held, watchInterval) == nil {
+	for kafkaclient.Sleep(sh.Held, watchInterval) == nil {
 		partitions, err := s.Client.Partitions(sh.Held, s.InputTopic)
 		if err == nil {
 			err = s.Producer.Refresh(sh.Held)

@@ -124,7 +124,7 @@ func (s *Source) checkFinished(ctx context.Context) error {
 func (s *Source) awaitFinished(ctx context.Context) error {
 	outage := kafkaclient.Outage{Log: s.Logger, Activity: "reading the group's offsets"}
 	for pause := 20 * time.Millisecond; ; pause = min(pause+pause/2, 500*time.Millisecond) {
-		if err := Sleep(ctx, pause); err != nil {
+		if err := kafkaclient.Sleep(ctx, pause); err != nil {
 			return err
 		}
 		switch err := s.checkFinished(ctx); {
@@ -175,13 +175,3 @@ func (s *Source) GroupError(err error) error {
 // HeartbeatInterval is short because a heartbeat is also how a member hears of a
 // rebalance.
 func (s *Source) HeartbeatInterval() time.Duration { return min(s.SessionTimeout/10, time.Second) }
-
-// Sleep waits for d, or until ctx ends.
-func Sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
-}
