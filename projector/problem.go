@@ -25,6 +25,8 @@ type Problem struct {
 	Target      *mat.Dense // one row per invariant
 	Sigma       *mat.Dense // the operator's shape, or one value per state
 	Equilibria  *mat.Dense // one row per state
+	// Inputs holds all further inputs, by the names of their columns in a message.
+	Inputs map[string]*mat.Dense
 
 	// StateNames and InvariantNames are optional and appear in messages.
 	StateNames, InvariantNames []string

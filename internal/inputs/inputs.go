@@ -1,0 +1,79 @@
+// Package inputs is the table of the matrices that can come with an operator.
+// Columns of a message, variables of a file, keys of the catalogue, flags and
+// Python keywords all follow from it.
+package inputs
+
+// ID is an input's place in [Table].
+type ID uint8
+
+// The inputs. New ones go at the end.
+const (
+	Constraints ID = iota
+	Target
+	Sigma
+	Equilibria
+	Count
+)
+
+// Input describes one of them.
+type Input struct {
+	Name       string
+	Help       string
+	Rows, Cols Axis
+
+	// Always says that a column of this name is read whatever the spec. Any
+	// other input is read only if the spec asks for it, so that adding one
+	// captures no column that used to pass through.
+	Always bool
+	// Setting, such as "metric=data", is the option that asks for the input.
+	// Without one, a kind does.
+	Setting string
+}
+
+// Axis says what the rows or the columns of an input stand for.
+type Axis uint8
+
+// The axes.
+const (
+	Free         Axis = iota // nothing that has to be lined up
+	States                   // the operator's states
+	Invariants               // the columns of the constraints
+	OperatorRows             // the operator's rows, as it is written
+	OperatorCols             // its columns
+)
+
+// Table lists the inputs.
+var Table = [Count]Input{
+	Constraints: {
+		Name: "constraints", Help: "the invariants C, one row per state and one column per invariant",
+		Rows: States, Cols: Invariants, Always: true,
+	},
+	Target: {
+		Name: "target", Help: "the right-hand side B of CᵀA = B",
+		Rows: Invariants, Cols: States, Always: true,
+	},
+	Sigma: {
+		Name: "sigma", Help: "the uncertainty of each entry, or of each state",
+		Rows: OperatorRows, Cols: OperatorCols, Always: true,
+	},
+	Equilibria: {
+		Name: "equilibria", Help: "the steady states, one row per state",
+		Rows: States, Always: true,
+	},
+}
+
+func (id ID) String() string { return Table[id].Name }
+
+// Set is a set of inputs.
+type Set uint32
+
+// Of returns the set of these inputs.
+func Of(ids ...ID) (s Set) {
+	for _, id := range ids {
+		s |= 1 << id
+	}
+	return s
+}
+
+// Has reports whether id is in s.
+func (s Set) Has(id ID) bool { return s&(1<<id) != 0 }
