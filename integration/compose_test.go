@@ -183,7 +183,7 @@ func build(t *testing.T) string {
 		return err
 	}))
 	binary := filepath.Join(t.TempDir(), "invar")
-	if out, err := exec.Command("go", "build", "-buildvcs=false", "-o", binary, "../cmd/invar").CombinedOutput(); err != nil {
+	if out, err := exec.Command("go", "build", "-C", "..", "-buildvcs=false", "-o", binary, "./cmd/invar").CombinedOutput(); err != nil {
 		t.Fatalf("go build: %v\n%s", err, out)
 	}
 	return binary

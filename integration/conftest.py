@@ -1,10 +1,11 @@
 import os
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from harness import SHARED_DATA, s3
+from harness import s3
 from harness.client import Client
 from harness.cluster import Cluster
 from harness.invar import Invar, build
@@ -52,10 +53,10 @@ def rng():
 
 
 @pytest.fixture(scope="session")
-def shared_data():
-    if not SHARED_DATA.is_dir():
-        pytest.skip("needs the reference data in ../shared/data, which is not ours to distribute")
-    return SHARED_DATA
+def reference_data():
+    if not (folder := os.environ.get("INVAR_TEST_DATA")):
+        pytest.skip("INVAR_TEST_DATA does not name the reference data, which is not ours to distribute")
+    return Path(folder)
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 // Package integration tests the built invar binary from outside.
 //
-// Its Go tests check the container files and need nothing but Go. The Python
-// tests beside them need Apache Kafka: the script integration/run provides it.
+// It is a module of its own, so that what only these tests need stays out of
+// the main go.mod. Its Go tests need nothing but Go. The Python tests beside
+// them need Apache Kafka: the script integration/run provides it.
 package integration

@@ -136,9 +136,9 @@ def test_feather_output_opens_everywhere(invar, tmp_path):
     assert pl.read_ipc(out)["k"].to_list() == list("aba")
 
 
-def test_files_of_arrows_own_suite(invar, shared_data):
+def test_files_of_arrows_own_suite(invar, reference_data):
     """None holds an operator: each has nulls, or columns that cannot be told from a matrix's."""
-    paths = sorted((shared_data / "arrow").glob("*/*"))
+    paths = sorted((reference_data / "arrow").glob("*/*"))
     assert paths
     for path in paths:
         result = invar.call("project", path, "-p", "conserve", "--json")

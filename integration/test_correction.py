@@ -45,9 +45,9 @@ def check_element_balances(invar, kafka, topics, rng, stoichiometry, composition
     assert kafka.read(topics.dead) == []
 
 
-def test_gri_mech_element_balances(shared_data, invar, kafka, topics, rng):
-    stoichiometry = np.loadtxt(shared_data / "chemistry/gri30_stoich.csv", delimiter=",")
-    composition = np.loadtxt(shared_data / "chemistry/gri30_composition.csv", delimiter=",")
+def test_gri_mech_element_balances(reference_data, invar, kafka, topics, rng):
+    stoichiometry = np.loadtxt(reference_data / "chemistry/gri30_stoich.csv", delimiter=",")
+    composition = np.loadtxt(reference_data / "chemistry/gri30_composition.csv", delimiter=",")
     assert (stoichiometry.shape, composition.shape) == ((53, 325), (53, 5))
     check_element_balances(invar, kafka, topics, rng, stoichiometry, composition)
 

@@ -236,7 +236,7 @@ def test_files_that_matlab_wrote(invar, tmp_path):
         np.testing.assert_allclose(got, want, atol=1e-13, err_msg=path.name)
 
 
-def test_the_reference_data(invar, tmp_path, shared_data):
+def test_the_reference_data(invar, tmp_path, reference_data):
     """Every file but the Arrow samples is read as NumPy or SciPy reads it, or is refused for its reason."""
     refused = {
         "sp_1981-2016.csv": "stacked",
@@ -245,8 +245,8 @@ def test_the_reference_data(invar, tmp_path, shared_data):
         "README.md": "line ",
     }
     out = tmp_path / "out.npy"
-    for path in sorted(shared_data.rglob("*.*")):
-        if "arrow" in path.relative_to(shared_data).parts:
+    for path in sorted(reference_data.rglob("*.*")):
+        if "arrow" in path.relative_to(reference_data).parts:
             continue
         if path.name in refused:
             result = invar.call("project", path, "--projector=conserve")
@@ -258,6 +258,6 @@ def test_the_reference_data(invar, tmp_path, shared_data):
             matrix = np.loadtxt(path, delimiter=",", skiprows=int(path.name == "JLT.csv"))
         got = np.load(project(invar, path, out))
         np.testing.assert_allclose(got, conserve(matrix), atol=1e-12, err_msg=path.name)
-    wake = shared_data / "operators" / "galerkin9.mat"
+    wake = reference_data / "operators" / "galerkin9.mat"
     got = np.load(project(invar, wake, out, "--variable=L"))
     np.testing.assert_allclose(got, conserve(scipy.io.loadmat(wake)["L"]), atol=1e-14)

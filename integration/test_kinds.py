@@ -57,9 +57,9 @@ def test_orthogonal_is_the_polar_factor(binary, tmp_path, rng):
     np.testing.assert_allclose(project(binary, tmp_path, "orthogonal", stack)[0], u @ vt, rtol=0, atol=1e-12)
 
 
-def test_moodys_published_figures(binary, tmp_path, shared_data):
-    logarithm = np.loadtxt(shared_data / "credit/moodys_logm.csv", delimiter=",")
-    transitions = np.loadtxt(shared_data / "credit/moodys_1980_1999.csv", delimiter=",")
+def test_moodys_published_figures(binary, tmp_path, reference_data):
+    logarithm = np.loadtxt(reference_data / "credit/moodys_logm.csv", delimiter=",")
+    transitions = np.loadtxt(reference_data / "credit/moodys_1980_1999.csv", delimiter=",")
     transitions += np.diag(1 - transitions.sum(axis=1))
     (rates,), _ = project(binary, tmp_path, "generator", logarithm)
     moved = np.linalg.norm(rates - logarithm, axis=1)
@@ -68,8 +68,8 @@ def test_moodys_published_figures(binary, tmp_path, shared_data):
     np.testing.assert_allclose([error.max(), error.mean()], [4.599, 0.382], rtol=0, atol=5e-4)
 
 
-def test_double_well(binary, tmp_path, shared_data, rng):
-    p = np.loadtxt(shared_data / "markov/double_well_P.csv", delimiter=",")
+def test_double_well(binary, tmp_path, reference_data, rng):
+    p = np.loadtxt(reference_data / "markov/double_well_P.csv", delimiter=",")
     computed = [v[:, w.real.argmax()].real for w, v in (np.linalg.eig(p.T), eig(p, left=True, right=False))]
     exact = np.cumprod(np.r_[1, np.diag(p, 1) / np.diag(p, -1)])
     for pi in (v / v.sum() for v in [*computed, exact]):

@@ -68,9 +68,9 @@ func TestSizeLimit(t *testing.T) {
 }
 
 func TestReferenceData(t *testing.T) {
-	dir := filepath.Join("..", "..", "..", "shared", "data")
-	if _, err := os.Stat(dir); err != nil {
-		t.Skip("the reference data is not in ../shared/data")
+	dir := os.Getenv("INVAR_TEST_DATA")
+	if dir == "" {
+		t.Skip("INVAR_TEST_DATA does not name the reference data, which is not ours to distribute")
 	}
 	for name, want := range map[string]struct {
 		rows, cols int

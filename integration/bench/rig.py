@@ -23,7 +23,7 @@ from typing import Any
 
 from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, Producer, TopicPartition
 
-from harness import ROOT, HarnessError
+from harness import INTEGRATION, HarnessError
 from harness.client import TIMEOUT, Client, Record, Topics
 from harness.cluster import FAST_JVM, Cluster
 from harness.process import Process
@@ -80,7 +80,7 @@ def invar(bench: Bench) -> Program:
 def passthrough(bench: Bench) -> Program:
     binary = bench.folder / "passthrough"
     if not binary.exists():
-        subprocess.run(["go", "build", "-o", binary, "./integration/bench/passthrough"], cwd=ROOT, check=True)
+        subprocess.run(["go", "build", "-o", binary, "./bench/passthrough"], cwd=INTEGRATION, check=True)
     return Program("pass-through", [binary], echo=True)
 
 

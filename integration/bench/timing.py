@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from harness import ROOT, HarnessError, cache
+from harness import INTEGRATION, HarnessError, cache
 
 from .table import Bench
 
@@ -24,7 +24,7 @@ TURNS = 3
 def build(folder: Path) -> Path:
     binary = folder / "timer"
     subprocess.run(
-        [cache.require("go", "Go"), "build", "-o", binary, "./integration/bench/timer"], cwd=ROOT, check=True
+        [cache.require("go", "Go"), "build", "-o", binary, "./bench/timer"], cwd=INTEGRATION, check=True
     )
     return binary
 

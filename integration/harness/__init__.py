@@ -8,7 +8,6 @@ from pathlib import Path
 
 INTEGRATION = Path(__file__).resolve().parent.parent
 ROOT = INTEGRATION.parent
-SHARED_DATA = ROOT.parent / "shared" / "data"
 
 
 class HarnessError(Exception):

@@ -5,7 +5,7 @@ import socket
 import subprocess
 from pathlib import Path
 
-from . import ROOT, cache
+from . import INTEGRATION, cache
 from .process import Process, free_port
 
 BUCKET = "models"
@@ -22,8 +22,8 @@ class S3:
 
     def __init__(self, folder: Path) -> None:
         binary, self._port = folder / "s3server", free_port()
-        build = [cache.require("go", "Go"), "build", "-o", str(binary), "./integration/s3server"]
-        subprocess.run(build, cwd=ROOT, check=True)
+        build = [cache.require("go", "Go"), "build", "-o", str(binary), "./s3server"]
+        subprocess.run(build, cwd=INTEGRATION, check=True)
         self.endpoint = f"http://127.0.0.1:{self._port}"
         self._process = Process([binary, str(self._port)], folder / "s3server.log")
         self._process.wait_until(self._listening, "the S3 server to listen")

@@ -171,9 +171,13 @@ func TestCacheIsBounded(t *testing.T) {
 // The Arrow library must read the same from a rewritten file of Arrow's own
 // integration suite as from its original stream.
 func TestIntegrationFiles(t *testing.T) {
-	paths, _ := filepath.Glob("../../../../shared/data/arrow/*/*")
+	dir := os.Getenv("INVAR_TEST_DATA")
+	if dir == "" {
+		t.Skip("INVAR_TEST_DATA does not name the reference data, which is not ours to distribute")
+	}
+	paths, _ := filepath.Glob(filepath.Join(dir, "arrow", "*", "*"))
 	if len(paths) == 0 {
-		t.Skip("Arrow's integration files are not in ../shared/data/arrow")
+		t.Fatalf("Arrow's integration files are not in %s", filepath.Join(dir, "arrow"))
 	}
 	for _, path := range paths {
 		t.Run(filepath.Base(path), func(t *testing.T) {
