@@ -28,8 +28,8 @@ func (op *Operator) Align() error {
 	rows, cols = op.Labels()
 	return cmp.Or(
 		op.checkReordered(),
-		op.Constraints.alignStates("constraints", rows, cols),
-		op.Equilibria.alignStates("equilibria", rows, cols),
+		op.Constraints.alignStates(`"constraints"`, rows, cols),
+		op.Equilibria.alignStates(`"equilibria"`, rows, cols),
 		op.alignSigma(rows, cols),
 		op.alignTarget(rows, cols),
 	)
@@ -38,7 +38,7 @@ func (op *Operator) Align() error {
 func (op *Operator) alignColumns() error {
 	rows, cols := op.Labels()
 	if !op.Imag.IsZero() {
-		if err := cmp.Or(op.Imag.alignRows("operator_imag", rows), op.Imag.alignCols("operator_imag", cols)); err != nil {
+		if err := cmp.Or(op.Imag.AlignRows(`"operator_imag"`, rows), op.Imag.alignCols(`"operator_imag"`, cols)); err != nil {
 			return err
 		}
 	}
@@ -134,7 +134,7 @@ func columnOrder(rows, cols []string) ([]int, error) {
 func (op *Operator) alignSigma(rows, cols []string) error {
 	s := &op.Sigma
 	if s.Cols <= 1 {
-		return s.alignRows("sigma", rows, cols)
+		return s.AlignRows(`"sigma"`, rows, cols)
 	}
 	if n, p := op.Dims(); n == p && rows == nil {
 		rows = cols
@@ -142,7 +142,7 @@ func (op *Operator) alignSigma(rows, cols []string) error {
 		cols = rows
 	}
 	before := *s
-	if err := cmp.Or(s.alignRows("sigma", rows), s.alignCols("sigma", cols)); err != nil {
+	if err := cmp.Or(s.AlignRows(`"sigma"`, rows), s.alignCols(`"sigma"`, cols)); err != nil {
 		return err
 	}
 	if moved := !same(before.Data, s.Data); moved && s.Rows == s.Cols && (s.RowLabels == nil || s.ColLabels == nil) {
@@ -154,12 +154,12 @@ func (op *Operator) alignSigma(rows, cols []string) error {
 func (op *Operator) alignTarget(rows, cols []string) error {
 	t := &op.Target
 	if op.targetByState() && t.Cols == 1 {
-		return t.alignRows("target", cols, rows)
+		return t.AlignRows(`"target"`, cols, rows)
 	}
 	if op.targetByState() {
-		return cmp.Or(t.alignRows("target", cols, rows), t.alignCols("target", op.Constraints.ColLabels))
+		return cmp.Or(t.AlignRows(`"target"`, cols, rows), t.alignCols(`"target"`, op.Constraints.ColLabels))
 	}
-	return cmp.Or(t.alignRows("target", op.Constraints.ColLabels), t.alignCols("target", cols, rows))
+	return cmp.Or(t.AlignRows(`"target"`, op.Constraints.ColLabels), t.alignCols(`"target"`, cols, rows))
 }
 
 // alignStates lines up a matrix with a row for each state, or a vector that is
@@ -168,10 +168,14 @@ func (m *Matrix) alignStates(name string, wanted ...[]string) error {
 	if m.Rows == 1 {
 		return m.alignCols(name, wanted...)
 	}
-	return m.alignRows(name, wanted...)
+	return m.AlignRows(name, wanted...)
 }
 
-func (m *Matrix) alignRows(name string, wanted ...[]string) error {
+// AlignRows puts the rows of m into the order of the first of wanted that has its
+// row labels, such as an operator's [Operator.Labels]. It does nothing if m has
+// no labels, or no list is as long. Errors call m by name. The values are
+// replaced, and never modified.
+func (m *Matrix) AlignRows(name string, wanted ...[]string) error {
 	from, err := order(name, "row", m.RowLabels, wanted)
 	if from != nil {
 		m.Data, m.Data32, m.RowLabels = gather(m.Data, from, m.Cols), gather(m.Data32, from, m.Cols), gather(m.RowLabels, from, 1)
@@ -203,11 +207,11 @@ func order(name, axis string, labels []string, wanted [][]string) (from []int, e
 		case missing < 0 && slices.IsSorted(at):
 			return nil, nil
 		case repeated != nil:
-			err = cmp.Or(err, errorf(CodeBadShape, "the %ss of %q cannot be lined up, because the label %.40q is used twice; make the labels distinct", axis, name, *repeated))
+			err = cmp.Or(err, errorf(CodeBadShape, "the %ss of %s cannot be lined up, because the label %.40q is used twice; make the labels distinct", axis, name, *repeated))
 		case missing < 0:
 			return at, nil
 		case !counts(want) && !counts(labels):
-			err = cmp.Or(err, errorf(CodeBadShape, "%q has no %s labelled %.40q (it has %s); give it the labels %s, in any order, or none",
+			err = cmp.Or(err, errorf(CodeBadShape, "%s has no %s labelled %.40q (it has %s); give it the labels %s, in any order, or none",
 				name, axis, want[missing], quoteSome(labels), quoteSome(want)))
 		}
 	}

@@ -53,3 +53,10 @@ func (l Limits) WithDefaults() Limits {
 	}
 	return l
 }
+
+func (l Limits) checkCount(operators int) error {
+	if operators <= l.MaxOperators {
+		return nil
+	}
+	return errorf(CodeTooLarge, "the message holds %d operators, over the limit of %d; split it or raise the limit on operators", operators, l.MaxOperators)
+}

@@ -211,7 +211,7 @@ func (d *Decoder) admit(f form, s *ipc.Stream) (int, error) {
 	case s.Rows == 0:
 		return 0, errorf(CodeBadShape, "the table has no rows; write a batch with at least one operator before closing the stream")
 	case n > d.limits.MaxOperators:
-		return 0, errorf(CodeTooLarge, "the message holds %d operators, over the limit of %d; split it or raise the limit on operators", n, d.limits.MaxOperators)
+		return 0, d.limits.checkCount(n)
 	case growth > d.limits.MaxBytes-s.Bytes:
 		return 0, errorf(CodeTooLarge, "the value decodes to %d bytes as float64, over the limit of %d; send less in each message or raise the limit on decoded size", s.Bytes+growth, d.limits.MaxBytes)
 	}

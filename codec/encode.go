@@ -37,9 +37,6 @@ type Message struct {
 // no matrix was replaced, they cost nothing, because they are the memory that
 // the matrices are in: finish changing values before calling Encode.
 func (m *Message) Encode() ([]byte, error) {
-	if len(m.Operators) == 0 {
-		return nil, errorf(CodeBadShape, "the message has no operators; give it at least one")
-	}
 	replaced := m.replaced()
 	if replaced == (roles{}) {
 		return m.encoded, nil
@@ -61,9 +58,44 @@ func (m *Message) EncodeFile() ([]byte, error) {
 	return out, nil
 }
 
+// Normalize checks the operators of m, and gives them the shape that encoding
+// and decoding would: lined up by label, all in one form, with Data32 for a
+// dense, real float32 operator and Data for all else. Matrices are replaced and
+// never modified. Any error is an [*Error].
+func (m *Message) Normalize(l Limits) error {
+	l = l.WithDefaults()
+	operators, err := uniform(m.Operators, l.MaxBytes)
+	if err = cmp.Or(err, l.checkCount(len(m.Operators))); err != nil {
+		return err
+	}
+	for r := range roleCount {
+		if _, err := commonLayout(operators, r); err != nil {
+			return err
+		}
+	}
+	copy(m.Operators, operators)
+	for i := range m.Operators {
+		op := &m.Operators[i]
+		single := op.Float32 || len(op.Dense.Data32)+len(op.Left.Data32) > 0
+		narrow := single && !op.Dense.IsZero() && op.Imag.IsZero()
+		op.Float32 = single && !narrow
+		for r := range roleCount {
+			if a := op.matrix(r); narrow && r == roleOperator && len(a.Data) > 0 {
+				a.Data, a.Data32 = nil, converted[float32](a.Data)
+			} else if (!narrow || r != roleOperator) && len(a.Data32) > 0 {
+				a.Data, a.Data32 = converted[float64](a.Data32), nil
+			}
+		}
+		if err := op.Align(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // replaced returns the roles of which m.encoded lacks any matrix.
 func (m *Message) replaced() (replaced roles) {
-	if len(m.Operators) != len(m.decoded) {
+	if len(m.Operators) != len(m.decoded) || len(m.Operators) == 0 {
 		for r := range roleCount {
 			replaced[r] = true
 		}
@@ -114,16 +146,11 @@ type output struct {
 // rewrite writes a new stream, in which the replaced roles come from Operators.
 // It changes nothing in m.
 func (m *Message) rewrite(replaced roles) (out output, err error) {
-	for i := range m.Operators {
-		if err := m.Operators[i].check(i); err != nil {
-			return out, err
-		}
+	if out.operators, err = uniform(m.Operators, cmp.Or(m.maxBytes, DefaultMaxBytes)); err != nil {
+		return out, err
 	}
-	if out.operators = m.Operators; !areOfOneForm(m.Operators) {
+	if !same(out.operators, m.Operators) {
 		replaced[roleOperator], replaced[roleLeft], replaced[roleRight] = true, true, true
-		if out.operators, err = allDense(m.Operators, cmp.Or(m.maxBytes, DefaultMaxBytes)); err != nil {
-			return out, err
-		}
 	}
 	var layouts [roleCount]layout
 	for r := range roleCount {
@@ -191,18 +218,23 @@ func cloneArray(a ipc.Array) ipc.Array {
 	return a
 }
 
-func areOfOneForm(operators []Operator) bool {
-	first := &operators[0]
-	for i := range operators {
-		if op := &operators[i]; (op.Sparse == nil) != (first.Sparse == nil) || op.Left.IsZero() != first.Left.IsZero() {
-			return false
-		}
+// uniform checks operators, and returns them if they are of one form, and else a
+// copy in which all are dense.
+func uniform(operators []Operator, maxBytes int64) (_ []Operator, err error) {
+	if len(operators) == 0 {
+		return nil, errorf(CodeBadShape, "the message has no operators; give it at least one")
 	}
-	return true
-}
-
-// allDense returns a copy of operators in which none is sparse or factored.
-func allDense(operators []Operator, maxBytes int64) (_ []Operator, err error) {
+	first, mixed := &operators[0], false
+	for i := range operators {
+		op := &operators[i]
+		if err := op.check(i); err != nil {
+			return nil, err
+		}
+		mixed = mixed || (op.Sparse == nil) != (first.Sparse == nil) || op.Left.IsZero() != first.Left.IsZero()
+	}
+	if !mixed {
+		return operators, nil
+	}
 	operators = slices.Clone(operators)
 	cur := &cursor{name: roleNames[roleOperator], limit: maxBytes}
 	for i := range operators {

@@ -1,5 +1,12 @@
 package codec
 
+import (
+	"maps"
+	"slices"
+
+	"github.com/invar-stream/invar/internal/inputs"
+)
+
 // Matrix is a dense matrix in row-major order. A vector is one column. The
 // zero value stands for a matrix that is absent.
 type Matrix struct {
@@ -49,6 +56,51 @@ type Operator struct {
 
 	// Each of these may be absent. Their decoded values are read-only.
 	Constraints, Target, Sigma, Equilibria Matrix
+
+	// Inputs holds all further inputs, by the names of their columns.
+	Inputs map[string]Matrix
+}
+
+// Input returns the input called name, which is zero if it is absent.
+func (op *Operator) Input(name string) Matrix {
+	if m := op.inputField(name); m != nil {
+		return *m
+	}
+	return op.Inputs[name]
+}
+
+// SetInput replaces the input called name, or removes it if m is zero. It
+// changes no copy of op.
+func (op *Operator) SetInput(name string, m Matrix) {
+	if field := op.inputField(name); field != nil {
+		*field = m
+		return
+	}
+	all := map[string]Matrix{}
+	maps.Copy(all, op.Inputs)
+	if all[name] = m; m.IsZero() {
+		delete(all, name)
+	}
+	op.Inputs = all
+}
+
+func (op *Operator) inputField(name string) *Matrix {
+	if r := role(slices.Index(roleNames[:], name)); r.isSide() {
+		return op.matrix(r)
+	}
+	return nil
+}
+
+// Attach gives op the inputs that from has, in place of its own, and then does
+// as [Operator.Align].
+func (op *Operator) Attach(from *Operator) error {
+	for i := range inputs.Table {
+		name := inputs.Table[i].Name
+		if m := from.Input(name); !m.IsZero() {
+			op.SetInput(name, m)
+		}
+	}
+	return op.Align()
 }
 
 // Dims returns the shape of the matrix, whatever its form.

@@ -10,11 +10,12 @@ import (
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/internal/buffers"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
-// publish appends the output record, if there is one, and the reports. The plan
+// publish appends the output record, if there is one, and the reports. The spec p
 // is nil for a tombstone.
-func (w *worker) publish(ctx context.Context, p *plan, value []byte, out []Record) ([]Record, error) {
+func (w *worker) publish(ctx context.Context, p *resolvedSpec, value []byte, out []Record) ([]Record, error) {
 	text := w.render()
 	extra := 2
 	if p != nil && p.entry != nil {
@@ -56,7 +57,7 @@ func (w *worker) storable(rec *Record, limit int) bool {
 // oversized moves the value of an output that exceeds limit into the store.
 func (w *worker) oversized(ctx context.Context, rec Record, limit int) (Record, error) {
 	if !w.storable(&rec, limit) {
-		remedy := "start invar with --store, so that large values go there"
+		remedy := "start invar with " + setting.Store.String() + ", so that large values go there"
 		if w.cfg.Store != nil {
 			remedy = "send a shorter key and headers"
 		}

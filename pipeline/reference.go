@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 // A Store holds the values that are too large for the broker. Package store has
@@ -70,11 +71,11 @@ func LoadValue(ctx context.Context, s Store, r *Record, maxBytes int64) ([]byte,
 	case len(digest) != 2*sha256.Size:
 		return nil, badReference("the message refers to %s, but its %s header is %.80q; set it to the object's SHA-256, as 64 hexadecimal digits", name, HeaderSHA256, digest)
 	case s == nil:
-		return nil, badReference("the message's value is the stored object %s, and invar has no store; start it with --store", name)
+		return nil, badReference("the message's value is the stored object %s, and invar has no store; start it with %s", name, setting.Store)
 	}
 	value, err := readObject(ctx, s, name, maxBytes)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, badReference("the store has no object %s (%v); store it before sending its message, and check that sender and invar have the same --store", name, err)
+		return nil, badReference("the store has no object %s (%v); store it before sending its message, and check that sender and invar have the same %s", name, err, setting.Store)
 	} else if err != nil {
 		return nil, err
 	}
@@ -93,7 +94,7 @@ func readObject(ctx context.Context, s Store, name string, maxBytes int64) ([]by
 	defer func() { _ = body.Close() }()
 	if size > maxBytes {
 		return nil, &codec.Error{Code: codec.CodeTooLarge, Message: fmt.Sprintf(
-			"the stored object %s has %d bytes and the limit is %d; raise --max-decoded-bytes", name, size, maxBytes)}
+			"the stored object %s has %d bytes and the limit is %d; raise %s", name, size, maxBytes, setting.MaxBytes)}
 	}
 	value := make([]byte, size)
 	if _, err := io.ReadFull(body, value); err != nil {

@@ -20,7 +20,9 @@ func (e *panicError) Error() string {
 	return fmt.Sprintf("panic: %v; this is a fault in the projector or in invar, not in the message: the log has the stack, so report it and replay the dead letter once it is fixed", e.value)
 }
 
-func errorCode(err error) string {
+// ErrorCode returns the code that a rejection for err has: that of the
+// [*projector.Error] or [*codec.Error] in it, or else [CodeInternal].
+func ErrorCode(err error) string {
 	if e, ok := errors.AsType[*projector.Error](err); ok {
 		return e.Code
 	}
@@ -30,11 +32,10 @@ func errorCode(err error) string {
 	return CodeInternal
 }
 
-// reject appends the dead letter and the one report of a rejected message. It
-// fails only if the dead letter needs the store, and that is down.
-func (w *worker) reject(ctx context.Context, cause error, out []Record) ([]Record, error) {
+// reportRejection leaves the one report of a rejected message, and returns its error.
+func (w *worker) reportRejection(cause error) *ReportError {
 	failure := &ReportError{
-		Code:    errorCode(cause),
+		Code:    ErrorCode(cause),
 		Message: truncate(strings.ToValidUTF8(cause.Error(), "\uFFFD"), maxErrorBytes),
 	}
 	// An operator that failed has the last report, still without a status.
@@ -48,7 +49,13 @@ func (w *worker) reject(ctx context.Context, cause error, out []Record) ([]Recor
 	w.reports = w.reports[:1]
 	r := &w.reports[0]
 	r.Status, r.Error = StatusRejected, failure
+	return failure
+}
 
+// reject appends the dead letter and the one report of a rejected message. It
+// fails only if the dead letter needs the store, and that is down.
+func (w *worker) reject(ctx context.Context, cause error, out []Record) ([]Record, error) {
+	failure := w.reportRejection(cause)
 	id := Header{HeaderID, []byte(w.base.ID)}
 	dead := w.record(w.cfg.Topics.DeadLetter, w.in.Value,
 		append(w.headers(4), id, Header{HeaderErrorCode, []byte(failure.Code)}, Header{HeaderErrorMessage, []byte(failure.Message)}))

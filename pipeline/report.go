@@ -3,6 +3,7 @@ package pipeline
 import (
 	"encoding/json"
 	"fmt"
+	"math"
 
 	"github.com/invar-stream/invar/projector"
 )
@@ -133,7 +134,7 @@ func (r *Report) measure(res *projector.Result, invariantNames []string) {
 	r.Change, r.RelativeChange, r.ChangeRank = res.Change, res.RelativeChange, res.ChangeRank
 	r.Iterative, r.Iterations, r.Optimality = res.Iterative, res.Iterations, res.Optimality
 	for i, v := range res.Invariants {
-		entry := ReportInvariant{Before: v.Before, After: v.After}
+		entry := ReportInvariant{Before: min(v.Before, math.MaxFloat64), After: min(v.After, math.MaxFloat64)}
 		if len(invariantNames) == len(res.Invariants) {
 			entry.Name = invariantNames[i]
 		}

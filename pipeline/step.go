@@ -11,7 +11,6 @@ import (
 	"sync"
 
 	"github.com/invar-stream/invar/codec"
-	"github.com/invar-stream/invar/internal/side"
 	"github.com/invar-stream/invar/pipeline/catalog"
 	"github.com/invar-stream/invar/projector"
 )
@@ -81,13 +80,13 @@ func NewStep(cfg StepConfig) (*Step, error) {
 		cfg.Logger = slog.New(slog.DiscardHandler)
 	}
 	for role, text := range map[string]string{"the default projector": cfg.DefaultProjector, "the projector": cfg.Projector} {
-		if _, err := newPlan(text, cfg.Catalog); text != "" && err != nil {
+		if _, err := resolveSpec(text, cfg.Catalog); text != "" && err != nil {
 			return nil, fmt.Errorf("%s: %w", role, err)
 		}
 	}
 	s := &Step{cfg: cfg}
 	s.workers.New = func() any {
-		return &worker{cfg: &s.cfg, decoder: codec.NewDecoder(cfg.Limits), plans: map[string]*plan{}}
+		return &worker{cfg: &s.cfg, decoder: codec.NewDecoder(cfg.Limits), specs: map[string]*resolvedSpec{}}
 	}
 	return s, nil
 }
@@ -109,20 +108,61 @@ func (s *Step) Process(ctx context.Context, in *Record, limits SizeLimits, out [
 			s.cfg.Observe(&w.reports[i])
 		}
 	}
+	s.release(w, cause)
+	return answer, err
+}
+
+// Correct does to the operators of msg what [Step.Process] does to those of a
+// record whose projector header is spec, and returns a report on each. The
+// reports have no ID and no Model, and are not observed.
+//
+// The corrected operators take the place of the old ones in msg, under
+// mode=audit too. The values of a Dense are overwritten, so copy those first if
+// you need them. Nothing else is modified.
+//
+// If the message is rejected, Correct returns the cause and the one report of the
+// rejection. The operators are then unspecified, except that the one in that
+// report's Row is corrected if the report is [Report.Measured].
+func (s *Step) Correct(spec string, msg *codec.Message) ([]Report, error) {
+	w := s.workers.Get().(*worker)
+	w.base, w.reports = Report{Version: ReportVersion}, nil
+	err := func() (err error) {
+		defer w.catchPanic(&err)
+		p, err := w.resolve([]Header{{HeaderProjector, []byte(spec)}})
+		if err == nil {
+			err = msg.Normalize(s.cfg.Limits)
+		}
+		if err == nil {
+			err = w.correctAll(p, msg.Operators)
+		}
+		if err == nil && !p.audit {
+			err = msg.Normalize(s.cfg.Limits)
+		}
+		return err
+	}()
+	if err != nil {
+		w.reportRejection(err)
+	}
+	reports := w.reports
+	w.reports = nil // they are the caller's now
+	s.release(w, err)
+	return reports, err
+}
+
+// release keeps w for another call, unless a panic may have left it half written.
+func (s *Step) release(w *worker, cause error) {
 	if _, panicked := errors.AsType[*panicError](cause); !panicked {
-		// A panic may have left the scratch half written, so that one is dropped.
 		w.in, w.problem = nil, problem{}
 		w.decoder.Release()
 		s.workers.Put(w)
 	}
-	return answer, err
 }
 
-// worker holds what one call of Process needs, and keeps its memory for the next.
+// worker holds what one call of Process or Correct needs, and keeps its memory for the next.
 type worker struct {
 	cfg     *StepConfig
 	decoder *codec.Decoder
-	plans   map[string]*plan
+	specs   map[string]*resolvedSpec
 	problem problem
 	result  projector.Result
 	text    []byte // JSON under construction
@@ -167,22 +207,17 @@ func (w *worker) nextReport() *Report {
 // answer corrects the message and appends the outcome to out. An error is the
 // cause of its rejection, or an outage.
 func (w *worker) answer(ctx context.Context, out []Record) (answer []Record, err error) {
-	defer func() {
-		if v := recover(); v != nil {
-			w.cfg.Logger.Error("panic while correcting a message", "id", w.base.ID, "panic", v, "stack", string(debug.Stack()))
-			err = &panicError{value: v}
-		}
-	}()
+	defer w.catchPanic(&err)
 	if _, stored := w.in.Header(HeaderRef); w.in.Value == nil && !stored {
 		return w.publish(ctx, nil, nil, out)
 	}
-	p, err := w.plan()
+	p, err := w.resolve(w.in.Headers)
 	if err != nil {
 		return nil, err
 	}
 	value, err := LoadValue(ctx, w.cfg.Store, w.in, w.cfg.Limits.MaxBytes)
 	if err != nil {
-		if errorCode(err) == CodeInternal {
+		if ErrorCode(err) == CodeInternal {
 			err = outage{err}
 		}
 		return nil, err
@@ -191,13 +226,8 @@ func (w *worker) answer(ctx context.Context, out []Record) (answer []Record, err
 	if err != nil {
 		return nil, err
 	}
-	for row := range msg.Operators {
-		if err := w.correct(p, &msg.Operators[row]); err != nil {
-			if len(msg.Operators) > 1 {
-				err = fmt.Errorf("operator %d of %d (counted from 0): %w", row, len(msg.Operators), err)
-			}
-			return nil, err
-		}
+	if err := w.correctAll(p, msg.Operators); err != nil {
+		return nil, err
 	}
 	if p.audit {
 		return w.publish(ctx, p, nil, out)
@@ -208,8 +238,29 @@ func (w *worker) answer(ctx context.Context, out []Record) (answer []Record, err
 	return w.publish(ctx, p, value, out)
 }
 
+// catchPanic, when deferred, turns a panic into *err.
+func (w *worker) catchPanic(err *error) {
+	if v := recover(); v != nil {
+		w.cfg.Logger.Error("panic while correcting a message", "id", w.base.ID, "panic", v, "stack", string(debug.Stack()))
+		*err = &panicError{value: v}
+	}
+}
+
+// correctAll corrects the operators of one message, up to the first that fails.
+func (w *worker) correctAll(p *resolvedSpec, operators []codec.Operator) error {
+	for row := range operators {
+		if err := w.correct(p, &operators[row]); err != nil {
+			if len(operators) > 1 {
+				err = fmt.Errorf("operator %d of %d (counted from 0): %w", row, len(operators), err)
+			}
+			return err
+		}
+	}
+	return nil
+}
+
 // correct projects op in place and adds its report.
-func (w *worker) correct(p *plan, op *codec.Operator) error {
+func (w *worker) correct(p *resolvedSpec, op *codec.Operator) error {
 	r := w.nextReport()
 	r.Rows, r.Cols = op.Dims()
 	if p.entry != nil {
@@ -217,7 +268,7 @@ func (w *worker) correct(p *plan, op *codec.Operator) error {
 		if err != nil {
 			return err
 		}
-		defer side.Detach(op, added) // the output does not repeat the catalogue
+		defer detach(op, added) // the output does not repeat the catalogue
 	}
 	w.problem.maxBytes = w.cfg.Limits.MaxBytes
 	w.problem.load(op)
@@ -225,12 +276,12 @@ func (w *worker) correct(p *plan, op *codec.Operator) error {
 		w.problem.StateNames = p.entry.States()
 	}
 	err := p.spec.Project(&w.problem.Problem, &w.result)
-	if err == nil || errorCode(err) == projector.CodeOverLimit {
-		r.measure(&w.result, w.problem.InvariantNames)
+	if err != nil && ErrorCode(err) != projector.CodeOverLimit {
+		return err
 	}
+	r.measure(&w.result, w.problem.InvariantNames)
 	switch {
 	case err != nil:
-		return err
 	case p.audit:
 		r.Status = StatusAudited
 	case w.result.Changed:
@@ -238,5 +289,5 @@ func (w *worker) correct(p *plan, op *codec.Operator) error {
 	default:
 		r.Status = StatusUnchanged
 	}
-	return w.problem.store(&w.result, op)
+	return cmp.Or(w.problem.store(&w.result, op), err)
 }

@@ -14,11 +14,13 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/internal/setting"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/projector"
 )
 
 func init() {
+	setting.UseFlags(true) // as the command does
 	err := projector.Register(projector.Kind{
 		Name: "test-panics",
 		New:  func(*projector.Problem, projector.Options) (projector.Set, error) { panic("out of luck") },

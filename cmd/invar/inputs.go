@@ -15,7 +15,7 @@ import (
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file"
-	"github.com/invar-stream/invar/internal/side"
+	"github.com/invar-stream/invar/internal/inputs"
 )
 
 // stdinName stands for standard input where a file is expected.
@@ -29,12 +29,12 @@ const fileBudget = 64 << 20
 type inputFlags struct {
 	limitFlags
 	reading   file.Options
-	sidePaths [len(side.Inputs)]string
+	sidePaths [len(inputs.Table)]string
 	sides     codec.Operator // what sidePaths hold
 }
 
 func (in *inputFlags) register(f *pflag.FlagSet) {
-	for i, s := range side.Inputs {
+	for i, s := range inputs.Table {
 		f.StringVar(&in.sidePaths[i], s.Name, "", "`file`[:NAME] with "+s.Help)
 	}
 	f.StringVar(&in.reading.Variable, "variable", "", "`name` of the operator in a .mat, .npz or JSON file")
@@ -57,13 +57,15 @@ func (in *inputFlags) loadSides(cmd *cobra.Command) (err error) {
 	if err := in.reading.Check(); err != nil {
 		return usageError{err}
 	}
-	for i, s := range side.Inputs {
+	for i, s := range inputs.Table {
 		if in.sidePaths[i] == "" {
 			continue
 		}
-		if *s.Of(&in.sides), err = side.Read(in.sidePaths[i], in.options(cmd)); err != nil {
+		m, err := file.ReadInput(s.Name, in.sidePaths[i], in.options(cmd))
+		if err != nil {
 			return fmt.Errorf("--%s: %w", s.Name, err)
 		}
+		in.sides.SetInput(s.Name, m)
 	}
 	return nil
 }
@@ -75,7 +77,7 @@ func (in *inputFlags) value(cmd *cobra.Command, path string) ([]byte, error) {
 		return nil, err
 	}
 	for row := range msg.Operators {
-		if _, err := side.Attach(&msg.Operators[row], &in.sides, true); err != nil {
+		if err := msg.Operators[row].Attach(&in.sides); err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
 	}
@@ -127,7 +129,7 @@ func isFolder(path string) bool {
 func (in *inputFlags) sources(cmd *cobra.Command, args []string, others ...string) ([]source, error) {
 	var known []fs.FileInfo
 	for _, text := range slices.Concat(in.sidePaths[:], others) {
-		path, _ := side.SplitPath(text)
+		path, _ := inputs.SplitPath(text)
 		if info, err := os.Stat(path); err == nil {
 			known = append(known, info)
 		}

@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/invar-stream/invar/codec"
-	"github.com/invar-stream/invar/internal/side"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/pipeline/catalog"
 	"github.com/invar-stream/invar/projector"
@@ -98,7 +97,7 @@ func (l *localFlags) decodeWithEntry(value []byte) (*codec.Message, error) {
 	}
 	inputs := l.entry.Inputs()
 	for row := range msg.Operators {
-		if _, err := side.Attach(&msg.Operators[row], &inputs, false); err != nil {
+		if err := msg.Operators[row].Attach(&inputs); err != nil {
 			return nil, err
 		}
 	}

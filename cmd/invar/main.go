@@ -15,6 +15,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 // version is set by the linker in a build that has no module information.
@@ -49,6 +51,7 @@ func main() {
 
 // execute runs one command line and returns its exit code.
 func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	setting.UseFlags(true)
 	begun := false
 	root := &cobra.Command{
 		Use:   "invar",

@@ -9,7 +9,7 @@ import (
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file"
-	"github.com/invar-stream/invar/internal/side"
+	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/projector"
 )
 
@@ -56,8 +56,8 @@ func projectorsCommand() *cobra.Command {
 // shapes lists the side inputs of op.
 func shapes(op codec.Operator) string {
 	var parts []string
-	for _, in := range side.Inputs {
-		if m := in.Of(&op); !m.IsZero() {
+	for _, in := range inputs.Table {
+		if m := op.Input(in.Name); !m.IsZero() {
 			parts = append(parts, fmt.Sprintf("%s %d x %d", in.Name, m.Rows, m.Cols))
 		}
 	}

@@ -8,8 +8,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/invar-stream/invar/internal/atomicfile"
+	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/internal/report"
-	"github.com/invar-stream/invar/internal/side"
 	"github.com/invar-stream/invar/internal/span"
 	"github.com/invar-stream/invar/pipeline"
 )
@@ -69,7 +69,7 @@ time, the worst models, those that are getting worse, and rejections by cause.
 
 func (o *reportOptions) run(cmd *cobra.Command, args []string) error {
 	operatorFlags := []string{"projector", "x0", "horizon", "row", "variable"}
-	for _, s := range side.Inputs {
+	for _, s := range inputs.Table {
 		operatorFlags = append(operatorFlags, s.Name)
 	}
 	if len(args) == 0 {

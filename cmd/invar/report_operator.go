@@ -13,9 +13,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/codec/file"
 	"github.com/invar-stream/invar/internal/heap"
+	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/internal/report"
-	"github.com/invar-stream/invar/internal/side"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/pipeline/catalog"
 	"github.com/invar-stream/invar/projector"
@@ -160,9 +161,9 @@ func (o *reportOptions) readStart(cmd *cobra.Command) (start []float64, labels [
 	if o.start == "" {
 		return nil, nil, nil
 	}
-	path, _ := side.SplitPath(o.start)
+	path, _ := inputs.SplitPath(o.start)
 	if _, missing := os.Stat(path); missing == nil {
-		m, err := side.Read(o.start, o.options(cmd))
+		m, err := file.ReadInput("x0", o.start, o.options(cmd))
 		if err != nil {
 			return nil, nil, err
 		}

@@ -19,6 +19,8 @@ import (
 	"github.com/invar-stream/invar/codec/file/internal/array"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
+	"github.com/invar-stream/invar/internal/inputs"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 // maxFileSize returns the size limit with some room for a format's framing.
@@ -55,6 +57,14 @@ func ReadMatrix(path string, o Options) (codec.Matrix, error) {
 		return codec.Matrix{}, err
 	}
 	return msg.Operators[0].Dense, nil
+}
+
+// ReadInput reads the input called name from source, which is FILE, or
+// FILE:VARIABLE to pick a variable. It is otherwise like [ReadMatrix], but takes
+// of o only what applies to every file: Limits, Encoding and Notice.
+func ReadInput(_, source string, o Options) (codec.Matrix, error) {
+	path, variable := inputs.SplitPath(source)
+	return ReadMatrix(path, Options{Limits: o.Limits, Encoding: o.Encoding, Notice: o.Notice, Variable: variable})
 }
 
 func read(data []byte, name string, side bool, o Options) (*codec.Message, error) {
@@ -125,5 +135,5 @@ func load(path string, l codec.Limits) ([]byte, error) {
 			return buf.Bytes(), err
 		}
 	}
-	return nil, refuse.Within(path, refuse.TooLarge("the file is larger than the limit of %d bytes; raise --max-decoded-bytes", l.MaxBytes))
+	return nil, refuse.Within(path, refuse.TooLarge("the file is larger than the limit of %d bytes; raise %s", l.MaxBytes, setting.MaxBytes))
 }

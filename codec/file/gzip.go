@@ -9,6 +9,7 @@ import (
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 const gzipMagic = "\x1f\x8b"
@@ -21,7 +22,7 @@ func gunzip(data []byte, l codec.Limits) ([]byte, error) {
 	if n := int64(len(data)); n > 4 {
 		if claimed := int64(binary.LittleEndian.Uint32(data[n-4:])); claimed > allowed && claimed <= n*source.MaxInflation {
 			return nil, refuse.TooLarge("the gzip file says that it inflates to %d bytes, and the limit is %d; "+
-				"raise --max-decoded-bytes, or copy the file again if it is cut short", claimed, l.MaxBytes)
+				"raise %s, or copy the file again if it is cut short", claimed, l.MaxBytes, setting.MaxBytes)
 		}
 	}
 	r, err := gzip.NewReader(bytes.NewReader(data))
@@ -33,7 +34,7 @@ func gunzip(data []byte, l codec.Limits) ([]byte, error) {
 		return nil, refuse.Damaged(err)
 	}
 	if size > allowed {
-		return nil, refuse.TooLarge("the gzip file inflates to more than the limit of %d bytes; raise --max-decoded-bytes", l.MaxBytes)
+		return nil, refuse.TooLarge("the gzip file inflates to more than the limit of %d bytes; raise %s", l.MaxBytes, setting.MaxBytes)
 	}
 	out := make([]byte, size)
 	if err = r.Reset(bytes.NewReader(data)); err == nil {

@@ -3,6 +3,12 @@
 // Python keywords all follow from it.
 package inputs
 
+import (
+	"os"
+	"slices"
+	"strings"
+)
+
 // ID is an input's place in [Table].
 type ID uint8
 
@@ -77,3 +83,19 @@ func Of(ids ...ID) (s Set) {
 
 // Has reports whether id is in s.
 func (s Set) Has(id ID) bool { return s&(1<<id) != 0 }
+
+// Find returns the input called name.
+func Find(name string) (ID, bool) {
+	i := slices.IndexFunc(Table[:], func(in Input) bool { return in.Name == name })
+	return ID(i), i >= 0
+}
+
+// SplitPath takes FILE:NAME apart, where NAME picks a variable of the file. A
+// path that exists as it stands has no such part.
+func SplitPath(text string) (path, variable string) {
+	i := strings.LastIndexByte(text, ':')
+	if _, err := os.Stat(text); err == nil || i < 2 || strings.ContainsAny(text[i:], `/\`) {
+		return text, ""
+	}
+	return text[:i], text[i+1:]
+}

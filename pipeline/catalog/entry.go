@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/invar-stream/invar/codec"
-	"github.com/invar-stream/invar/internal/side"
+	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/projector"
 )
 
@@ -72,8 +72,8 @@ func digestOf(e *Entry) string {
 	}
 	texts(e.spec.String())
 	texts(e.states...)
-	for _, in := range side.Inputs {
-		m := in.Of(&e.inputs)
+	for _, in := range inputs.Table {
+		m := e.inputs.Input(in.Name)
 		number(uint64(m.Rows))
 		number(uint64(m.Cols))
 		for _, v := range m.Data {

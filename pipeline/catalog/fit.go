@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/codec"
-	"github.com/invar-stream/invar/internal/side"
+	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/projector"
 )
 
@@ -19,16 +19,16 @@ const maxTrialEntries = 1 << 22
 func (l *loader) fit(e *Entry, invariants []string, at map[string]*yaml.Node) {
 	before, in := len(l.faults), &e.inputs
 	n, source := len(e.states), "states"
-	for _, s := range side.Inputs {
-		m := s.Of(in)
+	for _, s := range inputs.Table {
+		m := in.Input(s.Name)
 		// The shapes of these also depend on the operator's columns.
-		if m.IsZero() || m == &in.Target || m == &in.Sigma && m.Cols > 1 && m.Cols != m.Rows {
+		if m.IsZero() || s.Name == "target" || s.Name == "sigma" && m.Cols > 1 && m.Cols != m.Rows {
 			continue
 		}
 		switch {
 		case n == 0:
 			n, source = m.Rows, s.Name
-		case m == &in.Sigma && e.spec.Options().Inputs > 0:
+		case s.Name == "sigma" && e.spec.Options().Inputs > 0:
 		case m.Rows != n:
 			l.failf(at[s.Name], "%s is %d x %d, but %s has %d states; give it one row per state", s.Name, m.Rows, m.Cols, source, n)
 		}
@@ -89,20 +89,21 @@ func (l *loader) label(e *Entry, at map[string]*yaml.Node) {
 	} else if t.Cols > 1 {
 		name(&t.ColLabels, t.Cols)
 	}
-	for _, s := range side.Inputs {
+	for _, s := range inputs.Table {
 		// One at a time, so that a fault has a line. The target follows the constraints.
 		op := codec.Operator{Sparse: &codec.Sparse{Rows: n, Cols: n, RowLabels: e.states, ColLabels: e.states}}
-		if s.Feature == projector.FeatureTarget {
+		if s.Name == "target" {
 			op.Constraints = in.Constraints
 		}
-		if *s.Of(&op) = *s.Of(in); s.Of(in).IsZero() {
+		m := in.Input(s.Name)
+		if op.SetInput(s.Name, m); m.IsZero() {
 			continue
 		}
 		if err := op.Align(); err != nil {
 			l.failf(at[s.Name], "%v", err)
 			return
 		}
-		*s.Of(in) = *s.Of(&op)
+		in.SetInput(s.Name, op.Input(s.Name))
 	}
 }
 

@@ -14,7 +14,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/invar-stream/invar/codec/file"
-	"github.com/invar-stream/invar/internal/side"
+	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/projector"
 )
 
@@ -147,13 +147,13 @@ func (l *loader) readEntry(key, node *yaml.Node) *Entry {
 	}
 	e.states = l.names(at["states"])
 	invariants := l.names(at["invariants"])
-	for _, in := range side.Inputs {
+	for _, in := range inputs.Table {
 		n := at[in.Name]
 		if n == nil {
 			continue
 		}
-		*in.Of(&e.inputs) = l.matrix(in.Name, n, e.states)
-		if e.spec != nil && e.spec.Accepts()&in.Feature == 0 {
+		e.inputs.SetInput(in.Name, l.matrix(in.Name, n, e.states))
+		if e.spec != nil && !e.spec.Takes(in.Name) {
 			l.failf(n, "%s cannot honour %s; remove it, or change the spec", at["spec"].Value, in.Name)
 		}
 	}

@@ -14,7 +14,9 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/invar-stream/invar/codec"
-	"github.com/invar-stream/invar/internal/side"
+	"github.com/invar-stream/invar/codec/file"
+	"github.com/invar-stream/invar/internal/inputs"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 // locate returns the path that n names, which is relative to the catalogue.
@@ -89,9 +91,9 @@ func (l *loader) matrix(what string, n *yaml.Node, states []string) codec.Matrix
 }
 
 func (l *loader) matrixFile(what string, n *yaml.Node) codec.Matrix {
-	path, _ := side.SplitPath(l.locate(n))
+	path, _ := inputs.SplitPath(l.locate(n))
 	l.read.note(path)
-	m, err := side.Read(l.locate(n), l.options)
+	m, err := file.ReadInput(what, l.locate(n), l.options)
 	if err != nil {
 		l.failf(n, "%s: %v", what, err)
 		return codec.Matrix{}
@@ -145,7 +147,7 @@ func (l *loader) rows(what string, rows []*yaml.Node, states []string) (m codec.
 // vector reads a list of numbers, or "state: number" pairs.
 func (l *loader) vector(what string, n *yaml.Node, states []string) (values []float64) {
 	if l.values += int64(max(len(n.Content), len(states))); l.values*8 > l.options.Limits.WithDefaults().MaxBytes {
-		l.failf(n, "the catalogue's values take more than the limit on a decoded input; raise --max-decoded-bytes")
+		l.failf(n, "the catalogue's values take more than the limit on a decoded input; raise %s", setting.MaxBytes)
 		return nil
 	}
 	switch {

@@ -6,6 +6,7 @@ import (
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/array"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 type side struct {
@@ -37,7 +38,8 @@ func (b bundle) alone(e *Entry) ([]codec.Operator, error) {
 	}
 	for _, s := range sides {
 		if other, _ := b.find(e.sibling(s.name)); other != nil && other.Name != e.Name {
-			b.Notef("did not use %q, since one variable was picked; to use it, add --%s FILE:%s", other.Name, s.name, other.Name)
+			b.Notef("did not use %q, since one variable was picked; to use it, %s", other.Name,
+				setting.Name{Field: "read it with ReadInput", Flag: "add --" + s.name + " FILE:" + other.Name})
 		}
 	}
 	ops, err := e.load(b.File)
@@ -63,7 +65,7 @@ func (b bundle) assemble(e *Entry) ([]codec.Operator, error) {
 	case base == "real":
 		err = b.addImag(e, "imag", ops)
 	case base == "left", base == "right", base == "operator_imag":
-		err = e.blame(refuse.Payload("this is one half of an operator, and the other is missing; add it, or pick this alone with --variable"))
+		err = e.blame(refuse.Payload("this is one half of an operator, and the other is missing; add it, or pick this alone with %s", setting.Variable))
 	default:
 		err = b.addImag(e, "operator_imag", ops)
 		if base != "operator" && len(b.entries) > 1 {
@@ -87,7 +89,7 @@ func (b bundle) assemble(e *Entry) ([]codec.Operator, error) {
 			return nil, err
 		}
 		if !IsColumn(e.base()) {
-			b.Notef("took %s from the file as well; to leave it out, add --variable %s", s.name, e.Name)
+			b.Notef("took %s from the file as well; to leave it out, add %s %s", s.name, setting.Variable, e.Name)
 		}
 	}
 	return ops, nil

@@ -10,6 +10,7 @@ import (
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 // Entry is a named value that has not been loaded yet.
@@ -156,7 +157,7 @@ func (b bundle) choose() (*Entry, error) {
 		case len(found) > 1 && b.Side:
 			return nil, refuse.Payload("the file holds %s; pick one by adding :NAME to the file's name, such as :%.60s", list(found), found[0].Name)
 		case len(found) > 1:
-			return nil, refuse.Payload("the file holds %s; pick the operator with --variable, such as --variable %.60s", list(found), found[0].Name)
+			return nil, refuse.Payload("the file holds %s; pick the operator with %s, such as %s %.60s", list(found), setting.Variable, setting.Variable, found[0].Name)
 		}
 	}
 	return nil, refuse.Payload("found no matrix to read: the file holds %s; save an array of numbers, best under the name operator", list(b.entries))

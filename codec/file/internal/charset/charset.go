@@ -16,6 +16,7 @@ import (
 
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 // wide lists the encodings whose units are longer than a byte. UTF-32 comes
@@ -46,8 +47,8 @@ func Bytes(f source.File) ([]byte, error) {
 			f.Data[:min(len(f.Data), 8)])
 	case utf8.Valid(data):
 	case f.Encoding == "":
-		f.Notef("the file is not UTF-8, so it was read as Windows-1252; if its labels look wrong, " +
-			"name its encoding with --encoding, such as gbk, shift_jis or windows-1251")
+		f.Notef("the file is not UTF-8, so it was read as Windows-1252; if its labels look wrong, "+
+			"name its encoding with %s, such as gbk, shift_jis or windows-1251", setting.Encoding)
 		data = fromLegacy(data)
 	default:
 		enc, err := Lookup(f.Encoding)
@@ -56,8 +57,8 @@ func Bytes(f source.File) ([]byte, error) {
 		}
 		data, err = enc.NewDecoder().Bytes(data)
 		if at := bytes.IndexRune(data, utf8.RuneError); err != nil || at >= 0 {
-			return nil, refuse.Payload("line %d is not valid %s; name another --encoding, or save the file as UTF-8",
-				1+bytes.Count(data[:max(at, 0)], []byte("\n")), f.Encoding)
+			return nil, refuse.Payload("line %d is not valid %s; name another %s, or save the file as UTF-8",
+				1+bytes.Count(data[:max(at, 0)], []byte("\n")), f.Encoding, setting.Encoding)
 		}
 	}
 	return tidy(data), nil

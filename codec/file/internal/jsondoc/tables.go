@@ -11,6 +11,7 @@ import (
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
 	"github.com/invar-stream/invar/codec/file/internal/table"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 // labelCost is what a label is taken to cost beyond its text.
@@ -293,7 +294,7 @@ func keyed(f source.File, v value) ([]codec.Operator, error) {
 		op.Dense, op.Imag = transpose(op.Dense), transpose(op.Imag)
 		return labelled(f, op, inner, outer)
 	}
-	fix := "add --orient columns for the former or --orient index for the latter, or save it"
+	fix := fmt.Sprintf("add %s columns for the former or %[1]s index for the latter, or save it", setting.Orient)
 	if f.Side {
 		fix = "pick one key by adding :NAME to the file's name, or save the table"
 	}

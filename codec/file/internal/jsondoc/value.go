@@ -15,6 +15,7 @@ import (
 
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 // value is the text of one JSON value that [parse] has found valid. Walking the
@@ -44,7 +45,7 @@ func parse(f source.File, text []byte) (value, error) {
 		}
 	}
 	if _, depth := extent(text, true); depth > f.Limits.MaxDepth {
-		return nil, refuse.TooLarge("the JSON is nested %d deep, and the limit is %d; save the operator alone, or raise --max-nesting", depth, f.Limits.MaxDepth)
+		return nil, refuse.TooLarge("the JSON is nested %d deep, and the limit is %d; save the operator alone, or raise %s", depth, f.Limits.MaxDepth, setting.MaxDepth)
 	}
 	if json.Valid(strict) {
 		return bytes.TrimSpace(text), nil
@@ -78,7 +79,7 @@ func syntaxError(f source.File, text []byte, start int, err error) error {
 	fix := "correct it"
 	switch {
 	case text[at] >= utf8.RuneSelf && !utf8.Valid(f.Data):
-		fix = "if the file is in a code page such as shift_jis or gbk, name it with --encoding"
+		fix = "if the file is in a code page such as shift_jis or gbk, name it with " + setting.Encoding.String()
 	case bytes.IndexByte(text[:at], '"') < 0:
 		fix = "correct it, or if this is an array as printed on a screen, save it with json.dump(a.tolist(), f) or numpy.save"
 	}

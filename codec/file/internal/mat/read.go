@@ -14,6 +14,7 @@ import (
 	"github.com/invar-stream/invar/codec/file/internal/bundle"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 const headerSize = 128
@@ -200,12 +201,12 @@ func (l *lister) list(v variable, s *stream, t tag, name string, depth int) (err
 // array, as name.1 and so on. An array of structs has both: name.1.field.
 func (l *lister) listInside(v variable, s *stream, h header, name string, depth int) error {
 	if depth >= l.Limits.MaxDepth {
-		return refuse.TooLarge("%.60q is nested more than %d deep; save the operator alone, or raise --max-nesting", name, l.Limits.MaxDepth)
+		return refuse.TooLarge("%.60q is nested more than %d deep; save the operator alone, or raise %s", name, l.Limits.MaxDepth, setting.MaxDepth)
 	}
 	if depth == 0 {
 		if l.walked += h.end; l.walked > l.Limits.MaxBytes {
 			return refuse.TooLarge("the structs and cell arrays up to %.60q take %d bytes, and the limit is %d; "+
-				"pick another variable with --variable, or raise --max-decoded-bytes", name, l.walked, l.Limits.MaxBytes)
+				"pick another variable with %s, or raise %s", name, l.walked, l.Limits.MaxBytes, setting.Variable, setting.MaxBytes)
 		}
 	}
 	count, fields := 1, []string{""}
@@ -263,7 +264,7 @@ func (v variable) load(f source.File, h header) ([]codec.Operator, error) {
 	// No array within the limit is stored in more bytes than this, so that
 	// skipping padding and checking the sum cannot be made to take long.
 	if limit := f.Limits.MaxBytes; v.compressed() && t.size/2-4096 > limit {
-		return nil, refuse.TooLarge("the variable inflates to %d bytes, and the limit is %d; raise --max-decoded-bytes", t.size, limit)
+		return nil, refuse.TooLarge("the variable inflates to %d bytes, and the limit is %d; raise %s", t.size, limit, setting.MaxBytes)
 	}
 	read := s.dense
 	if h.class == classSparse {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 // File is a file's content and how to read it.
@@ -44,14 +45,14 @@ func (f File) Reserve(size float64, format string, args ...any) error {
 	if size <= float64(f.Limits.MaxBytes) {
 		rest = fmt.Sprintf(" on top of %.0f", *f.Used)
 	}
-	return refuse.TooLarge("%s takes %.0f bytes%s, and the limit is %d; raise --max-decoded-bytes",
-		fmt.Sprintf(format, args...), size, rest, f.Limits.MaxBytes)
+	return refuse.TooLarge("%s takes %.0f bytes%s, and the limit is %d; raise %s",
+		fmt.Sprintf(format, args...), size, rest, f.Limits.MaxBytes, setting.MaxBytes)
 }
 
 // CheckCount refuses more operators than the limit.
 func (f File) CheckCount(n int) error {
 	if n > f.Limits.MaxOperators {
-		return refuse.TooLarge("there are %d operators, and the limit is %d; split the file or raise --max-operators", n, f.Limits.MaxOperators)
+		return refuse.TooLarge("there are %d operators, and the limit is %d; split the file or raise %s", n, f.Limits.MaxOperators, setting.MaxOperators)
 	}
 	return nil
 }

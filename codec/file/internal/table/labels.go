@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 // findLabels settles the header and the column of row labels, if any.
@@ -178,7 +179,7 @@ func (p *parser) countingRowIsHeader(first int) (bool, error) {
 	if doubt {
 		return false, refuse.Payload("line %d (%.40q) may be column numbers, as pandas writes them, or the first row of the matrix; "+
 			"%sif it is a header, remove it or save with header=False, and if it is data, add a header line of names",
-			top.line, p.text(top), p.settle("--column-labels"))
+			top.line, p.text(top), p.settle(setting.ColLabels))
 	}
 	if header {
 		p.noteHeader(top)
@@ -245,7 +246,7 @@ func (p *parser) startsWithLabels() (bool, error) {
 			return true, nil
 		case corner == "":
 			return false, refuse.Payload("line %d has no name for the first column, whose numbers may be row labels or values; "+
-				"%sname it if they are values, and remove it if they are labels", p.header.line, p.settle("--row-labels"))
+				"%sname it if they are values, and remove it if they are labels", p.header.line, p.settle(setting.RowLabels))
 		}
 	}
 	return p.countingColumnIsLabels(left)
@@ -269,7 +270,7 @@ func (p *parser) countingColumnIsLabels(left []string) (bool, error) {
 	case squareWithout:
 		return false, refuse.Payload("the first column counts from %s to %s, so it may be row numbers or values; "+
 			"%sif they are row numbers, remove them or save with index=False, and if they are values, write the %s on line %d as %s.0",
-			left[0], left[rows-1], p.settle("--row-labels"), left[0], p.body[0].line, left[0])
+			left[0], left[rows-1], p.settle(setting.RowLabels), left[0], p.body[0].line, left[0])
 	}
 	p.Notef("read the first column (%s to %s) as values; if it only numbers the rows, remove it", left[0], left[rows-1])
 	return false, nil

@@ -9,6 +9,7 @@ import (
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 var (
@@ -49,7 +50,7 @@ func (p *parser) checkMeaning(m *codec.Matrix) error {
 	}
 	if p.header == nil && p.ColLabels == nil && m.Rows == m.Cols+1 && m.Cols > 2 && ascending(m.Data[:m.Cols]) {
 		return refuse.Payload("line %d (%.40q) is rising whole numbers above a square of %d x %d, so it may be column labels; "+
-			"say which with --column-labels yes or no", p.body[0].line, p.text(&p.body[0]), m.Cols, m.Cols)
+			"say which with %s yes or no", p.body[0].line, p.text(&p.body[0]), m.Cols, m.Cols, setting.ColLabels)
 	}
 	if n := p.blocks(); n > 1 {
 		return refuse.Shape("empty lines or comments divide the rows into %d tables of %d x %d, the second at line %d; "+

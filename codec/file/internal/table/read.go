@@ -11,6 +11,7 @@ import (
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/charset"
 	"github.com/invar-stream/invar/codec/file/internal/source"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 // parser holds what the stages have found so far.
@@ -82,12 +83,12 @@ func AsSide(op *codec.Operator) {
 }
 
 // settle returns the way to say outright what a message calls ambiguous. The
-// flags apply to the operator's file alone.
-func (p *parser) settle(flag string) string {
+// options apply to the operator's file alone.
+func (p *parser) settle(option setting.Name) string {
 	if p.Side {
 		return ""
 	}
-	return "say which with " + flag + " yes or no; or, "
+	return "say which with " + option.String() + " yes or no; or, "
 }
 
 // cell returns the cell in column j, which may be past the end of the row.

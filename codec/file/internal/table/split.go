@@ -10,6 +10,7 @@ import (
 	"unicode"
 
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/internal/setting"
 )
 
 // row is a line of the file that has something in it.
@@ -52,8 +53,8 @@ func (p *parser) split(text string) ([]row, error) {
 
 func (p *parser) checkSize(cells int) error {
 	if 8*int64(cells) > p.Limits.MaxBytes {
-		return refuse.TooLarge("the file has about %d cells, which as float64 is past the limit of %d bytes; raise --max-decoded-bytes",
-			cells, p.Limits.MaxBytes)
+		return refuse.TooLarge("the file has about %d cells, which as float64 is past the limit of %d bytes; raise %s",
+			cells, p.Limits.MaxBytes, setting.MaxBytes)
 	}
 	return nil
 }

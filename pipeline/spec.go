@@ -7,16 +7,17 @@ import (
 	"strings"
 
 	"github.com/invar-stream/invar/codec"
-	"github.com/invar-stream/invar/internal/side"
+	"github.com/invar-stream/invar/internal/inputs"
+	"github.com/invar-stream/invar/internal/setting"
 	"github.com/invar-stream/invar/pipeline/catalog"
 	"github.com/invar-stream/invar/projector"
 )
 
-// maxPlans bounds a worker's cache of parsed specs, which producers fill.
-const maxPlans = 256
+// maxSpecs bounds a worker's cache of parsed specs, which producers fill.
+const maxSpecs = 256
 
-// plan is what a spec's text stands for.
-type plan struct {
+// resolvedSpec is what a spec's text stands for.
+type resolvedSpec struct {
 	spec  *projector.Spec
 	audit bool
 
@@ -27,13 +28,13 @@ type plan struct {
 	header []byte
 }
 
-// newPlan resolves text. The catalogue may be nil.
-func newPlan(text string, c *catalog.Catalog) (*plan, error) {
+// resolveSpec resolves text. The catalogue may be nil.
+func resolveSpec(text string, c *catalog.Catalog) (*resolvedSpec, error) {
 	spec, entry, err := c.Resolve(text)
 	if err != nil {
 		return nil, err
 	}
-	p := &plan{spec: spec, audit: spec.Options().Audit, entry: entry}
+	p := &resolvedSpec{spec: spec, audit: spec.Options().Audit, entry: entry}
 	if entry != nil {
 		p.inputs = entry.Inputs()
 		p.report = &ReportCatalog{Name: entry.Name(), Digest: entry.Digest()}
@@ -42,8 +43,10 @@ func newPlan(text string, c *catalog.Catalog) (*plan, error) {
 	return p, nil
 }
 
-// attach gives op the matrices of the plan's entry, as [side.Attach] does.
-func (p *plan) attach(op *codec.Operator, replace bool) (projector.Feature, error) {
+// attach gives op the inputs of the catalogue's entry. One that op has too is
+// replaced if replace is set, and must otherwise be the same. It returns the
+// inputs that op lacked.
+func (p *resolvedSpec) attach(op *codec.Operator, replace bool) (added inputs.Set, err error) {
 	rows, cols := op.Dims()
 	states := rows
 	if p.spec.Options().State == projector.Row {
@@ -53,25 +56,50 @@ func (p *plan) attach(op *codec.Operator, replace bool) (projector.Feature, erro
 		return 0, &projector.Error{Code: projector.CodeBadShape, Message: fmt.Sprintf(
 			"the operator is %d x %d, and the catalogue's entry %q has %d states; check that it is the right entry for this model", rows, cols, p.entry.Name(), want)}
 	}
-	return side.Attach(op, &p.inputs, replace)
+	own := *op
+	if err := op.Attach(&p.inputs); err != nil {
+		return 0, err
+	}
+	for id := range inputs.Count {
+		name := id.String()
+		switch was, now := own.Input(name), op.Input(name); {
+		case now.IsZero():
+		case was.IsZero():
+			added |= inputs.Of(id)
+		case replace:
+		case now.Rows != was.Rows || !slices.Equal(now.Data, was.Data):
+			return 0, badProjector("the operator came with its own %s, and the catalogue's entry has other values; send none, or name the kinds in place of the entry", name)
+		default:
+			op.SetInput(name, was)
+		}
+	}
+	return added, nil
 }
 
-// plan returns the plan that the message asks for, and notes it for the reports.
-func (w *worker) plan() (*plan, error) {
-	text, err := w.specText()
+func detach(op *codec.Operator, added inputs.Set) {
+	for id := range inputs.Count {
+		if added.Has(id) {
+			op.SetInput(id.String(), codec.Matrix{})
+		}
+	}
+}
+
+// resolve returns the spec that headers ask for, and notes it for the reports.
+func (w *worker) resolve(headers []Header) (*resolvedSpec, error) {
+	text, err := w.specText(headers)
 	if err != nil {
 		return nil, err
 	}
-	p := w.plans[string(text)]
+	p := w.specs[string(text)]
 	if p == nil || p.entry != nil && p.entry != w.cfg.Catalog.Entry(p.entry.Name()) {
 		w.base.Projector = string(text)
-		if p, err = newPlan(w.base.Projector, w.cfg.Catalog); err != nil {
+		if p, err = resolveSpec(w.base.Projector, w.cfg.Catalog); err != nil {
 			return nil, err
 		}
-		if len(w.plans) >= maxPlans {
-			clear(w.plans)
+		if len(w.specs) >= maxSpecs {
+			clear(w.specs)
 		}
-		w.plans[w.base.Projector] = p
+		w.specs[w.base.Projector] = p
 	}
 	w.base.Projector, w.base.Catalog = p.spec.String(), p.report
 	return p, nil
@@ -80,19 +108,19 @@ func (w *worker) plan() (*plan, error) {
 // specText finds the message's spec. The header's name is matched in any letter
 // case, because a near miss would otherwise get the default projector unnoticed.
 // The result is valid until w.text is next used.
-func (w *worker) specText() ([]byte, error) {
+func (w *worker) specText(headers []Header) ([]byte, error) {
 	if w.cfg.Projector != "" {
 		w.text = append(w.text[:0], w.cfg.Projector...)
 		return w.text, nil
 	}
 	var text []byte
-	for _, h := range w.in.Headers {
+	for _, h := range headers {
 		if len(h.Key) != len(HeaderProjector) || !strings.EqualFold(h.Key, HeaderProjector) {
 			continue
 		}
 		if len(h.Value) > w.cfg.MaxHeaderBytes {
-			return nil, badProjector("the projector header has %d bytes and the limit is %d; it should hold a spec such as \"conserve\", with matrices in the value (or raise --max-header-bytes)",
-				len(h.Value), w.cfg.MaxHeaderBytes)
+			return nil, badProjector("the projector header has %d bytes and the limit is %d; it should hold a spec such as \"conserve\", with matrices in the value (or raise %s)",
+				len(h.Value), w.cfg.MaxHeaderBytes, setting.MaxHeaderBytes)
 		}
 		if text != nil && !bytes.Equal(text, h.Value) {
 			return nil, badProjector("the message has two projector headers, %q and %q; send one, and join kinds with +", text, h.Value)
@@ -103,7 +131,7 @@ func (w *worker) specText() ([]byte, error) {
 		return text, nil
 	}
 	if w.cfg.DefaultProjector == "" {
-		return nil, badProjector("the message has no projector header, or an empty one; set it to a spec such as \"conserve\", or start invar with --default-projector")
+		return nil, badProjector("the message has no projector header, or an empty one; set it to a spec such as \"conserve\", or start invar with %s", setting.DefaultProjector)
 	}
 	w.text = append(w.text[:0], w.cfg.DefaultProjector...)
 	return w.text, nil
