@@ -18,9 +18,9 @@ import (
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/internal/kafkaclient"
+	"github.com/invar-stream/invar/internal/offsetrange"
 	"github.com/invar-stream/invar/internal/progress"
 	"github.com/invar-stream/invar/internal/replay"
-	"github.com/invar-stream/invar/internal/span"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/pipeline/kafka"
 )
@@ -30,7 +30,7 @@ type replayOptions struct {
 	workerFlags
 	stepFlags
 	logFlags
-	from, to                   span.Point
+	from, to                   offsetrange.Point
 	keys, codes                []string
 	projector, group           string
 	deadLetters, restart, json bool

@@ -118,8 +118,8 @@ func TestReplayIsSharedByProcessesThatStartTogether(t *testing.T) {
 	})
 }
 
-// A second process stores its plan after the first has, and before that joins.
-func TestReplayAdoptsAPlanThatReplacedItsOwn(t *testing.T) {
+// A second process stores its range after the first has, and before that joins.
+func TestReplayAdoptsARangeThatReplacedItsOwn(t *testing.T) {
 	inBothModes(t, func(h *history, mode string) {
 		h.fill(3)
 		h.must(h.CreateTopic(broker.Topic{Name: "again"}))

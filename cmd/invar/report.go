@@ -9,8 +9,8 @@ import (
 
 	"github.com/invar-stream/invar/internal/atomicfile"
 	"github.com/invar-stream/invar/internal/inputs"
+	"github.com/invar-stream/invar/internal/offsetrange"
 	"github.com/invar-stream/invar/internal/report"
-	"github.com/invar-stream/invar/internal/span"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -29,7 +29,7 @@ type reportOptions struct {
 	// For a topic.
 	clusterFlags
 	topic    string
-	from, to span.Point
+	from, to offsetrange.Point
 }
 
 func init() { commands = append(commands, reportCommand) }
@@ -47,7 +47,7 @@ rollout, heat maps, eigenvalues, trajectories and warnings.
 For the metrics topic, or a file of its reports (one a line), it shows violation over
 time, the worst models, those that are getting worse, and rejections by cause.
 
---from and --to take ` + span.Forms + ".",
+--from and --to take ` + offsetrange.Forms + ".",
 		Example: `  invar report A.csv --projector conserve --x0 0.7,0.2,0.1 -o page.html
   invar report --brokers 127.0.0.1:9092 --from 7d -o fleet.html
   invar report reports.jsonl -o fleet.html`,

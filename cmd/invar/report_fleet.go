@@ -13,10 +13,10 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"github.com/invar-stream/invar/internal/offsetrange"
 	"github.com/invar-stream/invar/internal/progress"
 	"github.com/invar-stream/invar/internal/report"
 	"github.com/invar-stream/invar/internal/report/tally"
-	"github.com/invar-stream/invar/internal/span"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -24,7 +24,7 @@ import (
 const maxReportLine = 4 << 20
 
 func (o *reportOptions) reportTopic(cmd *cobra.Command) error {
-	if err := span.Check(o.from, o.to); err != nil {
+	if err := offsetrange.Check(o.from, o.to); err != nil {
 		return usageError{err}
 	}
 	bar := progress.New(cmd.ErrOrStderr(), "reading", 0)
@@ -34,7 +34,7 @@ func (o *reportOptions) reportTopic(cmd *cobra.Command) error {
 		return err
 	}
 	defer client.Close()
-	r, err := span.Resolve(cmd.Context(), client, o.topic, o.from, o.to)
+	r, err := offsetrange.Resolve(cmd.Context(), client, o.topic, o.from, o.to)
 	if err != nil {
 		return err
 	}

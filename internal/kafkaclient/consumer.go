@@ -44,17 +44,17 @@ type Consumer struct {
 	records []pipeline.Record
 	arena   arena
 
-	batchBytes int     // the size of the last batch read
-	loans      []*loan // responses whose records are in use, oldest first
-	reclaiming bool    // Reclaim has been called
-	rewound    bool    // a partition is being read again
+	batchBytes int         // the size of the last batch read
+	inUse      []*response // responses whose records are in use, oldest first
+	reclaiming bool        // Reclaim has been called
+	rewound    bool        // a partition is being read again
 }
 
 type partition struct {
-	id   int32
-	end  int64
-	log  logReader
-	loan *loan // of the response that log reads
+	id       int32
+	end      int64
+	log      logReader
+	response *response // the one that log reads
 
 	busy       bool // in a request, or in unread
 	failed     bool // its last fetch failed
@@ -265,7 +265,7 @@ func (c *Consumer) await(ctx context.Context) error {
 
 func (c *Consumer) accept(r fetchReply) error {
 	delete(c.inFlight, r.addr)
-	l := &loan{buf: r.body}
+	res := &response{buf: r.body}
 	for _, p := range r.asked {
 		f, err := r.parts[p.id], r.err
 		if err == nil && f.code != 0 {
@@ -279,8 +279,8 @@ func (c *Consumer) accept(r fetchReply) error {
 				return err
 			}
 		case len(f.data) > 0:
-			p.busy, p.loan = true, l
-			l.unread++
+			p.busy, p.response = true, res
+			res.unread++
 			p.log.data, p.log.aborted = f.data, f.aborted
 			if len(f.aborted) > 0 {
 				p.log.aborting = map[int64]bool{}
@@ -312,14 +312,14 @@ func (c *Consumer) decode(maxBytes int) error {
 			c.records = append(c.records, r)
 			size += r.Size()
 			if p.log.inPlace() {
-				p.loan.lend(p.id, r.Offset+1)
+				p.response.use(p.id, r.Offset+1)
 			}
 			continue
 		}
 		c.batchBytes = cmp.Or(p.log.batchBytes, c.batchBytes)
 		p.log.reset()
-		c.settle(p.loan)
-		p.busy, p.loan = false, nil
+		c.decoded(p.response)
+		p.busy, p.response = false, nil
 		c.unread = c.unread[1:]
 		if err != nil && p.log.next < p.end {
 			if err := c.damage(p, err); err != nil {

@@ -7,20 +7,20 @@ import (
 	"time"
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
-	"github.com/invar-stream/invar/internal/span"
+	"github.com/invar-stream/invar/internal/offsetrange"
 )
 
-// How processes agree on a plan, without a leader or a topic to meet in.
+// How processes agree on a range, without a leader or a topic to meet in.
 //
-// A plan is stored by a commit from outside the group, which the coordinator
-// refuses while the group has a member. So once any process has joined, the plan
+// A range is stored by a commit from outside the group, which the coordinator
+// refuses while the group has a member. So once any process has joined, the range
 // stands. Until then, processes that start together may overwrite each other's.
-// Each therefore reads the plan again after it has joined and before it fetches,
+// Each therefore reads the range again after it has joined and before it fetches,
 // and starts over with the stored one if that is not its own.
 //
 // What remains is a process that stalls between its last look and its commit
-// until all the others have left. Its plan then repeats their work; it cannot
-// skip any, because a plan's offsets and its range are stored together.
+// until all the others have left. Its range then repeats their work; it cannot
+// skip any, because a range and the progress in it are stored together.
 
 // GroupError says that a group cannot be used for this replay.
 type GroupError struct{ group, reason string }
@@ -28,21 +28,21 @@ type GroupError struct{ group, reason string }
 func (e *GroupError) Error() string { return fmt.Sprintf("consumer group %q %s", e.group, e.reason) }
 
 // settle is how long a process gives the others that started with it to store
-// their plans. It only saves joining the group twice.
+// their ranges. It only saves joining the group twice.
 const settle = 100 * time.Millisecond
 
-// load returns the plan in the replay's group, as [parsePlan] does.
-func (r *replay) load(ctx context.Context) (*plan, error) {
-	stored, err := r.Client.Bookmarks(ctx, r.Group)
+// load returns the range in the replay's group, as [parseJobRange] does.
+func (r *replay) load(ctx context.Context) (*jobRange, error) {
+	stored, err := r.Client.CommittedOffsets(ctx, r.Group)
 	if err != nil {
 		return nil, err
 	}
-	return parsePlan(r.Group, r.Input, stored)
+	return parseJobRange(r.Group, r.Input, stored)
 }
 
-// agree returns the plan to work on: the stored one if it is unfinished, or else
-// a new one. A plan with nothing to do is returned without being stored.
-func (r *replay) agree(ctx context.Context) (*plan, error) {
+// agree returns the range to work on: the stored one if it is unfinished, or else
+// a new one. A range with nothing to do is returned without being stored.
+func (r *replay) agree(ctx context.Context) (*jobRange, error) {
 	outage := kafkaclient.Outage{Log: r.Logger, Activity: "storing the replay's range", Patience: 30*time.Second + r.SessionTimeout}
 	first, err := r.load(ctx)
 	if err != nil {
@@ -59,7 +59,7 @@ func (r *replay) agree(ctx context.Context) (*plan, error) {
 			r.noteResumed(stored)
 			return stored, nil
 		}
-		p, notes, err := r.draft(ctx, stored, restart)
+		p, notes, err := r.resolve(ctx, stored, restart)
 		if err != nil {
 			return nil, err
 		}
@@ -68,7 +68,7 @@ func (r *replay) agree(ctx context.Context) (*plan, error) {
 			return p, nil
 		}
 
-		// Drafting takes many requests, so look again just before the commit.
+		// Resolving takes many requests, so look again just before the commit.
 		now, err := r.load(ctx)
 		if err != nil {
 			return nil, err
@@ -77,7 +77,7 @@ func (r *replay) agree(ctx context.Context) (*plan, error) {
 			stored = now
 			continue
 		}
-		refusal := r.Client.SetBookmarks(ctx, r.Group, p.bookmarks(r.Input))
+		refusal := r.Client.CommitOffsets(ctx, r.Group, p.commits(r.Input))
 		if kafkaclient.Permanent(refusal) {
 			return nil, refusal
 		}
@@ -94,7 +94,7 @@ func (r *replay) agree(ctx context.Context) (*plan, error) {
 			return now, nil
 		case !now.is(stored):
 			if now != nil && now.Job == r.job && !now.finished() {
-				r.noteAll(notes) // they hold for a plan of the same moment
+				r.noteAll(notes) // they hold for a range of the same moment
 			}
 		case inUse && now == nil:
 			return nil, &GroupError{r.Group, "has members that are no replay, and is left alone: name an unused --group"}
@@ -119,20 +119,20 @@ func (r *replay) agree(ctx context.Context) (*plan, error) {
 	}
 }
 
-func advanced(before, after *plan) bool {
+func advanced(before, after *jobRange) bool {
 	a, _ := before.progress()
 	b, _ := after.progress()
 	return b > a
 }
 
-// draft resolves the job's range now. Unless it is to restart, it leaves out what
-// the finished plan prev, if there is one, has done.
-func (r *replay) draft(ctx context.Context, prev *plan, restart bool) (p *plan, notes []string, err error) {
-	resolved, err := span.Resolve(ctx, r.Client, r.Input, r.From, r.To)
+// resolve resolves the job's range now. Unless it is to restart, it leaves out what
+// the finished range prev, if there is one, has done.
+func (r *replay) resolve(ctx context.Context, prev *jobRange, restart bool) (p *jobRange, notes []string, err error) {
+	resolved, err := offsetrange.Resolve(ctx, r.Client, r.Input, r.From, r.To)
 	if err != nil {
 		return nil, nil, err
 	}
-	p, notes = newPlan(r.job, resolved, time.Now()), resolved.Notes
+	p, notes = newJobRange(r.job, resolved, time.Now()), resolved.Notes
 	if prev == nil || restart {
 		if p.finished() {
 			notes = append(notes, fmt.Sprintf("topic %q has no records in this range", r.Input))
@@ -148,7 +148,7 @@ func (r *replay) draft(ctx context.Context, prev *plan, restart bool) (p *plan, 
 		prev.Started.Format(time.RFC3339), outcome)), nil
 }
 
-func (r *replay) noteResumed(p *plan) {
+func (r *replay) noteResumed(p *jobRange) {
 	done, total := p.progress()
 	r.note("resuming or joining the replay that began at %s, with the range of that moment: %d of %d offsets are done; --restart begins it anew",
 		p.Started.Format(time.RFC3339), done, total)

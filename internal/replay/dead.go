@@ -12,7 +12,7 @@ import (
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/internal/kafkaclient"
-	"github.com/invar-stream/invar/internal/span"
+	"github.com/invar-stream/invar/internal/offsetrange"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -89,7 +89,7 @@ func (r *replay) fetch(ctx context.Context, at pipeline.Position) (found *pipeli
 	if err != nil || int(at.Partition) >= len(kept) || at.Offset < kept[at.Partition].Start || at.Offset >= kept[at.Partition].End {
 		return nil, err
 	}
-	one := span.Range{Topic: at.Topic, From: map[int32]int64{at.Partition: at.Offset}, End: map[int32]int64{at.Partition: at.Offset + 1}}
+	one := offsetrange.Range{Topic: at.Topic, From: map[int32]int64{at.Partition: at.Offset}, End: map[int32]int64{at.Partition: at.Offset + 1}}
 	err = one.Read(ctx, r.Client, func(rec *pipeline.Record) error {
 		if rec.Offset == at.Offset {
 			found = rec

@@ -10,9 +10,9 @@ import (
 	"github.com/invar-stream/invar/pipeline"
 )
 
-// rehearse runs the whole job without a group, and drops the answers.
-func (r *replay) rehearse(ctx context.Context) (*plan, error) {
-	p, notes, err := r.draft(ctx, nil, false)
+// runDry runs the whole job without a group, and drops the answers.
+func (r *replay) runDry(ctx context.Context) (*jobRange, error) {
+	p, notes, err := r.resolve(ctx, nil, false)
 	if err != nil {
 		return nil, err
 	}
@@ -24,7 +24,7 @@ func (r *replay) rehearse(ctx context.Context) (*plan, error) {
 			existing = append(existing, topic)
 		}
 	}
-	d := &dry{plan: p, bar: r.Progress, consumer: r.Client.NewConsumer(r.Input, 30*time.Second)}
+	d := &dry{jobRange: p, bar: r.Progress, consumer: r.Client.NewConsumer(r.Input, 30*time.Second)}
 	defer d.consumer.Close()
 	if len(existing) > 0 {
 		if d.limits, err = r.Client.Limits(ctx, existing...); err != nil {
@@ -59,9 +59,9 @@ func (t *dryTransport) Join(context.Context) (pipeline.Session, error) {
 
 func (*dryTransport) Close() error { return nil }
 
-// dry is a session that stores nothing, and keeps its positions in the plan.
+// dry is a session that stores nothing, and keeps its positions in the range.
 type dry struct {
-	plan     *plan
+	jobRange *jobRange
 	bar      *progress.Bar
 	consumer *kafkaclient.Consumer
 	limits   pipeline.SizeLimits
@@ -77,8 +77,8 @@ func (d *dry) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, error
 
 func (d *dry) Ack(_ context.Context, next []pipeline.Position) error {
 	for _, at := range next {
-		d.bar.Add(at.Offset - d.plan.next[at.Partition])
-		d.plan.next[at.Partition] = at.Offset
+		d.bar.Add(at.Offset - d.jobRange.next[at.Partition])
+		d.jobRange.next[at.Partition] = at.Offset
 	}
 	return nil
 }

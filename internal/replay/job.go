@@ -15,7 +15,7 @@ import (
 	"strings"
 
 	"github.com/invar-stream/invar/codec"
-	"github.com/invar-stream/invar/internal/span"
+	"github.com/invar-stream/invar/internal/offsetrange"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/projector"
 )
@@ -28,7 +28,7 @@ const GroupPrefix = "invar-replay-"
 type Job struct {
 	Input    string
 	Topics   pipeline.Topics // a dry run needs none
-	From, To span.Point
+	From, To offsetrange.Point
 
 	// Keys holds glob patterns, and Codes error codes. If either is not empty,
 	// a message must match one of its entries.
@@ -59,7 +59,7 @@ func (j *Job) Check() error {
 	if _, err := compileGlobs(j.Keys); err != nil {
 		return fmt.Errorf("--keys: %w", err)
 	}
-	return span.Check(j.From, j.To)
+	return offsetrange.Check(j.From, j.To)
 }
 
 // destinations returns the topics that j names for writing, each once.

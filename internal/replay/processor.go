@@ -15,14 +15,14 @@ import (
 // that the job leaves out, makes dead letters whole, and keeps the pace.
 type processor struct {
 	*replay
-	plan    *plan
-	keys    *regexp.Regexp // nil matches all
-	limiter *rate.Limiter  // nil is no limit
+	jobRange *jobRange
+	keys     *regexp.Regexp // nil matches all
+	limiter  *rate.Limiter  // nil is no limit
 }
 
-func (r *replay) processor(p *plan) *processor {
+func (r *replay) processor(p *jobRange) *processor {
 	keys, _ := compileGlobs(r.Keys) // Check has seen them
-	proc := &processor{replay: r, plan: p, keys: keys}
+	proc := &processor{replay: r, jobRange: p, keys: keys}
 	if r.Rate > 0 {
 		// A burst of 20 ms makes up for sleeps that run over.
 		proc.limiter = rate.NewLimiter(rate.Limit(r.Rate), 1+int(min(r.Rate/50, 1e6)))
@@ -31,7 +31,7 @@ func (r *replay) processor(p *plan) *processor {
 }
 
 func (p *processor) Process(ctx context.Context, in *pipeline.Record, limits pipeline.SizeLimits, out []pipeline.Record) ([]pipeline.Record, error) {
-	if !p.plan.covers(in) {
+	if !p.jobRange.covers(in) {
 		return out, nil
 	}
 	answer, err := p.answer(ctx, in, limits, out)

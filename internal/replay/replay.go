@@ -70,9 +70,9 @@ func Run(ctx context.Context, j Job, o Options) (*Summary, error) {
 	if r.input, err = r.Client.Settings(ctx, r.Input); err != nil {
 		return nil, err
 	}
-	run := r.share
+	run := r.runInGroup
 	if r.DryRun {
-		run = r.rehearse
+		run = r.runDry
 	}
 	p, err := run(ctx)
 	if p == nil {
@@ -84,11 +84,11 @@ func Run(ctx context.Context, j Job, o Options) (*Summary, error) {
 	return r.summary(p), err
 }
 
-// errReplaced ends a run whose plan is no longer the stored one.
-var errReplaced = errors.New("the plan was replaced")
+// errReplaced ends a run whose range is no longer the stored one.
+var errReplaced = errors.New("the range was replaced")
 
-// share takes part in the replay's group, and returns the plan as it last saw it.
-func (r *replay) share(ctx context.Context) (*plan, error) {
+// runInGroup takes part in the replay's group, and returns the range as it last saw it.
+func (r *replay) runInGroup(ctx context.Context) (*jobRange, error) {
 	if r.Group != "" {
 		// Refuse a foreign group before any topic is created.
 		if _, err := r.load(ctx); err != nil {
@@ -136,13 +136,13 @@ func (r *replay) share(ctx context.Context) (*plan, error) {
 }
 
 // work runs the step as a member of the group, until p is finished or replaced.
-func (r *replay) work(ctx context.Context, p *plan) error {
+func (r *replay) work(ctx context.Context, p *jobRange) error {
 	config := kafka.Config{
 		Group: r.Group, InputTopic: r.Input, OutputTopics: r.destinations(), SessionTimeout: r.SessionTimeout,
 		End: map[int32]int64{}, CommitMetadata: map[int32]string{}, Logger: r.Logger,
 		OnLost: func(_ int32, offsets int64) { r.lost.Add(offsets) },
 	}
-	for i, b := range p.bookmarks(r.Input) {
+	for i, b := range p.commits(r.Input) {
 		config.CommitMetadata[b.Partition] = b.Metadata
 		if p.bounds[i].From < p.bounds[i].End {
 			config.End[b.Partition] = p.bounds[i].End
@@ -172,11 +172,11 @@ func (r *replay) work(ctx context.Context, p *plan) error {
 	return r.Work(ctx, counted{checked{transport, r, p}, r.tally}, r.processor(p))
 }
 
-// checked is a transport that hands out no session under a plan that was replaced.
+// checked is a transport that hands out no session under a range that was replaced.
 type checked struct {
 	pipeline.Transport
-	replay *replay
-	plan   *plan
+	replay   *replay
+	jobRange *jobRange
 }
 
 func (c checked) Join(ctx context.Context) (pipeline.Session, error) {
@@ -185,7 +185,7 @@ func (c checked) Join(ctx context.Context) (pipeline.Session, error) {
 		return nil, err
 	}
 	stored, err := c.replay.load(ctx)
-	if err == nil && !stored.is(c.plan) {
+	if err == nil && !stored.is(c.jobRange) {
 		err = errReplaced
 	}
 	if err != nil {

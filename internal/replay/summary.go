@@ -45,7 +45,7 @@ type Partition struct {
 	End       int64 `json:"end"`
 }
 
-func (r *replay) summary(p *plan) *Summary {
+func (r *replay) summary(p *jobRange) *Summary {
 	r.tally.mu.Lock()
 	defer r.tally.mu.Unlock()
 	s := &Summary{

@@ -20,7 +20,7 @@ const (
 	maxActionWork  = 4e9  // multiplications in a rollout without a propagator
 )
 
-// forecast is the plan that both sides' rollouts follow.
+// forecast holds the start and the times of both versions' rollouts.
 type forecast struct {
 	start   []float64
 	horizon float64 // which growth may keep a path from reaching
@@ -30,7 +30,7 @@ type forecast struct {
 	remark  string
 }
 
-// path is one side's rollout.
+// path is one version's rollout.
 type path struct {
 	times  []float64
 	states [][]float64 // by tracked state, then time
@@ -40,16 +40,16 @@ type path struct {
 }
 
 // order is the number of real values in a state of n values.
-func (d *side) order(n int) int {
+func (d *version) order(n int) int {
 	if d.im != nil {
 		return 2 * n
 	}
 	return n
 }
 
-// realForm returns the side's leading n x n block, transposed if asked. For a
+// realForm returns the version's leading n x n block, transposed if asked. For a
 // complex one that is [R -I; I R], which acts on real parts above imaginary ones.
-func (d *side) realForm(n int, transpose bool) *mat.Dense {
+func (d *version) realForm(n int, transpose bool) *mat.Dense {
 	a := mat.NewDense(d.order(n), d.order(n), nil)
 	a.Apply(func(i, j int, _ float64) float64 {
 		r, c := i%n, j%n
@@ -68,7 +68,7 @@ func (d *side) realForm(n int, transpose bool) *mat.Dense {
 }
 
 // action returns d as it acts on the state, with control inputs held at zero.
-func (s *study) action(d *side) rollout.Action {
+func (s *study) action(d *version) rollout.Action {
 	n := s.states
 	padded, product := make([]float64, n+s.options.Inputs), make([]float64, n)
 	add := func(dst []float64, sign float64, m matrix, x []float64) {
@@ -88,13 +88,13 @@ func (s *study) action(d *side) rollout.Action {
 }
 
 // work returns the multiplications that d's action takes over the forecast.
-func (s *study) work(d *side, f *forecast) float64 {
+func (s *study) work(d *version, f *forecast) float64 {
 	cost := rollout.Action{Norm: d.norm, Discrete: s.discrete}.Cost(f.dt)
 	return cost * float64(f.samples) * float64(d.re.stored()) * math.Pow(float64(d.order(1)), 2)
 }
 
-// plan chooses the start and the times.
-func (s *study) plan() *forecast {
+// newForecast chooses the start and the times.
+func (s *study) newForecast() *forecast {
 	n := s.states
 	f := &forecast{start: s.Start, samples: defaultSamples}
 	if f.start == nil {
@@ -114,13 +114,13 @@ func (s *study) plan() *forecast {
 			f.remark = fmt.Sprintf("The operator is stiff: its fastest mode is over by t = %s, and a shorter --horizon shows it.", chart.Digits(5/fastest, 1))
 		}
 	}
-	tooCostly := func(d *side) bool { return d.order(n) > maxCubic && s.work(d, f) > maxActionWork }
-	for f.divide(horizon, s.discrete); slices.ContainsFunc(s.sides, tooCostly); f.divide(horizon, s.discrete) {
+	tooCostly := func(d *version) bool { return d.order(n) > maxCubic && s.work(d, f) > maxActionWork }
+	for f.divide(horizon, s.discrete); slices.ContainsFunc(s.versions, tooCostly); f.divide(horizon, s.discrete) {
 		if f.samples > 25 {
 			f.samples /= 2
 			continue
 		}
-		if horizon /= 2; horizon < 2 && s.discrete || !s.discrete && f.dt*max(s.sides[0].norm, s.sides[len(s.sides)-1].norm) < 1 {
+		if horizon /= 2; horizon < 2 && s.discrete || !s.discrete && f.dt*max(s.versions[0].norm, s.versions[len(s.versions)-1].norm) < 1 {
 			break // no cheaper for being shorter
 		}
 		f.remark = "The rollout is kept short, because the operator is large."
@@ -139,7 +139,7 @@ func (f *forecast) divide(horizon float64, discrete bool) {
 }
 
 // stepper returns the cheaper way to advance a state by one sample.
-func (s *study) stepper(d *side, f *forecast) (func(x []float64), error) {
+func (s *study) stepper(d *version, f *forecast) (func(x []float64), error) {
 	n := d.order(s.states)
 	if n > maxCubic || s.work(d, f) < 8*math.Pow(float64(n), 3) {
 		return s.action(d).Stepper(n, f.dt), nil
@@ -152,13 +152,13 @@ func (s *study) stepper(d *side, f *forecast) (func(x []float64), error) {
 	}, err
 }
 
-// rollOut sets each side's path. If all are cut short after a few samples, it
+// rollOut sets each version's path. If all are cut short after a few samples, it
 // samples again, more finely, up to where they ended.
 func (s *study) rollOut(ctx context.Context) error {
 	f := s.forecast
 	samples := f.samples
 	for range 4 {
-		if err := s.onSides(ctx, func(_ int, d *side) { s.follow(ctx, d) }); err != nil {
+		if err := s.onVersions(ctx, func(_ int, d *version) { s.follow(ctx, d) }); err != nil {
 			return err
 		}
 		reached := s.reached() + f.dt
@@ -173,11 +173,11 @@ func (s *study) rollOut(ctx context.Context) error {
 
 // reached returns the end of the longest path.
 func (s *study) reached() float64 {
-	return max(s.sides[0].path.end(), s.sides[len(s.sides)-1].path.end())
+	return max(s.versions[0].path.end(), s.versions[len(s.versions)-1].path.end())
 }
 
 // follow sets d.path. It ends early if ctx does.
-func (s *study) follow(ctx context.Context, d *side) {
+func (s *study) follow(ctx context.Context, d *version) {
 	f := s.forecast
 	p := &path{states: make([][]float64, len(f.tracked)), totals: make([][]float64, len(s.totals)), sizes: make([]float64, len(s.totals))}
 	d.path = p

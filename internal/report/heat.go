@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	maxCells    = 134     // along one side of a heat map, so that each is two pixels wide
+	maxCells    = 134     // along one edge of a heat map, so that each is two pixels wide
 	maxHeatWork = 1 << 28 // multiplications spent on the entries of a factored operator
 )
 
@@ -93,17 +93,17 @@ func shareScale(maps ...*pooled) {
 
 func (s *study) heatSection() section {
 	sec := section{Title: "The operator and its change", Columns: 3, Text: "Blue is negative, red is positive, and only zero is white."}
-	if len(s.sides) == 1 {
+	if len(s.versions) == 1 {
 		sec.Title, sec.Columns = "The operator", 2
 	}
-	before, after := s.sides[0], s.sides[len(s.sides)-1]
+	before, after := s.versions[0], s.versions[len(s.versions)-1]
 	var first *pooled
 	for k, part := range [][2]matrix{{before.re, after.re}, {before.im, after.im}} {
 		if part[0] == nil || part[1] == nil {
 			continue
 		}
 		maps, titles := []*pooled{pool(part[0], nil)}, []string{before.name}
-		if len(s.sides) == 1 {
+		if len(s.versions) == 1 {
 			shareScale(maps...)
 		} else {
 			maps = append(maps, pool(part[1], nil), pool(part[1], part[0]))
@@ -119,7 +119,7 @@ func (s *study) heatSection() section {
 		}
 		first = maps[0]
 	}
-	if len(s.sides) == 2 {
+	if len(s.versions) == 2 {
 		sec.Text += " The change is after minus before, on a scale of its own."
 	}
 	if first.Down < first.Rows || first.Across < first.Cols {

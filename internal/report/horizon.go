@@ -11,9 +11,9 @@ import (
 // settles, cut short if a mode would grow twentyfold or a lasting oscillation
 // would blur. fastest is the rate of the fastest mode, or zero if unknown.
 func (s *study) naturalHorizon() (horizon, fastest float64) {
-	result := s.sides[len(s.sides)-1]
+	result := s.versions[len(s.versions)-1]
 	limit := math.Inf(1)
-	for _, d := range s.sides {
+	for _, d := range s.versions {
 		still := s.margin(d)
 		for _, v := range d.spectrum {
 			if s.discrete {
@@ -43,7 +43,7 @@ func (s *study) naturalHorizon() (horizon, fastest float64) {
 	case s.discrete:
 		horizon = 50
 	default:
-		horizon = 20 / max(s.sides[0].norm, result.norm)
+		horizon = 20 / max(s.versions[0].norm, result.norm)
 	}
 	horizon = min(horizon, limit)
 	if s.discrete {

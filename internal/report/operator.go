@@ -17,7 +17,7 @@ type Operator struct {
 	Name   string
 	Spec   *projector.Spec
 	Report pipeline.Report
-	Before *codec.Operator // with the side inputs that were applied
+	Before *codec.Operator // with the inputs that were applied
 	After  *codec.Operator // nil if there is no result
 
 	// All holds the reports on its file's operators, if it was picked from several.
@@ -34,8 +34,8 @@ func (e *StartError) Error() string {
 	return fmt.Sprintf("found %s, but the operator has %s: give one value for each", counted(e.Values, "value"), counted(e.States, "state"))
 }
 
-// maxSide bounds the memory for states, which a sparse shape can demand for free.
-const maxSide = 1 << 23
+// maxOrder bounds the memory for states, which a sparse shape can demand for free.
+const maxOrder = 1 << 23
 
 // study is everything that is worked out about an operator.
 type study struct {
@@ -46,13 +46,13 @@ type study struct {
 	states        int     // zero if the operator has no dynamics
 	obstacle      string  // why it has none
 
-	sides    []*side // before, and after unless that is absent or the same; nil past maxSide
+	versions []*version // before, and after unless that is absent or the same; nil past maxOrder
 	totals   []total
 	forecast *forecast
 }
 
-// side is the operator before or after.
-type side struct {
+// version is the operator before or after its correction.
+type version struct {
 	name     string
 	color    chart.Color
 	re, im   matrix
@@ -61,8 +61,8 @@ type side struct {
 	path     *path
 }
 
-func newSide(name string, color chart.Color, op *codec.Operator) *side {
-	d := &side{name: name, color: color}
+func newVersion(name string, color chart.Color, op *codec.Operator) *version {
+	d := &version{name: name, color: color}
 	d.re, d.im = parts(op)
 	if d.norm = d.re.norm(); d.im != nil {
 		d.norm += d.im.norm()
@@ -77,14 +77,14 @@ func newStudy(ctx context.Context, o *Operator) (*study, error) {
 		s.epsilon = 0x1p-23
 	}
 	rows, cols := o.Before.Dims()
-	if min(rows, cols) == 0 || max(rows, cols) > maxSide {
-		s.obstacle = fmt.Sprintf("The operator is %s × %s, and figures are drawn for 1 to %s rows and columns.", whole(rows), whole(cols), whole(maxSide))
+	if min(rows, cols) == 0 || max(rows, cols) > maxOrder {
+		s.obstacle = fmt.Sprintf("The operator is %s × %s, and figures are drawn for 1 to %s rows and columns.", whole(rows), whole(cols), whole(maxOrder))
 		return s, nil
 	}
 	if o.After == nil || o.Report.Change == 0 && o.Report.Status != pipeline.StatusCorrected {
-		s.sides = []*side{newSide("As given", chart.Blue, o.Before)}
+		s.versions = []*version{newVersion("As given", chart.Blue, o.Before)}
 	} else {
-		s.sides = []*side{newSide("Before", chart.Vermilion, o.Before), newSide("After", chart.Blue, o.After)}
+		s.versions = []*version{newVersion("Before", chart.Vermilion, o.Before), newVersion("After", chart.Blue, o.After)}
 	}
 
 	n, lines := rows, cols
@@ -94,17 +94,17 @@ func newStudy(ctx context.Context, o *Operator) (*study, error) {
 	switch {
 	case lines-s.options.Inputs != n:
 		s.obstacle = fmt.Sprintf("The operator is %s × %s and does not map a state to a state, so it has no eigenvalues and cannot be rolled out.", whole(rows), whole(cols))
-	case slices.ContainsFunc(s.sides, func(d *side) bool { return !finite(d.norm) }):
+	case slices.ContainsFunc(s.versions, func(d *version) bool { return !finite(d.norm) }):
 		s.obstacle = "The operator or its norm is not finite, so it has no eigenvalues and cannot be rolled out."
 	case o.Start != nil && len(o.Start) != n:
 		return nil, &StartError{Values: len(o.Start), States: n}
 	default:
 		s.states = n
 		reported := [][][2]float64{o.Report.EigenvaluesBefore, o.Report.EigenvaluesAfter}
-		if err := s.onSides(ctx, func(i int, d *side) { s.findSpectrum(d, reported[i]) }); err != nil {
+		if err := s.onVersions(ctx, func(i int, d *version) { s.findSpectrum(d, reported[i]) }); err != nil {
 			return nil, err
 		}
-		s.totals, s.forecast = s.findTotals(), s.plan()
+		s.totals, s.forecast = s.findTotals(), s.newForecast()
 		if err := s.rollOut(ctx); err != nil {
 			return nil, err
 		}
@@ -112,22 +112,22 @@ func newStudy(ctx context.Context, o *Operator) (*study, error) {
 	return s, nil
 }
 
-// onSides calls f for both sides at once.
-func (s *study) onSides(ctx context.Context, f func(int, *side)) error {
+// onVersions calls f for both versions at once.
+func (s *study) onVersions(ctx context.Context, f func(int, *version)) error {
 	var group sync.WaitGroup
-	for i, d := range s.sides {
+	for i, d := range s.versions {
 		group.Go(func() { f(i, d) })
 	}
 	group.Wait()
 	return ctx.Err()
 }
 
-// eachSide returns "x before, y after", or just "x".
-func (s *study) eachSide(text func(*side) string) string {
-	if len(s.sides) == 1 {
-		return text(s.sides[0])
+// eachVersion returns "x before, y after", or just "x".
+func (s *study) eachVersion(text func(*version) string) string {
+	if len(s.versions) == 1 {
+		return text(s.versions[0])
 	}
-	return text(s.sides[0]) + " before, " + text(s.sides[1]) + " after"
+	return text(s.versions[0]) + " before, " + text(s.versions[1]) + " after"
 }
 
 // Page returns the page about o. An error is a [*StartError], or that of ctx.
@@ -154,7 +154,7 @@ func (s *study) page() *Page {
 			Message: "the corrected operator has a mode that grows faster than any did before: if it must not grow, add the kind dissipative"})
 	}
 	switch {
-	case s.sides == nil: // the lead says why
+	case s.versions == nil: // the lead says why
 	case s.states == 0:
 		p.Sections = []section{s.heatSection(), {Title: "Eigenvalues and rollout", Text: s.obstacle}}
 	default:

@@ -44,9 +44,9 @@ func correct(t *testing.T, spec string, op codec.Operator) *Operator {
 }
 
 // heights returns the range of a series as a share of its chart's height.
-func heights(s *study, side int) float64 {
+func heights(s *study, version int) float64 {
 	c := s.totalChart(0)
-	y := c.Series[side].Y
+	y := c.Series[version].Y
 	return c.Y.Position(slices.Max(y)) - c.Y.Position(slices.Min(y))
 }
 
@@ -82,15 +82,15 @@ func TestRoundingLooksFlat(t *testing.T) {
 	}
 	for name, m := range map[string]codec.Matrix{"float64": rows(3, valid...), "float32": narrow} {
 		s := must(newStudy(t.Context(), correct(t, "conserve", codec.Operator{Dense: m})))
-		if len(s.sides) != 1 || s.drift(s.sides[0]) != 0 || heights(s, 0) > 1e-4 {
-			t.Errorf("%s: %d sides, drift %g, over %g of the chart", name, len(s.sides), s.drift(s.sides[0]), heights(s, 0))
+		if len(s.versions) != 1 || s.drift(s.versions[0]) != 0 || heights(s, 0) > 1e-4 {
+			t.Errorf("%s: %d versions, drift %g, over %g of the chart", name, len(s.versions), s.drift(s.versions[0]), heights(s, 0))
 		}
 	}
 	// A leak is not rounding for being small.
 	valid[0] -= 1e-9
 	s := must(newStudy(t.Context(), correct(t, "conserve", codec.Operator{Dense: rows(3, valid...)})))
-	if s.drift(s.sides[0]) == 0 || heights(s, 0) < 0.8 || heights(s, 1) > 0.005 {
-		t.Errorf("a small leak: drift %g; the lines span %g and %g of the chart", s.drift(s.sides[0]), heights(s, 0), heights(s, 1))
+	if s.drift(s.versions[0]) == 0 || heights(s, 0) < 0.8 || heights(s, 1) > 0.005 {
+		t.Errorf("a small leak: drift %g; the lines span %g and %g of the chart", s.drift(s.versions[0]), heights(s, 0), heights(s, 1))
 	}
 }
 
@@ -164,7 +164,7 @@ func TestFormsAgree(t *testing.T) {
 	} {
 		for _, spec := range []string{"conserve", "conserve:state=row", "conserve:time=discrete"} {
 			want, got := studyOf(t, spec, plain), studyOf(t, spec, op)
-			a, b := want.sides[0], got.sides[0]
+			a, b := want.versions[0], got.versions[0]
 			if !slices.Equal(pool(a.re, nil).Cells, pool(b.re, nil).Cells) || cmplx.Abs(b.spectrum[0]-3) > 1e-14 {
 				t.Errorf("%s, %s: cells %v, eigenvalues %v", name, spec, pool(b.re, nil).Cells, b.spectrum)
 			}
@@ -183,7 +183,7 @@ func TestFormsAgree(t *testing.T) {
 func TestComplexOperator(t *testing.T) {
 	// Triangular, so the eigenvalues are on the diagonal.
 	s := studyOf(t, "conserve", codec.Operator{Dense: rows(2, -1, 0, 5, -2), Imag: rows(2, 3, 0, 1, -4)})
-	d := s.sides[0]
+	d := s.versions[0]
 	if len(d.spectrum) != 2 || cmplx.Abs(d.spectrum[0]-(-1+3i)) > 1e-12 || cmplx.Abs(d.spectrum[1]-(-2-4i)) > 1e-12 {
 		t.Errorf("eigenvalues %v", d.spectrum)
 	}
@@ -205,21 +205,21 @@ func TestLargeOperatorsStayUnexpanded(t *testing.T) {
 		ring.Row, ring.Col, ring.Value = append(ring.Row, i, (i+1)%n), append(ring.Col, i, i), append(ring.Value, -1, 0.9)
 	}
 	s := studyOf(t, "conserve", codec.Operator{Sparse: ring})
-	totals := s.sides[0].path.totals[0]
+	totals := s.versions[0].path.totals[0]
 	if got := totals[len(totals)-1]; math.Abs(got-math.Exp(-0.2)) > 1e-12 || s.hasSpectrum() {
 		t.Errorf("the total ends at %g, want %g", got, math.Exp(-0.2))
 	}
-	if p := pool(s.sides[0].re, nil); p.Cells[0] != -1 || p.Cells[p.Across-1] != 0.9 || p.Cells[1] != 0 {
+	if p := pool(s.versions[0].re, nil); p.Cells[0] != -1 || p.Cells[p.Across-1] != 0.9 || p.Cells[1] != 0 {
 		t.Errorf("the first row of cells is %v, want the diagonal and the one entry in the corner", p.Cells[:p.Across])
 	}
 
-	if s = studyOf(t, "conserve", codec.Operator{Sparse: &codec.Sparse{Rows: math.MaxInt32, Cols: math.MaxInt32}}); s.sides != nil {
+	if s = studyOf(t, "conserve", codec.Operator{Sparse: &codec.Sparse{Rows: math.MaxInt32, Cols: math.MaxInt32}}); s.versions != nil {
 		t.Error("a shape alone was given memory")
 	}
 
 	ones := slices.Repeat([]float64{1}, n)
 	s = studyOf(t, "conserve", codec.Operator{Left: rows(n, ones...), Right: rows(1, slices.Repeat([]float64{-1.0 / n}, n)...)})
-	if values := s.sides[0].spectrum; len(values) != 2 || cmplx.Abs(values[1]+1) > 1e-10 || !pool(s.sides[0].re, nil).sampled {
+	if values := s.versions[0].spectrum; len(values) != 2 || cmplx.Abs(values[1]+1) > 1e-10 || !pool(s.versions[0].re, nil).sampled {
 		t.Errorf("eigenvalues %v, want 0 and -1", values)
 	}
 }

@@ -15,10 +15,10 @@ import (
 // maxCubic is the largest order at which O(n³) work takes only seconds.
 const maxCubic = 1024
 
-// eigenvalues returns those of the side's leading n x n block, or nil if they
+// eigenvalues returns those of the version's leading n x n block, or nil if they
 // cost too much or do not converge. Of a factored operator's n - rank zeros,
 // one is returned.
-func (d *side) eigenvalues(n int) []complex128 {
+func (d *version) eigenvalues(n int) []complex128 {
 	if f, ok := d.re.(factored); ok && f.rank() < n && f.rank() <= maxCubic {
 		var core mat.Dense // right·left has the nonzero eigenvalues of left·right
 		core.Mul(f.right.Slice(0, f.rank(), 0, n), f.left.Slice(0, n, 0, f.rank()))
@@ -73,9 +73,9 @@ func realEigenvalues(a *mat.Dense) []complex128 {
 	return values
 }
 
-// findSpectrum sets the side's eigenvalues, least stable first, from those in
+// findSpectrum sets the version's eigenvalues, least stable first, from those in
 // the report if it has them. Parts that are only rounding become zero.
-func (s *study) findSpectrum(d *side, reported [][2]float64) {
+func (s *study) findSpectrum(d *version, reported [][2]float64) {
 	if len(reported) == s.states {
 		for _, v := range reported {
 			d.spectrum = append(d.spectrum, complex(v[0], v[1]))
@@ -114,20 +114,20 @@ func (s *study) growth(v complex128) float64 {
 }
 
 // margin is how far rounding may move a double eigenvalue off the boundary.
-func (s *study) margin(d *side) float64 { return max(2e-8, 2*s.epsilon) * d.norm }
+func (s *study) margin(d *version) float64 { return max(2e-8, 2*s.epsilon) * d.norm }
 
 // lessStable reports whether the result has a mode that grows, and faster than
 // any did before.
 func (s *study) lessStable() bool {
-	if len(s.sides) < 2 || !s.hasSpectrum() {
+	if len(s.versions) < 2 || !s.hasSpectrum() {
 		return false
 	}
-	before, after := s.sides[0], s.sides[1]
+	before, after := s.versions[0], s.versions[1]
 	return s.growing(after) > 0 && s.growth(after.spectrum[0]) > s.growth(before.spectrum[0])+s.margin(after)
 }
 
 // growing counts the modes beyond the boundary.
-func (s *study) growing(d *side) (n int) {
+func (s *study) growing(d *version) (n int) {
 	boundary := s.margin(d)
 	if s.discrete {
 		boundary++
@@ -141,14 +141,14 @@ func (s *study) growing(d *side) (n int) {
 }
 
 func (s *study) hasSpectrum() bool {
-	return s.states > 0 && !slices.ContainsFunc(s.sides, func(d *side) bool { return d.spectrum == nil })
+	return s.states > 0 && !slices.ContainsFunc(s.versions, func(d *version) bool { return d.spectrum == nil })
 }
 
 func (s *study) spectrumSection() section {
 	sec := section{Title: "Eigenvalues", Columns: 2}
 	if !s.hasSpectrum() {
 		sec.Text = "The eigenvalues could not be computed: they overflow, or the iteration did not converge."
-		if d := s.sides[0]; d.order(s.states) > maxCubic {
+		if d := s.versions[0]; d.order(s.states) > maxCubic {
 			sec.Text = fmt.Sprintf("Eigenvalues are left out: they are computed for up to %s states (half that if complex), and this operator has %s.",
 				whole(maxCubic), whole(s.states))
 		}
@@ -158,18 +158,18 @@ func (s *study) spectrumSection() section {
 	if s.discrete {
 		sec.Text = "A mode grows if its eigenvalue lies outside the unit circle."
 	}
-	sec.Text += " Growing modes: " + s.eachSide(func(d *side) string { return whole(s.growing(d)) }) + "."
-	if len(s.sides[0].spectrum) < s.states {
+	sec.Text += " Growing modes: " + s.eachVersion(func(d *version) string { return whole(s.growing(d)) }) + "."
+	if len(s.versions[0].spectrum) < s.states {
 		sec.Text += " The factors have a low rank, so all other eigenvalues are zero."
 	}
 
 	list := &table{Head: []cell{{Text: "Mode"}}}
-	for _, d := range s.sides {
+	for _, d := range s.versions {
 		list.Head = append(list.Head, cell{Text: d.name})
 	}
-	for k := range min(len(s.sides[0].spectrum), 8) {
+	for k := range min(len(s.versions[0].spectrum), 8) {
 		row := []cell{{Text: whole(k + 1)}}
-		for _, d := range s.sides {
+		for _, d := range s.versions {
 			text := ""
 			if k < len(d.spectrum) {
 				text = formatComplex(d.spectrum[k])
@@ -185,9 +185,9 @@ func (s *study) spectrumSection() section {
 func (s *study) spectrumChart() *chart.Chart {
 	c := &chart.Chart{Series: []chart.Series{{Name: "Stable", Mark: chart.Area, Color: chart.Grey}}, Square: s.discrete}
 	var left, right, top, reach float64
-	for i, d := range s.sides {
+	for i, d := range s.versions {
 		points := chart.Series{Name: d.name, Mark: chart.Dot, Color: d.color}
-		if i+1 < len(s.sides) {
+		if i+1 < len(s.versions) {
 			points.Mark = chart.Ring
 		}
 		for _, v := range d.spectrum {

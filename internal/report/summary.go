@@ -30,8 +30,8 @@ func (s *study) headline() string {
 			sums = append(sums, t)
 		}
 	}
-	if sums != nil && len(s.sides) == 2 && len(s.sides[1].path.times) > 1 {
-		if before := s.drift(s.sides[0], sums...); before > 0 && s.drift(s.sides[1], sums...) == 0 {
+	if sums != nil && len(s.versions) == 2 && len(s.versions[1].path.times) > 1 {
+		if before := s.drift(s.versions[0], sums...); before > 0 && s.drift(s.versions[1], sums...) == 0 {
 			if len(sums) > 1 {
 				return fmt.Sprintf("The totals drifted by up to %s, and are flat after the correction", percent(before))
 			}
@@ -42,18 +42,18 @@ func (s *study) headline() string {
 }
 
 func (s *study) lead() string {
-	if s.sides == nil {
+	if s.versions == nil {
 		return s.obstacle
 	}
 	rows, cols := s.Before.Dims()
 	form := "operator"
-	switch m := s.sides[0].re.(type) {
+	switch m := s.versions[0].re.(type) {
 	case *sparse:
 		form = "sparse operator (" + counted(len(m.Value), "stored value") + ")"
 	case factored:
 		form = fmt.Sprintf("factored operator (rank %d)", m.rank())
 	}
-	if s.sides[0].im != nil {
+	if s.versions[0].im != nil {
 		form = "complex " + form
 	}
 	if s.epsilon > 0x1p-52 {
@@ -61,7 +61,7 @@ func (s *study) lead() string {
 	}
 	text := fmt.Sprintf("The %s is %s × %s, in %s time, with the state as a %s.", form, whole(rows), whole(cols), s.options.Time, s.options.State)
 	switch {
-	case len(s.sides) == 1:
+	case len(s.versions) == 1:
 	case s.Report.Status == pipeline.StatusCorrected:
 		text += " “After” is the nearest operator that obeys the constraints."
 	default:
@@ -71,10 +71,10 @@ func (s *study) lead() string {
 }
 
 func (s *study) stats() (stats []stat) {
-	both := func(label, hint string, text func(*side) string) {
-		st := stat{Label: label, Hint: hint, Value: text(s.sides[0])}
-		if len(s.sides) == 2 {
-			st.After = text(s.sides[1])
+	both := func(label, hint string, text func(*version) string) {
+		st := stat{Label: label, Hint: hint, Value: text(s.versions[0])}
+		if len(s.versions) == 2 {
+			st.After = text(s.versions[1])
 		}
 		stats = append(stats, st)
 	}
@@ -93,14 +93,14 @@ func (s *study) stats() (stats []stat) {
 		stats = append(stats, violation, change)
 	}
 	if len(s.totals) > 0 {
-		both("Drift", "over the rollout", func(d *side) string { return s.driftText(d) })
+		both("Drift", "over the rollout", func(d *version) string { return s.driftText(d) })
 	}
 	if s.hasSpectrum() {
 		hint := "largest real part; grows above 0"
 		if s.discrete {
 			hint = "largest modulus; grows above 1"
 		}
-		both("Least stable eigenvalue", hint, func(d *side) string {
+		both("Least stable eigenvalue", hint, func(d *version) string {
 			if s.discrete {
 				return chart.Digits(s.growth(d.spectrum[0]), 5)
 			}

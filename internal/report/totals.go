@@ -58,7 +58,7 @@ func (s *study) findTotals() (totals []total) {
 			}
 		}
 	}
-	if s.sides[0].im != nil {
+	if s.versions[0].im != nil {
 		for i, t := range totals {
 			totals[i].name += ", real part"
 			t.name, t.offset = t.name+", imaginary part", s.states
@@ -103,9 +103,9 @@ func (s *study) invariantName(k int) string {
 	return fmt.Sprintf("Invariant %d", k+1)
 }
 
-// stray returns how far total t gets from its start on side d, and whether
+// stray returns how far total t gets from its start on version d, and whether
 // rounding, of the operator's entries and of the rollout, explains that.
-func (s *study) stray(d *side, t int) (distance float64, flat bool) {
+func (s *study) stray(d *version, t int) (distance float64, flat bool) {
 	values := d.path.totals[t]
 	distance = slices.Max(values) - values[0]
 	if !s.totals[t].mayFall {
@@ -126,12 +126,12 @@ func (s *study) scale(t int) float64 {
 	total := s.totals[t]
 	total.offset = 0
 	_, size := total.of(s.forecast.start)
-	return cmp.Or(size, s.sides[0].path.sizes[t], 1)
+	return cmp.Or(size, s.versions[0].path.sizes[t], 1)
 }
 
-// drift returns the largest relative drift of some totals, or of all, on side
+// drift returns the largest relative drift of some totals, or of all, on version
 // d. It is zero if they are flat to rounding.
-func (s *study) drift(d *side, totals ...int) (worst float64) {
+func (s *study) drift(d *version, totals ...int) (worst float64) {
 	for t := range s.totals {
 		if distance, flat := s.stray(d, t); !flat && (totals == nil || slices.Contains(totals, t)) {
 			worst = max(worst, distance/s.scale(t))
@@ -140,7 +140,7 @@ func (s *study) drift(d *side, totals ...int) (worst float64) {
 	return worst
 }
 
-func (s *study) driftText(d *side, totals ...int) string {
+func (s *study) driftText(d *version, totals ...int) string {
 	if len(d.path.times) == 1 {
 		return "unknown"
 	}
@@ -158,13 +158,13 @@ func (s *study) timeAxis() chart.Axis {
 	return chart.Linear("time", 0, end)
 }
 
-// totalChart shows total t on each side. Its axis is never so narrow that
+// totalChart shows total t on each version. Its axis is never so narrow that
 // rounding would show as a slope.
 func (s *study) totalChart(t int) *chart.Chart {
 	c := &chart.Chart{X: s.timeAxis()}
 	lo, hi, least := math.Inf(1), math.Inf(-1), 0.0
 	allFlat := true
-	for _, d := range s.sides {
+	for _, d := range s.versions {
 		values := d.path.totals[t]
 		lo, hi = min(lo, slices.Min(values)), max(hi, slices.Max(values))
 		distance, flat := s.stray(d, t)
@@ -197,7 +197,7 @@ func (s *study) totalCard(title string, t, columns int) card {
 	if s.totals[t].mayFall {
 		word = "Growth: "
 	}
-	return chartCard(title, word+s.eachSide(func(d *side) string { return s.driftText(d, t) })+".", s.totalChart(t), columns)
+	return chartCard(title, word+s.eachVersion(func(d *version) string { return s.driftText(d, t) })+".", s.totalChart(t), columns)
 }
 
 func (s *study) totalsSection() section {
@@ -254,7 +254,7 @@ func (s *study) rolloutText() string {
 	if s.options.Inputs > 0 {
 		text += " The control inputs are held at zero."
 	}
-	for _, d := range s.sides {
+	for _, d := range s.versions {
 		if d.path.cut {
 			text += fmt.Sprintf(" The line “%s” stops at %s, after which the state grows more than a billionfold.", d.name, s.timeText(d.path.end()))
 		}

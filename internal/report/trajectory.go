@@ -32,11 +32,11 @@ func varied(curves [][]float64, limit int) (picked []int) {
 }
 
 func (s *study) trajectorySection() section {
-	sec := section{Title: "Trajectories", Columns: len(s.sides), Text: "The states in the same rollout."}
+	sec := section{Title: "Trajectories", Columns: len(s.versions), Text: "The states in the same rollout."}
 	if len(s.totals) == 0 {
 		sec.Text = s.rolloutText()
 	}
-	tracked, result := s.forecast.tracked, s.sides[len(s.sides)-1].path
+	tracked, result := s.forecast.tracked, s.versions[len(s.versions)-1].path
 	shown := varied(result.states, maxTrajectories)
 	if len(shown) < s.states {
 		among := whole(s.states)
@@ -45,14 +45,14 @@ func (s *study) trajectorySection() section {
 		}
 		sec.Text += fmt.Sprintf(" These %d of %s move most, and most unlike each other.", len(shown), among)
 	}
-	if s.sides[0].im != nil {
+	if s.versions[0].im != nil {
 		sec.Text += " Real parts are shown."
 	}
 
-	charts := make([]chart.Chart, len(s.sides))
+	charts := make([]chart.Chart, len(s.versions))
 	lo, hi := make([]float64, len(charts)), make([]float64, len(charts))
 	colors := [maxTrajectories]chart.Color{chart.Green, chart.Purple, chart.Orange, chart.Sky, chart.Ink, chart.Grey}
-	for i, d := range s.sides {
+	for i, d := range s.versions {
 		lo[i], hi[i] = math.Inf(1), math.Inf(-1)
 		for k, t := range shown {
 			values := d.path.states[t]
@@ -60,7 +60,7 @@ func (s *study) trajectorySection() section {
 			charts[i].Series = append(charts[i].Series, chart.Series{Name: s.stateName(tracked[t]), Mark: chart.Line, Color: colors[k], X: d.path.times, Y: values})
 		}
 	}
-	for i, d := range s.sides {
+	for i, d := range s.versions {
 		caption := "On a scale of its own."
 		from, to := lo[i], hi[i]
 		if slices.Max(hi)-slices.Min(lo) <= 10*(to-from) || to == from {

@@ -13,7 +13,7 @@ import (
 	"github.com/segmentio/kafka-go/protocol"
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
-	"github.com/invar-stream/invar/pipeline/internal/share"
+	"github.com/invar-stream/invar/pipeline/internal/group"
 )
 
 // anyBroker stands in for the list of brokers, and is never resolved. Given the
@@ -34,7 +34,7 @@ type member struct {
 	hangUp   context.CancelFunc // closes the group's connections
 }
 
-func newMember(c *share.Source) (*member, error) {
+func newMember(c *group.Source) (*member, error) {
 	alive, hangUp := context.WithCancel(context.Background())
 	m := &member{hangUp: hangUp}
 	m.balancer.assigned.Store(notLeader)

@@ -11,7 +11,7 @@ import (
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/pipeline"
-	"github.com/invar-stream/invar/pipeline/internal/share"
+	"github.com/invar-stream/invar/pipeline/internal/group"
 )
 
 const (
@@ -26,7 +26,7 @@ const (
 // alone, so the coordinator refuses the commits of a member that was replaced.
 type session struct {
 	*transport
-	*share.Share
+	*group.Assignment
 	generation *kafkago.Generation
 
 	committer sync.WaitGroup
@@ -42,7 +42,7 @@ func newSession(t *transport, generation *kafkago.Generation) *session {
 	}
 	s := &session{
 		transport:  t,
-		Share:      t.Open(context.Background(), generation.ID, partitions),
+		Assignment: t.Open(context.Background(), generation.ID, partitions),
 		generation: generation,
 		closed:     make(chan struct{}),
 	}
@@ -79,14 +79,14 @@ func (s *session) Close(ctx context.Context) error {
 	switch {
 	case err == nil:
 		return nil
-	case share.Lasting(err):
+	case group.Lasting(err):
 		return s.GroupError(err)
 	default:
 		return fmt.Errorf("%w before its last commit: %w", pipeline.ErrSessionLost, err)
 	}
 }
 
-// keepCommitting commits at intervals while the share is held.
+// keepCommitting commits at intervals while the assignment is held.
 func (s *session) keepCommitting() {
 	outage := kafkaclient.Outage{Log: s.Logger, Activity: "committing"}
 	// A commit that failed may yet reach the broker, after later ones, and take

@@ -9,11 +9,11 @@ import (
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/pipeline"
-	"github.com/invar-stream/invar/pipeline/internal/share"
+	"github.com/invar-stream/invar/pipeline/internal/group"
 )
 
 type transport struct {
-	*share.Source
+	*group.Source
 	member *member // nil until the first Join
 }
 
@@ -25,7 +25,7 @@ func New(c Config) (pipeline.Transport, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &transport{Source: share.NewSource(share.Config[Cluster](c), kafkaclient.Cluster(c.Cluster))}, nil
+	return &transport{Source: group.NewSource(group.Config[Cluster](c), kafkaclient.Cluster(c.Cluster))}, nil
 }
 
 func (t *transport) Join(ctx context.Context) (pipeline.Session, error) {
@@ -52,7 +52,7 @@ func (t *transport) Join(ctx context.Context) (pipeline.Session, error) {
 		if cause, ok := errors.AsType[dialError](err); ok {
 			err = cause
 		}
-		if share.Lasting(err) {
+		if group.Lasting(err) {
 			return nil, t.GroupError(err)
 		}
 		_, _ = outage.Failed(err)

@@ -28,13 +28,13 @@ type member struct {
 	failures chan error    // of joining
 
 	mu      sync.Mutex
-	current *assignment
+	current *generation
 }
 
-// assignment is what one generation of the group gave this member.
-type assignment struct {
+// generation is what one generation of the group assigned to this member.
+type generation struct {
+	id         int32
 	memberID   string
-	generation int32
 	partitions []int32
 	held       context.Context
 	revoke     context.CancelFunc
@@ -76,10 +76,10 @@ func newMember(ctx context.Context, t *transport) (*member, error) {
 		kgo.RebalanceTimeout(30*time.Second),
 		kgo.HeartbeatInterval(t.HeartbeatInterval()),
 		kgo.OnPartitionsAssigned(func(_ context.Context, c *kgo.Client, assigned map[string][]int32) {
-			a := &assignment{partitions: assigned[t.InputTopic]}
-			a.memberID, a.generation = c.GroupMetadata()
-			a.held, a.revoke = context.WithCancel(alive)
-			m.assign(a)
+			g := &generation{partitions: assigned[t.InputTopic]}
+			g.memberID, g.id = c.GroupMetadata()
+			g.held, g.revoke = context.WithCancel(alive)
+			m.assign(g)
 		}),
 		kgo.OnPartitionsRevoked(revoke),
 		kgo.OnPartitionsLost(revoke),
@@ -107,13 +107,13 @@ func newMember(ctx context.Context, t *transport) (*member, error) {
 }
 
 // assign replaces the assignment, by nil when it is revoked.
-func (m *member) assign(a *assignment) {
+func (m *member) assign(g *generation) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.current != nil {
 		m.current.revoke()
 	}
-	m.current = a
+	m.current = g
 	select {
 	case m.news <- struct{}{}:
 	default:
@@ -141,21 +141,21 @@ func (m *member) claim(ctx context.Context) error {
 
 // await returns an assignment under which transactions can begin, or the reason
 // why there is none yet.
-func (m *member) await(ctx context.Context) (*assignment, error) {
+func (m *member) await(ctx context.Context) (*generation, error) {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
 	for {
 		m.mu.Lock()
-		a := m.current
+		g := m.current
 		m.mu.Unlock()
-		if a != nil {
+		if g != nil {
 			// franz-go remembers a rebalance until the next End, which it
 			// turns into an abort. Let that be this one, with nothing open.
 			if _, err := m.End(ctx, kgo.TryAbort); err != nil {
 				return nil, err
 			}
-			if a.held.Err() == nil {
-				return a, nil
+			if g.held.Err() == nil {
+				return g, nil
 			}
 			continue
 		}

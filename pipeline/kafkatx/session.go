@@ -14,7 +14,7 @@ import (
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/pipeline"
-	"github.com/invar-stream/invar/pipeline/internal/share"
+	"github.com/invar-stream/invar/pipeline/internal/group"
 )
 
 // commitInterval is how long a transaction gathers answers while there is a
@@ -36,8 +36,8 @@ var (
 // records of whole answers, so between two of them the transaction can commit.
 type session struct {
 	*transport
-	*share.Share
-	assignment *assignment
+	*group.Assignment
+	generation *generation
 	held       []pipeline.Record // published since the last Ack
 
 	stop       context.CancelFunc // cuts short a commit in the background
@@ -53,8 +53,8 @@ type session struct {
 	told     bool      // Ack has returned the failure
 }
 
-func newSession(t *transport, a *assignment) *session {
-	s := &session{transport: t, Share: t.Open(a.held, a.generation, a.partitions), assignment: a, relay: relay{member: t.member}}
+func newSession(t *transport, g *generation) *session {
+	s := &session{transport: t, Assignment: t.Open(g.held, g.id, g.partitions), generation: g, relay: relay{member: t.member}}
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
 	s.background.Go(func() { s.keepCommitting(ctx) })
@@ -127,7 +127,7 @@ func (s *session) attempt(step func() error) {
 	switch {
 	case err == nil:
 		return
-	case share.Lasting(err):
+	case group.Lasting(err):
 		s.failure = err
 	case errors.As(err, new(*pipeline.TooLargeError)):
 		// An earlier try may have stored that very record, its reply lost.
@@ -162,7 +162,7 @@ func (s *session) store(ctx context.Context) error {
 		clear(s.held)
 		s.held = s.held[:0]
 	}()
-	if s.assignment.held.Err() != nil {
+	if s.generation.held.Err() != nil {
 		return errRebalanced
 	}
 	if len(s.held) == 0 {
@@ -178,7 +178,7 @@ func (s *session) store(ctx context.Context) error {
 // commit commits the transaction with the offsets that have moved, if any have.
 func (s *session) commit(ctx context.Context) error {
 	return s.Commit(func(offsets map[int32]int64) error {
-		if s.assignment.held.Err() != nil {
+		if s.generation.held.Err() != nil {
 			return errRebalanced
 		}
 		if err := s.begin(ctx); err != nil {
@@ -212,7 +212,7 @@ func (s *session) fillCommit(req *kmsg.TxnOffsetCommitRequest, offsets map[int32
 	}
 	// This fences a process that was paused. franz-go may have rejoined since,
 	// and would put the newer generation on work done under the old one.
-	req.MemberID, req.Generation = s.assignment.memberID, s.assignment.generation
+	req.MemberID, req.Generation = s.generation.memberID, s.generation.id
 	topic := kmsg.NewTxnOffsetCommitRequestTopic()
 	topic.Topic = s.InputTopic
 	for partition, at := range offsets {

@@ -38,5 +38,5 @@ func (s *session) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, e
 	if bytes := int(s.throttle.Load()); bytes > 0 {
 		maxBytes = min(maxBytes, bytes)
 	}
-	return s.Share.Fetch(ctx, maxBytes)
+	return s.Assignment.Fetch(ctx, maxBytes)
 }

@@ -19,12 +19,12 @@ import (
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/pipeline"
-	"github.com/invar-stream/invar/pipeline/internal/share"
+	"github.com/invar-stream/invar/pipeline/internal/group"
 	"github.com/invar-stream/invar/pipeline/kafka"
 )
 
 type transport struct {
-	*share.Source
+	*group.Source
 
 	// id is the transactional id. It is random, because two processes with one
 	// id would keep fencing each other; a zombie is fenced by its generation.
@@ -53,7 +53,7 @@ func New(c kafka.Config) (pipeline.Transport, error) {
 		return nil, err
 	}
 	return &transport{
-		Source:  share.NewSource(share.Config[kafka.Cluster](c), kafkaclient.Cluster(c.Cluster)),
+		Source:  group.NewSource(group.Config[kafka.Cluster](c), kafkaclient.Cluster(c.Cluster)),
 		id:      c.Group + "-" + rand.Text(),
 		timeout: min(max(c.SessionTimeout, 5*time.Second), time.Minute),
 	}, nil
@@ -75,21 +75,21 @@ func (t *transport) Join(ctx context.Context) (pipeline.Session, error) {
 		if err := kafkaclient.Sleep(ctx, pause); err != nil {
 			return nil, err
 		}
-		a, err := t.join(ctx)
+		g, err := t.join(ctx)
 		switch err = translate(err); {
 		case err == nil:
 			outage.Over()
-			return newSession(t, a), nil
+			return newSession(t, g), nil
 		case ctx.Err() != nil:
 			return nil, ctx.Err()
-		case share.Lasting(err):
+		case group.Lasting(err):
 			return nil, t.GroupError(err)
 		}
 		pause, _ = outage.Failed(err)
 	}
 }
 
-func (t *transport) join(ctx context.Context) (*assignment, error) {
+func (t *transport) join(ctx context.Context) (*generation, error) {
 	if t.member == nil {
 		m, err := newMember(ctx, t)
 		if err != nil {

@@ -34,7 +34,7 @@ func testBounded(f *fixture) {
 	f.produce(f.client, numbered(0, 90)...)
 	f.extra.End = map[int32]int64{0: 10, 2: 30}
 	f.extra.CommitMetadata = map[int32]string{0: "first", 2: "last"}
-	want := slices.DeleteFunc(span(0, 90), func(n int) bool { return int64(n/partitions) >= f.extra.End[int32(n%partitions)] })
+	want := slices.DeleteFunc(sequence(0, 90), func(n int) bool { return int64(n/partitions) >= f.extra.End[int32(n%partitions)] })
 	for range 2 { // the second run finds nothing to do
 		f.must(f.startPlain().wait(patience))
 		f.expectCommits()
@@ -60,7 +60,7 @@ func testBoundedTails(f *fixture) {
 	f.extra.End = map[int32]int64{0: 21, 1: 15, 2: 23}
 	f.must(f.startPlain().wait(patience))
 	f.expectCommits()
-	f.expect(once, slices.DeleteFunc(span(0, 30), func(n int) bool { return n%partitions == 2 }))
+	f.expect(once, slices.DeleteFunc(sequence(0, 30), func(n int) bool { return n%partitions == 2 }))
 }
 
 type silence struct{}
@@ -91,7 +91,7 @@ func testBoundedTakeover(f *fixture) {
 	}, pipeline.RunOptions{DrainTimeout: 100 * time.Millisecond})
 	f.eventually("work to start", stuck.Load)
 	second := f.startPlain()
-	f.eventually("the second member's own share", func() bool { return f.committed() >= 30 })
+	f.eventually("the second member's own partitions", func() bool { return f.committed() >= 30 })
 	select {
 	case <-second.done:
 		f.Fatalf("a member returned %v while the group had work left", second.err)
@@ -100,5 +100,5 @@ func testBoundedTakeover(f *fixture) {
 	first.stop()
 	f.must(second.wait(patience))
 	f.expectCommits()
-	f.expect(once, span(0, 90))
+	f.expect(once, sequence(0, 90))
 }

@@ -82,7 +82,7 @@ func testProduceErrors(f *fixture, c *kfake.Cluster) {
 	}
 	n := stop()
 	f.catchUp()
-	f.expect(atLeastOnce, span(0, n))
+	f.expect(atLeastOnce, sequence(0, n))
 }
 
 // testLateCommit lets a commit time out, and delivers it after its successors.
@@ -111,7 +111,7 @@ func testLateCommit(f *fixture, c *kfake.Cluster) {
 	f.must(err)
 	f.must(kerr.ErrorForCode(res.Topics[0].Partitions[0].ErrorCode))
 	f.catchUp()
-	f.expect(once, span(0, 20))
+	f.expect(once, sequence(0, 20))
 }
 
 func testLeaderMoves(f *fixture, c *kfake.Cluster) {
@@ -126,7 +126,7 @@ func testLeaderMoves(f *fixture, c *kfake.Cluster) {
 	}
 	n := stop()
 	f.catchUp()
-	f.expect(atLeastOnce, span(0, n))
+	f.expect(atLeastOnce, sequence(0, n))
 }
 
 func testCutConnections(f *fixture, c *kfake.Cluster) {
@@ -150,7 +150,7 @@ func testCutConnections(f *fixture, c *kfake.Cluster) {
 	if cuts.Load() < 4 {
 		f.Errorf("only %d connections were cut", cuts.Load())
 	}
-	f.expect(atLeastOnce, span(0, n))
+	f.expect(atLeastOnce, sequence(0, n))
 }
 
 func testOutage(f *fixture, c *kfake.Cluster) {
@@ -170,7 +170,7 @@ func testOutage(f *fixture, c *kfake.Cluster) {
 	time.Sleep(3500 * time.Millisecond) // long enough to lose the session
 	down.Store(false)
 	f.catchUp()
-	f.expect(atLeastOnce, span(0, n))
+	f.expect(atLeastOnce, sequence(0, n))
 }
 
 func testSeedGone(f *fixture, c *kfake.Cluster) {
@@ -186,7 +186,7 @@ func testSeedGone(f *fixture, c *kfake.Cluster) {
 	f.hit(rejoin, 1)
 	f.produce(f.newClient(), numbered(30, 60)...)
 	f.catchUp()
-	f.expect(atLeastOnce, span(0, 60))
+	f.expect(atLeastOnce, sequence(0, 60))
 }
 
 func testBlockedOutput(f *fixture, c *kfake.Cluster) {
@@ -204,7 +204,7 @@ func testBlockedOutput(f *fixture, c *kfake.Cluster) {
 	f.hit(fault, fault.Hits()+2)
 	fault.Remove()
 	f.catchUp()
-	f.expect(atLeastOnce, span(0, 30))
+	f.expect(atLeastOnce, sequence(0, 30))
 }
 
 func testRefusedCommits(f *fixture, c *kfake.Cluster) {
@@ -215,7 +215,7 @@ func testRefusedCommits(f *fixture, c *kfake.Cluster) {
 	f.startPlain()
 	f.hit(fenced, 3)
 	f.catchUp()
-	f.expect(atLeastOnce, span(0, 300))
+	f.expect(atLeastOnce, sequence(0, 300))
 }
 
 func testNoRightToWrite(f *fixture, c *kfake.Cluster) {
@@ -255,7 +255,7 @@ func testRefusedTimestamp(f *fixture, c *kfake.Cluster) {
 	}
 	f.startPlain()
 	f.catchUp()
-	f.expect(once, span(0, 60))
+	f.expect(once, sequence(0, 60))
 	if !f.logged("timestamp") {
 		f.Error("timestamps were replaced in silence")
 	}
@@ -314,7 +314,7 @@ func testDeletedInput(f *fixture, c *kfake.Cluster) {
 	f.must(c.CreateTopic(f.in, partitions, nil))
 	f.produce(f.newClient(), numbered(30, 36)...)
 	f.catchUp()
-	f.expect(once, span(0, 36))
+	f.expect(once, sequence(0, 36))
 }
 
 func testUndescribed(f *fixture, c *kfake.Cluster) {

@@ -327,7 +327,7 @@ func (f *fixture) expectIn(topic string, repeats bool, want []int) {
 	}
 }
 
-func span(from, to int) (numbers []int) {
+func sequence(from, to int) (numbers []int) {
 	for n := from; n < to; n++ {
 		numbers = append(numbers, n)
 	}

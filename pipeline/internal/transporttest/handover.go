@@ -22,14 +22,14 @@ func RunMixed(t *testing.T, a, b Subject, brokers []string) {
 		stop := f.feed()
 		leader, other := f.startWorking(time.Millisecond), f.startWorking(time.Millisecond)
 		f.subject = s[1]
-		f.startWorking(time.Millisecond) // given its share by a leader of the old kind
+		f.startWorking(time.Millisecond) // given its partitions by a leader of the old kind
 		other.stop()
 		f.startWorking(time.Millisecond)
 		leader.stop()
 		n := stop()
 		f.catchUp()
 		f.subject.ExactlyOnce = false
-		f.expect(atLeastOnce, span(0, n))
+		f.expect(atLeastOnce, sequence(0, n))
 	})
 }
 
@@ -70,7 +70,7 @@ func testPending(f *fixture, outcome kgo.TransactionEndTry) {
 	f.eventually("the member to wait", func() bool { return f.logged("waiting for a transaction") })
 	f.must(predecessor.EndTransaction(f.Context(), outcome))
 	f.catchUp()
-	f.expect(once, span(0, 60))
+	f.expect(once, sequence(0, 60))
 }
 
 // A member stands still with work in hand and is replaced, but does not hear of
@@ -109,7 +109,7 @@ func testZombie(f *fixture, c *kfake.Cluster) {
 	f.eventually("the zombie's commit to fail", func() bool { return f.logged("will be done again") })
 	deaf.Store(false)
 	f.catchUp()
-	f.expect(atLeastOnce, span(0, 60))
+	f.expect(atLeastOnce, sequence(0, 60))
 }
 
 // RunTransactions runs the tests for an exactly-once transport alone, each on an
@@ -164,7 +164,7 @@ func testRefusedEnds(f *fixture, c *kfake.Cluster) {
 	}
 	n := stop()
 	f.catchUp()
-	f.expect(once, span(0, n))
+	f.expect(once, sequence(0, n))
 }
 
 func testNothingLeftOpen(f *fixture, c *kfake.Cluster) {
@@ -191,7 +191,7 @@ func testBatching(f *fixture, c *kfake.Cluster) {
 	if most := n/1000 + int(time.Since(began)/(100*time.Millisecond)); ends.Hits() == 0 || ends.Hits() > most {
 		f.Errorf("%d records took %d transactions, want 1 to %d", n, ends.Hits(), most)
 	}
-	f.expect(once, span(0, n))
+	f.expect(once, sequence(0, n))
 }
 
 // No request of more than 90 KB gets through within the transaction timeout.
@@ -212,7 +212,7 @@ func testSlowLink(f *fixture, c *kfake.Cluster) {
 	})
 	f.startPlain()
 	f.catchUp()
-	f.expect(once, span(0, 4))
+	f.expect(once, sequence(0, 4))
 }
 
 func tooLate(req *kmsg.ProduceRequest) kmsg.Response {
@@ -240,5 +240,5 @@ func testExpiry(f *fixture, c *kfake.Cluster) {
 	}
 	blocked.Remove()
 	f.catchUp()
-	f.expect(once, span(0, 30))
+	f.expect(once, sequence(0, 30))
 }

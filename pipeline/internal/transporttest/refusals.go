@@ -15,7 +15,7 @@ func testOverBudget(f *fixture) {
 	f.produce(f.client, padded(700_000, numbered(0, 7))...)
 	f.start(nil, pipeline.RunOptions{MaxBytes: 10_000})
 	f.catchUp()
-	f.expect(once, span(0, 7))
+	f.expect(once, sequence(0, 7))
 }
 
 // sendMixed produces the records from from to to-1, every tenth of 8000 bytes,
@@ -105,7 +105,7 @@ func testKeyless(f *fixture) {
 	f.produce(f.client, records...)
 	f.startPlain()
 	f.catchUp()
-	f.expect(once, span(0, 9))
+	f.expect(once, sequence(0, 9))
 	for _, r := range f.read(f.out) {
 		in := records[f.number(r.Value)]
 		if want := fmt.Sprintf("%s/%d/%d", f.in, in.Partition, in.Offset); in.Key == nil && string(r.Key) != want {
@@ -121,7 +121,7 @@ func testOldTimestamp(f *fixture) {
 	f.produce(f.client, records...)
 	f.startPlain()
 	f.catchUp()
-	f.expect(once, span(0, 9))
+	f.expect(once, sequence(0, 9))
 	for _, r := range f.read(f.out) {
 		n := f.number(r.Value)
 		if kept := r.Timestamp.UnixMilli() == records[n].Timestamp.UnixMilli(); kept != (n != 4) {

@@ -22,5 +22,5 @@ func testReuse(f *fixture) {
 		return nil
 	}, pipeline.RunOptions{MaxBytes: 1 << 20, Workers: 4})
 	f.catchUp()
-	f.expect(once, span(0, n))
+	f.expect(once, sequence(0, n))
 }

@@ -99,7 +99,7 @@ func testCodecs(f *fixture) {
 	}
 	f.start(nil, pipeline.RunOptions{MaxBytes: 1 << 20}) // batches span several fetches
 	f.catchUp()
-	f.expect(once, span(0, 800))
+	f.expect(once, sequence(0, 800))
 }
 
 func testCompression(f *fixture) {
@@ -112,7 +112,7 @@ func testCompression(f *fixture) {
 		f.produce(f.client, padded(3000, numbered(30*i, 30*i+30))...)
 		f.extra.End, _ = f.ends(f.in)
 		f.must(f.startPlain().wait(patience))
-		f.expectIn(f.out, once, span(0, 30*i+30))
+		f.expectIn(f.out, once, sequence(0, 30*i+30))
 		for _, r := range f.read(f.out) {
 			if got := int(r.Attrs.CompressionType()); got != i+1 {
 				f.Fatalf("%s gave codec %d", codec, got)
@@ -131,7 +131,7 @@ func testOrder(f *fixture) {
 		return nil
 	}, pipeline.RunOptions{Workers: 8})
 	f.catchUp()
-	f.expect(once, span(0, n))
+	f.expect(once, sequence(0, n))
 	java := kgo.StickyKeyPartitioner(nil).ForTopic(f.out)
 	for _, r := range f.read(f.out) {
 		if want := java.Partition(r, partitions); int(r.Partition) != want {
@@ -164,7 +164,7 @@ func testTransactions(f *fixture) {
 	end(a, kgo.TryAbort)
 	// 80 records, and 5 markers in each partition: the commit passes the last.
 	f.eventually("a commit past the last marker", func() bool { return f.committed() == 80+5*partitions })
-	f.expect(once, span(0, 40))
+	f.expect(once, sequence(0, 40))
 }
 
 func testDrain(f *fixture) {
@@ -191,7 +191,7 @@ func testDrain(f *fixture) {
 	}
 	f.startPlain()
 	f.catchUp()
-	f.expect(once, span(0, n))
+	f.expect(once, sequence(0, n))
 }
 
 func testNoEarlyCommit(f *fixture) {
@@ -213,7 +213,7 @@ func testNoEarlyCommit(f *fixture) {
 	}
 	f.startPlain()
 	f.catchUp()
-	f.expect(once, span(0, 30))
+	f.expect(once, sequence(0, 30))
 }
 
 // feed produces numbered records until the function that it returns is called,
@@ -263,7 +263,7 @@ func testMembers(f *fixture) {
 	b.stop()
 	n := stop()
 	f.catchUp()
-	f.expect(atLeastOnce, span(0, n))
+	f.expect(atLeastOnce, sequence(0, n))
 }
 
 func testSlow(f *fixture) {
@@ -274,7 +274,7 @@ func testSlow(f *fixture) {
 	f.startWorking(0)
 	slow.stop()
 	f.catchUp()
-	f.expect(atLeastOnce, span(0, n))
+	f.expect(atLeastOnce, sequence(0, n))
 }
 
 func testAddedPartitions(f *fixture) {
@@ -289,7 +289,7 @@ func testAddedPartitions(f *fixture) {
 		return f.newClient().ProduceSync(f.Context(), r).FirstErr() == nil
 	})
 	f.eventually("its record to be committed", func() bool { return f.committed() == 31 })
-	f.expect(once, span(0, 31))
+	f.expect(once, sequence(0, 31))
 }
 
 // expire deletes the input before an offset.
@@ -314,7 +314,7 @@ func testRetention(f *fixture) {
 	f.extra.OnLost = func(_ int32, records int64) { lost.Add(records) }
 	f.startPlain()
 	f.catchUp()
-	f.expect(once, append(span(0, 30), span(51, 90)...))
+	f.expect(once, append(sequence(0, 30), sequence(51, 90)...))
 	if !f.logged("level=ERROR") || strings.Count(f.log.String(), "lost=7") != partitions || lost.Load() != 7*partitions {
 		f.Error("the loss of 7 records in each partition was not logged as an error, or not counted")
 	}

@@ -1,7 +1,7 @@
-// Package share is what the two Kafka transports have in common: the checks at
-// start, and reading one member's share of the input while keeping track of what
-// may be committed. Membership and committing are the transports' own.
-package share
+// Package group is what the two Kafka transports have in common as members of a
+// consumer group: the checks at start, and reading the assigned partitions while
+// keeping track of what may be committed. Joining and committing are their own.
+package group
 
 import (
 	"context"
@@ -53,7 +53,7 @@ func NewSource[C any](c Config[C], cluster kafkaclient.Cluster) *Source {
 		Coordinator: client.Coordinator(c.Group, c.InputTopic),
 		Producer: client.NewProducer(kafkaclient.ProducerOptions{
 			Topics: c.OutputTopics, Compression: c.Compression,
-			// No two inputs share this key, so compaction removes none of them.
+			// No two inputs assignment this key, so compaction removes none of them.
 			StandInKey: func(r *pipeline.Record) []byte {
 				return fmt.Appendf(nil, "%s/%d/%d", c.InputTopic, r.Partition, r.Offset)
 			},

@@ -1,6 +1,6 @@
-// Package span turns the two ends of a range, as a person writes them, into
-// offsets of a topic, and reads the records between them.
-package span
+// Package offsetrange turns the two ends of a range, as a person writes them,
+// into offsets of a topic, and reads the records between them.
+package offsetrange
 
 import (
 	"errors"

@@ -1,4 +1,4 @@
-package share
+package group
 
 import (
 	"context"
@@ -18,9 +18,9 @@ import (
 // watchInterval is how soon new partitions and new limits are noticed.
 const watchInterval = 2 * time.Second
 
-// Share reads the partitions of one session. It has the Fetch, Limits and
+// Assignment reads the partitions of one session. It has the Fetch, Limits and
 // Revoked of a [pipeline.Session].
-type Share struct {
+type Assignment struct {
 	source     *Source
 	partitions []int32
 	consumer   *kafkaclient.Consumer
@@ -60,28 +60,28 @@ func (p *progress) deliver(next int64) {
 	p.delivered = next
 }
 
-// Open returns the share of a generation. It is revoked when ctx ends.
-func (s *Source) Open(ctx context.Context, generation int32, partitions []int32) *Share {
+// Open returns the assignment of a generation. It is revoked when ctx ends.
+func (s *Source) Open(ctx context.Context, generation int32, partitions []int32) *Assignment {
 	partitions = slices.Sorted(slices.Values(partitions))
 	s.Logger.Info("joined the consumer group", "group", s.Group, "generation", generation, "topic", s.InputTopic, "partitions", partitions)
-	sh := &Share{source: s, consumer: s.Client.NewConsumer(s.InputTopic, 0), progress: map[int32]*progress{}}
+	a := &Assignment{source: s, consumer: s.Client.NewConsumer(s.InputTopic, 0), progress: map[int32]*progress{}}
 	for _, partition := range partitions {
 		if s.End == nil || s.End[partition] > 0 {
-			sh.partitions = append(sh.partitions, partition)
+			a.partitions = append(a.partitions, partition)
 		}
 	}
-	sh.consumer.OnLost = s.OnLost
-	sh.Held, sh.Revoke = context.WithCancel(ctx)
-	return sh
+	a.consumer.OnLost = s.OnLost
+	a.Held, a.Revoke = context.WithCancel(ctx)
+	return a
 }
 
 // locate starts each partition at the group's offset. The last owner may have
 // left an offset in an open transaction. Whether that one or the one before it
 // counts is unknown until the transaction ends, so locate waits.
-func (sh *Share) locate(ctx context.Context) error {
-	s := sh.source
+func (a *Assignment) locate(ctx context.Context) error {
+	s := a.source
 	outage := kafkaclient.Outage{Log: s.Logger, Activity: "reading the group's offsets"}
-	offsets, err := s.Coordinator.StableOffsets(ctx, sh.partitions)
+	offsets, err := s.Coordinator.StableOffsets(ctx, a.partitions)
 	for tries := 1; err != nil; tries++ {
 		if errors.Is(err, kafkago.UnstableOffsetCommit) {
 			if tries%100 == 10 {
@@ -94,44 +94,44 @@ func (sh *Share) locate(ctx context.Context) error {
 		if err != nil {
 			return s.GroupError(err)
 		}
-		offsets, err = s.Coordinator.StableOffsets(ctx, sh.partitions)
+		offsets, err = s.Coordinator.StableOffsets(ctx, a.partitions)
 	}
 	outage.Over()
 
-	sh.mu.Lock()
-	defer sh.mu.Unlock()
-	for _, partition := range sh.partitions {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for _, partition := range a.partitions {
 		at, end := offsets[partition], kafkaclient.NoEnd
 		if s.End != nil {
 			end = s.End[partition]
 		}
 		if at < end {
-			sh.consumer.Add(partition, at, end)
-			sh.progress[partition] = &progress{at, at, at, at}
+			a.consumer.Add(partition, at, end)
+			a.progress[partition] = &progress{at, at, at, at}
 		}
 	}
 	return nil
 }
 
-// Fetch is [pipeline.Session]'s. A bounded share that has been read to its end
+// Fetch is [pipeline.Session]'s. A bounded assignment that has been read to its end
 // waits for the whole group, so that its member can be given more.
-func (sh *Share) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, error) {
-	if !sh.located && len(sh.partitions) > 0 {
-		if err := sh.locate(ctx); err != nil {
+func (a *Assignment) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, error) {
+	if !a.located && len(a.partitions) > 0 {
+		if err := a.locate(ctx); err != nil {
 			return nil, err
 		}
-		sh.located = true
+		a.located = true
 	}
 	for {
-		sh.reclaim()
-		records, err := sh.consumer.Fetch(ctx, maxBytes)
+		a.reclaim()
+		records, err := a.consumer.Fetch(ctx, maxBytes)
 		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a broken connection
-			return nil, sh.idle(ctx)
+			return nil, a.idle(ctx)
 		}
 		if err != nil {
 			return nil, err
 		}
-		sh.noteFetched(records, maxBytes)
+		a.noteFetched(records, maxBytes)
 		if len(records) > 0 {
 			return records, nil
 		}
@@ -139,75 +139,75 @@ func (sh *Share) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, er
 }
 
 // reclaim frees the memory of the records that have been acknowledged.
-func (sh *Share) reclaim() {
-	sh.mu.Lock()
-	defer sh.mu.Unlock()
-	sh.consumer.Reclaim(func(partition int32) int64 { return sh.progress[partition].acked })
+func (a *Assignment) reclaim() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.consumer.Reclaim(func(partition int32) int64 { return a.progress[partition].acked })
 }
 
-func (sh *Share) idle(ctx context.Context) error {
-	if sh.source.End == nil { // more members than partitions
+func (a *Assignment) idle(ctx context.Context) error {
+	if a.source.End == nil { // more members than partitions
 		<-ctx.Done()
 		return ctx.Err()
 	}
-	sh.mu.Lock()
-	for partition, p := range sh.progress {
-		p.scanned = sh.source.End[partition] // even if the log was cut shorter
+	a.mu.Lock()
+	for partition, p := range a.progress {
+		p.scanned = a.source.End[partition] // even if the log was cut shorter
 	}
-	sh.mu.Unlock()
-	return sh.source.awaitFinished(ctx)
+	a.mu.Unlock()
+	return a.source.awaitFinished(ctx)
 }
 
-func (sh *Share) noteFetched(records []pipeline.Record, maxBytes int) {
-	sh.mu.Lock()
-	defer sh.mu.Unlock()
+func (a *Assignment) noteFetched(records []pipeline.Record, maxBytes int) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
 	for i := range records {
 		if r := &records[i]; i == len(records)-1 || records[i+1].Partition != r.Partition {
-			sh.progress[r.Partition].deliver(r.Offset + 1)
+			a.progress[r.Partition].deliver(r.Offset + 1)
 		}
 	}
-	for partition, next := range sh.consumer.Positions {
-		sh.progress[partition].scanned = next
+	for partition, next := range a.consumer.Positions {
+		a.progress[partition].scanned = next
 	}
 	if len(records) > 0 {
-		sh.backlog = int64(min(1024, maxBytes/records[0].Size()))
+		a.backlog = int64(min(1024, maxBytes/records[0].Size()))
 	}
 }
 
 // Behind reports whether about a full fetch, or more, is waiting for its answers.
-func (sh *Share) Behind() bool {
-	sh.mu.Lock()
-	defer sh.mu.Unlock()
-	return sh.waiting() > sh.backlog
+func (a *Assignment) Behind() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.waiting() > a.backlog
 }
 
 // Answered reports whether all that was fetched has been acknowledged.
-func (sh *Share) Answered() bool {
-	sh.mu.Lock()
-	defer sh.mu.Unlock()
-	return sh.waiting() == 0
+func (a *Assignment) Answered() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.waiting() == 0
 }
 
-func (sh *Share) waiting() (offsets int64) {
-	for _, p := range sh.progress {
+func (a *Assignment) waiting() (offsets int64) {
+	for _, p := range a.progress {
 		offsets += max(p.delivered-p.acked, 0)
 	}
 	return offsets
 }
 
 // Limits is [pipeline.Session]'s.
-func (sh *Share) Limits() pipeline.SizeLimits { return sh.source.Producer.Limits() }
+func (a *Assignment) Limits() pipeline.SizeLimits { return a.source.Producer.Limits() }
 
 // Revoked is [pipeline.Session]'s.
-func (sh *Share) Revoked() <-chan struct{} { return sh.Held.Done() }
+func (a *Assignment) Revoked() <-chan struct{} { return a.Held.Done() }
 
 // Advance notes that every input before these positions has been answered.
-func (sh *Share) Advance(next []pipeline.Position) error {
-	sh.mu.Lock()
-	defer sh.mu.Unlock()
+func (a *Assignment) Advance(next []pipeline.Position) error {
+	a.mu.Lock()
+	defer a.mu.Unlock()
 	for _, at := range next {
-		p := sh.progress[at.Partition]
-		if p == nil || at.Topic != sh.source.InputTopic {
+		p := a.progress[at.Partition]
+		if p == nil || at.Topic != a.source.InputTopic {
 			return fmt.Errorf("topic %q partition %d was acknowledged in a session that does not hold it", at.Topic, at.Partition)
 		}
 		p.acked = at.Offset
@@ -217,59 +217,59 @@ func (sh *Share) Advance(next []pipeline.Position) error {
 
 // Commit passes the offsets that have moved to commit, if there are any, and
 // remembers them if it succeeds. It is for one goroutine at a time.
-func (sh *Share) Commit(commit func(offsets map[int32]int64) error) error {
+func (a *Assignment) Commit(commit func(offsets map[int32]int64) error) error {
 	offsets := map[int32]int64{}
-	sh.mu.Lock()
-	for partition, p := range sh.progress {
+	a.mu.Lock()
+	for partition, p := range a.progress {
 		if at := p.safe(); at >= 0 && at != p.committed {
 			offsets[partition] = at
 		}
 	}
-	sh.mu.Unlock()
+	a.mu.Unlock()
 	if len(offsets) == 0 {
 		return nil
 	}
 	if err := commit(offsets); err != nil {
 		return err
 	}
-	sh.mu.Lock()
-	defer sh.mu.Unlock()
+	a.mu.Lock()
+	defer a.mu.Unlock()
 	for partition, at := range offsets {
-		sh.progress[partition].committed = at
+		a.progress[partition].committed = at
 	}
 	return nil
 }
 
 // Doubt makes the next Commit pass every offset, whether it has moved or not.
-func (sh *Share) Doubt() {
-	sh.mu.Lock()
-	defer sh.mu.Unlock()
-	for _, p := range sh.progress {
+func (a *Assignment) Doubt() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for _, p := range a.progress {
 		p.committed = -1
 	}
 }
 
-// Release revokes the share and ends its requests. No Fetch may be running.
-func (sh *Share) Release() {
-	sh.Revoke()
-	sh.consumer.Close()
+// Release revokes the assignment and ends its requests. No Fetch may be running.
+func (a *Assignment) Release() {
+	a.Revoke()
+	a.consumer.Close()
 }
 
-// Watch keeps the producer's view fresh while the share is held. It returns true,
-// for the caller to revoke the share and rejoin, if the input topic is gone or has
+// Watch keeps the producer's view fresh while the assignment is held. It returns true,
+// for the caller to revoke the assignment and rejoin, if the input topic is gone or has
 // more than most partitions.
-func (sh *Share) Watch(most int) bool {
-	s := sh.source
+func (a *Assignment) Watch(most int) bool {
+	s := a.source
 	outage := kafkaclient.Outage{Log: s.Logger, Activity: "looking up the topics"}
-	for kafkaclient.Sleep(sh.Held, watchInterval) == nil {
-		partitions, err := s.Client.Partitions(sh.Held, s.InputTopic)
+	for kafkaclient.Sleep(a.Held, watchInterval) == nil {
+		partitions, err := s.Client.Partitions(a.Held, s.InputTopic)
 		if err == nil {
-			err = s.Producer.Refresh(sh.Held)
+			err = s.Producer.Refresh(a.Held)
 		}
 		var missing *kafkaclient.MissingTopicError
 		switch {
-		case sh.Held.Err() != nil:
-		case errors.As(err, &missing) && len(sh.partitions) > 0:
+		case a.Held.Err() != nil:
+		case errors.As(err, &missing) && len(a.partitions) > 0:
 			// These positions would skip the first records of a new topic of
 			// that name. The broker forgets the group's, so ask it again.
 			s.Logger.Error("the input topic is gone; waiting for it", "error", err)

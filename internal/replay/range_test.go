@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
-	"github.com/invar-stream/invar/internal/span"
+	"github.com/invar-stream/invar/internal/offsetrange"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -19,8 +19,8 @@ func date(month time.Month, day int) time.Time {
 	return time.Date(2026, month, day, 0, 0, 0, 0, time.UTC)
 }
 
-func samplePlan() *plan {
-	return &plan{
+func sampleRange() *jobRange {
+	return &jobRange{
 		header: header{
 			Version: 1, Job: "0123456789abcdef01234567", Started: time.Date(2026, 4, 2, 9, 30, 0, 123, time.UTC), Partitions: 2,
 			Since: date(1, 1), Until: date(4, 1), DoneUntil: date(3, 31),
@@ -39,14 +39,14 @@ func golden(t *testing.T, name, got string) {
 	}
 }
 
-func TestStoredPlan(t *testing.T) {
+func TestStoredRange(t *testing.T) {
 	var text strings.Builder
-	stored := samplePlan().bookmarks("in")
+	stored := sampleRange().commits("in")
 	for _, b := range stored {
 		fmt.Fprintln(&text, b.Offset, b.Metadata)
 	}
-	golden(t, "plan-v1.txt", text.String())
-	if p, err := parsePlan("g", "in", stored); err != nil || !reflect.DeepEqual(p, samplePlan()) {
+	golden(t, "range-v1.txt", text.String())
+	if p, err := parseJobRange("g", "in", stored); err != nil || !reflect.DeepEqual(p, sampleRange()) {
 		t.Errorf("read back %+v, %v", p, err)
 	}
 }
@@ -66,11 +66,11 @@ func TestDigestIsStable(t *testing.T) {
 }
 
 func TestOddGroups(t *testing.T) {
-	stored := samplePlan().bookmarks("in")
-	for name, marks := range map[string][]kafkaclient.Bookmark{
-		"no first partition": stored[1:], "no last partition": stored[:1], "another topic": samplePlan().bookmarks("other"),
+	stored := sampleRange().commits("in")
+	for name, parts := range map[string][]kafkaclient.CommittedOffset{
+		"no first partition": stored[1:], "no last partition": stored[:1], "another topic": sampleRange().commits("other"),
 	} {
-		if p, err := parsePlan("g", "in", marks); err != nil || p == nil || p.Job != "" {
+		if p, err := parseJobRange("g", "in", parts); err != nil || p == nil || p.Job != "" {
 			t.Errorf("%s: got %+v, %v", name, p, err)
 		}
 	}
@@ -78,23 +78,23 @@ func TestOddGroups(t *testing.T) {
 		"": "no replay committed", "member-1": "no replay committed", `{"job":"x"}`: "no replay committed",
 		`{"invar_replay":2,"from":"a new form"}`: "upgrade",
 	} {
-		marks := append(stored[:2:2], kafkaclient.Bookmark{Topic: "other", Metadata: metadata})
-		if _, err := parsePlan("g", "in", marks); err == nil || !strings.Contains(err.Error(), want) {
+		parts := append(stored[:2:2], kafkaclient.CommittedOffset{Topic: "other", Metadata: metadata})
+		if _, err := parseJobRange("g", "in", parts); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", metadata, err, want)
 		}
 	}
 }
 
-func TestFollowingAFinishedPlan(t *testing.T) {
-	resolved := func(start, end int64, until time.Time) *span.Range {
-		return &span.Range{
+func TestFollowingAFinishedRange(t *testing.T) {
+	resolved := func(start, end int64, until time.Time) *offsetrange.Range {
+		return &offsetrange.Range{
 			From: map[int32]int64{0: start}, End: map[int32]int64{0: end}, Until: until,
 			Kept: []kafkaclient.Extent{{Start: start, End: end}},
 		}
 	}
-	prev := newPlan("job", resolved(0, 10, date(3, 1)), date(3, 2))
+	prev := newJobRange("job", resolved(0, 10, date(3, 1)), date(3, 2))
 	for name, c := range map[string]struct {
-		now  *span.Range
+		now  *offsetrange.Range
 		want bounds
 		note string
 	}{
@@ -104,7 +104,7 @@ func TestFollowingAFinishedPlan(t *testing.T) {
 		"truncated":     {resolved(0, 7, date(3, 1)), bounds{From: 0, End: 7}, "truncated"},
 		"an age as end": {resolved(0, 15, date(3, 5)), bounds{From: 0, End: 15, Done: 10}, ""},
 	} {
-		p := newPlan("job", c.now, date(3, 6))
+		p := newJobRange("job", c.now, date(3, 6))
 		notes := strings.Join(p.follow(prev, c.now), "")
 		if p.bounds[0] != c.want || p.next[0] != c.want.From || !strings.Contains(notes, c.note) || c.note == "" && notes != "" {
 			t.Errorf("%s: got %+v and %q", name, p, notes)
@@ -112,7 +112,7 @@ func TestFollowingAFinishedPlan(t *testing.T) {
 		if c.want.Done == 0 {
 			continue
 		}
-		// Between them, the two plans answer each record in range exactly once.
+		// Between them, the two ranges answer each record in range exactly once.
 		for offset := range int64(15) {
 			for _, at := range []time.Time{date(2, 1), date(3, 1), date(3, 4), date(3, 5)} {
 				rec := &pipeline.Record{Offset: offset, Time: at}
@@ -144,7 +144,7 @@ func TestSummaryCountsWhatWasAcknowledged(t *testing.T) {
 	r.tally.acknowledged([]pipeline.Position{{Offset: 4}})
 	r.tally.note("a note")
 
-	s := r.summary(samplePlan())
+	s := r.summary(sampleRange())
 	s.Seconds = 0
 	text, err := json.Marshal(s)
 	if err != nil {

@@ -9,21 +9,21 @@ import (
 	"github.com/segmentio/kafka-go/protocol/offsetfetch"
 )
 
-// Bookmark is what a consumer group has committed for one partition.
-type Bookmark struct {
+// CommittedOffset is what a consumer group has committed for one partition.
+type CommittedOffset struct {
 	Topic     string
 	Partition int32
 	Offset    int64
 	Metadata  string
 }
 
-// ErrGroupInUse is returned by [Client.SetBookmarks] for a group with members.
+// ErrGroupInUse is returned by [Client.CommitOffsets] for a group with members.
 var ErrGroupInUse = errors.New("the consumer group has members")
 
-// Bookmarks returns all that a group has committed. It neither joins the group
+// CommittedOffsets returns all that a group has committed. It neither joins the group
 // nor creates it.
-func (c *Client) Bookmarks(ctx context.Context, group string) ([]Bookmark, error) {
-	return persist(ctx, c, "reading the group's offsets", func() (marks []Bookmark, err error) {
+func (c *Client) CommittedOffsets(ctx context.Context, group string) ([]CommittedOffset, error) {
+	return persist(ctx, c, "reading the group's offsets", func() (commits []CommittedOffset, err error) {
 		err = c.Coordinator(group, "").with(ctx, func(addr string) error {
 			res, err := call[*offsetfetch.Response](ctx, c, addr, &offsetfetch.Request{GroupID: group})
 			if err != nil {
@@ -38,27 +38,27 @@ func (c *Client) Bookmarks(ctx context.Context, group string) ([]Bookmark, error
 						return kafka.Error(p.ErrorCode)
 					}
 					if p.CommittedOffset >= 0 {
-						marks = append(marks, Bookmark{t.Name, p.PartitionIndex, p.CommittedOffset, p.Metadata})
+						commits = append(commits, CommittedOffset{t.Name, p.PartitionIndex, p.CommittedOffset, p.Metadata})
 					}
 				}
 			}
 			return nil
 		})
-		return marks, inGroup(group, err)
+		return commits, inGroup(group, err)
 	})
 }
 
-// SetBookmarks commits marks, which are of one topic, from outside the group.
+// CommitOffsets commits commits, which are of one topic, from outside the group.
 // The coordinator allows that only while the group has no member.
 //
 // It tries once. Whoever tries again should first look at what the group holds
 // by then; [Permanent] says whether that is worth it.
-func (c *Client) SetBookmarks(ctx context.Context, group string, marks []Bookmark) error {
+func (c *Client) CommitOffsets(ctx context.Context, group string, commits []CommittedOffset) error {
 	offsets, metadata := map[int32]int64{}, map[int32]string{}
-	for _, m := range marks {
+	for _, m := range commits {
 		offsets[m.Partition], metadata[m.Partition] = m.Offset, m.Metadata
 	}
-	switch err := c.Coordinator(group, marks[0].Topic).Commit(ctx, -1, "", offsets, metadata); {
+	switch err := c.Coordinator(group, commits[0].Topic).Commit(ctx, -1, "", offsets, metadata); {
 	case errors.Is(err, kafka.UnknownMemberId), errors.Is(err, kafka.IllegalGeneration), errors.Is(err, kafka.RebalanceInProgress):
 		return ErrGroupInUse
 	default:
