@@ -43,10 +43,7 @@ func threeState(t *testing.T, name string) *mat.Dense {
 }
 
 func TestElementBalances(t *testing.T) {
-	const dir = "../../shared/data/chemistry/"
-	if _, err := os.Stat(dir); err != nil {
-		t.Skip("the GRI-Mech data are not at " + dir)
-	}
+	dir := outsideData(t, "chemistry") + "/"
 	c, exact := readCSV(t, dir+"gri30_composition.csv"), readCSV(t, dir+"gri30_stoich.csv")
 	if r := project(t, "conserve", projector.Problem{Operator: exact, Constraints: c}); r.Changed || r.ViolationBefore != 0 {
 		t.Errorf("balanced reactions: changed %t, violation %g", r.Changed, r.ViolationBefore)

@@ -2,24 +2,32 @@ package projector
 
 import (
 	"math"
+	"strconv"
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/invar-stream/invar/projector/internal/line"
+	"github.com/invar-stream/invar/projector/internal/core"
+	"github.com/invar-stream/invar/projector/internal/dense"
+	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/nearest"
 )
 
-// custom adds the set of a registered kind.
-func (b *binding) custom(k *Kind) error {
-	p, o := *b.p, b.s.opts
-	if k.Convex { // the weights and pins are then ours to apply
-		p.Sigma, o.KeepZeros = nil, false
+// customRules offers a registered kind to the general route.
+func customRules(k Kind) func(*core.Problem) ([]nearest.Rule, error) {
+	return func(from *core.Problem) ([]nearest.Rule, error) {
+		o, p := exportedOptions(from.Spec), Problem{
+			Operator: exportedForm(from.Operator), Float32: from.Single, MaxBytes: from.MaxBytes,
+			StateNames: from.StateNames, InvariantNames: from.InvariantNames,
+		}
+		for id, field := range p.fields() {
+			*field = from.Input[id]
+		}
+		if k.Convex { // the weights and pins are then ours to apply
+			p.Sigma, o.KeepZeros = nil, false
+		}
+		set, err := k.New(&p, o)
+		return []nearest.Rule{&customRule{k.Name, set}}, err
 	}
-	set, err := k.New(&p, o)
-	if err != nil {
-		return err
-	}
-	return b.add(&customRule{k.Name, set})
 }
 
 // customRule offers a [Set] to package nearest.
@@ -28,33 +36,33 @@ type customRule struct {
 	set  Set
 }
 
-// columns returns a copy of x whose columns are its lines.
-func columns(x nearest.Matrix) *mat.Dense { return mat.NewDense(x.States, x.Lines, x.T().Data) }
+// asDense returns a copy of x.
+func asDense(x nearest.Matrix) *mat.Dense { return mat.NewDense(x.States, x.Columns, x.T().Data) }
 
 func (c *customRule) Project(x nearest.Matrix) error {
-	a := columns(x)
+	a := asDense(x)
 	if err := c.set.Project(a); err != nil {
 		return err
 	}
-	if i, j, v, found := firstNotFinite(denseView(a)); found {
-		return errorf(CodeNotFinite, "%s produced %v at state %d of line %d: rescale the model, or report it to the kind's author", c.name, v, i, j)
+	if i, j, v, found := core.FirstNotFinite(core.View(a)); found {
+		return core.Errorf(core.NotFinite, "%s produced %v at state %d of column %d: rescale the model, or report it to the kind's author", c.name, v, i, j)
 	}
-	view := denseView(a)
-	copy(x.Data, byLines(&view).Data)
+	view := core.View(a)
+	copy(x.Data, dense.Columns(&view).Data)
 	return nil
 }
 
-// Measure takes x to be valid if projecting it moves no line beyond rounding,
+// Measure takes x to be valid if projecting it moves no column beyond rounding,
 // since the scale of the set's own residual is unknown.
-func (c *customRule) Measure(x nearest.Matrix, tol line.Tolerance) (float64, bool) {
-	violation, y := c.set.Violation(columns(x)), x.Clone()
+func (c *customRule) Measure(x nearest.Matrix, tol kernel.Tolerance) (float64, bool) {
+	violation, y := c.set.Violation(asDense(x)), x.Clone()
 	if c.Project(y) != nil {
 		return violation, false // the projection proper will meet the error again
 	}
-	for j := range x.Lines {
+	for j := range x.Columns {
 		var size, moved float64
-		for i, v := range x.Line(j) {
-			size, moved = size+math.Abs(v), max(moved, math.Abs(v-y.Line(j)[i]))
+		for i, v := range x.Column(j) {
+			size, moved = size+math.Abs(v), max(moved, math.Abs(v-y.Column(j)[i]))
 		}
 		if moved > tol.Bound(size) {
 			return violation, false
@@ -64,57 +72,55 @@ func (c *customRule) Measure(x nearest.Matrix, tol line.Tolerance) (float64, boo
 }
 
 // builtinSet offers a built-in kind as a [Set], for kinds that build on it.
-type builtinSet struct{ *binding }
+type builtinSet struct {
+	p     *core.Problem
+	rules *nearest.Problem
+}
 
-func newBuiltinSet(k *Kind, p *Problem, o Options) (Set, error) {
-	s, err := newSpec([]*Kind{k}, Options{
-		State: o.State, Time: o.Time, Inputs: o.Inputs, Lower: -1, Upper: -1, MaxChange: math.Inf(1),
-	}.honoured(k, o))
+// newBuiltinSet shows k those of the options and inputs that it takes.
+func newBuiltinSet(k *core.Kind, p *Problem, o Options) (Set, error) {
+	settings := map[string]string{"state": string(o.State), "time": string(o.Time)}
+	if o.Inputs > 0 {
+		settings["inputs"] = strconv.Itoa(o.Inputs)
+	}
+	if o.KeepZeros && k.Accepts&core.KeepZeros != 0 {
+		settings["keep"] = "zeros"
+	}
+	for name, diagonals := range map[string]int{"lower": o.Lower, "upper": o.Upper} {
+		if diagonals >= 0 && k.Accepts&core.Band != 0 {
+			settings[name] = strconv.Itoa(diagonals)
+		}
+	}
+	s, err := newSpec([]*core.Kind{k}, settings, "")
 	if err != nil {
 		return nil, err
 	}
 	own := Problem{Operator: mat.DenseCopyOf(p.Operator), StateNames: p.StateNames, InvariantNames: p.InvariantNames}
-	keep := func(f Feature, value *mat.Dense) *mat.Dense {
-		if k.Accepts&f == 0 {
-			return nil
+	for id, field := range own.fields() {
+		if k.Accepts&(1<<id) != 0 {
+			*field = *p.fields()[id]
 		}
-		return value
 	}
-	own.Constraints, own.Target = keep(FeatureConstraints, p.Constraints), keep(FeatureTarget, p.Target)
-	own.Sigma, own.Equilibria = keep(FeatureSigma, p.Sigma), keep(FeatureEquilibria, p.Equilibria)
-	var r Result
-	r.reset()
-	if err := s.checkInputs(&own); err != nil {
-		return nil, err
+	w := new(workspace)
+	if err := w.load(s, &own); err != nil {
+		return nil, exported(err)
 	}
-	if err := s.view(&own, &r); err != nil {
-		return nil, err
-	}
-	b, err := s.bind(&own, &r.work.a)
-	return builtinSet{b}, err
-}
-
-// honoured returns o with those of the optional settings in from that k takes.
-func (o Options) honoured(k *Kind, from Options) Options {
-	o.KeepZeros = from.KeepZeros && k.Accepts&FeatureKeepZeros != 0
-	if k.Accepts&FeatureBand != 0 {
-		o.Lower, o.Upper = from.Lower, from.Upper
-	}
-	return o
+	dense.View(&w.problem)
+	rules, err := dense.Bind(&w.problem)
+	return builtinSet{&w.problem, rules}, exported(err)
 }
 
 func (s builtinSet) Project(a *mat.Dense) error {
-	view := denseView(a)
-	x := byLines(&view)
-	if report, err := s.Problem.Project(x); err != nil {
-		return s.explain(err, report)
+	view := core.View(a)
+	x := dense.Columns(&view)
+	if report, err := s.rules.Project(x); err != nil {
+		return exported(dense.Explain(s.p, s.rules, err, report))
 	}
-	a.Copy(columns(x))
+	dense.Store(&view, x)
 	return nil
 }
 
 func (s builtinSet) Violation(a *mat.Dense) float64 {
-	view := denseView(a)
-	violation, _ := s.Measure(byLines(&view))
-	return violation
+	view := core.View(a)
+	return s.rules.Violation(dense.Columns(&view))
 }

@@ -5,6 +5,8 @@ import (
 	"math"
 	"math/big"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -170,4 +172,14 @@ func exactProjection(a, c mat.Matrix, b *mat.Dense) *mat.Dense {
 		v, _ := sum.Float64()
 		return v
 	})
+}
+
+// outsideData returns the path of some reference data, or skips the test.
+func outsideData(t *testing.T, name string) string {
+	t.Helper()
+	dir := os.Getenv("INVAR_TEST_DATA")
+	if dir == "" {
+		t.Skip("INVAR_TEST_DATA does not name the folder of reference data, which is not ours to distribute")
+	}
+	return filepath.Join(dir, name)
 }

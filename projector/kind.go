@@ -1,14 +1,9 @@
 package projector
 
 import (
-	"errors"
-	"fmt"
-	"maps"
-	"regexp"
-	"slices"
-	"sync"
-
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/invar-stream/invar/projector/internal/core"
 )
 
 // Kind is a named family of sets onto which operators can be projected.
@@ -28,9 +23,6 @@ type Kind struct {
 	// A convex kind need only accept sigma and keep=zeros: it is shown neither,
 	// and they are applied for it. Any other kind must honour them itself.
 	New func(p *Problem, o Options) (Set, error)
-
-	// rules describes a built-in kind's set, which lets it be joined exactly.
-	rules func(*binding) error
 }
 
 // Set is a set of matrices. Its methods always see float64 values in the
@@ -60,63 +52,23 @@ const (
 	FeatureRectangular                     // an operator that is not square
 )
 
-var registry = struct {
-	sync.RWMutex
-	kinds map[string]*Kind
-}{kinds: map[string]*Kind{}}
+// features holds the internal counterpart of each [Feature], in order.
+var features = [...]core.Feature{core.Constraints, core.Target, core.Sigma, core.Equilibria, core.KeepZeros, core.Controls, core.Band, core.Rectangular}
 
-var kindName = regexp.MustCompile(`^[a-z][a-z0-9-]*$`)
-
-// Register makes k available to [Parse]. It fails if the name is malformed or
-// taken, or if k.New is nil.
-func Register(k Kind) error {
-	if !kindName.MatchString(k.Name) {
-		return fmt.Errorf("projector: kind name %q must be a lower-case letter followed by letters, digits or hyphens", k.Name)
+func (f Feature) internal() (set core.Feature) {
+	for bit, feature := range features {
+		if f&(1<<bit) != 0 {
+			set |= feature
+		}
 	}
-	if k.New == nil {
-		return errors.New("projector: kind " + k.Name + " has no New function")
-	}
-	k.rules = nil // k may be an edited copy of a built-in kind
-	return register(k)
+	return set
 }
 
-func register(k Kind) error {
-	k.Accepts |= k.Needs
-	registry.Lock()
-	defer registry.Unlock()
-	if registry.kinds[k.Name] != nil {
-		return errors.New("projector: kind " + k.Name + " is already registered")
+func exportedFeatures(set core.Feature) (f Feature) {
+	for bit, feature := range features {
+		if set&feature != 0 {
+			f |= 1 << bit
+		}
 	}
-	registry.kinds[k.Name] = &k
-	return nil
-}
-
-// builtin registers one of this package's kinds.
-func builtin(k Kind) {
-	k.Accepts |= k.Needs
-	k.New = func(p *Problem, o Options) (Set, error) { return newBuiltinSet(&k, p, o) }
-	if err := register(k); err != nil {
-		panic(err)
-	}
-}
-
-// Kinds returns the registered kinds, sorted by name.
-func Kinds() []Kind {
-	var kinds []Kind
-	for _, name := range kindNames() {
-		kinds = append(kinds, *lookup(name))
-	}
-	return kinds
-}
-
-func kindNames() []string {
-	registry.RLock()
-	defer registry.RUnlock()
-	return slices.Sorted(maps.Keys(registry.kinds))
-}
-
-func lookup(name string) *Kind {
-	registry.RLock()
-	defer registry.RUnlock()
-	return registry.kinds[name]
+	return f
 }

@@ -165,10 +165,10 @@ func TestOrthogonalCompletesDeficientInput(t *testing.T) {
 	}
 }
 
-func sharedMatrix(t *testing.T, name string) *mat.Dense {
-	text, err := os.ReadFile("../../shared/data/" + name)
+func outsideMatrix(t *testing.T, name string) *mat.Dense {
+	text, err := os.ReadFile(outsideData(t, name))
 	if err != nil {
-		t.Skip("needs the reference data in ../shared/data, which is not ours to distribute")
+		t.Fatal(err)
 	}
 	return matrix(string(text))
 }
@@ -190,7 +190,7 @@ func stationary(t *testing.T, p *mat.Dense) *mat.Dense {
 }
 
 func TestDoubleWell(t *testing.T) {
-	a := sharedMatrix(t, "markov/double_well_P.csv")
+	a := outsideMatrix(t, "markov/double_well_P.csv")
 	p := projector.Problem{Operator: a, Equilibria: stationary(t, a)}
 	for _, spec := range []string{"stochastic+reversible", "stochastic+steady"} {
 		if p.Operator = a; project(t, spec, p).Changed {

@@ -2,7 +2,11 @@ package projector
 
 import (
 	"math"
+	"slices"
 	"strconv"
+	"strings"
+
+	"github.com/invar-stream/invar/projector/internal/core"
 )
 
 // State says on which side of the operator the state vector stands.
@@ -13,13 +17,6 @@ const (
 	Column State = "column" // x' = A x
 	Row    State = "row"    // p' = p A
 )
-
-func (s State) other() State {
-	if s == Row {
-		return Column
-	}
-	return Row
-}
 
 // Time says whether the operator gives a rate or the next state.
 type Time string
@@ -49,98 +46,109 @@ type OptionHelp struct {
 }
 
 // ListOptions returns the options of a spec, in canonical order.
-func ListOptions() []OptionHelp {
-	list := make([]OptionHelp, len(options))
-	for i, o := range options {
-		list[i] = o.OptionHelp
+func ListOptions() (list []OptionHelp) {
+	for _, o := range options() {
+		list = append(list, OptionHelp{o.Name, o.Values, o.Summary})
 	}
 	return list
 }
 
-// option is one row of the table that drives parsing, printing and help.
-type option struct {
-	OptionHelp
-	feature Feature // what a kind must accept for a value other than the default
-	expects string  // describes a numeric value; empty if Values lists the choices
-	set     func(o *Options, value string) bool
-	get     func(o *Options) string // empty if the canonical form omits the option
-}
-
-var options = []option{
-	{
-		OptionHelp: OptionHelp{"state", "column|row", "column: x' = A x; row: p' = p A"},
-		set:        func(o *Options, v string) bool { o.State = State(v); return o.State == Column || o.State == Row },
-		get:        func(o *Options) string { return string(o.State) },
-	},
-	{
-		OptionHelp: OptionHelp{"time", "continuous|discrete", "whether the operator gives a rate or the next state"},
-		set:        func(o *Options, v string) bool { o.Time = Time(v); return o.Time == Continuous || o.Time == Discrete },
-		get:        func(o *Options) string { return string(o.Time) },
-	},
-	toggle("keep", "zeros", "none", "entries that are zero stay zero", FeatureKeepZeros,
-		func(o *Options) *bool { return &o.KeepZeros }),
-	count("inputs", 0, "the last K columns (rows, with state=row) are control inputs, left alone", FeatureInputs,
-		func(o *Options) *int { return &o.Inputs }),
-	count("lower", -1, "the number of diagonals kept below the main one", FeatureBand,
-		func(o *Options) *int { return &o.Lower }),
-	count("upper", -1, "the number of diagonals kept above the main one", FeatureBand,
-		func(o *Options) *int { return &o.Upper }),
-	{
-		OptionHelp: OptionHelp{"max-change", "X", "reject a result whose relative change exceeds X"},
-		expects:    "a finite fraction from 0 up, such as 0.05 for 5%",
-		set: func(o *Options, v string) bool {
-			x, err := strconv.ParseFloat(v, 64)
-			o.MaxChange = math.Abs(x) // -0 prints as 0
-			return err == nil && x >= 0 && finite(x)
-		},
-		get: func(o *Options) string {
-			if !finite(o.MaxChange) {
-				return ""
-			}
-			return strconv.FormatFloat(o.MaxChange, 'g', -1, 64)
-		},
-	},
-	toggle("mode", "audit", "correct", "audit: report only, and publish no operator", 0,
-		func(o *Options) *bool { return &o.Audit }),
-	toggle("spectrum", "true", "false", "add the eigenvalues to the report", 0,
-		func(o *Options) *bool { return &o.Spectrum }),
-	toggle("dtype", "float64", "input", "float64: publish float32 input as float64", 0,
-		func(o *Options) *bool { return &o.Float64 }),
-}
-
-// toggle is an option with two values, off being the default.
-func toggle(name, on, off, summary string, f Feature, field func(*Options) *bool) option {
-	return option{
-		OptionHelp: OptionHelp{name, off + "|" + on, summary},
-		feature:    f,
-		set:        func(o *Options, v string) bool { *field(o) = v == on; return v == on || v == off },
-		get: func(o *Options) string {
-			if *field(o) {
-				return on
-			}
-			return ""
-		},
+// The options of a spec are those that shape the problem, then those that kinds
+// declare, then those about the result.
+var (
+	problemOptions = []*core.Option{
+		{Name: "state", Values: "column|row", Summary: "column: x' = A x; row: p' = p A"},
+		{Name: "time", Values: "continuous|discrete", Summary: "whether the operator gives a rate or the next state"},
+		{Name: "keep", Values: "none|zeros", Default: "none", Feature: core.KeepZeros, Summary: "entries that are zero stay zero"},
+		count("inputs", "0", core.Controls, "the last K columns (rows, with state=row) are control inputs, left alone"),
 	}
-}
+	kindOptions   []*core.Option
+	resultOptions = []*core.Option{
+		{
+			Name: "max-change", Values: "X", Summary: "reject a result whose relative change exceeds X",
+			Parse: parseAmount, Expects: "a finite fraction from 0 up, such as 0.05 for 5%",
+		},
+		{Name: "mode", Values: "correct|audit", Default: "correct", Summary: "audit: report only, and publish no operator"},
+		{Name: "spectrum", Values: "false|true", Default: "false", Summary: "add the eigenvalues to the report"},
+		{Name: "dtype", Values: "input|float64", Default: "input", Summary: "float64: publish float32 input as float64"},
+	}
+)
+
+func options() []*core.Option { return slices.Concat(problemOptions, kindOptions, resultOptions) }
 
 // count is an option whose value is a whole number.
-func count(name string, unset int, summary string, f Feature, field func(*Options) *int) option {
-	return option{
-		OptionHelp: OptionHelp{name, "K", summary},
-		feature:    f,
-		expects:    "a whole number from 0 up",
-		set: func(o *Options, v string) bool {
+func count(name, unset string, f core.Feature, summary string) *core.Option {
+	return &core.Option{
+		Name: name, Values: "K", Summary: summary, Default: unset, Feature: f, Expects: "a whole number from 0 up",
+		Parse: func(v string) (string, bool) {
 			k, err := strconv.ParseUint(v, 10, 31)
-			*field(o) = int(k)
-			return err == nil
-		},
-		get: func(o *Options) string {
-			if *field(o) == unset {
-				return ""
-			}
-			return strconv.Itoa(*field(o))
+			return strconv.Itoa(int(k)), err == nil
 		},
 	}
 }
 
-func finite(x float64) bool { return x-x == 0 }
+// parseAmount takes a finite number from 0 up.
+func parseAmount(v string) (string, bool) {
+	x, err := strconv.ParseFloat(v, 64)
+	return strconv.FormatFloat(math.Abs(x), 'g', -1, 64), err == nil && x >= 0 && core.Finite(x) // -0 prints as 0
+}
+
+// parseOptions adds the options in text, which follows a spec's colon, to settings.
+func parseOptions(settings map[string]string, text string) error {
+	if text == "" {
+		return nil
+	}
+	all, seen := options(), map[string]bool{}
+	for setting := range strings.SplitSeq(text, ",") {
+		name, value, _ := strings.Cut(setting, "=")
+		i := slices.IndexFunc(all, func(o *core.Option) bool { return o.Name == name })
+		switch {
+		case name == "":
+			return badSpec("an option in %q has no name: write option=value, with one comma between options", text)
+		case i < 0:
+			return unknownOption(name)
+		case seen[name]:
+			return badSpec("the option %s is given twice in %q: give it once", name, text)
+		}
+		canonical, err := parseValue(all[i], value)
+		if err != nil {
+			return err
+		}
+		if seen[name], settings[name] = true, canonical; canonical == all[i].Default {
+			delete(settings, name)
+		}
+	}
+	return nil
+}
+
+func parseValue(o *core.Option, value string) (string, error) {
+	if o.Parse != nil {
+		if canonical, ok := o.Parse(value); ok {
+			return canonical, nil
+		}
+		return "", badSpec("the option %s cannot be %q: give %s", o.Name, value, o.Expects)
+	}
+	if choices := strings.Split(o.Values, "|"); !slices.Contains(choices, value) {
+		return "", badSpec("the option %s cannot be %q: %s", o.Name, value, suggest(value, "values", choices))
+	}
+	return value, nil
+}
+
+func unknownOption(name string) error {
+	var names []string
+	for _, o := range options() {
+		if o.Parse == nil && slices.Contains(strings.Split(o.Values, "|"), name) {
+			return badSpec("unknown option %q: did you mean %s=%s?", name, o.Name, name)
+		}
+		names = append(names, o.Name)
+	}
+	return badSpec("unknown option %q: %s", name, suggest(name, "options", names))
+}
+
+func exportedOptions(s *core.Spec) Options {
+	return Options{
+		State: State(s.State), Time: Time(s.Time), KeepZeros: s.Has(core.KeepZeros), Inputs: s.Controls,
+		Lower: int(s.Number("lower", -1)), Upper: int(s.Number("upper", -1)),
+		MaxChange: s.MaxChange, Audit: s.Settings["mode"] == "audit", Spectrum: s.Spectrum, Float64: s.Float64,
+	}
+}

@@ -1,6 +1,11 @@
 package projector
 
-import "gonum.org/v1/gonum/mat"
+import (
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/invar-stream/invar/internal/inputs"
+	"github.com/invar-stream/invar/projector/internal/core"
+)
 
 // Problem is an operator and the data that define its constraints. Absent
 // inputs are nil. A vector is given as one column.
@@ -32,6 +37,17 @@ type Problem struct {
 	StateNames, InvariantNames []string
 }
 
+// fields returns the inputs that have a field of their own, by their IDs.
+func (p *Problem) fields() [4]**mat.Dense {
+	return [...]**mat.Dense{inputs.Constraints: &p.Constraints, inputs.Target: &p.Target, inputs.Sigma: &p.Sigma, inputs.Equilibria: &p.Equilibria}
+}
+
+// Work bounds the cost of a batch of operators, which the caps on each of them
+// do not. It adds up the flops of their iterations and factorisations. Once
+// these pass 2³⁷, a further operator fails with [CodeTooLarge]. The zero value
+// is ready for use, by one goroutine at a time.
+type Work struct{ flops core.Work }
+
 // Dense32 is a row-major float32 matrix with len(Data) == Rows*Cols.
 type Dense32 struct {
 	Rows, Cols int
@@ -42,7 +58,7 @@ type Dense32 struct {
 func (d *Dense32) Dims() (r, c int) { return d.Rows, d.Cols }
 
 // At returns the entry in row i and column j.
-func (d *Dense32) At(i, j int) float64 { return float64(d.Data[i*d.Cols : (i+1)*d.Cols][j]) }
+func (d *Dense32) At(i, j int) float64 { return (*core.Dense32)(d).At(i, j) }
 
 // T returns the transpose, without copying.
 func (d *Dense32) T() mat.Matrix { return mat.Transpose{Matrix: d} }
@@ -59,17 +75,7 @@ type Sparse struct {
 func (s *Sparse) Dims() (r, c int) { return s.Rows, s.Cols }
 
 // At returns the entry in row i and column j. It reads all the entries.
-func (s *Sparse) At(i, j int) (sum float64) {
-	if i < 0 || i >= s.Rows || j < 0 || j >= s.Cols {
-		panic(mat.ErrIndexOutOfRange)
-	}
-	for k, v := range s.Value {
-		if s.Row[k] == i && s.Col[k] == j {
-			sum += v
-		}
-	}
-	return sum
-}
+func (s *Sparse) At(i, j int) float64 { return (*core.Sparse)(s).At(i, j) }
 
 // T returns the transpose, without copying.
 func (s *Sparse) T() mat.Matrix { return mat.Transpose{Matrix: s} }
@@ -80,19 +86,10 @@ type Factored struct {
 }
 
 // Dims returns the number of rows and columns of the product.
-func (f *Factored) Dims() (r, c int) {
-	r, _ = f.Left.Dims()
-	_, c = f.Right.Dims()
-	return r, c
-}
+func (f *Factored) Dims() (r, c int) { return (*core.Factored)(f).Dims() }
 
 // At returns the entry of the product in row i and column j.
-func (f *Factored) At(i, j int) (sum float64) {
-	for k, v := range f.Left.RawRowView(i) {
-		sum += float64(v * f.Right.At(k, j))
-	}
-	return sum
-}
+func (f *Factored) At(i, j int) float64 { return (*core.Factored)(f).At(i, j) }
 
 // T returns the transpose, without copying.
 func (f *Factored) T() mat.Matrix { return mat.Transpose{Matrix: f} }

@@ -1,6 +1,11 @@
 package projector
 
-import "gonum.org/v1/gonum/mat"
+import (
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/invar-stream/invar/projector/internal/advice"
+	"github.com/invar-stream/invar/projector/internal/core"
+)
 
 // Result is a corrected operator and the measurements made on the way.
 //
@@ -62,32 +67,39 @@ type Warning struct {
 
 // The codes of a [Warning].
 const (
-	WarnWrongSide         = "wrong_side"
-	WarnWrongTime         = "wrong_time"
-	WarnLargeChange       = "large_change"
-	WarnLostNonnegativity = "lost_nonnegativity"
-	WarnFilledZeros       = "filled_zeros"
-	WarnLessStable        = "less_stable"
+	WarnWrongSide         = advice.WrongSide
+	WarnWrongTime         = advice.WrongTime
+	WarnLooksLikePercent  = advice.LooksLikePercent
+	WarnLargeChange       = advice.LargeChange
+	WarnLostNonnegativity = advice.LostNonnegativity
+	WarnFilledZeros       = advice.FilledZeros
+	WarnLessStable        = advice.LessStable
 )
 
-// maxKept is the size, in entries, past which a widened copy is not kept for reuse.
-const maxKept = 1 << 22
-
-// reset clears r and keeps its memory.
-func (r *Result) reset() {
-	invariants, warnings, work := r.Invariants[:0], r.Warnings[:0], r.work
-	before, after := r.EigenvaluesBefore[:0], r.EigenvaluesAfter[:0]
-	if work == nil {
-		work = new(workspace)
+// set copies what the solvers found, and keeps r's memory.
+func (r *Result) set(from *core.Result) {
+	r.Operator, r.Imag, r.FormedBytes, r.Changed = exportedForm(from.Operator), from.Imag, from.FormedBytes, from.Changed
+	r.ViolationBefore, r.ViolationAfter = core.Saturate(from.ViolationBefore), core.Saturate(from.ViolationAfter)
+	r.Change, r.RelativeChange, r.ChangeRank = core.Saturate(from.Change), 0, from.ChangeRank
+	if r.Change > 0 {
+		r.RelativeChange = core.Saturate(r.Change / from.Norm)
 	}
-	*r = Result{}
-	r.Invariants, r.Warnings, r.work = invariants, warnings, work
-	r.EigenvaluesBefore, r.EigenvaluesAfter = before, after
-	if work.widenedEntries > maxKept {
-		work.widened, work.widenedEntries = mat.Dense{}, 0
+	r.Iterative, r.Iterations, r.Optimality = from.Iterative, from.Iterations, from.Optimality
+	r.EigenvaluesBefore, r.EigenvaluesAfter = from.EigenvaluesBefore, from.EigenvaluesAfter
+	r.Invariants = r.Invariants[:0]
+	for _, v := range from.Invariants {
+		r.Invariants = append(r.Invariants, Invariant(v))
 	}
 }
 
-func (r *Result) warn(code, message string) {
-	r.Warnings = append(r.Warnings, Warning{Code: code, Message: message})
+func exportedForm(m mat.Matrix) mat.Matrix {
+	switch a := m.(type) {
+	case *core.Dense32:
+		return (*Dense32)(a)
+	case *core.Sparse:
+		return (*Sparse)(a)
+	case *core.Factored:
+		return (*Factored)(a)
+	}
+	return m
 }

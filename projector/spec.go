@@ -2,11 +2,15 @@ package projector
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 	"strings"
 	"sync"
 	"unicode"
+
+	"github.com/invar-stream/invar/projector/internal/advice"
+	"github.com/invar-stream/invar/projector/internal/core"
 )
 
 // maxSpecLength bounds the work, and the error message, that a spec can cause.
@@ -14,15 +18,8 @@ const maxSpecLength = 1024
 
 // Spec is a parsed projector spec. It is immutable and safe for concurrent use.
 type Spec struct {
-	kinds    []*Kind // sorted by name
-	opts     Options
-	accepts  Feature
-	needs    Feature
+	resolved core.Spec
 	text     string
-	spectral bool   // a kind factors the operator
-	entry    string // the catalogue's name for it, if it has one
-	solve    solver
-	advice   func() *advice // the text of the warnings, built on first use
 }
 
 // Parse reads a spec of the form KIND[+KIND...][:option=value,...]. Letter
@@ -32,42 +29,49 @@ func Parse(text string) (*Spec, error) {
 	if err != nil {
 		return nil, err
 	}
-	names, settings, _ := strings.Cut(text, ":")
+	names, options, _ := strings.Cut(text, ":")
 	kinds, err := parseKinds(names)
 	if err != nil {
 		return nil, err
 	}
-	o := Options{Lower: -1, Upper: -1, MaxChange: math.Inf(1)}
-	if err := parseOptions(&o, settings); err != nil {
+	settings := map[string]string{}
+	if err := parseOptions(settings, options); err != nil {
 		return nil, err
 	}
-	return newSpec(kinds, o)
+	return newSpec(kinds, settings, "")
 }
 
-// With returns s with some options replaced; settings is what follows the
+// Split returns the names before the colon of a spec's text, in lower case and
+// without white space, and the options after it. It checks neither.
+func Split(text string) (names []string, options string) {
+	kinds, options, _ := strings.Cut(text, ":")
+	return strings.Split(strings.ToLower(strings.Join(strings.Fields(kinds), "")), "+"), options
+}
+
+// With returns s with some options replaced; options is what follows the
 // colon in a spec, such as "time=discrete,mode=audit".
-func (s *Spec) With(settings string) (*Spec, error) {
-	settings, err := normalize(settings)
+func (s *Spec) With(options string) (*Spec, error) {
+	options, err := normalize(options)
 	if err != nil {
 		return nil, err
 	}
-	o := s.opts
-	if err := parseOptions(&o, settings); err != nil {
+	settings := maps.Clone(s.resolved.Settings)
+	if err := parseOptions(settings, options); err != nil {
 		return nil, err
 	}
-	with, err := newSpec(s.kinds, o)
-	if err == nil {
-		with.entry = s.entry
-	}
-	return with, err
+	return newSpec(s.resolved.Kinds, settings, s.resolved.Entry)
 }
 
 // Named returns s as the entry of a catalogue. Its warnings then suggest that
 // name with other options, since the bare kinds would lose the entry's matrices.
 func (s *Spec) Named(entry string) *Spec {
 	named := *s
-	named.entry, named.advice = entry, sync.OnceValue(named.newAdvice)
+	named.setEntry(entry)
 	return &named
+}
+
+func (s *Spec) setEntry(entry string) {
+	s.resolved.Entry, s.resolved.Advice = entry, sync.OnceValue(func() any { return advice.New(&s.resolved) })
 }
 
 // String returns the canonical form, which spells out state and time and
@@ -75,11 +79,14 @@ func (s *Spec) Named(entry string) *Spec {
 func (s *Spec) String() string { return s.text }
 
 // Options returns the options, with the defaults filled in.
-func (s *Spec) Options() Options { return s.opts }
+func (s *Spec) Options() Options { return exportedOptions(&s.resolved) }
+
+// Accepts returns the options and inputs that s honours. It refuses the others.
+func (s *Spec) Accepts() Feature { return exportedFeatures(s.resolved.Accepts) }
 
 func normalize(text string) (string, error) {
 	if len(text) > maxSpecLength {
-		return "", errorf(CodeBadProjector, "the projector spec is %d bytes long and the limit is %d: write it as KIND[:option=value,...]", len(text), maxSpecLength)
+		return "", badSpec("the projector spec is %d bytes long and the limit is %d: write it as KIND[:option=value,...]", len(text), maxSpecLength)
 	}
 	return strings.Map(func(r rune) rune {
 		if unicode.IsSpace(r) {
@@ -89,147 +96,85 @@ func normalize(text string) (string, error) {
 	}, text), nil
 }
 
-func parseKinds(names string) ([]*Kind, error) {
+func parseKinds(names string) ([]*core.Kind, error) {
 	if strings.ContainsAny(names, "=,") {
-		return nil, errorf(CodeBadProjector, "%q is not a list of kinds: join kinds with + and put options after a colon, as in conserve:time=discrete,state=row", names)
+		return nil, badSpec("%q is not a list of kinds: join kinds with + and put options after a colon, as in conserve:time=discrete,state=row", names)
 	}
-	var kinds []*Kind
+	var kinds []*core.Kind
 	for name := range strings.SplitSeq(names, "+") {
-		k := lookup(name)
+		k := allKinds()[name]
 		switch {
 		case name == "":
-			return nil, errorf(CodeBadProjector, "the projector spec %q lacks the name of a kind: write KIND[+KIND...][:option=value,...], such as conserve", names)
+			return nil, badSpec("the projector spec %q lacks the name of a kind: write KIND[+KIND...][:option=value,...], such as conserve", names)
 		case k == nil:
-			return nil, errorf(CodeBadProjector, "unknown projector kind %q: %s", name, suggest(name, "kinds", kindNames()))
+			return nil, badSpec("unknown projector kind %q: %s", name, suggest(name, "kinds", slices.Sorted(maps.Keys(allKinds()))))
 		case slices.Contains(kinds, k):
-			return nil, errorf(CodeBadProjector, "the kind %s is named twice: name it once", name)
+			return nil, badSpec("the kind %s is named twice: name it once", name)
 		}
 		kinds = append(kinds, k)
 	}
-	slices.SortFunc(kinds, func(a, b *Kind) int { return cmp.Compare(a.Name, b.Name) })
+	slices.SortFunc(kinds, func(a, b *core.Kind) int { return cmp.Compare(a.Name, b.Name) })
 	return kinds, nil
 }
 
-func parseOptions(o *Options, settings string) error {
-	if settings == "" {
-		return nil
-	}
-	seen := make([]bool, len(options))
-	for setting := range strings.SplitSeq(settings, ",") {
-		name, value, _ := strings.Cut(setting, "=")
-		i := slices.IndexFunc(options, func(o option) bool { return o.Name == name })
-		switch {
-		case name == "":
-			return errorf(CodeBadProjector, "an option in %q has no name: write option=value, with one comma between options", settings)
-		case i < 0:
-			return unknownOption(name)
-		case seen[i]:
-			return errorf(CodeBadProjector, "the option %s is given twice in %q: give it once", name, settings)
-		case !options[i].set(o, value):
-			return badValue(&options[i], value)
-		}
-		seen[i] = true
-	}
-	return nil
-}
-
-func unknownOption(name string) error {
-	var names []string
-	for _, o := range options {
-		if o.expects == "" && slices.Contains(strings.Split(o.Values, "|"), name) {
-			return errorf(CodeBadProjector, "unknown option %q: did you mean %s=%s?", name, o.Name, name)
-		}
-		names = append(names, o.Name)
-	}
-	return errorf(CodeBadProjector, "unknown option %q: %s", name, suggest(name, "options", names))
-}
-
-func badValue(o *option, value string) error {
-	if o.expects != "" {
-		return errorf(CodeBadProjector, "the option %s cannot be %q: give %s", o.Name, value, o.expects)
-	}
-	return errorf(CodeBadProjector, "the option %s cannot be %q: %s", o.Name, value, suggest(value, "values", strings.Split(o.Values, "|")))
-}
-
-// newSpec fills in what the kinds imply and checks the options against them.
-func newSpec(kinds []*Kind, o Options) (*Spec, error) {
-	s := &Spec{kinds: kinds}
-	timeFrom := "the option time"
+// newSpec fills in what the kinds imply, and checks the settings against them.
+func newSpec(kinds []*core.Kind, settings map[string]string, entry string) (*Spec, error) {
+	spec := &Spec{resolved: core.Spec{Kinds: kinds, Settings: settings, State: core.State(settings["state"]), Time: core.Time(settings["time"])}}
+	s, timeFrom := &spec.resolved, "the option time"
+	// Data that define a set need one taker. What changes the distance or the
+	// shape needs every kind's consent.
+	const shared = core.Adjustable | core.Rectangular
+	s.Accepts = shared
 	for _, k := range kinds {
 		if len(kinds) > 1 && !k.Convex {
-			return nil, errorf(CodeBadProjector, "%s is not convex, so it cannot be joined with +: use it alone", k.Name)
+			return nil, badSpec("%s is not convex, so it cannot be joined with +: use it alone", k.Name)
 		}
-		o.State = cmp.Or(o.State, k.State)
-		if o.Time == "" {
-			o.Time, timeFrom = k.Time, k.Name
+		if s.State = cmp.Or(s.State, k.State); s.Time == "" {
+			s.Time, timeFrom = k.Time, k.Name
 		}
-		if k.Time != "" && k.Time != o.Time {
-			return nil, errorf(CodeBadProjector, "%s is for %s time but %s says %s: drop one of them", k.Name, k.Time, timeFrom, o.Time)
+		if k.Time != "" && k.Time != s.Time {
+			return nil, badSpec("%s is for %s time but %s says %s: drop one of them", k.Name, k.Time, timeFrom, s.Time)
 		}
-		s.needs |= k.Needs
+		s.Name = strings.TrimPrefix(s.Name+"+"+k.Name, "+")
+		s.Accepts = (s.Accepts|k.Accepts)&^shared | s.Accepts&k.Accepts
+		s.Needs, s.Uses, s.Traits = s.Needs|k.Needs, s.Uses|k.Parts, s.Traits|k.Traits
 	}
-	o.State = cmp.Or(o.State, Column)
-	o.Time = cmp.Or(o.Time, Continuous)
-	s.opts, s.accepts = o, accepted(kinds)
-	for _, opt := range options {
-		if v := opt.get(&o); v != "" && opt.feature&^s.accepts != 0 {
-			return nil, errorf(CodeBadProjector, "%s cannot honour %s=%s: remove the option%s", s.name(), opt.Name, v, orUse(opt.feature))
+	s.State, s.Time = cmp.Or(s.State, core.Column), cmp.Or(s.Time, core.Continuous)
+	settings["state"], settings["time"] = string(s.State), string(s.Time)
+	s.Controls, s.MaxChange = int(s.Number("inputs", 0)), s.Number("max-change", math.Inf(1))
+	s.Spectrum, s.Float64 = settings["spectrum"] == "true", settings["dtype"] == "float64"
+	for _, o := range options() {
+		if s.Order = append(s.Order, o.Name); settings[o.Name] == "" {
+			continue
 		}
+		takes := func(k *core.Kind) bool { return k.Accepts&o.Feature != 0 || slices.Contains(k.Options, o) }
+		if o.Feature&^s.Accepts != 0 && (o.Feature&shared != 0 || !slices.ContainsFunc(kinds, takes)) {
+			return nil, badSpec("%s cannot honour %s=%s: remove the option%s", s.Name, o.Name, settings[o.Name], orUse(takes))
+		}
+		s.Uses |= o.Feature
 	}
-	if s.has("banded") && o.Lower < 0 && o.Upper < 0 {
-		return nil, errorf(CodeBadProjector, "banded needs lower, upper or both: write banded:lower=1,upper=1 for a tridiagonal operator")
-	}
-	s.text, s.spectral = s.format(o), s.has(spectralKinds...)
-	s.advice = sync.OnceValue(s.newAdvice)
-	s.solve = plan(s)
-	return s, nil
-}
-
-// accepted returns what an intersection honours. Data that define a set need
-// one taker; what changes the distance or the shape needs every kind's consent.
-func accepted(kinds []*Kind) Feature {
-	const shared = FeatureSigma | FeatureKeepZeros | FeatureInputs | FeatureRectangular
-	some, all := Feature(0), shared
 	for _, k := range kinds {
-		some |= k.Accepts
-		all &= k.Accepts
-	}
-	return some&^shared | all
-}
-
-// orUse names the kinds that honour f, as the end of a sentence.
-func orUse(f Feature) string {
-	var names []string
-	for _, k := range Kinds() {
-		if k.Accepts&f != 0 {
-			names = append(names, k.Name)
+		if k.Check != nil {
+			if err := k.Check(s); err != nil {
+				return nil, err
+			}
 		}
 	}
-	if names == nil {
+	spec.text = s.Format(s.Name)
+	spec.setEntry(entry)
+	return spec, nil
+}
+
+// orUse names the kinds that take something, as the end of a sentence.
+func orUse(takes func(*core.Kind) bool) string {
+	var names []string
+	for name, k := range allKinds() {
+		if takes(k) {
+			names = append(names, name)
+		}
+	}
+	if slices.Sort(names); names == nil {
 		return ""
 	}
 	return ", or use a kind that takes it (" + strings.Join(names, ", ") + ")"
 }
-
-// name returns the kinds without the options.
-func (s *Spec) name() string {
-	names := make([]string, len(s.kinds))
-	for i, k := range s.kinds {
-		names[i] = k.Name
-	}
-	return strings.Join(names, "+")
-}
-
-// format returns the canonical text of s's kinds with the options o.
-func (s *Spec) format(o Options) string {
-	var settings []string
-	for _, opt := range options {
-		if v := opt.get(&o); v != "" {
-			settings = append(settings, opt.Name+"="+v)
-		}
-	}
-	return s.name() + ":" + strings.Join(settings, ",")
-}
-
-// Accepts returns the options and inputs that s honours. It refuses the others.
-func (s *Spec) Accepts() Feature { return s.accepts }

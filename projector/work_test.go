@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/invar-stream/invar/projector/internal/core"
 )
 
 func TestWorkCapsABatch(t *testing.T) {
@@ -16,7 +18,7 @@ func TestWorkCapsABatch(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		work := &Work{flops: maxWork} // which leaves room for one more
+		work := &Work{flops: core.MaxWork} // which leaves room for one more
 		project := func() error {
 			return spec.Project(&Problem{Operator: mat.NewDense(3, 3, []float64{1, 5, -2, 0, -3, 1, 4, 2, 0}), Work: work}, new(Result))
 		}

@@ -218,11 +218,11 @@ func (b *Basis) combine(l int, z *kernel.Panel, j int) (sum, terms, weights floa
 }
 
 // Contradiction looks for a dependent invariant whose target in z is not the
-// one that the others imply, and returns it with its line and that implied
-// value, in the invariant's own units. size is Σ|a| for each line of the
+// one that the others imply, and returns it with its column and that implied
+// value, in the invariant's own units. size is Σ|a| for each column of the
 // operator and relative its precision: targets computed from such a matrix
 // carry rounding errors of that order.
-func (b *Basis) Contradiction(z *kernel.Panel, size []float64, relative float64) (invariant, line int, implied float64, found bool) {
+func (b *Basis) Contradiction(z *kernel.Panel, size []float64, relative float64) (invariant, column int, implied float64, found bool) {
 	for l := b.Rank; l < len(b.order); l++ {
 		k := b.order[l]
 		for j, v := range z.Row(b.Probe[k]) {

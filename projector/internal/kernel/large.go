@@ -9,7 +9,7 @@ import (
 // A large matrix is measured forwards and corrected backwards, a part at a time,
 // so that the correction starts on what measuring left in the cache.
 const (
-	// The most lines in a block. Memory is quickest when read in long runs.
+	// The most vectors in a block. Memory is quickest when read in long runs.
 	blockRows    = 256
 	blockColumns = 2048
 
@@ -18,26 +18,26 @@ const (
 	bandedStates = 1024
 
 	// Matrices of parallelEntries or more are shared among cores, in blocks of
-	// at least leastShare lines.
+	// at least leastShare vectors.
 	parallelEntries = 1 << 23
 	leastShare      = 256
 )
 
 func (s *Sweeper) large(p *pass) (seen Seen) {
-	states, lines := p.a.Dims()
+	states, vectors := p.a.Dims()
 	cores, most := 1, blockColumns
 	if p.a.ByRow {
 		most = blockRows
 	}
-	if states*lines >= parallelEntries {
-		cores = max(1, min(runtime.GOMAXPROCS(0), lines/leastShare))
+	if states*vectors >= parallelEntries {
+		cores = max(1, min(runtime.GOMAXPROCS(0), vectors/leastShare))
 	}
-	count := divideUp(lines, most*cores) * cores
-	width := 16 * divideUp(lines, 16*count)
+	count := divideUp(vectors, most*cores) * cores
+	width := 16 * divideUp(vectors, 16*count)
 	if cores > 1 {
 		return parallel(p, cores, width)
 	}
-	for b := range divideUp(lines, width) {
+	for b := range divideUp(vectors, width) {
 		seen = seen.or(s.block(p, b, width))
 	}
 	return seen
@@ -53,22 +53,22 @@ func (p *pass) turn(place, count int) int {
 	return place
 }
 
-// block runs a pass over the block of lines that it takes in the given place.
+// block runs a pass over the block of vectors that it takes in the given place.
 func (s *Sweeper) block(p *pass, place, width int) (seen Seen) {
-	states, lines := p.a.Dims()
-	lo := width * p.turn(place, divideUp(lines, width))
-	hi := min(lo+width, lines)
+	states, vectors := p.a.Dims()
+	lo := width * p.turn(place, divideUp(vectors, width))
+	hi := min(lo+width, vectors)
 	if p.a.ByRow || p.mode == magnitude || p.w.Rows > 1 || states < bandedStates {
-		return s.vector(p, lo, hi)
+		return s.simd(p, lo, hi)
 	}
 	rows, height, band := 1+extraRows[p.mode], 4*divideUp(states, 4*bands), *p
 	for place := range bands {
 		b := p.turn(place, bands)
 		band.out, band.top, band.bottom = &s.sums[b], b*height, min((b+1)*height, states)
-		if band.out.Cols != lines {
-			band.out.Reset(1+extraRows[measure], lines)
+		if band.out.Cols != vectors {
+			band.out.Reset(1+extraRows[measure], vectors)
 		}
-		seen = seen.or(s.vector(&band, lo, hi))
+		seen = seen.or(s.simd(&band, lo, hi))
 	}
 	for k := range rows {
 		out := p.out.Row(k)[lo:hi]
@@ -88,8 +88,8 @@ func parallel(operands *pass, cores, width int) (seen Seen) {
 	if p.mode.writes() {
 		p.dirs, p.amounts = new(*operands.dirs), new(*operands.amounts)
 	}
-	_, lines := p.a.Dims()
-	found := make([]Seen, divideUp(lines, width))
+	_, vectors := p.a.Dims()
+	found := make([]Seen, divideUp(vectors, width))
 	var next atomic.Int64
 	var wg sync.WaitGroup
 	for range cores {

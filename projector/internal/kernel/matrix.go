@@ -3,7 +3,7 @@ package kernel
 import "math"
 
 // Matrix is a view of row-major values, in F64 or else in F32, as a set of
-// lines: its columns, or its rows if ByRow. A line has one entry per state.
+// vectors: its columns, or its rows if ByRow. A vector has one entry per state.
 type Matrix struct {
 	Rows, Cols, Stride int
 	F64                []float64
@@ -17,15 +17,15 @@ func (m *Matrix) View(rows, cols, stride int, f64 []float64, f32 []float32, byRo
 	m.Rows, m.Cols, m.Stride, m.F64, m.F32, m.ByRow = rows, cols, stride, f64, f32, byRow
 }
 
-// Dims returns the length of a line and the number of lines.
-func (m *Matrix) Dims() (states, lines int) {
+// Dims returns the length of a vector and the number of vectors.
+func (m *Matrix) Dims() (states, vectors int) {
 	if m.ByRow {
 		return m.Cols, m.Rows
 	}
 	return m.Rows, m.Cols
 }
 
-// Slice returns the lines from lo up to hi, of which there must be at least one.
+// Slice returns the vectors from lo up to hi, of which there must be at least one.
 func (m *Matrix) Slice(lo, hi int) Matrix {
 	s := *m
 	if m.ByRow {
@@ -41,7 +41,7 @@ func (m *Matrix) Slice(lo, hi int) Matrix {
 	return s
 }
 
-// Leading returns the first entries of each line.
+// Leading returns the first entries of each vector.
 func (m *Matrix) Leading(states int) Matrix {
 	s := *m
 	if m.ByRow {
@@ -52,7 +52,7 @@ func (m *Matrix) Leading(states int) Matrix {
 	return s
 }
 
-// bounds returns the rows and columns that the lines from lo up to hi cover.
+// bounds returns the rows and columns that the vectors from lo up to hi cover.
 func (m *Matrix) bounds(lo, hi int) (top, bottom, left, right int) {
 	if m.ByRow {
 		return lo, hi, 0, m.Cols
@@ -60,35 +60,35 @@ func (m *Matrix) bounds(lo, hi int) (top, bottom, left, right int) {
 	return 0, m.Rows, lo, hi
 }
 
-func (m *Matrix) index(state, line int) int {
+func (m *Matrix) index(state, vector int) int {
 	if m.ByRow {
-		return line*m.Stride + state
+		return vector*m.Stride + state
 	}
-	return state*m.Stride + line
+	return state*m.Stride + vector
 }
 
-// At returns one entry of a line.
-func (m *Matrix) At(state, line int) float64 {
+// At returns one entry of a vector.
+func (m *Matrix) At(state, vector int) float64 {
 	if m.F32 != nil {
-		return float64(m.F32[m.index(state, line)])
+		return float64(m.F32[m.index(state, vector)])
 	}
-	return m.F64[m.index(state, line)]
+	return m.F64[m.index(state, vector)]
 }
 
-// Set stores one entry of a line, rounded to the matrix's type.
-func (m *Matrix) Set(state, line int, v float64) {
+// Set stores one entry of a vector, rounded to the matrix's type.
+func (m *Matrix) Set(state, vector int, v float64) {
 	if m.F32 != nil {
-		m.F32[m.index(state, line)] = float32(v)
+		m.F32[m.index(state, vector)] = float32(v)
 	} else {
-		m.F64[m.index(state, line)] = v
+		m.F64[m.index(state, vector)] = v
 	}
 }
 
-// Size returns Σ|a| of one line.
-func (m *Matrix) Size(line int) (sum float64) {
+// Size returns Σ|a| of one vector.
+func (m *Matrix) Size(vector int) (sum float64) {
 	states, _ := m.Dims()
 	for i := range states {
-		sum += math.Abs(m.At(i, line))
+		sum += math.Abs(m.At(i, vector))
 	}
 	return sum
 }
@@ -117,7 +117,7 @@ func dot[T float](w []float64, a []T, step int) float64 {
 	return even + odd
 }
 
-// Clear zeroes the lines from lo up to hi.
+// Clear zeroes the vectors from lo up to hi.
 func (m *Matrix) Clear(lo, hi int) {
 	top, bottom, left, right := m.bounds(lo, hi)
 	if m.F32 != nil {
@@ -184,7 +184,7 @@ func (p *Panel) Row(k int) []float64 { return p.Data[k*p.Stride:][:p.Cols] }
 // Head returns a view of the first rows.
 func (p *Panel) Head(rows int) Panel { return Panel{rows, p.Cols, p.Stride, p.Data} }
 
-// Matrix returns a view of p whose lines are its columns.
+// Matrix returns a view of p whose vectors are its columns.
 func (p *Panel) Matrix() Matrix {
 	return Matrix{Rows: p.Rows, Cols: p.Cols, Stride: p.Stride, F64: p.Data}
 }

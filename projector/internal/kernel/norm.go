@@ -85,3 +85,20 @@ func (m *Matrix) Norm() float64 {
 	}
 	return norm
 }
+
+// Squares gathers a Euclidean norm term by term, without overflow or underflow.
+type Squares struct{ scale, sum float64 }
+
+// Add adds a term.
+func (s *Squares) Add(v float64) {
+	if v = math.Abs(v); v > s.scale {
+		r := s.scale / v
+		s.scale, s.sum = v, 1+float64(s.sum*r*r)
+	} else if v != 0 {
+		r := v / s.scale
+		s.sum += float64(r * r)
+	}
+}
+
+// Norm returns the norm of the terms so far.
+func (s *Squares) Norm() float64 { return s.scale * math.Sqrt(s.sum) }

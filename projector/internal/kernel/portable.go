@@ -5,7 +5,7 @@ import "math"
 // stretch is how many entries of a row are held as float64 at a time.
 const stretch = 64
 
-// portable runs a pass over the lines from lo up to hi. A column is summed from
+// portable runs a pass over the vectors from lo up to hi. A column is summed from
 // top to bottom. A row is summed in four interleaved lanes, of which the first
 // also takes the last Cols%4 entries.
 func (p *pass) portable(lo, hi int) Seen {

@@ -37,7 +37,7 @@ func (s Seen) or(t Seen) Seen { return Seen{s.Negative || t.Negative, s.Zero || 
 // it serves one goroutine at a time.
 //
 // In every pass w has at least one row and a column per state, and out has a
-// column per line. Sums are taken in float64 and added to what out holds. Lines
+// column per vector. Sums are taken in float64 and added to what out holds. Vectors
 // are independent, so no result depends on how a pass is divided.
 type Sweeper struct {
 	// Both are all zero between passes.
@@ -53,7 +53,7 @@ type pass struct {
 	top, bottom           int // a band of rows to keep to, unless bottom is 0
 }
 
-// bounds returns the rows and columns that a pass over some lines covers.
+// bounds returns the rows and columns that a pass over some vectors covers.
 func (p *pass) bounds(lo, hi int) (top, bottom, left, right int) {
 	if p.bottom > 0 {
 		return p.top, p.bottom, lo, hi
@@ -61,13 +61,13 @@ func (p *pass) bounds(lo, hi int) (top, bottom, left, right int) {
 	return p.a.bounds(lo, hi)
 }
 
-// Measure adds wₖ·aⱼ to out[k][j] for each row k of w and line j of a, and
+// Measure adds wₖ·aⱼ to out[k][j] for each row k of w and vector j of a, and
 // Σ|aⱼ| and Σaⱼ² to the next two rows of out.
 func (s *Sweeper) Measure(a *Matrix, w, out *Panel) Seen {
 	return s.run(&pass{mode: measure, a: a, w: w, out: out})
 }
 
-// Correct subtracts Σₖ amounts[k][j]·dirsₖ from each line j of a, then measures
+// Correct subtracts Σₖ amounts[k][j]·dirsₖ from each vector j of a, then measures
 // the values stored exactly as Measure would, but for the squares and zeros.
 func (s *Sweeper) Correct(a *Matrix, dirs, amounts, w, out *Panel) Seen {
 	return s.run(&pass{mode: correct, a: a, w: w, out: out, dirs: dirs, amounts: amounts})
@@ -90,18 +90,18 @@ func (s *Sweeper) Magnitude(a *Matrix, w, out *Panel) {
 }
 
 func (s *Sweeper) run(p *pass) Seen {
-	states, lines := p.a.Dims()
+	states, vectors := p.a.Dims()
 	// The assembly checks no bounds.
 	if max(len(p.a.F64), len(p.a.F32)) < (p.a.Rows-1)*p.a.Stride+p.a.Cols ||
-		!p.w.holds(p.w.Rows, states) || !p.out.holds(p.w.Rows+extraRows[p.mode], lines) ||
-		p.mode.writes() && (!p.dirs.holds(p.dirs.Rows, states) || !p.amounts.holds(p.dirs.Rows, lines)) {
+		!p.w.holds(p.w.Rows, states) || !p.out.holds(p.w.Rows+extraRows[p.mode], vectors) ||
+		p.mode.writes() && (!p.dirs.holds(p.dirs.Rows, states) || !p.amounts.holds(p.dirs.Rows, vectors)) {
 		panic("kernel: operands do not fit")
 	}
 	switch {
-	case states == 0 || lines == 0:
+	case states == 0 || vectors == 0:
 		return Seen{}
-	case lines <= blockRows && states < bandedStates:
-		return s.vector(p, 0, lines)
+	case vectors <= blockRows && states < bandedStates:
+		return s.simd(p, 0, vectors)
 	}
 	return s.large(p)
 }

@@ -31,11 +31,11 @@ func randomPass(rng *rand.Rand, m mode, rows, cols, probes int, byRow, narrow bo
 		}
 		p.a.F64 = nil
 	}
-	states, lines := p.a.Dims()
-	p.w, p.out = randomPanel(rng, probes, states), randomPanel(rng, probes+3, lines)
+	states, vectors := p.a.Dims()
+	p.w, p.out = randomPanel(rng, probes, states), randomPanel(rng, probes+3, vectors)
 	if m.writes() {
 		rank := 1 + rng.IntN(probes)
-		p.dirs, p.amounts = randomPanel(rng, rank, states), randomPanel(rng, rank, lines)
+		p.dirs, p.amounts = randomPanel(rng, rank, states), randomPanel(rng, rank, vectors)
 	}
 	return p
 }
@@ -88,8 +88,8 @@ func TestPassesMatchTheirFormulas(t *testing.T) {
 	eachPass(func(p *pass) {
 		old := p.clone()
 		s.run(p)
-		states, lines := p.a.Dims()
-		for j := range lines {
+		states, vectors := p.a.Dims()
+		for j := range vectors {
 			sums := make([]float64, p.w.Rows+2)
 			for i := range states {
 				want, v := old.a.At(i, j), p.a.At(i, j)
@@ -113,7 +113,7 @@ func TestPassesMatchTheirFormulas(t *testing.T) {
 			}
 			for k, want := range sums[:p.w.Rows+extraRows[p.mode]] {
 				if got := p.out.Row(k)[j] - old.out.Row(k)[j]; math.Abs(got-want) > 1e-11 {
-					t.Fatalf("mode %d: sum %d of line %d is %g, want %g", p.mode, k, j, got, want)
+					t.Fatalf("mode %d: sum %d of vector %d is %g, want %g", p.mode, k, j, got, want)
 				}
 			}
 		}
@@ -159,13 +159,13 @@ func TestPassesSeeEveryEntry(t *testing.T) {
 		for variant := range 16 {
 			p := randomPass(rng, []mode{measure, correct, skim, shift}[variant/4], shape[0], shape[1], 1+variant&1, variant&1 != 0, variant&2 != 0)
 			clear(p.dirs.Data)
-			states, lines := p.a.Dims()
-			for e := range states * lines {
-				p.a.Set(e/lines, e%lines, 1)
+			states, vectors := p.a.Dims()
+			for e := range states * vectors {
+				p.a.Set(e/vectors, e%vectors, 1)
 			}
 			for i := range states {
-				for j := range lines {
-					if states > bandedStates && (i != states-2 || j < lines-3) {
+				for j := range vectors {
+					if states > bandedStates && (i != states-2 || j < vectors-3) {
 						continue
 					}
 					for _, v := range []float64{-1, 0, math.Copysign(0, -1), 1} {
@@ -174,7 +174,7 @@ func TestPassesSeeEveryEntry(t *testing.T) {
 						}
 						p.a.Set(i, j, v)
 						want := Seen{Negative: math.Signbit(v) && i != j, Zero: v == 0}
-						if got := s.run(p); got != want || states < bandedStates && p.portable(0, lines) != want {
+						if got := s.run(p); got != want || states < bandedStates && p.portable(0, vectors) != want {
 							t.Fatalf("%v, variant %d, %g at (%d, %d): saw %+v, or the portable twin erred", shape, variant, v, i, j, got)
 						}
 					}

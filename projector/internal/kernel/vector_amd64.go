@@ -35,8 +35,8 @@ var routines = [...][4]routine{
 	shift:     {shiftColumns64, shiftRows64, shiftColumns32, shiftRows32},
 }
 
-// vector runs a pass over the lines from lo up to hi.
-func (s *Sweeper) vector(p *pass, lo, hi int) Seen {
+// simd runs a pass over the vectors from lo up to hi.
+func (s *Sweeper) simd(p *pass, lo, hi int) Seen {
 	if !useAVX2 {
 		return p.portable(lo, hi)
 	}
@@ -64,9 +64,9 @@ func (s *Sweeper) vector(p *pass, lo, hi int) Seen {
 	}
 	var seen uint8
 	for i := top; i < bottom; i += step {
-		state, line := i, left
+		state, vector := i, left
 		if a.ByRow {
-			state, line = left, i
+			state, vector = left, i
 		}
 		var x, y *float64
 		var xStride, yStride, rank int
@@ -75,7 +75,7 @@ func (s *Sweeper) vector(p *pass, lo, hi int) Seen {
 			x, xStride, y, yStride, rank = &xs.Data[i], 8*xs.Stride, &ys.Data[left], 8*ys.Stride, p.dirs.Rows
 		}
 		seen |= routines[p.mode][variant]((*byte)(unsafe.Add(values, i*stride+left*size)), stride, min(step, bottom-i), cols, i-left, ahead,
-			&w.Data[state], 8*w.Stride, w.Rows, &out.Data[line], 8*out.Stride, x, xStride, y, yStride, rank, unsafe.SliceData(s.lanes))
+			&w.Data[state], 8*w.Stride, w.Rows, &out.Data[vector], 8*out.Stride, x, xStride, y, yStride, rank, unsafe.SliceData(s.lanes))
 	}
 	return Seen{Negative: seen&0x0f != 0, Zero: seen&0xf0 != 0}
 }

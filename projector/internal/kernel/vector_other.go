@@ -4,7 +4,7 @@ package kernel
 
 var useAVX2 bool
 
-func (*Sweeper) vector(p *pass, lo, hi int) Seen { return p.portable(lo, hi) }
+func (*Sweeper) simd(p *pass, lo, hi int) Seen { return p.portable(lo, hi) }
 
 func sumSquares(*float64, int) float64 { panic("kernel: no assembly") }
 

@@ -1,6 +1,6 @@
 package nearest
 
-import "github.com/invar-stream/invar/projector/internal/line"
+import "github.com/invar-stream/invar/projector/internal/kernel"
 
 // Blocks says that a [Band] or a [Pattern] holds in each of the four square
 // blocks of a matrix, as it does in the real embedding of a complex one.
@@ -23,7 +23,7 @@ func (b Blocks) each(x Matrix, f func(block Matrix, at func(e int) int)) {
 }
 
 // Measure returns the norm of the blocks' residuals.
-func (b Blocks) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
+func (b Blocks) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 	var n norm
 	holds := true
 	b.each(x, func(block Matrix, _ func(int) int) {

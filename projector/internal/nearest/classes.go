@@ -3,7 +3,7 @@ package nearest
 import (
 	"math"
 
-	"github.com/invar-stream/invar/projector/internal/line"
+	"github.com/invar-stream/invar/projector/internal/kernel"
 )
 
 // ties is a union-find forest over the entries, in which an entry is a known
@@ -62,7 +62,7 @@ func (t *ties) add(rule Rule, x Matrix) {
 				t.join(j*n+i, 1, i*n+j, float64(r))
 			}
 		}
-	case skewLine:
+	case skewColumn:
 		for i := range n {
 			t.join(int(r)*n+i, 1, i*n+int(r), -1)
 		}
@@ -89,7 +89,7 @@ func (t *ties) add(rule Rule, x Matrix) {
 // addPattern ties the diagonals of x, whose entry e is entry at(e) of the whole.
 func (t *ties) addPattern(p Pattern, x Matrix, at func(e int) int) {
 	n := x.States
-	first := make([]int, n+x.Lines) // one past the first entry of each diagonal
+	first := make([]int, n+x.Columns) // one past the first entry of each diagonal
 	for e := range x.Data {
 		if d := p.diagonal(x, e%n, e/n); first[d] == 0 {
 			first[d] = at(e) + 1
@@ -108,11 +108,11 @@ type classes struct {
 	single bool   // whether each variable is one entry, with a gain of 1
 }
 
-// maxEntries caps a problem that does not split by line.
+// maxEntries caps a problem that does not split by column.
 const maxEntries = 1 << 23
 
-// place returns the state and line of entry e. Dividing in 32 bits is far quicker.
-func place(e, states int) (state, line int) {
+// place returns the state and column of entry e. Dividing in 32 bits is far quicker.
+func place(e, states int) (state, column int) {
 	return int(uint32(e) % uint32(states)), int(uint32(e) / uint32(states))
 }
 
@@ -183,8 +183,8 @@ func newClasses(p *polyhedron) (*classes, error) {
 func singles(p *polyhedron) (*classes, error) {
 	x := p.input
 	c := &classes{make([]int32, len(x.Data)), make([]float64, len(x.Data)), make([]bool, 0, len(x.Data)), true}
-	for j := range x.Lines {
-		for i, v := range x.Line(j) {
+	for j := range x.Columns {
+		for i, v := range x.Column(j) {
 			e, excluded := j*x.States+i, p.excluded(i, j)
 			if !excluded && !p.pinned(e) {
 				c.of[e], c.gain[e] = int32(len(c.signed)), 1
@@ -203,16 +203,16 @@ func singles(p *polyhedron) (*classes, error) {
 }
 
 // checkFixed checks the value at which entry e is fixed against its own pin and sign.
-func (c *classes) checkFixed(p *polyhedron, e int, v float64, tol line.Tolerance) error {
+func (c *classes) checkFixed(p *polyhedron, e int, v float64, tol kernel.Tolerance) error {
 	i, j := e%p.input.States, e/p.input.States
 	if p.pinned(e) {
 		if math.Abs(c.gain[e]-v) > tol.Bound(math.Abs(v)) {
-			return &Infeasible{Cause: PinnedEntry, State: i, Line: j}
+			return &Infeasible{Cause: PinnedEntry, State: i, Column: j}
 		}
 		c.gain[e] = v
 	}
 	if c.gain[e] < 0 && p.signed(i, j) {
-		return &Infeasible{Cause: PinnedEntry, State: i, Line: j}
+		return &Infeasible{Cause: PinnedEntry, State: i, Column: j}
 	}
 	return nil
 }

@@ -11,9 +11,9 @@ import (
 // MaxTerms caps the entries of a coupled problem times the sums that each is in.
 const MaxTerms = 1 << 23
 
-// equations writes the sums in the variables of c. Those along the lines come
-// first, line by line.
-func equations(c *classes, states, lines int, along, across []*Sums) (*qp.Problem, error) {
+// equations writes the sums in the variables of c. Those along the columns come
+// first, column by column.
+func equations(c *classes, states, columns int, along, across []*Sums) (*qp.Problem, error) {
 	m, k := len(along), len(across)
 	free, start := 0, make([]int, len(c.signed)+2)
 	for _, v := range c.of {
@@ -25,13 +25,13 @@ func equations(c *classes, states, lines int, along, across []*Sums) (*qp.Proble
 	if free*(m+k) > MaxTerms {
 		return nil, qp.ErrTooLarge
 	}
-	count := lines*m + states*k
+	count := columns*m + states*k
 	p := &qp.Problem{
 		Start: make([]int, 1, len(c.signed)+1), Terms: make([]qp.Term, 0, free*(m+k)), Signed: c.signed,
 		Goal: make([]wide.Float, count), Known: make([]float64, count),
 	}
 	for row := range p.Goal {
-		if at := row - lines*m; at >= 0 {
+		if at := row - columns*m; at >= 0 {
 			p.Goal[row].Hi = across[at%k].Goal[at/k]
 		} else {
 			p.Goal[row].Hi = along[row%m].Goal[row/m]
@@ -44,7 +44,7 @@ func equations(c *classes, states, lines int, along, across []*Sums) (*qp.Proble
 			f(j*m+l, s.Weights[i])
 		}
 		for l, s := range across {
-			f(lines*m+i*k+l, s.Weights[j])
+			f(columns*m+i*k+l, s.Weights[j])
 		}
 	}
 	for v := range c.signed {

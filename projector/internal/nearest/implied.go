@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/invar-stream/invar/projector/internal/line"
+	"github.com/invar-stream/invar/projector/internal/kernel"
 )
 
 // complete adds the linear rules that follow from the spectral sets and the rules
@@ -33,7 +33,7 @@ func (p *polyhedron) complete(sets []Set) error {
 		}
 	}
 	contraction := slices.Contains(sets, Set(Contraction))
-	for j := 0; j < p.input.Lines && (dissipative || contraction); j++ {
+	for j := 0; j < p.input.Columns && (dissipative || contraction); j++ {
 		if p.isolated(j, dissipative, contraction) {
 			p.add(uncoupled(j))
 		}
@@ -42,13 +42,13 @@ func (p *polyhedron) complete(sets []Set) error {
 		return err
 	}
 	// The same goes for c = eⱼ where a diagonal entry has to be zero. Through the
-	// ties, clearing its line may force further ones.
-	for done := make([]bool, p.input.Lines); ; {
+	// ties, clearing its column may force further ones.
+	for done := make([]bool, p.input.Columns); ; {
 		known := len(p.ties)
 		for j := range done {
 			if !done[j] && p.flat(j, dissipative) {
 				done[j] = true
-				p.add(skewLine(j))
+				p.add(skewColumn(j))
 			}
 		}
 		if len(p.ties) == known {
@@ -106,14 +106,14 @@ func orthogonal(x, y []float64) bool {
 	return math.Abs(sum) <= 4*eps*size
 }
 
-// uncoupled says that this line, and this state, are zero off the diagonal.
+// uncoupled says that this column, and this state, are zero off the diagonal.
 type uncoupled int
 
 // Measure finds nothing: the rules that imply this one are measured.
-func (uncoupled) Measure(Matrix, line.Tolerance) (float64, bool) { return 0, true }
+func (uncoupled) Measure(Matrix, kernel.Tolerance) (float64, bool) { return 0, true }
 
-// skewLine says that this line of X + Xᵀ is zero.
-type skewLine int
+// skewColumn says that this column of X + Xᵀ is zero.
+type skewColumn int
 
 // Measure finds nothing: the rules that imply this one are measured.
-func (skewLine) Measure(Matrix, line.Tolerance) (float64, bool) { return 0, true }
+func (skewColumn) Measure(Matrix, kernel.Tolerance) (float64, bool) { return 0, true }

@@ -111,7 +111,7 @@ func (p *intersection) dropDust(x Matrix, residual float64) error {
 	if kernel.Norm(x.Data) > 100*max(residual, target)*p.size {
 		return nil
 	}
-	zero := Matrix{x.States, x.Lines, make([]float64, len(x.Data))}
+	zero := Matrix{x.States, x.Columns, make([]float64, len(x.Data))}
 	if err := p.poly.project(zero, nil); err != nil {
 		return err
 	}
@@ -175,7 +175,7 @@ func (p *intersection) separate(x Matrix) error {
 			reach = min(reach, 2*(1+math.Sqrt(float64(x.States))/size))
 		}
 		if gap > reach*count*(distance(x.Data, next.Data)/size+4*eps) {
-			return &Infeasible{Cause: Disjoint, State: -1, Line: -1, Gap: math.Sqrt(gap) * size}
+			return &Infeasible{Cause: Disjoint, State: -1, Column: -1, Gap: math.Sqrt(gap) * size}
 		}
 		copy(x.Data, next.Data)
 		p.spend()

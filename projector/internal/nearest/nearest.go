@@ -2,7 +2,7 @@
 // weighted entry by entry.
 //
 // The linear rules and the pins make one polyhedron, which is always projected
-// onto to rounding: line by line where it splits, and otherwise in variables
+// onto to rounding: column by column where it splits, and otherwise in variables
 // that absorb its ties, by the Newton method of package qp. The other rules are
 // [Set]s. They first add to the polyhedron what they imply about it. If no
 // closed form then gives the answer, an iteration joins the two parts.
@@ -14,7 +14,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/invar-stream/invar/projector/internal/line"
+	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/qp"
 )
 
@@ -31,12 +31,12 @@ var (
 	ErrSigmaRange   = errors.New("sigma spans more than 120 decades")
 )
 
-// Infeasible says that no matrix obeys the rules. State and Line are -1 where
+// Infeasible says that no matrix obeys the rules. State and Column are -1 where
 // they do not apply.
 type Infeasible struct {
-	Cause       Cause
-	State, Line int
-	Gap         float64 // between the sets, if they are Disjoint
+	Cause         Cause
+	State, Column int
+	Gap           float64 // between the sets, if they are Disjoint
 }
 
 // Cause is the reason why an intersection is empty.
@@ -45,13 +45,13 @@ type Cause int
 // The causes.
 const (
 	PinnedEntry Cause = iota // pins fix an entry at a value that a rule forbids
-	LineSums                 // the sums of one line, or across one state, cannot be met
+	ColumnSums               // the sums of one column, or across one state, cannot be met
 	CoupledSums              // these sums and others contradict each other
 	Disjoint                 // the sets lie apart
 )
 
 func (e *Infeasible) Error() string {
-	return fmt.Sprintf("no matrix obeys the rules at state %d of line %d", e.State, e.Line)
+	return fmt.Sprintf("no matrix obeys the rules at state %d of column %d", e.State, e.Column)
 }
 
 // Report describes how an answer was found.
@@ -67,7 +67,7 @@ type Problem struct {
 	// Sigma is nil or holds a σ for each entry; zero pins the entry.
 	Sigma []float64
 	// Tolerance is the rounding of the input's own precision.
-	Tolerance line.Tolerance
+	Tolerance kernel.Tolerance
 	// Certify asks for the optimality of a closed form too.
 	Certify bool
 }
@@ -95,12 +95,12 @@ func (p *Problem) Violation(x Matrix) float64 {
 }
 
 // WithinRounding reports whether a is valid to rounding after all, given its
-// projection x: it obeys the exact rules, and no line moves by more than its
+// projection x: it obeys the exact rules, and no column moves by more than its
 // own rounding. Measure is stricter, as it judges each sum by its own terms.
 func (p *Problem) WithinRounding(a, x Matrix) bool {
-	for j := range a.Lines {
-		limit, after := p.Tolerance.Bound(peak(a.Line(j))), x.Line(j)
-		for i, v := range a.Line(j) {
+	for j := range a.Columns {
+		limit, after := p.Tolerance.Bound(peak(a.Column(j))), x.Column(j)
+		for i, v := range a.Column(j) {
 			if !(math.Abs(v-after[i]) <= limit) {
 				return false
 			}

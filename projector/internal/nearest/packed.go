@@ -4,35 +4,36 @@ import (
 	"errors"
 	"math"
 
-	"github.com/invar-stream/invar/projector/internal/line"
+	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/qp"
+	"github.com/invar-stream/invar/projector/internal/separable"
 )
 
-// Packed projects the lines of a sparse matrix, each given by its stored entries.
+// Packed projects the columns of a sparse matrix, each given by its stored entries.
 type Packed struct {
-	solver  lineSolver
+	solver  columnSolver
 	budget  qp.Budget
 	granted float64 // beyond MaxFlops
 }
 
-// flopsPerEntry is added to the budget, so that no number of easy lines exhausts it.
+// flopsPerEntry is added to the budget, so that no number of easy columns exhausts it.
 const flopsPerEntry = 1 << 13
 
-// NewPacked returns a solver for lines with m sums. signs may be nil.
+// NewPacked returns a solver for columns with m sums. signs may be nil.
 func NewPacked(m int, signs *Signs) *Packed {
 	p := &Packed{budget: MaxFlops}
-	p.solver = lineSolver{polyhedron: &polyhedron{signs: signs, budget: &p.budget}, goal: make([]float64, m)}
+	p.solver = columnSolver{polyhedron: &polyhedron{signs: signs, budget: &p.budget}, goal: make([]float64, m)}
 	for range m {
 		p.solver.sums = append(p.solver.sums, new(Sums))
 	}
 	return p
 }
 
-// Project moves x to the nearest line whose sums reach the goals. weights has a
+// Project moves x to the nearest column whose sums reach the goals. weights has a
 // row per entry and a column per sum, and is overwritten. sigma may be nil.
 // diagonal is the index of the entry on the diagonal, or -1. An empty set is an
 // [*Infeasible] without a position.
-func (p *Packed) Project(x, sigma, weights, goal []float64, diagonal int, tol line.Tolerance) error {
+func (p *Packed) Project(x, sigma, weights, goal []float64, diagonal int, tol kernel.Tolerance) error {
 	l, m := &p.solver, len(goal)
 	l.tol = tol
 	p.budget += qp.Budget(flopsPerEntry * len(x))
@@ -51,7 +52,7 @@ func (p *Packed) Project(x, sigma, weights, goal []float64, diagonal int, tol li
 		l.goal[k] = goal[k] / scale
 		plain = plain && l.goal[k] == l.goal[0]
 	}
-	outcome := line.Moved
+	outcome := separable.Moved
 	switch {
 	case m == 0:
 		for i, v := range x {
@@ -79,15 +80,15 @@ func (p *Packed) Project(x, sigma, weights, goal []float64, diagonal int, tol li
 		if err := l.newton(x, sigma, diagonal); !errors.Is(err, qp.ErrInfeasible) {
 			return err
 		}
-		outcome = line.Infeasible
+		outcome = separable.Infeasible
 	}
-	if outcome == line.Infeasible {
-		return &Infeasible{Cause: LineSums, State: -1, Line: -1}
+	if outcome == separable.Infeasible {
+		return &Infeasible{Cause: ColumnSums, State: -1, Column: -1}
 	}
 	return nil
 }
 
-// Report describes the hardest line so far, and the flops of all.
+// Report describes the hardest column so far, and the flops of all.
 func (p *Packed) Report() Report {
 	r := p.solver.report
 	r.Flops = MaxFlops + p.granted - float64(p.budget)

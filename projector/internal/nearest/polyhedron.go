@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/invar-stream/invar/projector/internal/kernel"
-	"github.com/invar-stream/invar/projector/internal/line"
 	"github.com/invar-stream/invar/projector/internal/qp"
 )
 
@@ -13,7 +12,7 @@ import (
 type polyhedron struct {
 	input  Matrix
 	pins   []float64 // σ, or nil
-	tol    line.Tolerance
+	tol    kernel.Tolerance
 	budget *qp.Budget
 
 	along, across []*Sums // weights scaled to order 1
@@ -120,7 +119,7 @@ func (p *polyhedron) prepare() (err error) {
 func (p *polyhedron) project(x Matrix, sigma []float64) error {
 	p.report = Report{}
 	if p.classes == nil {
-		return p.projectLines(x, sigma)
+		return p.projectColumns(x, sigma)
 	}
 	if len(p.along)+len(p.across) == 0 {
 		p.projectClasses(x, sigma)
@@ -130,7 +129,7 @@ func (p *polyhedron) project(x Matrix, sigma []float64) error {
 		if sigma == nil && p.commutes(x) {
 			return nil
 		}
-		problem, err := equations(p.classes, x.States, x.Lines, p.along, p.across)
+		problem, err := equations(p.classes, x.States, x.Columns, p.along, p.across)
 		if err != nil {
 			return err
 		}
@@ -141,10 +140,10 @@ func (p *polyhedron) project(x Matrix, sigma []float64) error {
 	z, w := p.classes.reduce(x.Data, sigma)
 	err := p.solve(p.solver, z, w)
 	if errors.Is(err, qp.ErrInfeasible) {
-		if k := p.solver.Culprit - x.Lines*len(p.along); k >= 0 {
-			return &Infeasible{Cause: CoupledSums, State: k / len(p.across), Line: -1}
+		if k := p.solver.Culprit - x.Columns*len(p.along); k >= 0 {
+			return &Infeasible{Cause: CoupledSums, State: k / len(p.across), Column: -1}
 		}
-		return &Infeasible{Cause: CoupledSums, State: -1, Line: p.solver.Culprit / len(p.along)}
+		return &Infeasible{Cause: CoupledSums, State: -1, Column: p.solver.Culprit / len(p.along)}
 	}
 	p.classes.expand(x.Data, z)
 	return err
@@ -183,7 +182,7 @@ func (p *polyhedron) projectClasses(x Matrix, sigma []float64) {
 }
 
 // commutes tries the closed form of affine rules whose projections commute, as
-// sums along and across the lines do, with each other and with a mirror: one
+// sums along and across the columns do, with each other and with a mirror: one
 // projection after another. Each step is normal to the intersection, so a result
 // that obeys every rule is the nearest. Any other is discarded.
 func (p *polyhedron) commutes(x Matrix) bool {
@@ -196,11 +195,11 @@ func (p *polyhedron) commutes(x Matrix) bool {
 			across = append(across, flipped(s, factor))
 		}
 	}
-	y, tol := x.Clone(), line.Tolerance{Relative: eps * (2 + float64(x.States)/8)}
+	y, tol := x.Clone(), kernel.Tolerance{Relative: eps * (2 + float64(x.States)/8)}
 	p.projectClasses(y, nil)
 	for _, part := range []*polyhedron{{along: p.along}, {across: across}} {
 		part.input, part.tol, part.budget = y, tol, p.budget
-		if part.projectLines(y, nil) != nil {
+		if part.projectColumns(y, nil) != nil {
 			return false
 		}
 	}

@@ -10,14 +10,14 @@ import (
 const maxRankFlops = 1 << 30
 
 // ChangeRank returns the number of independent directions in x - a that stand
-// clear of the lines' rounding, by elimination with complete pivoting. It is at
+// clear of the columns' rounding, by elimination with complete pivoting. It is at
 // least 1, and is a lower bound if it ran into the cap.
 func ChangeRank(a, x Matrix, relative float64) int {
 	var rows [][]float64
-	for j := range x.Lines {
-		row := floats.SubTo(make([]float64, x.States), x.Line(j), a.Line(j))
+	for j := range x.Columns {
+		row := floats.SubTo(make([]float64, x.States), x.Column(j), a.Column(j))
 		if peak(row) > 0 {
-			floats.Scale(1/unit(max(peak(x.Line(j)), peak(a.Line(j)))), row)
+			floats.Scale(1/unit(max(peak(x.Column(j)), peak(a.Column(j)))), row)
 			rows = append(rows, row)
 		}
 	}

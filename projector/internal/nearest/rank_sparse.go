@@ -11,14 +11,14 @@ const (
 	maxRankWork    = 1 << 24
 )
 
-// SparseRank is [ChangeRank] for a change that is given line by line. It rotates
-// each line into a sparse triangular factor. Past its caps it only counts the
-// lines that start at different states, and the result is a lower bound.
+// SparseRank is [ChangeRank] for a change that is given column by column. It rotates
+// each column into a sparse triangular factor. Past its caps it only counts the
+// columns that start at different states, and the result is a lower bound.
 type SparseRank struct {
-	line, spare, rest []rankEntry
-	factor            map[int][]rankEntry // by first state
-	starts            []int               // of the lines that were not rotated in
-	entries, work     int
+	column, spare, rest []rankEntry
+	factor              map[int][]rankEntry // by first state
+	starts              []int               // of the columns that were not rotated in
+	entries, work       int
 }
 
 type rankEntry struct {
@@ -26,26 +26,26 @@ type rankEntry struct {
 	value float64
 }
 
-// Add adds an entry to the line at hand, by increasing state.
+// Add adds an entry to the column at hand, by increasing state.
 func (s *SparseRank) Add(state int, change float64) {
-	s.line = append(s.line, rankEntry{state, change})
+	s.column = append(s.column, rankEntry{state, change})
 }
 
-// EndLine ends a line whose entries, before and after, are at most peak and
+// EndColumn ends a column whose entries, before and after, are at most peak and
 // have this relative rounding error.
-func (s *SparseRank) EndLine(peak, relative float64) {
-	line, noise := s.line, 32*relative
-	s.line = s.line[:0]
-	for k := range line {
-		line[k].value /= peak
+func (s *SparseRank) EndColumn(peak, relative float64) {
+	column, noise := s.column, 32*relative
+	s.column = s.column[:0]
+	for k := range column {
+		column[k].value /= peak
 	}
-	for s.entries += len(line); ; {
-		k := slices.IndexFunc(line, func(e rankEntry) bool { return math.Abs(e.value) > noise })
+	for s.entries += len(column); ; {
+		k := slices.IndexFunc(column, func(e rankEntry) bool { return math.Abs(e.value) > noise })
 		if k < 0 {
 			return
 		}
-		line = line[k:]
-		at := line[0].at
+		column = column[k:]
+		at := column[0].at
 		switch top, taken := s.factor[at]; {
 		case s.entries > maxRankEntries || s.work > maxRankWork:
 			s.starts = append(s.starts, at)
@@ -54,31 +54,31 @@ func (s *SparseRank) EndLine(peak, relative float64) {
 			if s.factor == nil {
 				s.factor = map[int][]rankEntry{}
 			}
-			s.factor[at] = slices.Clone(line)
+			s.factor[at] = slices.Clone(column)
 			return
 		default:
-			// Each rotation adds the errors of another line.
+			// Each rotation adds the errors of another column.
 			noise += 4 * relative
-			s.factor[at], line = s.rotate(top, line)
+			s.factor[at], column = s.rotate(top, column)
 		}
 	}
 }
 
-// rotate returns the two lines, which start at one state, turned so that the
+// rotate returns the two columns, which start at one state, turned so that the
 // second no longer does.
-func (s *SparseRank) rotate(top, line []rankEntry) (first, second []rankEntry) {
-	r := math.Hypot(top[0].value, line[0].value)
-	cos, sin := top[0].value/r, line[0].value/r
+func (s *SparseRank) rotate(top, column []rankEntry) (first, second []rankEntry) {
+	r := math.Hypot(top[0].value, column[0].value)
+	cos, sin := top[0].value/r, column[0].value/r
 	first, second = s.spare[:0], s.rest[:0]
-	for k, l := 0, 0; k < len(top) || l < len(line); {
+	for k, l := 0, 0; k < len(top) || l < len(column); {
 		var x, y rankEntry
-		takeTop, takeLine := l == len(line) || k < len(top) && top[k].at <= line[l].at, k == len(top) || l < len(line) && line[l].at <= top[k].at
+		takeTop, takeColumn := l == len(column) || k < len(top) && top[k].at <= column[l].at, k == len(top) || l < len(column) && column[l].at <= top[k].at
 		if takeTop {
 			x, y.at = top[k], top[k].at
 			k++
 		}
-		if takeLine {
-			y = line[l]
+		if takeColumn {
+			y = column[l]
 			l++
 		}
 		first = append(first, rankEntry{y.at, float64(cos*x.value) + float64(sin*y.value)})
@@ -86,12 +86,12 @@ func (s *SparseRank) rotate(top, line []rankEntry) (first, second []rankEntry) {
 	}
 	s.work += len(first)
 	s.spare, s.rest = first, second
-	s.line = append(s.line[:0], second[1:]...)
-	second, s.line = s.line, s.line[:0]
+	s.column = append(s.column[:0], second[1:]...)
+	second, s.column = s.column, s.column[:0]
 	return append(top[:0], first...), second
 }
 
-// Rank returns the rank of the lines so far, or 1 if that is more.
+// Rank returns the rank of the columns so far, or 1 if that is more.
 func (s *SparseRank) Rank() int {
 	for at := range s.factor {
 		s.starts = append(s.starts, at)

@@ -4,17 +4,16 @@ import (
 	"math"
 
 	"github.com/invar-stream/invar/projector/internal/kernel"
-	"github.com/invar-stream/invar/projector/internal/line"
 )
 
-// Matrix holds an operator line by line: entry i of line j is Data[j*States+i].
+// Matrix holds an operator column by column: entry i of column j is Data[j*States+i].
 type Matrix struct {
-	States, Lines int
-	Data          []float64
+	States, Columns int
+	Data            []float64
 }
 
-// Line returns line j.
-func (x Matrix) Line(j int) []float64 { return x.Data[j*x.States:][:x.States] }
+// Column returns column j.
+func (x Matrix) Column(j int) []float64 { return x.Data[j*x.States:][:x.States] }
 
 // Clone returns a copy of x.
 func (x Matrix) Clone() Matrix {
@@ -24,15 +23,15 @@ func (x Matrix) Clone() Matrix {
 
 // T returns a transposed copy of x.
 func (x Matrix) T() Matrix {
-	t := Matrix{x.Lines, x.States, make([]float64, len(x.Data))}
+	t := Matrix{x.Columns, x.States, make([]float64, len(x.Data))}
 	x.transposeTo(t.Data)
 	return t
 }
 
 func (x Matrix) transposeTo(dst []float64) {
-	for j := range x.Lines {
-		for i, v := range x.Line(j) {
-			dst[i*x.Lines+j] = v
+	for j := range x.Columns {
+		for i, v := range x.Column(j) {
+			dst[i*x.Columns+j] = v
 		}
 	}
 }
@@ -86,7 +85,7 @@ func (n *norm) value() float64 {
 // A Rule is one constraint. It is one of this package's types or a [Set].
 type Rule interface {
 	// Measure returns the rule's residual, and whether x obeys it to rounding.
-	Measure(x Matrix, tol line.Tolerance) (violation float64, holds bool)
+	Measure(x Matrix, tol kernel.Tolerance) (violation float64, holds bool)
 }
 
 // A Set is a rule that is known only by its projection.
@@ -96,8 +95,8 @@ type Set interface {
 	Project(x Matrix) error
 }
 
-// Sums says that line j, weighted by Weights, adds up to Goal[j]. With Across it
-// says that the lines, so weighted, add up to the vector Goal.
+// Sums says that column j, weighted by Weights, adds up to Goal[j]. With Across it
+// says that the columns, so weighted, add up to the vector Goal.
 type Sums struct {
 	Weights, Goal []float64
 	Across        bool
@@ -113,12 +112,12 @@ const DistributionError = 5e-13
 // An eigensolver leaves errors relative to the largest weight, which pass plain
 // rounding if the chain mixes slowly. That excess never excuses the first four
 // digits of a small weight.
-func doubt(w, largest float64, tol line.Tolerance) float64 {
+func doubt(w, largest float64, tol kernel.Tolerance) float64 {
 	return tol.Relative*largest + min(DistributionError*largest, 1e-4*w)
 }
 
 // Measure returns the norm of the errors of the sums.
-func (s *Sums) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
+func (s *Sums) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 	sum, size := make([]float64, len(s.Goal)), make([]float64, len(s.Goal))
 	largest := peak(s.Weights)
 	scale := unit(largest)
@@ -126,21 +125,21 @@ func (s *Sums) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
 	for i, w := range s.Weights {
 		weights[i] = w / scale
 	}
-	for j := range x.Lines {
+	for j := range x.Columns {
 		if s.Across {
 			w := weights[j]
 			bound := w
 			if s.Distribution {
 				bound = doubt(w, largest/scale, tol) / tol.Relative
 			}
-			for i, v := range x.Line(j) {
+			for i, v := range x.Column(j) {
 				sum[i] += float64(w * v)
 				size[i] += math.Abs(bound * v)
 			}
 			continue
 		}
 		var total, terms float64
-		for i, v := range x.Line(j) {
+		for i, v := range x.Column(j) {
 			term := float64(weights[i] * v)
 			total, terms = total+term, terms+math.Abs(term)
 		}
@@ -158,11 +157,11 @@ func (s *Sums) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
 type Signs struct{ FreeDiagonal bool }
 
 // Measure returns the norm of the negative entries. None is put down to rounding.
-func (s Signs) Measure(x Matrix, _ line.Tolerance) (float64, bool) {
+func (s Signs) Measure(x Matrix, _ kernel.Tolerance) (float64, bool) {
 	var n norm
 	negative := make([]float64, x.States)
-	for j := range x.Lines {
-		for i, v := range x.Line(j) {
+	for j := range x.Columns {
+		for i, v := range x.Column(j) {
 			bits := math.Float64bits(v)
 			negative[i] = math.Float64frombits(bits & -(bits >> 63)) // min(v, 0), without a branch
 		}
@@ -174,7 +173,7 @@ func (s Signs) Measure(x Matrix, _ line.Tolerance) (float64, bool) {
 	return n.value(), n.value() == 0
 }
 
-// Band says that entry i of line j is zero unless j-Before ≤ i ≤ j+After. A
+// Band says that entry i of column j is zero unless j-Before ≤ i ≤ j+After. A
 // negative bound is no bound.
 type Band struct {
 	Before, After int
@@ -189,10 +188,10 @@ func (b Band) excludes(i, j int) bool {
 }
 
 // Measure returns the norm of the entries outside. None is put down to rounding.
-func (b Band) Measure(x Matrix, _ line.Tolerance) (float64, bool) {
+func (b Band) Measure(x Matrix, _ kernel.Tolerance) (float64, bool) {
 	var n norm
-	for j := range x.Lines {
-		for i, v := range x.Line(j) {
+	for j := range x.Columns {
+		for i, v := range x.Column(j) {
 			if v != 0 && b.excludes(i, j) {
 				n.add(v)
 			}
@@ -201,10 +200,10 @@ func (b Band) Measure(x Matrix, _ line.Tolerance) (float64, bool) {
 	return n.value(), n.value() == 0
 }
 
-func linePeaks(x Matrix) []float64 {
-	peaks := make([]float64, x.Lines)
+func columnPeaks(x Matrix) []float64 {
+	peaks := make([]float64, x.Columns)
 	for j := range peaks {
-		peaks[j] = peak(x.Line(j))
+		peaks[j] = peak(x.Column(j))
 	}
 	return peaks
 }
@@ -219,11 +218,11 @@ const (
 )
 
 // Measure returns ‖X ∓ Xᵀ‖.
-func (m Mirror) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
+func (m Mirror) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 	var n norm
-	peaks, holds := linePeaks(x), true
-	for j := range x.Lines {
-		for i, v := range x.Line(j) {
+	peaks, holds := columnPeaks(x), true
+	for j := range x.Columns {
+		for i, v := range x.Column(j) {
 			d := v - float64(m)*x.Data[i*x.States+j]
 			n.add(d)
 			holds = holds && math.Abs(d) <= tol.Bound(min(peaks[i], peaks[j]))
@@ -233,8 +232,8 @@ func (m Mirror) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
 }
 
 func (m Mirror) average(x Matrix) {
-	for j := range x.Lines {
-		for i, v := range x.Line(j)[:j+1] {
+	for j := range x.Columns {
+		for i, v := range x.Column(j)[:j+1] {
 			mean := (v + float64(m)*x.Data[i*x.States+j]) / 2
 			x.Data[j*x.States+i], x.Data[i*x.States+j] = mean, float64(m)*mean
 		}
@@ -242,7 +241,7 @@ func (m Mirror) average(x Matrix) {
 }
 
 // Balance is detailed balance for the distribution π = Weights/Total: the flux
-// Fⱼᵢ, which is πⱼ times entry i of line j, is symmetric.
+// Fⱼᵢ, which is πⱼ times entry i of column j, is symmetric.
 type Balance struct {
 	Weights []float64 // of order 1 at most
 	Total   float64
@@ -250,12 +249,12 @@ type Balance struct {
 
 // Measure returns ‖F - Fᵀ‖. An imbalance that the errors of a computed π
 // explain is rounding.
-func (b *Balance) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
+func (b *Balance) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 	pi := b.Weights
 	var n norm
 	largest, holds := peak(pi), true
-	for j := range x.Lines {
-		for i, v := range x.Line(j)[:j] {
+	for j := range x.Columns {
+		for i, v := range x.Column(j)[:j] {
 			back := x.Data[i*x.States+j]
 			d := float64(pi[j]*v) - float64(pi[i]*back)
 			n.add(d)
@@ -275,22 +274,22 @@ const (
 	Circulant
 )
 
-// diagonal numbers the diagonal of entry i of line j, from 0 up to States+Lines.
+// diagonal numbers the diagonal of entry i of column j, from 0 up to States+Columns.
 func (p Pattern) diagonal(x Matrix, i, j int) int {
 	switch p {
 	case Hankel:
 		return i + j
 	case Circulant:
-		return (i - j + x.Lines) % x.Lines
+		return (i - j + x.Columns) % x.Columns
 	}
-	return i - j + x.Lines
+	return i - j + x.Columns
 }
 
 // means returns the mean of each diagonal.
 func (p Pattern) means(x Matrix) []float64 {
-	mean, count := make([]float64, x.States+x.Lines), make([]float64, x.States+x.Lines)
-	for j := range x.Lines {
-		for i, v := range x.Line(j) {
+	mean, count := make([]float64, x.States+x.Columns), make([]float64, x.States+x.Columns)
+	for j := range x.Columns {
+		for i, v := range x.Column(j) {
 			d := p.diagonal(x, i, j)
 			count[d]++
 			mean[d] += (v - mean[d]) / count[d]
@@ -301,7 +300,7 @@ func (p Pattern) means(x Matrix) []float64 {
 
 func (p Pattern) average(x Matrix) {
 	mean := p.means(x)
-	for j := range x.Lines {
+	for j := range x.Columns {
 		for i := range x.States {
 			x.Data[j*x.States+i] = mean[p.diagonal(x, i, j)]
 		}
@@ -309,11 +308,11 @@ func (p Pattern) average(x Matrix) {
 }
 
 // Measure returns the distance to the pattern.
-func (p Pattern) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
+func (p Pattern) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 	var n norm
 	mean, holds := p.means(x), true
-	for j, size := range linePeaks(x) {
-		for i, v := range x.Line(j) {
+	for j, size := range columnPeaks(x) {
+		for i, v := range x.Column(j) {
 			d := v - mean[p.diagonal(x, i, j)]
 			n.add(d)
 			holds = holds && math.Abs(d) <= tol.Bound(size)

@@ -6,7 +6,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/projector/internal/kernel"
-	"github.com/invar-stream/invar/projector/internal/line"
 )
 
 // Spectral is a set that is defined by eigenvalues or singular values.
@@ -17,10 +16,18 @@ const (
 	PSD         Spectral = iota // X = Xᵀ ⪰ 0
 	Dissipative                 // X + Xᵀ ⪯ 0
 	Contraction                 // ‖X‖₂ ≤ 1
-	Orthogonal                  // the lines are orthonormal; not convex
+	Orthogonal                  // the columns are orthonormal; not convex
 )
 
-func (x Matrix) dense() *mat.Dense { return mat.NewDense(x.Lines, x.States, x.Data) }
+// MaxSpectral caps the order of the matrices that a [Spectral] set factors.
+const MaxSpectral = 1024
+
+// CanFactor reports whether a matrix of this shape is within that cap.
+func CanFactor(states, columns int) bool {
+	return columns <= MaxSpectral && float64(states)*float64(columns)*float64(columns) <= MaxSpectral*MaxSpectral*MaxSpectral
+}
+
+func (x Matrix) dense() *mat.Dense { return mat.NewDense(x.Columns, x.States, x.Data) }
 
 // scaled returns a copy of x that is of order 1, and the power of two taken out.
 func scaled(x Matrix) (Matrix, float64) {
@@ -55,7 +62,7 @@ func (s Spectral) sign() float64 {
 }
 
 // Measure returns the distance to the set, or ‖XᵀX - I‖ for Orthogonal.
-func (s Spectral) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
+func (s Spectral) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 	var n norm
 	size := kernel.Norm(x.Data)
 	switch s {
@@ -65,11 +72,11 @@ func (s Spectral) Measure(x Matrix, tol line.Tolerance) (float64, bool) {
 		}
 		var gram mat.Dense
 		gram.Mul(x.dense(), x.dense().T())
-		for j := range x.Lines {
+		for j := range x.Columns {
 			gram.Set(j, j, gram.At(j, j)-1)
 		}
 		v := kernel.Norm(gram.RawMatrix().Data)
-		return v, v <= 4*tol.Relative*math.Sqrt(float64(x.Lines))
+		return v, v <= 4*tol.Relative*math.Sqrt(float64(x.Columns))
 	case Contraction:
 		y, scale := scaled(x)
 		var svd mat.SVD

@@ -26,7 +26,7 @@ type splitting struct {
 }
 
 func (s *splitting) part(v []float64, k int) Matrix {
-	return Matrix{s.a.States, s.a.Lines, v[k*len(s.a.Data):][:len(s.a.Data)]}
+	return Matrix{s.a.States, s.a.Columns, v[k*len(s.a.Data):][:len(s.a.Data)]}
 }
 
 func (s *splitting) setRho(rho float64) {

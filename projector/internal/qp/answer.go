@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/invar-stream/invar/projector/internal/line"
+	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/wide"
 )
 
@@ -32,7 +32,7 @@ func (s *Solver) store(z, input []float64) {
 // An equation whose terms should all be zero can be left with the rounding
 // errors of other equations, and is then wrong by all of its own size for ever.
 // So the terms of variables that are mere rounding are not held against it.
-func (s *Solver) remember(input []float64, tol line.Tolerance) {
+func (s *Solver) remember(input []float64, tol kernel.Tolerance) {
 	size := 1.0 // that of the input, if the answer may be zero
 	if slices.ContainsFunc(s.Goal, func(h wide.Float) bool { return h.Hi != 0 }) {
 		size = 0

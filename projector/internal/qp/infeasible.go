@@ -3,12 +3,12 @@ package qp
 import (
 	"math"
 
-	"github.com/invar-stream/invar/projector/internal/line"
+	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/wide"
 )
 
 // unreachable reports whether the signs alone keep some equation from its goal.
-func (s *Solver) unreachable(tol line.Tolerance) bool {
+func (s *Solver) unreachable(tol kernel.Tolerance) bool {
 equations:
 	for k, row := range s.rows {
 		h := s.Goal[k].Hi
@@ -34,7 +34,7 @@ const farkas = 1e-13
 // Farkas' lemma: hᵀd > 0 while Gᵀd is at most zero on the signed variables and
 // zero on the others. On an empty polyhedron the dual is unbounded, and the
 // steps turn into such a ray as the damping falls.
-func (s *Solver) contradicts(tol line.Tolerance) bool {
+func (s *Solver) contradicts(tol kernel.Tolerance) bool {
 	var peak float64
 	for _, d := range s.step {
 		peak = max(peak, math.Abs(d.Hi))

@@ -3,7 +3,7 @@ package qp
 import (
 	"slices"
 
-	"github.com/invar-stream/invar/projector/internal/line"
+	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/wide"
 )
 
@@ -20,7 +20,7 @@ const maxInterior = 200
 //	z - u = t,  G z = h,  zᵥuᵥ = μwᵥ for the signed v, with μ falling to zero.
 //
 // Its result is only a starting point: it has no exact zeros, and certifies nothing.
-func (s *Solver) interior(precise bool, tol line.Tolerance) (empty bool) {
+func (s *Solver) interior(precise bool, tol kernel.Tolerance) (empty bool) {
 	n, signed := len(s.a), 0.0
 	z, u, dz, du := slices.Clone(s.a), make([]float64, n), make([]float64, n), make([]float64, n)
 	least, damping := slices.Min(s.w), floorDouble

@@ -13,7 +13,7 @@ import (
 	"errors"
 	"math"
 
-	"github.com/invar-stream/invar/projector/internal/line"
+	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/wide"
 )
 
@@ -132,7 +132,7 @@ const (
 // Project overwrites z with the nearest point under the weights w, which are
 // positive and at most 1. It aims at a residual of a few ulps, and settles for
 // tol where the data allow no better.
-func (s *Solver) Project(z, w []float64, tol line.Tolerance) error {
+func (s *Solver) Project(z, w []float64, tol kernel.Tolerance) error {
 	if s.load(z, w) {
 		if s.run(z, tol, true) == nil {
 			return nil
@@ -144,7 +144,7 @@ func (s *Solver) Project(z, w []float64, tol line.Tolerance) error {
 }
 
 // run iterates from y, and writes to z only on success.
-func (s *Solver) run(z []float64, tol line.Tolerance, warm bool) error {
+func (s *Solver) run(z []float64, tol kernel.Tolerance, warm bool) error {
 	s.nearMiss = math.Inf(1)
 	if s.unreachable(tol) {
 		return ErrInfeasible

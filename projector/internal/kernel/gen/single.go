@@ -9,10 +9,10 @@ import (
 // held is what a kernel for a single invariant keeps in registers along a panel.
 type held struct {
 	x       []reg.VecVirtual   // by row
-	weights []reg.VecVirtual   // by row, if lines are columns
-	sums    [][]reg.VecVirtual // by sum and row, if lines are rows
+	weights []reg.VecVirtual   // by row, if vectors are columns
+	sums    [][]reg.VecVirtual // by sum and row, if vectors are rows
 	y, w    reg.Register
-	out     []reg.Register // by sum, if lines are columns
+	out     []reg.Register // by sum, if vectors are columns
 }
 
 func (k *sweep) hold(rows int) {

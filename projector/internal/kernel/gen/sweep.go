@@ -328,7 +328,7 @@ func (k *sweep) probe(t tile) reg.Register {
 	return sums
 }
 
-// accumulate folds the tile into one sum per line and advances sums. A row's
+// accumulate folds the tile into one sum per vector and advances sums. A row's
 // sum is spread over four lanes until reduce.
 func (k *sweep) accumulate(t tile, sums reg.Register, add func(row, group int, v, sum reg.VecVirtual)) {
 	if k.byRow {

@@ -1,0 +1,145 @@
+package dense
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/invar-stream/invar/internal/inputs"
+	"github.com/invar-stream/invar/projector/internal/advice"
+	"github.com/invar-stream/invar/projector/internal/conserve"
+	"github.com/invar-stream/invar/projector/internal/core"
+	"github.com/invar-stream/invar/projector/internal/kernel"
+	"github.com/invar-stream/invar/projector/internal/nearest"
+)
+
+// Bind checks the inputs of p, whose operator p.A is finite, and collects its
+// rules and weights.
+func Bind(p *core.Problem) (*nearest.Problem, error) {
+	if err := p.CheckInputs(); err != nil {
+		return nil, err
+	}
+	b := &nearest.Problem{Certify: len(p.Kinds) > 1, Tolerance: p.A.Rounding()}
+	for _, k := range p.Kinds {
+		rules, err := k.Rules(p)
+		if err != nil {
+			return nil, err
+		}
+		b.Rules = append(b.Rules, rules...)
+	}
+	// A kind that is not convex stands alone, and honours what it accepts by itself.
+	keep := p.Has(core.KeepZeros)
+	if !p.Kinds[0].Convex || !keep && !p.Given(inputs.Sigma) {
+		return b, nil
+	}
+	sigma, err := p.Sigma()
+	if err != nil {
+		return nil, err
+	}
+	b.Sigma = make([]float64, p.States*p.Columns)
+	freeDiagonal := p.Has(core.FreeDiagonal)
+	for j := range p.Columns {
+		for i := range p.States {
+			if !keep || p.A.At(i, j) != 0 || i == j && freeDiagonal {
+				b.Sigma[j*p.States+i] = sigma(i, j)
+			}
+		}
+	}
+	return b, nil
+}
+
+func solveGeneral(p *core.Problem, r *core.Result) error {
+	if r.Norm = p.Whole.Norm(); !(r.Norm*float64(p.States+p.Columns) < math.MaxFloat64) {
+		return p.OutOfRange(&p.Whole)
+	}
+	b, err := Bind(p)
+	if err != nil {
+		return err
+	}
+	var invariants *conserve.Solver
+	if p.Has(core.Invariants) {
+		if invariants, err = conserve.Measured(p); err != nil {
+			return err
+		}
+		invariants.ReportBefore(r)
+	}
+	input := Columns(&p.A)
+	violation, valid := b.Measure(input)
+	r.ViolationBefore, r.ViolationAfter = violation, violation
+	if !valid {
+		if err := correct(p, b, input, invariants, r); err != nil {
+			return err
+		}
+	}
+	if math.IsNaN(r.ViolationBefore + r.ViolationAfter) {
+		return core.Errorf(core.NotFinite, "%s measured a violation of NaN: rescale the model", p.Name)
+	}
+	return nil
+}
+
+// correct projects input, the operator's values, and stores the answer.
+func correct(p *core.Problem, b *nearest.Problem, input nearest.Matrix, invariants *conserve.Solver, r *core.Result) error {
+	warnConvention(p, input, r)
+	x := input.Clone()
+	report, err := b.Project(x)
+	if p.Solved(r, report); err != nil {
+		return advice.WithHint(Explain(p, b, err, report), r.Warnings)
+	}
+	if b.WithinRounding(input, x) {
+		r.Warnings, r.Iterative, r.Iterations, r.Optimality = r.Warnings[:0], false, 0, 0
+		return nil
+	}
+	Store(&p.A, x)
+	moved := make([]float64, p.States)
+	for j := range p.Columns {
+		r.Change = math.Hypot(r.Change, kernel.Norm(floats.SubTo(moved, x.Column(j), input.Column(j))))
+	}
+	if !core.Finite(r.Change) {
+		return core.Overflow(p.Single)
+	}
+	if invariants != nil {
+		invariants.Remeasure()
+		invariants.ReportAfter(r)
+		r.ChangeRank = nearest.ChangeRank(input, x, b.Tolerance.Relative)
+	}
+	r.Changed, r.ViolationAfter = true, b.Violation(x)
+	warnEntries(p, input, x, r)
+	return nil
+}
+
+// Columns returns a copy of a.
+func Columns(a *kernel.Matrix) nearest.Matrix {
+	states, columns := a.Dims()
+	x := nearest.Matrix{States: states, Columns: columns, Data: make([]float64, states*columns)}
+	for j := range columns {
+		column := x.Column(j)
+		if a.ByRow && a.F32 == nil {
+			copy(column, a.F64[j*a.Stride:])
+			continue
+		}
+		for i := range column {
+			column[i] = a.At(i, j)
+		}
+	}
+	return x
+}
+
+// Store writes x to a, without negative zeros, and rounds x to the values stored.
+func Store(a *kernel.Matrix, x nearest.Matrix) {
+	for j := range x.Columns {
+		column := x.Column(j)
+		if a.ByRow && a.F32 == nil {
+			for i, v := range column {
+				a.F64[j*a.Stride+i] = v + 0
+			}
+			continue
+		}
+		for i, v := range column {
+			if a.F32 != nil {
+				v = float64(float32(v))
+			}
+			column[i] = v + 0
+			a.Set(i, j, column[i])
+		}
+	}
+}

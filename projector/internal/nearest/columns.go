@@ -1,0 +1,141 @@
+package nearest
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/invar-stream/invar/projector/internal/qp"
+	"github.com/invar-stream/invar/projector/internal/separable"
+)
+
+// columnSolver holds what the columns of one projection have in common.
+type columnSolver struct {
+	*polyhedron
+	sums          []*Sums
+	weights, goal []float64 // a row per entry, and a value per sum
+	plain         bool      // whether the only sum is the plain total
+
+	simplex  separable.Simplex
+	affine   separable.Affine
+	factored []float64 // the σ for which affine is factored; not nil once it is
+}
+
+// projectColumns serves rules without ties whose sums all run one way.
+func (p *polyhedron) projectColumns(x Matrix, sigma []float64) error {
+	l := columnSolver{polyhedron: p, sums: p.along}
+	length, count, step, stride := x.States, x.Columns, 1, x.States
+	across := len(p.across) > 0
+	if across {
+		l.sums, length, count, step, stride = p.across, count, length, stride, step
+	}
+	l.goal = make([]float64, len(l.sums))
+	for i := range length {
+		for _, s := range l.sums {
+			l.weights = append(l.weights, s.Weights[i])
+		}
+	}
+	l.plain = len(l.sums) == 1 && slices.Min(l.weights) == 1 && slices.Max(l.weights) == 1
+	values := make([]float64, length)
+	var spread []float64
+	if sigma != nil || p.pins != nil || len(p.bands) > 0 {
+		spread = make([]float64, length)
+	}
+	for k := range count {
+		for at := range values {
+			values[at] = x.Data[k*stride+at*step]
+		}
+		for at := range spread {
+			e, i, j := k*stride+at*step, at, k
+			if across {
+				i, j = j, i
+			}
+			switch spread[at] = 0; {
+			case p.pinned(e):
+				v := p.input.Data[e]
+				if values[at] = v; v != 0 && p.excluded(i, j) || v < 0 && p.signed(i, j) {
+					return &Infeasible{Cause: PinnedEntry, State: i, Column: j}
+				}
+			case p.excluded(i, j):
+				values[at] = 0
+			case sigma != nil:
+				spread[at] = sigma[e]
+			default:
+				spread[at] = 1
+			}
+		}
+		switch err := l.project(values, spread, k); {
+		case errors.Is(err, qp.ErrInfeasible) && across:
+			return &Infeasible{Cause: ColumnSums, State: k, Column: -1}
+		case errors.Is(err, qp.ErrInfeasible):
+			return &Infeasible{Cause: ColumnSums, State: -1, Column: k}
+		case err != nil:
+			return err
+		}
+		for at, v := range values {
+			x.Data[k*stride+at*step] = v
+		}
+	}
+	return nil
+}
+
+// project solves for column k.
+func (l *columnSolver) project(x, sigma []float64, k int) error {
+	for at, s := range l.sums {
+		l.goal[at] = s.Goal[k]
+	}
+	outcome := separable.Moved
+	switch m := len(l.sums); {
+	case m == 0:
+		for i, v := range x {
+			if v < 0 && l.signed(i, k) {
+				x[i] = 0
+			}
+		}
+	case l.signs == nil:
+		if l.factored == nil || !slices.Equal(l.factored, sigma) {
+			if !l.budget.Spend(6 * float64(len(x)) * float64(m) * float64(min(m, len(x)))) {
+				return qp.ErrTooLarge
+			}
+			l.affine.Factor(l.weights, len(x), m, sigma)
+			l.factored = append(make([]float64, 0, len(sigma)), sigma...)
+		}
+		outcome = l.affine.Project(x, l.goal, l.tol)
+	case l.plain && l.signs.FreeDiagonal:
+		outcome = l.simplex.Project(x, sigma, l.goal[0], k, l.tol)
+	case l.plain:
+		outcome = l.simplex.Project(x, sigma, l.goal[0], -1, l.tol)
+	default:
+		return l.newton(x, sigma, k)
+	}
+	if outcome == separable.Infeasible {
+		return qp.ErrInfeasible
+	}
+	return nil
+}
+
+// newton solves for a column with signs and several or weighted sums.
+func (l *columnSolver) newton(x, sigma []float64, k int) error {
+	c := classes{of: make([]int32, len(x)), gain: make([]float64, len(x)), single: true}
+	for i, v := range x {
+		if c.of[i], c.gain[i] = -1, v; sigma == nil || sigma[i] > 0 {
+			c.of[i], c.gain[i] = int32(len(c.signed)), 1
+			c.signed = append(c.signed, l.signed(i, k))
+		}
+	}
+	sums := make([]*Sums, len(l.sums))
+	for at, s := range l.sums {
+		sums[at] = &Sums{Weights: s.Weights, Goal: l.goal[at:]}
+	}
+	problem, err := equations(&c, len(x), 1, sums, nil)
+	if err != nil {
+		return err
+	}
+	solver, err := qp.New(problem, l.budget)
+	if err != nil {
+		return err
+	}
+	z, w := c.reduce(x, sigma)
+	err = l.solve(solver, z, w)
+	c.expand(x, z)
+	return err
+}

@@ -1,0 +1,14 @@
+package projector
+
+import (
+	"github.com/invar-stream/invar/projector/internal/core"
+	"github.com/invar-stream/invar/projector/internal/nearest"
+)
+
+func init() {
+	convex(core.Kind{
+		Name: "circulant", Summary: "each row is the one above, rotated by one place",
+		Parts: core.Diagonals,
+		Rules: always(nearest.Circulant),
+	})
+}

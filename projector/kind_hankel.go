@@ -1,0 +1,14 @@
+package projector
+
+import (
+	"github.com/invar-stream/invar/projector/internal/core"
+	"github.com/invar-stream/invar/projector/internal/nearest"
+)
+
+func init() {
+	convex(core.Kind{
+		Name: "hankel", Summary: "constant along each antidiagonal",
+		Accepts: core.Rectangular, Parts: core.Diagonals,
+		Rules: always(nearest.Hankel),
+	})
+}
