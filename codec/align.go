@@ -5,15 +5,17 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/invar-stream/invar/internal/inputs"
 )
 
 // Align lines matrices up by their labels. It puts the operator's columns into
 // the order of its rows, with any other columns after them, and then puts each
-// labelled side matrix into the operator's order. A side matrix without labels
+// labelled input into the operator's order. An input without labels
 // is taken to list the states as the rows do.
 //
 // Matrices are replaced and never modified. Labels that cannot be matched give
-// an [*Error]. Decoding aligns; call Align again after attaching a side matrix.
+// an [*Error]. Decoding aligns; call Align again after setting an input.
 func (op *Operator) Align() error {
 	rows, cols := op.Labels()
 	if rows == nil && cols == nil && op.Target.RowLabels == nil {
@@ -25,14 +27,12 @@ func (op *Operator) Align() error {
 	if err := op.alignColumns(); err != nil {
 		return err
 	}
-	rows, cols = op.Labels()
-	return cmp.Or(
-		op.checkReordered(),
-		op.Constraints.alignStates(`"constraints"`, rows, cols),
-		op.Equilibria.alignStates(`"equilibria"`, rows, cols),
-		op.alignSigma(rows, cols),
-		op.alignTarget(rows, cols),
-	)
+	for id := range inputs.Count {
+		if err := op.alignInput(id); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (op *Operator) alignColumns() error {
@@ -46,8 +46,12 @@ func (op *Operator) alignColumns() error {
 	if from == nil {
 		return err
 	}
-	if s := &op.Sigma; !op.Reordered && s.Rows == len(rows) && s.Cols == len(cols) && s.ColLabels == nil && (s.RowLabels == nil || equal(s.RowLabels, rows)) {
-		s.RowLabels, s.ColLabels = rows, cols // it matches the operator entry by entry
+	for r := roleConstraints; r < roleCount && !op.Reordered; r++ {
+		m := op.matrix(r)
+		if r.input().Cols == inputs.OperatorCols && m.Rows == len(rows) && m.Cols == len(cols) && m.ColLabels == nil && (m.RowLabels == nil || equal(m.RowLabels, rows)) {
+			m.RowLabels, m.ColLabels = rows, cols // it matches the operator entry by entry
+			op.set(r, m)
+		}
 	}
 	op.Reordered = true
 	switch {
@@ -67,19 +71,50 @@ func (op *Operator) alignColumns() error {
 	return nil
 }
 
-// checkReordered refuses a side matrix that could follow the operator's columns
-// either as they were written or as they are now.
-func (op *Operator) checkReordered() error {
-	const message = `the operator lists its states in one order down the rows and in another across the columns, and %q has no %s labels to say which it follows; label them, or use one order`
-	switch t, s := &op.Target, &op.Sigma; {
-	case !op.Reordered:
-	case op.targetByState() && t.RowLabels == nil:
-		return errorf(CodeBadShape, message, "target", "row")
-	case !t.IsZero() && !op.targetByState() && t.ColLabels == nil:
-		return errorf(CodeBadShape, message, "target", "column")
-	case s.Rows > 1 && s.Cols > 1 && s.ColLabels == nil:
-		return errorf(CodeBadShape, message, "sigma", "column")
+// alignInput lines up one input with the operator, whose columns are in order.
+func (op *Operator) alignInput(id inputs.ID) error {
+	in, m := &inputs.Table[id], op.matrix(roleOf(id))
+	if m.IsZero() {
+		return nil
 	}
+	down, across := in.Axes(m.Rows, m.Cols)
+	if id == inputs.Target { // its shape tells whether it is transposed
+		if down, across = inputs.Invariants, inputs.Operand; op.targetByState() && m.Cols == 1 {
+			down, across = across, inputs.Free
+		} else if op.targetByState() {
+			down, across = across, down
+		}
+	}
+	if op.Reordered {
+		// It could follow the columns either as they were written or as they are now.
+		const message = `the operator lists its states in one order down the rows and in another across the columns, and %q %s`
+		switch {
+		case down == inputs.Entries || across == inputs.Entries:
+			return errorf(CodeBadShape, message, in.Name, "goes by the places of its entries; use one order")
+		case m.RowLabels == nil && down == inputs.Operand:
+			return errorf(CodeBadShape, message, in.Name, "has no row labels to say which it follows; label them, or use one order")
+		case m.ColLabels == nil && (across == inputs.Operand || across == inputs.OperatorCols && (m.Rows > 1 || !in.PerState)):
+			return errorf(CodeBadShape, message, in.Name, "has no column labels to say which it follows; label them, or use one order")
+		}
+	}
+	rows, cols := op.Labels()
+	n, p := op.Dims()
+	wanted := [inputs.Entries + 1][2][]string{
+		inputs.States: {rows, cols}, inputs.Operand: {cols, rows}, inputs.Invariants: {op.Constraints.ColLabels},
+		inputs.OperatorRows: {rows}, inputs.OperatorCols: {cols},
+	}
+	if n == p && (rows == nil || cols == nil) { // one list serves both
+		wanted[inputs.OperatorRows], wanted[inputs.OperatorCols] = wanted[inputs.States], wanted[inputs.States]
+	}
+	name, before := quotedNames[roleOf(id)], m.Data
+	if err := cmp.Or(m.AlignRows(name, wanted[down][:]...), m.alignCols(name, wanted[across][:]...)); err != nil {
+		return err
+	}
+	if bothFollow := down == inputs.OperatorRows || down == inputs.Operand && across == down; bothFollow && !same(before, m.Data) &&
+		(m.Rows == m.Cols || !in.Always) && (m.RowLabels == nil || m.ColLabels == nil) {
+		return errorf(CodeBadShape, "%q lists the states in another order than the operator, but has labels on one side only; label both its rows and its columns", in.Name)
+	}
+	op.set(roleOf(id), m)
 	return nil
 }
 
@@ -129,46 +164,6 @@ func columnOrder(rows, cols []string) ([]int, error) {
 		return nil, nil
 	}
 	return from, nil
-}
-
-func (op *Operator) alignSigma(rows, cols []string) error {
-	s := &op.Sigma
-	if s.Cols <= 1 {
-		return s.AlignRows(`"sigma"`, rows, cols)
-	}
-	if n, p := op.Dims(); n == p && rows == nil {
-		rows = cols
-	} else if n == p && cols == nil {
-		cols = rows
-	}
-	before := *s
-	if err := cmp.Or(s.AlignRows(`"sigma"`, rows), s.alignCols(`"sigma"`, cols)); err != nil {
-		return err
-	}
-	if moved := !same(before.Data, s.Data); moved && s.Rows == s.Cols && (s.RowLabels == nil || s.ColLabels == nil) {
-		return errorf(CodeBadShape, `"sigma" lists the states in another order than the operator, but has labels on one side only; label both its rows and its columns`)
-	}
-	return nil
-}
-
-func (op *Operator) alignTarget(rows, cols []string) error {
-	t := &op.Target
-	if op.targetByState() && t.Cols == 1 {
-		return t.AlignRows(`"target"`, cols, rows)
-	}
-	if op.targetByState() {
-		return cmp.Or(t.AlignRows(`"target"`, cols, rows), t.alignCols(`"target"`, op.Constraints.ColLabels))
-	}
-	return cmp.Or(t.AlignRows(`"target"`, op.Constraints.ColLabels), t.alignCols(`"target"`, cols, rows))
-}
-
-// alignStates lines up a matrix with a row for each state, or a vector that is
-// written as a row.
-func (m *Matrix) alignStates(name string, wanted ...[]string) error {
-	if m.Rows == 1 {
-		return m.alignCols(name, wanted...)
-	}
-	return m.AlignRows(name, wanted...)
 }
 
 // AlignRows puts the rows of m into the order of the first of wanted that has its

@@ -50,7 +50,7 @@ func (f *byColumns) decode(d *Decoder, s *ipc.Stream) error {
 	if err != nil {
 		return err
 	}
-	t := frame{s: s, cur: cur, index: f.index, labels: labels, states: states, roles: newHeader(s.Schema, cols).roles, side: d.side}
+	t := frame{s: s, cur: cur, index: f.index, labels: labels, states: states, roles: newHeader(s.Schema, cols).roles, input: d.input}
 	if err := t.check(); err != nil {
 		return err
 	}

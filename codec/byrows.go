@@ -36,7 +36,7 @@ func (f *byRows) decode(d *Decoder, s *ipc.Stream) error {
 		}
 	}
 	op.Dense.RowLabels = labels.names
-	if !d.side {
+	if !d.input {
 		if err := checkFlat(c, &op.Dense); err != nil {
 			return err
 		}

@@ -3,6 +3,8 @@ package codec
 import (
 	"fmt"
 	"strings"
+
+	"github.com/invar-stream/invar/internal/inputs"
 )
 
 // check refuses an operator whose fields contradict each other. Row is its place
@@ -23,6 +25,11 @@ func (op *Operator) check(row int) error {
 	case op.Sparse != nil:
 		if err := op.Sparse.check(roleNames[roleOperator], row); err != nil {
 			return err
+		}
+	}
+	for name := range op.Inputs {
+		if _, known := inputs.Find(name); !known || op.inputField(name) != nil {
+			return errorf(CodeBadPayload, "Inputs has %.60q in row %d, which is no input, or one with a field of its own; check the name, and use SetInput", name, row)
 		}
 	}
 	for r := range roleCount {

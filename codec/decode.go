@@ -2,6 +2,7 @@ package codec
 
 import (
 	"errors"
+	"maps"
 	"slices"
 
 	"github.com/invar-stream/invar/codec/internal/ipc"
@@ -15,7 +16,7 @@ type Decoder struct {
 	reader  ipc.Reader
 	writer  ipc.Writer
 	message Message
-	side    bool // the value is a side matrix on its own
+	input   bool // the value is an input on its own
 
 	// Memory that one message after another uses.
 	operators []Operator
@@ -44,11 +45,16 @@ func Decode(value []byte, l Limits) (*Message, error) { return NewDecoder(l).Dec
 //
 // The Message lasts until the next call. It shares no memory with value, which
 // Decode does not modify and which may have any alignment.
-func (d *Decoder) Decode(value []byte) (*Message, error) {
+func (d *Decoder) Decode(value []byte) (*Message, error) { return d.DecodeFor(value, nil) }
+
+// DecodeFor is [Decoder.Decode] for a known spec, whose method Takes is given.
+// The columns that go into [Operator.Inputs] are read only if the spec takes
+// them. Otherwise they are ordinary columns, as they are to Decode.
+func (d *Decoder) DecodeFor(value []byte, takes func(input string) bool) (*Message, error) {
 	d.reset()
-	if r := d.repeatFor(value); r.matches(value) {
+	if r := d.repeatFor(value); r.matches(value) && r.reading.suits(takes) {
 		r.decode(d, value)
-	} else if err := d.read(value); err != nil {
+	} else if err := d.read(value, takes); err != nil {
 		return nil, err
 	}
 	m := &d.message
@@ -56,6 +62,9 @@ func (d *Decoder) Decode(value []byte) (*Message, error) {
 	for i := range m.decoded {
 		if s := m.decoded[i].Sparse; s != nil {
 			m.decoded[i].Sparse = new(*s)
+		}
+		if in := m.decoded[i].Inputs; in != nil {
+			m.decoded[i].Inputs = maps.Clone(in)
 		}
 	}
 	if err := d.align(); err != nil {
@@ -65,16 +74,16 @@ func (d *Decoder) Decode(value []byte) (*Message, error) {
 }
 
 // read checks value and fills the message from it.
-func (d *Decoder) read(value []byte) error {
+func (d *Decoder) read(value []byte, takes func(string) bool) error {
 	s, err := d.reader.Scan(value)
 	if err != nil {
 		return fromIPC(err)
 	}
-	f, err := formOf(s.Schema, d.side)
+	f, err := d.readingOf(s.Schema, takes)
 	if err != nil {
 		return err
 	}
-	n, err := d.admit(f, s)
+	n, err := d.admit(f.form, s)
 	if err != nil {
 		return err
 	}
@@ -82,13 +91,13 @@ func (d *Decoder) read(value []byte) error {
 		return fromIPC(err)
 	}
 	m := d.begin(n)
-	plain, ok := f.(*native)
+	plain, ok := f.form.(*native)
 	if !ok {
 		return f.decode(d, s)
 	}
 	at, size := plain.numbers(value, s)
 	if err = f.decode(d, s); err == nil && size > 0 {
-		d.repeatFor(value).remember(plain, value, at, size, m)
+		d.repeatFor(value).remember(f, value, at, size, m)
 	}
 	return err
 }
@@ -103,12 +112,12 @@ func (d *Decoder) begin(n int) *Message {
 }
 
 // DecodeMatrix decodes a value that holds one matrix or vector, to be used as
-// constraints, target, sigma or equilibria. It differs from [Decode] in that the
-// column may have one of those names, a vector or a lone row becomes one column,
+// an input such as the constraints. It differs from [Decode] in that the
+// column may have an input's name, a vector or a lone row becomes one column,
 // the values are dense float64, and columns stay in their order.
 func DecodeMatrix(value []byte, l Limits) (Matrix, error) {
 	d := NewDecoder(l)
-	d.side = true
+	d.input = true
 	msg, err := d.Decode(value)
 	if err != nil {
 		return Matrix{}, err
@@ -153,7 +162,7 @@ func (d *Decoder) align() error {
 	operators := d.message.Operators
 	first := &operators[0]
 	rows, cols := first.Labels()
-	if d.side || rows == nil && cols == nil && first.Target.RowLabels == nil {
+	if d.input || rows == nil && cols == nil && first.Target.RowLabels == nil {
 		return nil
 	}
 	size := textSize(rows) + textSize(cols)

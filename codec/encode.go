@@ -16,7 +16,7 @@ import (
 //
 // The values of an operator, in any form, may be overwritten in place. Any of its
 // matrices may be replaced, added or removed, provided that the operators of one
-// message end up with the same side matrices present, the same float types and
+// message end up with the same inputs present, the same float types and
 // the same labels. If they end up in different forms, all are encoded dense.
 type Message struct {
 	Operators []Operator
@@ -80,11 +80,15 @@ func (m *Message) Normalize(l Limits) error {
 		narrow := single && !op.Dense.IsZero() && op.Imag.IsZero()
 		op.Float32 = single && !narrow
 		for r := range roleCount {
-			if a := op.matrix(r); narrow && r == roleOperator && len(a.Data) > 0 {
-				a.Data, a.Data32 = nil, converted[float32](a.Data)
-			} else if (!narrow || r != roleOperator) && len(a.Data32) > 0 {
+			a := op.matrix(r)
+			if wide := !narrow || r != roleOperator; wide && len(a.Data32) > 0 {
 				a.Data, a.Data32 = converted[float64](a.Data32), nil
+			} else if !wide && len(a.Data) > 0 {
+				a.Data, a.Data32 = nil, converted[float32](a.Data)
+			} else {
+				continue
 			}
+			op.set(r, a)
 		}
 		if err := op.Align(); err != nil {
 			return err
@@ -107,7 +111,7 @@ func (m *Message) replaced() (replaced roles) {
 			continue
 		}
 		for r := range roleCount {
-			replaced[r] = replaced[r] || !now.matrix(r).same(was.matrix(r)) || !r.isSide() && (now.Float32 || was.Float32) ||
+			replaced[r] = replaced[r] || !sameMatrix(now.matrix(r), was.matrix(r)) || !r.isInput() && (now.Float32 || was.Float32) ||
 				r == roleOperator && !now.Sparse.same(was.Sparse)
 		}
 	}
@@ -119,7 +123,7 @@ func (op *Operator) memory() []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(op)), unsafe.Sizeof(*op))
 }
 
-func (m *Matrix) same(o *Matrix) bool {
+func sameMatrix(m, o Matrix) bool {
 	return m.Rows == o.Rows && m.Cols == o.Cols && same(m.Data, o.Data) && same(m.Data32, o.Data32) &&
 		same(m.RowLabels, o.RowLabels) && same(m.ColLabels, o.ColLabels)
 }

@@ -1,6 +1,11 @@
 package codec
 
-import "github.com/invar-stream/invar/codec/internal/ipc"
+import (
+	"slices"
+
+	"github.com/invar-stream/invar/codec/internal/ipc"
+	"github.com/invar-stream/invar/internal/inputs"
+)
 
 // folded is what the forms share in which the whole table is one operator, and
 // each row of the table a row of the matrix.
@@ -39,7 +44,7 @@ func readDown(cur *cursor, s *ipc.Stream, c *column) (m Matrix, err error) {
 func fold(d *Decoder, cur *cursor, s *ipc.Stream, cols columns, used []int) error {
 	m := &d.message
 	op := &m.Operators[0]
-	if dense := &op.Dense; d.side && dense.Rows == 1 && dense.RowLabels == nil {
+	if dense := &op.Dense; d.input && dense.Rows == 1 && dense.RowLabels == nil {
 		dense.Rows, dense.Cols, dense.RowLabels, dense.ColLabels = dense.Cols, 1, dense.ColLabels, nil
 	}
 	rewritten := roles{roleOperator: true}
@@ -47,14 +52,17 @@ func fold(d *Decoder, cur *cursor, s *ipc.Stream, cols columns, used []int) erro
 		if cols[r] == nil {
 			continue
 		}
-		side, err := readDown(cur, s, cols[r])
-		if err != nil {
+		part, err := readDown(cur, s, cols[r])
+		switch {
+		case err != nil:
 			return err
+		case r.isInput() && r.input().Scalar && cols[r].rank == 0 && slices.Min(part.Data) == slices.Max(part.Data):
+			part = Matrix{Rows: 1, Cols: 1, Data: part.Data[:1]} // a table repeats it in each row
+		case part.RowLabels == nil && r != roleOf(inputs.Target):
+			part.RowLabels = op.Dense.RowLabels
 		}
-		if side.RowLabels == nil && r != roleTarget {
-			side.RowLabels = op.Dense.RowLabels
-		}
-		*op.matrix(r), rewritten[r] = side, true
+		op.set(r, part)
+		rewritten[r] = true
 	}
 
 	input := newHeader(s.Schema, cols)

@@ -21,47 +21,66 @@ type form interface {
 // columns holds the column of each role, or nil for those absent.
 type columns [roleCount]*column
 
-// formOf returns the form of the tables that have schema s. If side is set, the
-// table is a side matrix on its own, whose column may bear that matrix's name.
-func formOf(s *ipc.Schema, side bool) (form, error) {
-	if f, ok := s.Plan.(form); ok {
-		return f, nil
+// reading is the form that a schema has under some specs: those that ask for
+// the same of its columns.
+type reading struct {
+	form
+	optional []role // the inputs among its columns that a spec has to ask for
+	read     roles  // those of them that are read
+}
+
+// suits reports whether r is the reading under the spec that takes stands for.
+func (r *reading) suits(takes func(string) bool) bool {
+	return r != nil && !slices.ContainsFunc(r.optional, func(o role) bool { return r.read[o] != o.input().IsRead(takes) })
+}
+
+// readingOf returns the reading of the tables that have schema s.
+func (d *Decoder) readingOf(s *ipc.Schema, takes func(string) bool) (*reading, error) {
+	if r, _ := s.Derived.(*reading); r.suits(takes) {
+		return r, nil
 	}
-	cols, err := findColumns(s, side)
+	f := &reading{}
+	cols, err := f.findColumns(s, d.input, takes)
 	if err != nil {
 		return nil, err
 	}
-	var f form
 	switch operator := cols[roleOperator]; {
 	case operator != nil && operator.rank == 2 || cols[roleLeft] != nil:
 		if err = cols.checkWhole(); err == nil && cols.areNative() {
-			f, err = newNative(s, cols)
+			f.form, err = newNative(s, cols)
 		} else if err == nil {
-			f = newWhole(s, cols)
+			f.form = newWhole(s, cols)
 		}
 	case operator == nil:
-		f, err = newByColumns(s, cols)
+		f.form, err = newByColumns(s, cols)
 	case operator.rank == 1:
-		f, err = newByRows(s, cols)
+		f.form, err = newByRows(s, cols)
 	default:
 		err = errorf(CodeBadShape, `"operator" is a flat run of %s, which has lost its shape and its order; %s`, describe(operator.field), howToShape)
 	}
 	if err != nil {
 		return nil, err
 	}
-	s.Plan = f
+	s.Derived = f
 	return f, nil
 }
 
 const howToShape = "send it as a tensor, with pyarrow's FixedShapeTensorArray.from_numpy_ndarray(np.array([A])) on a matrix A, or as a list of its rows in one cell"
 
 // findColumns gives each role its column. If there is none for the operator and
-// no factors, the table can only have a column for each state.
-func findColumns(s *ipc.Schema, side bool) (cols columns, err error) {
+// no factors, the table can only have a column for each state. If input is set,
+// the table is an input on its own, whose column may bear that input's name.
+func (rd *reading) findColumns(s *ipc.Schema, input bool, takes func(string) bool) (cols columns, err error) {
 	var others []int
 	for i, f := range s.Fields {
 		r := role(slices.Index(roleNames[:], f.Name))
-		if r < 0 || side && (r > roleImag || len(f.Children) == 0) {
+		if r.isInput() && !r.input().Always {
+			rd.optional = append(rd.optional, r)
+			if rd.read[r] = r.input().IsRead(takes); !rd.read[r] {
+				r = passedThrough
+			}
+		}
+		if r < 0 || input && (r > roleImag || len(f.Children) == 0) {
 			others = append(others, i)
 			continue
 		}
@@ -149,19 +168,19 @@ func soleMatrix(s *ipc.Schema, listed []int) (*column, error) {
 
 // checkWhole checks the columns of a table that has an operator in each row.
 func (cols *columns) checkWhole() error {
-	for _, c := range cols {
-		if c != nil && c.rank == 0 {
+	for r, c := range cols {
+		if c != nil && c.rank == 0 && (!role(r).isInput() || !role(r).input().Scalar) {
 			return notMatrix(c.field)
 		}
 	}
 	return nil
 }
 
-// areNative reports whether the columns are a real operator and its side
-// matrices, all as fixed-shape tensors.
+// areNative reports whether the columns are a real operator and its inputs,
+// all as fixed-shape tensors.
 func (cols *columns) areNative() bool {
 	for r, c := range cols {
-		if c != nil && (c.tensor == nil || role(r) != roleOperator && !role(r).isSide()) {
+		if c != nil && (c.tensor == nil || role(r) != roleOperator && !role(r).isInput()) {
 			return false
 		}
 	}

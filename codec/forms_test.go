@@ -87,7 +87,7 @@ func (c *formCase) check(t *testing.T, m *Message) {
 		}
 	}
 	for r := roleConstraints; r < roleCount; r++ {
-		if got, want := rowsOf(*m.Operators[0].matrix(r)), c.Sides[roleNames[r]]; !reflect.DeepEqual(got, want) {
+		if got, want := rowsOf(m.Operators[0].matrix(r)), c.Sides[roleNames[r]]; !reflect.DeepEqual(got, want) {
 			t.Errorf("%s is %v, want %v", roleNames[r], got, want)
 		}
 	}

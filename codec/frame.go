@@ -19,7 +19,7 @@ type frame struct {
 	labels rowLabels
 	states []*column
 	roles  []role // of each column
-	side   bool   // it holds a side matrix, whose columns need not be states
+	input  bool   // it holds an input on its own, whose columns need not be states
 }
 
 func (f *frame) square() bool { return len(f.states) == f.s.Rows }
@@ -31,7 +31,7 @@ func (f *frame) check() error {
 	if k := firstRepeat(f.labels.names); k >= 0 && !f.square() {
 		return errorf(CodeBadShape, "%s names the row %.40q more than once, so the table may stack several matrices; send each on its own", f.labels.source, f.labels.names[k])
 	}
-	if !f.side && min(f.s.Rows, len(f.states)) == 1 && f.labels.shared == 0 {
+	if !f.input && min(f.s.Rows, len(f.states)) == 1 && f.labels.shared == 0 {
 		return errorf(CodeBadPayload, `the table has no column "operator", and its numbers (%d x %d, in %s) are a record or a vector, not a matrix with a column for each state; %s`,
 			f.s.Rows, len(f.states), quoteSome(namesOf(f.states)), ipc.HowToWrite)
 	}
@@ -57,7 +57,7 @@ func (f *frame) checkIntegers() error {
 		name := strings.ToLower(c.field.Name)
 		doubtful := slices.Contains(idNames, name) || strings.HasSuffix(name, "_id")
 		switch {
-		case f.side && f.labels.names != nil:
+		case f.input && f.labels.names != nil:
 		case f.labels.shared > 0:
 			doubtful = true
 		case mixed:

@@ -57,7 +57,7 @@ func layoutOf(op *Operator, r role) layout {
 	if m.IsZero() {
 		return layout{}
 	}
-	return layout{fixedShape, m.Rows, m.Cols, len(m.Data32) > 0 || op.Float32 && !r.isSide(), m.RowLabels, m.ColLabels}
+	return layout{fixedShape, m.Rows, m.Cols, len(m.Data32) > 0 || op.Float32 && !r.isInput(), m.RowLabels, m.ColLabels}
 }
 
 // commonLayout returns the layout for role r of operators, which have been
@@ -200,14 +200,16 @@ func (l *layout) values(column *ipc.Array) []byte {
 	return column.Children[0].Buffers[1]
 }
 
-// point makes the start of values the memory of m, and returns the rest.
-func (l *layout) point(m *Matrix, values []byte) []byte {
+// point makes the start of values the memory of m, which becomes role r of op,
+// and returns the rest.
+func (l *layout) point(op *Operator, r role, m Matrix, values []byte) []byte {
 	size := m.Rows * m.Cols * l.width()
 	if own := values[:size:size]; l.single {
 		m.Data, m.Data32 = nil, arrow.GetData[float32](own)
 	} else {
 		m.Data = arrow.GetData[float64](own)
 	}
+	op.set(r, m)
 	return values[size:]
 }
 
@@ -218,9 +220,9 @@ func (l *layout) share(column *ipc.Array, operators []Operator, r role) {
 		values := l.values(column)
 		for i := range operators {
 			if op := &operators[i]; !l.single {
-				values = l.point(op.matrix(r), values)
+				values = l.point(op, r, op.matrix(r), values)
 			} else if r == roleOperator && op.Imag.IsZero() {
-				values, op.Float32 = l.point(&op.Dense, values), false
+				values, op.Float32 = l.point(op, r, op.Dense, values), false
 			}
 		}
 		return

@@ -125,8 +125,6 @@ func (f *native) share(d *Decoder, r role, b *ipc.Batch, operators []Operator) {
 func (f *native) point(r role, values []byte, operators []Operator) {
 	l := &f.layouts[r]
 	for i := range operators {
-		m := operators[i].matrix(r)
-		m.Rows, m.Cols, m.RowLabels, m.ColLabels = l.rows, l.cols, l.rowLabels, l.colLabels
-		values = l.point(m, values)
+		values = l.point(&operators[i], r, Matrix{Rows: l.rows, Cols: l.cols, RowLabels: l.rowLabels, ColLabels: l.colLabels}, values)
 	}
 }

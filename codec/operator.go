@@ -3,8 +3,6 @@ package codec
 import (
 	"maps"
 	"slices"
-
-	"github.com/invar-stream/invar/internal/inputs"
 )
 
 // Matrix is a dense matrix in row-major order. A vector is one column. The
@@ -54,7 +52,7 @@ type Operator struct {
 	// matrix that is attached later then needs labels to say which order it has.
 	Reordered bool
 
-	// Each of these may be absent. Their decoded values are read-only.
+	// The inputs, each of which may be absent. Their decoded values are read-only.
 	Constraints, Target, Sigma, Equilibria Matrix
 
 	// Inputs holds all further inputs, by the names of their columns.
@@ -81,12 +79,14 @@ func (op *Operator) SetInput(name string, m Matrix) {
 	if all[name] = m; m.IsZero() {
 		delete(all, name)
 	}
-	op.Inputs = all
+	if op.Inputs = all; len(all) == 0 {
+		op.Inputs = nil
+	}
 }
 
 func (op *Operator) inputField(name string) *Matrix {
-	if r := role(slices.Index(roleNames[:], name)); r.isSide() {
-		return op.matrix(r)
+	if r := role(slices.Index(roleNames[:], name)); r.isInput() {
+		return op.field(r)
 	}
 	return nil
 }
@@ -94,10 +94,9 @@ func (op *Operator) inputField(name string) *Matrix {
 // Attach gives op the inputs that from has, in place of its own, and then does
 // as [Operator.Align].
 func (op *Operator) Attach(from *Operator) error {
-	for i := range inputs.Table {
-		name := inputs.Table[i].Name
-		if m := from.Input(name); !m.IsZero() {
-			op.SetInput(name, m)
+	for r := roleConstraints; r < roleCount; r++ {
+		if m := from.matrix(r); !m.IsZero() {
+			op.set(r, m)
 		}
 	}
 	return op.Align()

@@ -17,7 +17,8 @@ const (
 // check looks at those, so a value that differs only there is accepted too, and
 // its output differs only there. A fleet sends such values all day.
 type repeat struct {
-	form      *native // nil if nothing is remembered
+	form      *native  // nil if nothing is remembered
+	reading   *reading // that led to form
 	in, out   hole
 	size      int // of the numbers
 	operators int
@@ -68,7 +69,8 @@ func (f *native) numbers(value []byte, s *ipc.Stream) (at, size int) {
 }
 
 // remember notes that value, with its numbers at the given place, decoded to m.
-func (r *repeat) remember(f *native, value []byte, at, size int, m *Message) {
+func (r *repeat) remember(rd *reading, value []byte, at, size int, m *Message) {
+	f := rd.form.(*native)
 	r.form = nil
 	for _, role := range f.present {
 		column := &m.batches[0].Columns[f.columns[role].index]
@@ -78,7 +80,7 @@ func (r *repeat) remember(f *native, value []byte, at, size int, m *Message) {
 	}
 	r.in.cut(value, at, size)
 	r.out.cut(m.encoded, r.offsets[roleOperator], size)
-	r.form, r.size, r.operators = f, size, len(m.Operators)
+	r.form, r.reading, r.size, r.operators = f, rd, size, len(m.Operators)
 }
 
 // records returns the batches of m.encoded, which a repeated value leaves unread.

@@ -1,6 +1,9 @@
 package codec
 
-// role is the meaning that a column has by its name.
+import "github.com/invar-stream/invar/internal/inputs"
+
+// role is the meaning that a column has by its name: a part of the operator, or
+// one of the inputs, which follow in the order of their table.
 type role int
 
 const (
@@ -9,38 +12,51 @@ const (
 	roleLeft
 	roleRight
 	roleConstraints
-	roleTarget
-	roleSigma
-	roleEquilibria
-	roleCount
+	roleCount = roleConstraints + role(inputs.Count)
 )
 
-var roleNames = [roleCount]string{"operator", "operator_imag", "left", "right", "constraints", "target", "sigma", "equilibria"}
+// The name of each role's column, and the same in quotes for messages.
+var roleNames, quotedNames = func() (names, quoted [roleCount]string) {
+	names = [roleCount]string{"operator", "operator_imag", "left", "right"}
+	for r := range roleCount {
+		if r.isInput() {
+			names[r] = r.input().Name
+		}
+		quoted[r] = `"` + names[r] + `"`
+	}
+	return names, quoted
+}()
 
 // roles is a set of roles.
 type roles [roleCount]bool
 
-// isSide reports whether r is an input of the projection, and not a part of the
-// operator.
-func (r role) isSide() bool { return r >= roleConstraints }
+func roleOf(id inputs.ID) role { return roleConstraints + role(id) }
 
-func (op *Operator) matrix(r role) *Matrix {
-	switch r {
-	case roleImag:
-		return &op.Imag
-	case roleLeft:
-		return &op.Left
-	case roleRight:
-		return &op.Right
-	case roleConstraints:
-		return &op.Constraints
-	case roleTarget:
-		return &op.Target
-	case roleSigma:
-		return &op.Sigma
-	case roleEquilibria:
-		return &op.Equilibria
-	default:
-		return &op.Dense
+func (r role) isInput() bool { return r >= roleConstraints }
+
+// input returns the row of the table for r, which must be an input.
+func (r role) input() *inputs.Input { return &inputs.Table[r-roleConstraints] }
+
+// field returns the field for role r, or nil if that travels in op.Inputs.
+func (op *Operator) field(r role) *Matrix {
+	fields := [...]*Matrix{&op.Dense, &op.Imag, &op.Left, &op.Right, &op.Constraints, &op.Target, &op.Sigma, &op.Equilibria}
+	if int(r) < len(fields) {
+		return fields[r]
+	}
+	return nil
+}
+
+func (op *Operator) matrix(r role) Matrix {
+	if m := op.field(r); m != nil {
+		return *m
+	}
+	return op.Inputs[roleNames[r]]
+}
+
+func (op *Operator) set(r role, m Matrix) {
+	if field := op.field(r); field != nil {
+		*field = m
+	} else {
+		op.SetInput(roleNames[r], m)
 	}
 }

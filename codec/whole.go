@@ -10,14 +10,14 @@ import (
 // holds matrices. It reads them one by one and writes them out as native ones.
 type whole struct {
 	header    *header // of the input
-	rewritten roles   // all but the side columns that are native already
+	rewritten roles   // all but the inputs' columns that are native already
 	single    bool
 }
 
 func newWhole(s *ipc.Schema, cols columns) form {
 	f := &whole{header: newHeader(s, cols), single: cols.areSingle()}
 	for r, c := range cols {
-		f.rewritten[r] = c != nil && (!role(r).isSide() || c.tensor == nil)
+		f.rewritten[r] = c != nil && (!role(r).isInput() || c.tensor == nil)
 	}
 	return f
 }
@@ -67,7 +67,7 @@ func (f *whole) read(cur *cursor, op *Operator, b *ipc.Batch, i int) error {
 		if err != nil {
 			return err
 		}
-		*op.matrix(role(r)) = m
+		op.set(role(r), m)
 	}
 	return nil
 }

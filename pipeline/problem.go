@@ -40,6 +40,12 @@ func (p *problem) load(op *codec.Operator) {
 		Equilibria:     view(&p.equilibria, &op.Equilibria),
 		InvariantNames: op.Constraints.ColLabels,
 	}
+	if len(op.Inputs) > 0 {
+		p.Inputs = make(map[string]*mat.Dense, len(op.Inputs))
+		for name, m := range op.Inputs {
+			p.Inputs[name] = view(new(mat.Dense), &m)
+		}
+	}
 	p.StateNames, _ = op.Labels()
 	switch s := op.Sparse; {
 	case s != nil:

@@ -22,10 +22,11 @@ type resolvedSpec struct {
 	audit bool
 
 	// These are set if the text names an entry of the catalogue.
-	entry  *catalog.Entry
-	inputs codec.Operator
-	report *ReportCatalog
-	header []byte
+	entry      *catalog.Entry
+	inputs     codec.Operator
+	report     *ReportCatalog
+	header     []byte
+	positional string // an input of the entry that has no labels to be lined up by
 }
 
 // resolveSpec resolves text. The catalogue may be nil.
@@ -39,6 +40,12 @@ func resolveSpec(text string, c *catalog.Catalog) (*resolvedSpec, error) {
 		p.inputs = entry.Inputs()
 		p.report = &ReportCatalog{Name: entry.Name(), Digest: entry.Digest()}
 		p.header = slices.Clip([]byte(entry.Name() + "@" + entry.Digest()))
+		for name, m := range p.inputs.Inputs {
+			id, _ := inputs.Find(name)
+			if down, across := inputs.Table[id].Axes(m.Rows, m.Cols); down != inputs.Free && m.RowLabels == nil || across != inputs.Free && m.ColLabels == nil {
+				p.positional = max(p.positional, name)
+			}
+		}
 	}
 	return p, nil
 }
@@ -55,6 +62,14 @@ func (p *resolvedSpec) attach(op *codec.Operator, replace bool) (added inputs.Se
 	if want := len(p.entry.States()); want > 0 && want != states {
 		return 0, &projector.Error{Code: projector.CodeBadShape, Message: fmt.Sprintf(
 			"the operator is %d x %d, and the catalogue's entry %q has %d states; check that it is the right entry for this model", rows, cols, p.entry.Name(), want)}
+	}
+	if name := p.positional; name != "" {
+		// The labels of a matrix without values show whether the states would move.
+		order := codec.Matrix{RowLabels: p.entry.States()}
+		if rows, cols := op.Labels(); order.AlignRows(name, rows, cols) != nil || !slices.Equal(order.RowLabels, p.entry.States()) {
+			return 0, &projector.Error{Code: projector.CodeBadShape, Message: fmt.Sprintf(
+				"the operator does not list the states as the catalogue's entry %q does, whose %s cannot be lined up by label; use the entry's order", p.entry.Name(), name)}
+		}
 	}
 	own := *op
 	if err := op.Attach(&p.inputs); err != nil {

@@ -222,7 +222,7 @@ func (w *worker) answer(ctx context.Context, out []Record) (answer []Record, err
 		}
 		return nil, err
 	}
-	msg, err := w.decoder.Decode(value)
+	msg, err := w.decoder.DecodeFor(value, p.spec.Takes)
 	if err != nil {
 		return nil, err
 	}

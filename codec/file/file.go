@@ -14,6 +14,7 @@ import (
 	"math"
 	"os"
 	"slices"
+	"strconv"
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/array"
@@ -41,50 +42,56 @@ func ReadFile(path string, o Options) (*codec.Message, error) {
 // Read reads the operators in data, which it does not modify. The name serves
 // only to begin errors and notices, and may be empty.
 func Read(data []byte, name string, o Options) (*codec.Message, error) {
-	return read(data, name, false, o)
+	return read(source.File{Data: data}, name, o)
 }
 
 // ReadMatrix reads the one matrix in the file at path as float64, for use as
-// constraints, target, sigma or equilibria. A vector comes back as one column,
+// an input such as the constraints. A vector comes back as one column,
 // and so does a single line of text.
-func ReadMatrix(path string, o Options) (codec.Matrix, error) {
+func ReadMatrix(path string, o Options) (codec.Matrix, error) { return readMatrix(path, false, o) }
+
+func readMatrix(path string, scalar bool, o Options) (codec.Matrix, error) {
 	data, err := load(path, o.Limits)
 	if err != nil {
 		return codec.Matrix{}, err
 	}
-	msg, err := read(data, path, true, o)
+	msg, err := read(source.File{Data: data, Input: true, Scalar: scalar}, path, o)
 	if err != nil {
 		return codec.Matrix{}, err
 	}
 	return msg.Operators[0].Dense, nil
 }
 
-// ReadInput reads the input called name from source, which is FILE, or
-// FILE:VARIABLE to pick a variable. It is otherwise like [ReadMatrix], but takes
-// of o only what applies to every file: Limits, Encoding and Notice.
-func ReadInput(_, source string, o Options) (codec.Matrix, error) {
-	path, variable := inputs.SplitPath(source)
-	return ReadMatrix(path, Options{Limits: o.Limits, Encoding: o.Encoding, Notice: o.Notice, Variable: variable})
+// ReadInput reads the input called name from text, which is FILE, FILE:VARIABLE to
+// pick a variable, or a number if the input may be one. It is otherwise like
+// [ReadMatrix], but takes of o only what applies to every file: Limits, Encoding
+// and Notice.
+func ReadInput(name, text string, o Options) (codec.Matrix, error) {
+	id, known := inputs.Find(name)
+	scalar := known && inputs.Table[id].Scalar
+	if v, err := strconv.ParseFloat(text, 64); scalar && err == nil {
+		return codec.Matrix{Rows: 1, Cols: 1, Data: []float64{v}}, nil
+	}
+	path, variable := inputs.SplitPath(text)
+	return readMatrix(path, scalar, Options{Limits: o.Limits, Encoding: o.Encoding, Notice: o.Notice, Variable: variable})
 }
 
-func read(data []byte, name string, side bool, o Options) (*codec.Message, error) {
+func read(f source.File, name string, o Options) (*codec.Message, error) {
 	if err := o.Check(); err != nil {
 		return nil, err
 	}
 	// Notices wait for success: beside a refusal they would describe a reading
 	// that was given up.
 	var notices []string
-	f := source.File{
-		Data: data, Limits: o.Limits.WithDefaults(), Side: side, Used: new(float64),
-		Variable: o.Variable, Encoding: o.Encoding, Orient: o.Orient, ColLabels: o.ColLabels.known(), RowLabels: o.RowLabels.known(),
-		Notef: func(format string, args ...any) {
-			if notice := fmt.Sprintf(format, args...); len(notices) < maxNotices && !slices.Contains(notices, notice) {
-				notices = append(notices, notice)
-			}
-		},
+	f.Limits, f.Takes, f.Used = o.Limits.WithDefaults(), o.Takes, new(float64)
+	f.Variable, f.Encoding, f.Orient, f.ColLabels, f.RowLabels = o.Variable, o.Encoding, o.Orient, o.ColLabels.known(), o.RowLabels.known()
+	f.Notef = func(format string, args ...any) {
+		if notice := fmt.Sprintf(format, args...); len(notices) < maxNotices && !slices.Contains(notices, notice) {
+			notices = append(notices, notice)
+		}
 	}
 	msg, err := decode(f)
-	if err == nil && side {
+	if err == nil && f.Input {
 		msg, err = single(f, msg)
 	}
 	if err != nil {

@@ -33,6 +33,12 @@ type Options struct {
 	// do: "gbk", "shift_jis", "windows-1251". The default is "windows-1252".
 	Encoding string
 
+	// Takes is the method of that name of the spec that will be applied. A
+	// column or variable that would go into [codec.Operator.Inputs] is read as
+	// that input only if the spec takes it. Nil means that the spec is not
+	// known, and gives a notice where that may matter.
+	Takes func(input string) bool
+
 	// Notice, unless nil, is told in one sentence of each thing that was skipped
 	// or assumed in a file that was read, such as a title above the table.
 	Notice func(message string)

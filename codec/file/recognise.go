@@ -144,9 +144,17 @@ func isArrow(data []byte) bool {
 }
 
 func readArrow(f source.File) (*codec.Message, error) {
-	if !f.Side {
-		return codec.Decode(f.Data, f.Limits)
+	if f.Input {
+		m, err := codec.DecodeMatrix(f.Data, f.Limits)
+		return &codec.Message{Operators: []codec.Operator{{Dense: m}}}, err
 	}
-	m, err := codec.DecodeMatrix(f.Data, f.Limits)
-	return &codec.Message{Operators: []codec.Operator{{Dense: m}}}, err
+	takes, unread := f.Takes, ""
+	if takes == nil {
+		takes = func(input string) bool { unread = input; return false }
+	}
+	msg, err := codec.NewDecoder(f.Limits).DecodeFor(f.Data, takes)
+	if err == nil && unread != "" && msg.Operators[0].Reordered {
+		f.Notef("put the operator's columns in the order of its rows, but left the column %q as it is, since the spec is not known; if it is that input, label it", unread)
+	}
+	return msg, err
 }

@@ -27,6 +27,10 @@ type Input struct {
 	Help       string
 	Rows, Cols Axis
 
+	PerState bool // a vector with one value per state may stand for the matrix
+	Scalar   bool // so may a single number
+	Infinite bool // its values may be infinite
+
 	// Always says that a column of this name is read whatever the spec. Any
 	// other input is read only if the spec asks for it, so that adding one
 	// captures no column that used to pass through.
@@ -46,9 +50,13 @@ const (
 	Invariants               // the columns of the constraints
 	OperatorRows             // the operator's rows, as it is written
 	OperatorCols             // its columns
+	Operand                  // what it acts on, control inputs included: its columns, or its rows under state=row
+	Entries                  // its entries, row by row as it is written, and perhaps more after them
 )
 
-// Table lists the inputs.
+//go:generate go test -run TestPythonTableIsCurrent -update
+
+// Table lists the inputs. Run go generate after changing it.
 var Table = [Count]Input{
 	Constraints: {
 		Name: "constraints", Help: "the invariants C, one row per state and one column per invariant",
@@ -60,7 +68,7 @@ var Table = [Count]Input{
 	},
 	Sigma: {
 		Name: "sigma", Help: "the uncertainty of each entry, or of each state",
-		Rows: OperatorRows, Cols: OperatorCols, Always: true,
+		Rows: OperatorRows, Cols: OperatorCols, PerState: true, Always: true,
 	},
 	Equilibria: {
 		Name: "equilibria", Help: "the steady states, one row per state",
@@ -69,6 +77,42 @@ var Table = [Count]Input{
 }
 
 func (id ID) String() string { return Table[id].Name }
+
+// Axes returns what the rows and columns stand for in a value of the given shape,
+// which may be a vector or a number in place of the matrix.
+func (in *Input) Axes(rows, cols int) (Axis, Axis) {
+	switch {
+	case in.Scalar && rows == 1 && cols == 1:
+		return Free, Free
+	case in.PerState && cols == 1:
+		return States, Free
+	case in.Rows == Free && cols == 1:
+		return in.Cols, Free
+	case in.Rows == States && rows == 1:
+		return Free, States
+	}
+	return in.Rows, in.Cols
+}
+
+// IsRead reports whether a column or a variable with in's name is that input.
+// Takes is a spec's method of that name, or nil if the spec is not known.
+func (in *Input) IsRead(takes func(input string) bool) bool {
+	return in.Always || takes != nil && takes(in.Name)
+}
+
+// Ask returns the text of a spec with in's Setting added, unless the text sets
+// that option already.
+func (in *Input) Ask(spec string) string {
+	kinds, options, _ := strings.Cut(spec, ":")
+	option, _, _ := strings.Cut(in.Setting, "=")
+	switch given := strings.ToLower(strings.Join(strings.Fields(options), "")); {
+	case in.Setting == "" || strings.Contains(","+given, ","+option+"="):
+		return spec
+	case given == "":
+		return kinds + ":" + in.Setting
+	}
+	return spec + "," + in.Setting
+}
 
 // Set is a set of inputs.
 type Set uint32

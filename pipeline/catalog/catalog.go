@@ -58,11 +58,11 @@ func (c *Catalog) Entries() []*Entry {
 
 // Resolve is [projector.Parse] for a text in which the name of an entry may stand
 // in place of the kinds; it then returns that entry too. Options after the name
-// override the entry's, but can only tighten max-change. A nil Catalog has no
-// entries.
+// override the entry's, but can only tighten max-change. An entry wins over a kind
+// whose name is not [projector.Reserved]. A nil Catalog has no entries.
 func (c *Catalog) Resolve(text string) (*projector.Spec, *Entry, error) {
-	name, options, _ := strings.Cut(text, ":")
-	name = strings.Join(strings.Fields(name), "")
+	kinds, options := projector.Split(text)
+	name := strings.Join(kinds, "+")
 	if c != nil {
 		if e := c.Entry(name); e != nil {
 			spec, err := e.with(options)

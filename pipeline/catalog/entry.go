@@ -35,7 +35,7 @@ func (e *Entry) Digest() string { return e.digest }
 func (e *Entry) States() []string { return e.states }
 
 // Inputs returns an operator without a matrix of its own, which holds the
-// entry's constraints, target, sigma and equilibria. They are read-only.
+// entry's inputs. They are read-only.
 func (e *Entry) Inputs() codec.Operator { return e.inputs }
 
 // Spec returns the entry's own spec.
@@ -59,7 +59,8 @@ func (e *Entry) with(options string) (*projector.Spec, error) {
 }
 
 // digestOf hashes length-prefixed fields. Digests are stored in reports, so what
-// goes in, and in which order, is fixed.
+// goes in, and in which order, is fixed. An input that came after the first
+// release goes in only where an entry has it.
 func digestOf(e *Entry) string {
 	var b []byte
 	number := func(n uint64) { b = binary.LittleEndian.AppendUint64(b, n) }
@@ -74,6 +75,12 @@ func digestOf(e *Entry) string {
 	texts(e.states...)
 	for _, in := range inputs.Table {
 		m := e.inputs.Input(in.Name)
+		if !in.Always {
+			if m.IsZero() {
+				continue
+			}
+			texts(in.Name)
+		}
 		number(uint64(m.Rows))
 		number(uint64(m.Cols))
 		for _, v := range m.Data {

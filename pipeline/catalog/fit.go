@@ -21,14 +21,14 @@ func (l *loader) fit(e *Entry, invariants []string, at map[string]*yaml.Node) {
 	n, source := len(e.states), "states"
 	for _, s := range inputs.Table {
 		m := in.Input(s.Name)
-		// The shapes of these also depend on the operator's columns.
-		if m.IsZero() || s.Name == "target" || s.Name == "sigma" && m.Cols > 1 && m.Cols != m.Rows {
+		// Other shapes also depend on the operator's columns.
+		if down, _ := s.Axes(m.Rows, m.Cols); m.IsZero() || s.Rows != inputs.States && down != inputs.States && (down != inputs.OperatorRows || m.Cols != m.Rows) {
 			continue
 		}
 		switch {
 		case n == 0:
 			n, source = m.Rows, s.Name
-		case s.Name == "sigma" && e.spec.Options().Inputs > 0:
+		case s.Rows != inputs.States && e.spec.Options().Inputs > 0:
 		case m.Rows != n:
 			l.failf(at[s.Name], "%s is %d x %d, but %s has %d states; give it one row per state", s.Name, m.Rows, m.Cols, source, n)
 		}
@@ -71,39 +71,36 @@ func (l *loader) nameInvariants(in *codec.Operator, names []string, states int, 
 // be lined up with a labelled operator, and reorders those that have.
 func (l *loader) label(e *Entry, at map[string]*yaml.Node) {
 	in, n := &e.inputs, len(e.states)
-	name := func(labels *[]string, length int) {
-		if *labels == nil && length == n {
+	name := func(labels *[]string, length int, axis inputs.Axis) {
+		if *labels == nil && length == n && axis != inputs.Free && axis != inputs.Invariants && axis != inputs.Entries {
 			*labels = e.states
 		}
 	}
-	name(&in.Constraints.RowLabels, in.Constraints.Rows)
-	name(&in.Equilibria.RowLabels, in.Equilibria.Rows)
-	if s := &in.Sigma; s.RowLabels == nil && s.ColLabels == nil {
-		name(&s.RowLabels, s.Rows)
-		if s.Cols > 1 {
-			name(&s.ColLabels, s.Cols)
+	// One input at a time, so that a fault has a line.
+	op := codec.Operator{Sparse: &codec.Sparse{Rows: n, Cols: n, RowLabels: e.states, ColLabels: e.states}}
+	for id := range inputs.Count {
+		input := &inputs.Table[id]
+		m := in.Input(input.Name)
+		down, across := input.Axes(m.Rows, m.Cols)
+		switch invariants := max(1, in.Constraints.Cols); {
+		case id == inputs.Target && m.Cols == invariants && m.Rows != invariants:
+			down, across = across, down // a vector, or the transpose that state=row takes
+		case m.Rows == 1 && input.Rows == inputs.States:
+			down, across = inputs.States, inputs.Free
+		case m.Cols == 1:
+			across = inputs.Free
 		}
-	}
-	if t, m := &in.Target, max(1, in.Constraints.Cols); t.Cols == m && t.Rows != m {
-		name(&t.RowLabels, t.Rows) // a vector, or the transpose that state=row takes
-	} else if t.Cols > 1 {
-		name(&t.ColLabels, t.Cols)
-	}
-	for _, s := range inputs.Table {
-		// One at a time, so that a fault has a line. The target follows the constraints.
-		op := codec.Operator{Sparse: &codec.Sparse{Rows: n, Cols: n, RowLabels: e.states, ColLabels: e.states}}
-		if s.Name == "target" {
-			op.Constraints = in.Constraints
+		// Where both axes follow the operator, labels on one cast doubt on the other.
+		if m.RowLabels == nil && m.ColLabels == nil || input.Rows != inputs.OperatorRows && input.Rows != inputs.Operand {
+			name(&m.RowLabels, m.Rows, down)
+			name(&m.ColLabels, m.Cols, across)
 		}
-		m := in.Input(s.Name)
-		if op.SetInput(s.Name, m); m.IsZero() {
-			continue
-		}
+		op.SetInput(input.Name, m)
 		if err := op.Align(); err != nil {
-			l.failf(at[s.Name], "%v", err)
+			l.failf(at[input.Name], "%v", err)
 			return
 		}
-		in.SetInput(s.Name, op.Input(s.Name))
+		in.SetInput(input.Name, op.Input(input.Name))
 	}
 }
 

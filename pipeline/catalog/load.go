@@ -62,7 +62,7 @@ func (l *loader) load() (map[string]*Entry, error) {
 		switch {
 		case !entryName.MatchString(name):
 			l.failf(p.key, "the name %q must be up to 100 letters, digits, '.', '_' and '-', and start with a letter or digit", p.key.Value)
-		case slices.ContainsFunc(projector.Kinds(), func(k projector.Kind) bool { return k.Name == name }):
+		case projector.Reserved(name):
 			l.failf(p.key, "%q is the name of a kind; choose another", name)
 		case entries[name] != nil:
 			l.failf(p.key, "%q stands twice, since letter case does not matter; rename one", name)
@@ -133,7 +133,11 @@ func (l *loader) readEntry(key, node *yaml.Node) *Entry {
 	e, before := &Entry{name: l.entry}, len(l.faults)
 	at := map[string]*yaml.Node{"spec": node} // a bare spec is an entry too
 	if node.Kind != yaml.ScalarNode {
-		at = l.fields(node, "spec", "description", "states", "invariants", "constraints", "target", "sigma", "equilibria")
+		keys := []string{"spec", "description", "states", "invariants"}
+		for _, in := range inputs.Table {
+			keys = append(keys, in.Name)
+		}
+		at = l.fields(node, keys...)
 	}
 	if n := at["description"]; n != nil {
 		e.description = l.text(n)
@@ -147,13 +151,18 @@ func (l *loader) readEntry(key, node *yaml.Node) *Entry {
 	}
 	e.states = l.names(at["states"])
 	invariants := l.names(at["invariants"])
-	for _, in := range inputs.Table {
+	for id := range inputs.Count {
+		in := &inputs.Table[id]
 		n := at[in.Name]
 		if n == nil {
 			continue
 		}
-		e.inputs.SetInput(in.Name, l.matrix(in.Name, n, e.states))
-		if e.spec != nil && !e.spec.Takes(in.Name) {
+		e.inputs.SetInput(in.Name, l.matrix(in, n, e.states))
+		switch {
+		case e.spec == nil || e.spec.Takes(in.Name):
+		case in.Setting != "" && !strings.Contains(e.spec.String(), in.Setting):
+			l.failf(n, "%s is read only under %s; add that to the spec, or remove %[1]s", in.Name, in.Setting)
+		default:
 			l.failf(n, "%s cannot honour %s; remove it, or change the spec", at["spec"].Value, in.Name)
 		}
 	}

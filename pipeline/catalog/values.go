@@ -69,48 +69,52 @@ func (l *loader) names(n *yaml.Node) (names []string) {
 	return names
 }
 
-// matrix reads the input called what, in any of its forms.
-func (l *loader) matrix(what string, n *yaml.Node, states []string) codec.Matrix {
+// matrix reads the input, in any of its forms.
+func (l *loader) matrix(in *inputs.Input, n *yaml.Node, states []string) codec.Matrix {
 	switch {
+	case n.Kind == yaml.ScalarNode && in.Scalar && (n.Tag != "!!str" || strings.TrimLeft(n.Value, "+-") == "inf"):
+		return codec.Matrix{Rows: 1, Cols: 1, Data: []float64{l.number(in, n)}}
 	case n.Kind == yaml.ScalarNode && n.Tag == "!!str" && n.Value != "":
-		return l.matrixFile(what, n)
+		return l.matrixFile(in, n)
 	case len(n.Content) == 0:
-		l.failf(n, "%s is %s with no matrix in it; give a list of numbers, a list of rows, or a file's name", what, describe(n))
+		l.failf(n, "%s is %s with no matrix in it; give a list of numbers, a list of rows, or a file's name", in.Name, describe(n))
 		return codec.Matrix{}
 	case n.Kind == yaml.MappingNode && resolve(n.Content[1]).Kind != yaml.ScalarNode:
-		return l.namedVectors(what, n, states)
+		return l.namedVectors(in, n, states)
 	case n.Kind == yaml.SequenceNode && resolve(n.Content[0]).Kind != yaml.ScalarNode:
 		rows := make([]*yaml.Node, len(n.Content))
 		for i, row := range n.Content {
 			rows[i] = resolve(row)
 		}
-		return l.rows(what, rows, states)
+		return l.rows(in, rows, states)
 	}
-	values := l.vector(what, n, states)
+	values := l.vector(in, n, states)
 	return codec.Matrix{Rows: len(values), Cols: 1, Data: values}
 }
 
-func (l *loader) matrixFile(what string, n *yaml.Node) codec.Matrix {
+func (l *loader) matrixFile(in *inputs.Input, n *yaml.Node) codec.Matrix {
 	path, _ := inputs.SplitPath(l.locate(n))
 	l.read.note(path)
-	m, err := file.ReadInput(what, l.locate(n), l.options)
+	m, err := file.ReadInput(in.Name, l.locate(n), l.options)
 	if err != nil {
-		l.failf(n, "%s: %v", what, err)
+		l.failf(n, "%s: %v", in.Name, err)
 		return codec.Matrix{}
 	}
-	if k := slices.IndexFunc(m.Data, notFinite); k >= 0 {
-		l.failf(n, "%s: %s has %v at row %d, column %d, counting from 0; replace it with a finite value", what, n.Value, m.Data[k], k/m.Cols, k%m.Cols)
+	if k := slices.IndexFunc(m.Data, func(v float64) bool { return !allowed(in, v) }); k >= 0 {
+		l.failf(n, "%s: %s has %v at row %d, column %d, counting from 0; replace it with a finite value", in.Name, n.Value, m.Data[k], k/m.Cols, k%m.Cols)
 	}
 	return m
 }
 
-func notFinite(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }
+func allowed(in *inputs.Input, v float64) bool {
+	return !math.IsNaN(v) && (in.Infinite || !math.IsInf(v, 0))
+}
 
-// namedVectors reads "name: vector" pairs. Each is one column of the constraints
-// or the equilibria, or one row of the target.
-func (l *loader) namedVectors(what string, n *yaml.Node, states []string) codec.Matrix {
-	if what == "sigma" {
-		l.failf(n, "sigma has no named vectors; give one value per state, a list of rows, or a file's name")
+// namedVectors reads "name: vector" pairs. Each is one column of an input with
+// a row per state, such as the constraints, or else one row.
+func (l *loader) namedVectors(in *inputs.Input, n *yaml.Node, states []string) codec.Matrix {
+	if in.Rows != inputs.States && in.Rows != inputs.Invariants && in.Rows != inputs.Free {
+		l.failf(n, "%s has no named vectors; give %sa list of rows, or a file's name", in.Name, map[bool]string{true: "one value per state, "}[in.PerState])
 		return codec.Matrix{}
 	}
 	var names []string
@@ -118,8 +122,8 @@ func (l *loader) namedVectors(what string, n *yaml.Node, states []string) codec.
 	for _, p := range l.pairs(n) {
 		names, vectors = append(names, p.key.Value), append(vectors, p.value)
 	}
-	m := l.rows(what, vectors, states)
-	if m.RowLabels = names; what == "target" || m.IsZero() {
+	m := l.rows(in, vectors, states)
+	if m.RowLabels = names; in.Rows != inputs.States || m.IsZero() {
 		return m
 	}
 	t := codec.Matrix{Rows: m.Cols, Cols: m.Rows, Data: make([]float64, len(m.Data)), ColLabels: names}
@@ -129,12 +133,12 @@ func (l *loader) namedVectors(what string, n *yaml.Node, states []string) codec.
 	return t
 }
 
-func (l *loader) rows(what string, rows []*yaml.Node, states []string) (m codec.Matrix) {
+func (l *loader) rows(in *inputs.Input, rows []*yaml.Node, states []string) (m codec.Matrix) {
 	before := len(l.faults)
 	for i, row := range rows {
-		values := l.vector(what, row, states)
+		values := l.vector(in, row, states)
 		if len(l.faults) == before && i > 0 && len(values) != m.Cols {
-			l.failf(row, "%s has %d values here, and %d on line %d; give each the same number", what, len(values), m.Cols, rows[0].Line)
+			l.failf(row, "%s has %d values here, and %d on line %d; give each the same number", in.Name, len(values), m.Cols, rows[0].Line)
 		}
 		if len(l.faults) > before {
 			return codec.Matrix{}
@@ -145,43 +149,43 @@ func (l *loader) rows(what string, rows []*yaml.Node, states []string) (m codec.
 }
 
 // vector reads a list of numbers, or "state: number" pairs.
-func (l *loader) vector(what string, n *yaml.Node, states []string) (values []float64) {
+func (l *loader) vector(in *inputs.Input, n *yaml.Node, states []string) (values []float64) {
 	if l.values += int64(max(len(n.Content), len(states))); l.values*8 > l.options.Limits.WithDefaults().MaxBytes {
 		l.failf(n, "the catalogue's values take more than the limit on a decoded input; raise %s", setting.MaxBytes)
 		return nil
 	}
 	switch {
 	case len(n.Content) == 0:
-		l.failf(n, "%s has %s with no numbers, where a list of them belongs", what, describe(n))
+		l.failf(n, "%s has %s with no numbers, where a list of them belongs", in.Name, describe(n))
 	case n.Kind == yaml.SequenceNode:
 		for _, item := range n.Content {
-			values = append(values, l.number(what, resolve(item)))
+			values = append(values, l.number(in, resolve(item)))
 		}
 	case states == nil:
-		l.failf(n, `%s gives values by state, which needs the list "states"; add it, or give a list of numbers, or just a file's name`, what)
+		l.failf(n, `%s gives values by state, which needs the list "states"; add it, or give a list of numbers, or just a file's name`, in.Name)
 	default:
 		values = make([]float64, len(states))
 		pairs := l.pairs(n)
 		for _, p := range pairs {
 			if i := slices.Index(states, p.key.Value); i >= 0 {
-				values[i] = l.number(what, p.value)
+				values[i] = l.number(in, p.value)
 			} else {
-				l.failf(p.key, `%s names the state %q, which is not among "states"`, what, p.key.Value)
+				l.failf(p.key, `%s names the state %q, which is not among "states"`, in.Name, p.key.Value)
 			}
 		}
-		if what == "sigma" && len(pairs) < len(states) {
-			l.failf(n, "sigma names %d of the %d states; name them all, since a 0 would pin the others", len(pairs), len(states))
+		if in.PerState && len(pairs) < len(states) {
+			l.failf(n, "%s names %d of the %d states; name them all, since a 0 would pin the others", in.Name, len(pairs), len(states))
 		}
 	}
 	return values
 }
 
 // number reads a decimal number. It does not go by YAML's rules, under which 010
-// is eight.
-func (l *loader) number(what string, n *yaml.Node) float64 {
-	v, err := strconv.ParseFloat(n.Value, 64)
-	if n.Kind != yaml.ScalarNode || err != nil || notFinite(v) {
-		l.failf(n, "%s has %s where a finite number belongs; write it like 0.5 or 1e-3", what, describe(n))
+// is eight, but takes its .inf as well as inf.
+func (l *loader) number(in *inputs.Input, n *yaml.Node) float64 {
+	v, err := strconv.ParseFloat(strings.Replace(strings.ToLower(n.Value), ".inf", "inf", 1), 64)
+	if n.Kind != yaml.ScalarNode || err != nil || !allowed(in, v) {
+		l.failf(n, "%s has %s where a finite number belongs; write it like 0.5 or 1e-3", in.Name, describe(n))
 	}
 	return v
 }

@@ -35,7 +35,7 @@ func (c *schemaCache) get(key []byte) *Schema {
 
 // put adds a schema that takes cost bytes, evicting arbitrary others to make room.
 func (c *schemaCache) put(key []byte, s *Schema, cost int) {
-	cost += 3 * len(key) // two copies here, and one in the caller's Plan
+	cost += 3 * len(key) // two copies here, and one in the caller's Derived
 	if cost > maxCachedBytes/2 {
 		return
 	}

@@ -228,9 +228,9 @@ type Schema struct {
 	Fields   []*Field
 	Metadata []Pair
 
-	// Plan is for the caller, to keep what it derives from the schema for as
+	// Derived is for the caller, to keep what it derives from the schema for as
 	// long as the Reader caches the schema itself.
-	Plan any
+	Derived any
 
 	bigEndian    bool
 	dictionaries map[int64]*Field // the values of each

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from ._errors import InvarError
 from ._factors import Factors
+from ._inputs import ALWAYS, INPUTS, SCALAR
 
 LABEL_KEYS = (b"invar.row_labels", b"invar.col_labels")
-_RESERVED = {"operator", "operator_imag", "left", "right", "constraints", "target", "sigma", "equilibria"}
+_RESERVED = {"operator", "operator_imag", "left", "right", *ALWAYS}
 
 _Column = tuple[pa.Field, pa.Array]
 
@@ -26,12 +27,13 @@ def encode(
     equilibria: Any = None,
     columns: Mapping[str, Any] | None = None,
     metadata: Mapping[str, str] | None = None,
+    **inputs: Any,
 ) -> bytes:
     """Return the message value for one operator.
 
-    The operator is a real or complex matrix, a SciPy sparse matrix, a pandas DataFrame or Factors. The four
-    inputs of the projection are matrices or vectors. The labels of pandas objects are kept.
-    `columns` and `metadata` pass through invar unchanged.
+    The operator is a real or complex matrix, a SciPy sparse matrix, a pandas DataFrame or Factors. The inputs
+    of the projection are matrices or vectors, each under its column's name. The labels of pandas objects
+    are kept. `columns` and `metadata` pass through invar unchanged.
     """
     return encode_all(
         [operator],
@@ -41,6 +43,7 @@ def encode(
         equilibria=equilibria,
         columns={name: [value] for name, value in (columns or {}).items()},
         metadata=metadata,
+        **inputs,
     )
 
 
@@ -53,6 +56,7 @@ def encode_all(
     equilibria: Any = None,
     columns: Mapping[str, Sequence[Any]] | None = None,
     metadata: Mapping[str, str] | None = None,
+    **inputs: Any,
 ) -> bytes:
     """Return one message value for several operators of the same form, shape and labels.
 
@@ -63,10 +67,13 @@ def encode_all(
     if not items:
         raise InvarError("there are no operators; give at least one")
     parts = _operator_columns(items)
-    sides = {"constraints": constraints, "target": target, "sigma": sigma, "equilibria": equilibria}
-    parts += [_side_column(name, value, len(items)) for name, value in sides.items() if value is not None]
+    if unknown := inputs.keys() - INPUTS:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}; the inputs are {', '.join(INPUTS)}")
+    inputs.update(constraints=constraints, target=target, sigma=sigma, equilibria=equilibria)
+    given = [name for name in INPUTS if inputs.get(name) is not None]
+    parts += [_input_column(name, inputs[name], len(items)) for name in given]
     for name, values in (columns or {}).items():
-        if name in _RESERVED:
+        if name in _RESERVED or name in given:
             raise InvarError(f"the column name {name!r} has a meaning to invar; choose another")
         array = pa.array(values)
         parts.append((pa.field(name, array.type), array))
@@ -106,10 +113,12 @@ def _operator_columns(items: list[Any]) -> list[_Column]:
     return parts
 
 
-def _side_column(name: str, value: Any, count: int) -> _Column:
+def _input_column(name: str, value: Any, count: int) -> _Column:
     if _is_sparse(value):
         value = value.toarray()
     array = _real(name, _numbers(name, value))
+    if array.ndim == 0 and name in SCALAR:
+        value = array = array.reshape(1)
     if not 1 <= array.ndim <= 3 or array.size == 0:
         raise InvarError(f"{name} has the shape {array.shape}; give a vector or a matrix")
     if array.ndim == 3:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ._encode import encode
 from ._errors import InvarError
+from ._inputs import SETTINGS
 from ._store import Store
 
 Headers = Mapping[str, bytes | str | None] | Iterable[tuple[str, bytes | str | None]] | None
@@ -60,6 +61,10 @@ def message(
         )
     key = model.encode() if isinstance(model, str) else model
     value = operator if isinstance(operator, bytes) else encode(operator, **inputs)
+    for name, (option, choice) in SETTINGS.items():
+        given = "".join(projector.partition(":")[2].lower().split())
+        if inputs.get(name) is not None and f",{option}=" not in f",{given}":
+            projector = headers(projector, **{option: choice})[0][1].decode()
     pairs = headers(projector)
     size = len(key) + len(value) + len(pairs[0][1])
     if size > max_bytes:

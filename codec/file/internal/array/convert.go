@@ -55,7 +55,7 @@ func At(m *codec.Matrix, k int) float64 {
 func IsSingle(op *codec.Operator) bool { return op.Float32 || op.Dense.Data32 != nil }
 
 // Plain returns op as a real, dense float64 matrix, which is all that a factor
-// or a side input can be.
+// or an input can be.
 func Plain(f source.File, op codec.Operator) (codec.Matrix, error) {
 	if slices.ContainsFunc(op.Imag.Data, func(v float64) bool { return v != 0 }) {
 		return codec.Matrix{}, refuse.Payload("the values are complex, which only a whole operator may be; save real values, or the product of complex factors")

@@ -13,16 +13,18 @@ import (
 type Stack struct{ Count, Rows, Cols int }
 
 // StackOf reads a shape as NumPy and nested lists mean it: a matrix, or a stack
-// of them along the first axis. Only a side input may be a vector.
-func StackOf(s []int, side bool) (Stack, error) {
+// of them along the first axis. Only an input may be a vector.
+func StackOf(f source.File, s []int) (Stack, error) {
 	switch {
 	case slices.Contains(s, 0):
 		return Stack{}, refuse.Shape("the array has shape %v, so it is empty; check the code that saved it", s)
-	case len(s) == 1 && side:
+	case len(s) == 0 && f.Scalar:
+		return Stack{1, 1, 1}, nil
+	case len(s) == 1 && f.Input:
 		return Stack{1, s[0], 1}, nil
 	case len(s) == 2:
 		return Stack{1, s[0], s[1]}, nil
-	case len(s) == 3 && s[0] == s[1] && s[0] > 1 && s[2] != s[1] && !side:
+	case len(s) == 3 && s[0] == s[1] && s[0] > 1 && s[2] != s[1] && !f.Input:
 		return Stack{}, refuse.Shape("an array of shape %v may be %d square operators stacked along the last axis, or %d of %d x %d along the first; "+
 			"save numpy.moveaxis(a, -1, 0) for the former, and a file for each operator for the latter", s, s[2], s[0], s[1], s[2])
 	case len(s) == 3:

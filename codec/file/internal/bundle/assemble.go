@@ -6,40 +6,45 @@ import (
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/array"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/codec/file/internal/source"
+	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/internal/setting"
 )
 
-type side struct {
-	name  string
-	field func(*codec.Operator) *codec.Matrix
+// isInput reports whether name is that of an input that is read from f.
+func isInput(f source.File, name string) bool {
+	id, known := inputs.Find(name)
+	return known && inputs.Table[id].IsRead(f.Takes)
 }
 
-var sides = []side{
-	{"constraints", func(op *codec.Operator) *codec.Matrix { return &op.Constraints }},
-	{"target", func(op *codec.Operator) *codec.Matrix { return &op.Target }},
-	{"sigma", func(op *codec.Operator) *codec.Matrix { return &op.Sigma }},
-	{"equilibria", func(op *codec.Operator) *codec.Matrix { return &op.Equilibria }},
+// IsScalar reports whether a value of that name is an input that may be one number.
+func IsScalar(f source.File, name string) bool {
+	id, known := inputs.Find((&Entry{Name: name}).base())
+	return known && inputs.Table[id].Scalar && inputs.Table[id].IsRead(f.Takes)
 }
 
-func isSide(name string) bool {
-	return slices.ContainsFunc(sides, func(s side) bool { return s.name == name })
+// IsColumn reports whether name means in f what it does in the native message.
+func IsColumn(f source.File, name string) bool {
+	return isInput(f, name) || slices.Contains([]string{"operator", "operator_imag", "left", "right"}, name)
 }
 
-// IsColumn reports whether name is that of a column of the native message.
-func IsColumn(name string) bool {
-	return isSide(name) || slices.Contains([]string{"operator", "operator_imag", "left", "right"}, name)
+// noteUnused tells of a variable beside e that is named like an input, and is not read.
+func (b bundle) noteUnused(e *Entry, input, why string) {
+	if other, _ := b.find(e.sibling(input)); other != nil && other.Name != e.Name {
+		b.Notef("did not use %q, since %s; to use it, %s", other.Name, why,
+			setting.Name{Field: "read it with ReadInput", Flag: "add --" + input + " FILE:" + other.Name})
+	}
 }
 
-// alone reads the entry that the user named. It takes no side inputs, which is
+// alone reads the entry that the user named. It takes no inputs, which is
 // the way out for a workspace whose sigma or target means something else.
 func (b bundle) alone(e *Entry) ([]codec.Operator, error) {
-	if b.Side {
+	if b.Input {
 		return e.load(b.File)
 	}
-	for _, s := range sides {
-		if other, _ := b.find(e.sibling(s.name)); other != nil && other.Name != e.Name {
-			b.Notef("did not use %q, since one variable was picked; to use it, %s", other.Name,
-				setting.Name{Field: "read it with ReadInput", Flag: "add --" + s.name + " FILE:" + other.Name})
+	for _, in := range inputs.Table {
+		if b.Takes == nil || in.IsRead(b.Takes) {
+			b.noteUnused(e, in.Name, "one variable was picked")
 		}
 	}
 	ops, err := e.load(b.File)
@@ -75,21 +80,27 @@ func (b bundle) assemble(e *Entry) ([]codec.Operator, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := b.File
-	f.Side = true
-	for _, s := range sides {
-		other, err := b.find(e.sibling(s.name))
+	b.Input = true
+	for _, in := range inputs.Table {
+		if !in.IsRead(b.Takes) {
+			if b.Takes == nil {
+				b.noteUnused(e, in.Name, "the spec is not known")
+			}
+			continue
+		}
+		other, err := b.find(e.sibling(in.Name))
 		if err != nil {
 			return nil, err
 		}
 		if other == nil || other.Inert {
 			continue
 		}
-		if err := (bundle{f, b.entries}).spread(other, ops, s.field); err != nil {
+		b.Scalar = in.Scalar
+		if err := b.spread(other, ops, func(op *codec.Operator, m codec.Matrix) { op.SetInput(in.Name, m) }); err != nil {
 			return nil, err
 		}
-		if !IsColumn(e.base()) {
-			b.Notef("took %s from the file as well; to leave it out, add %s %s", s.name, setting.Variable, e.Name)
+		if !IsColumn(b.File, e.base()) {
+			b.Notef("took %s from the file as well; to leave it out, add %s %s", in.Name, setting.Variable, e.Name)
 		}
 	}
 	return ops, nil
@@ -97,12 +108,12 @@ func (b bundle) assemble(e *Entry) ([]codec.Operator, error) {
 
 // spread gives each operator its matrix of e, or all of them the only one. An
 // operator whose own part it is stays float32 only if that matrix is too.
-func (b bundle) spread(e *Entry, ops []codec.Operator, field func(*codec.Operator) *codec.Matrix) error {
+func (b bundle) spread(e *Entry, ops []codec.Operator, set func(*codec.Operator, codec.Matrix)) error {
 	parts, err := e.load(b.File)
 	if err != nil {
 		return err
 	}
-	if len(parts) != len(ops) && (len(parts) != 1 || !b.Side) {
+	if len(parts) != len(ops) && (len(parts) != 1 || !b.Input) {
 		return e.blame(refuse.Shape("found %d matrices for %d operators; give one for each", len(parts), len(ops)))
 	}
 	var m codec.Matrix
@@ -116,12 +127,25 @@ func (b bundle) spread(e *Entry, ops []codec.Operator, field func(*codec.Operato
 		if err != nil {
 			return e.blame(err)
 		}
-		*field(&ops[i]) = m
-		if !b.Side && !array.IsSingle(&parts[i]) {
+		set(&ops[i], m)
+		if !b.Input && !array.IsSingle(&parts[i]) {
 			ops[i].Float32 = false
 		}
 	}
 	return nil
+}
+
+// pair makes ops, which were read from first, plain matrices, and gives each its
+// other half from second.
+func (b bundle) pair(first, second *Entry, ops []codec.Operator, set func(*codec.Operator, codec.Matrix)) error {
+	for i, op := range ops {
+		m, err := array.Plain(b.File, op)
+		if err != nil {
+			return first.blame(err)
+		}
+		ops[i] = codec.Operator{Dense: m, Float32: array.IsSingle(&op)}
+	}
+	return b.spread(second, ops, set)
 }
 
 // addImag makes ops complex, if an entry of the given name is beside e.
@@ -130,14 +154,7 @@ func (b bundle) addImag(e *Entry, name string, ops []codec.Operator) error {
 	if imag == nil {
 		return err
 	}
-	for i, op := range ops {
-		m, err := array.Plain(b.File, op)
-		if err != nil {
-			return e.blame(err)
-		}
-		ops[i] = codec.Operator{Dense: m, Float32: array.IsSingle(&op)}
-	}
-	if err := b.spread(imag, ops, func(op *codec.Operator) *codec.Matrix { return &op.Imag }); err != nil {
+	if err := b.pair(e, imag, ops, func(op *codec.Operator, m codec.Matrix) { op.Imag = m }); err != nil {
 		return err
 	}
 	for i := range ops {
@@ -152,14 +169,7 @@ func (b bundle) addImag(e *Entry, name string, ops []codec.Operator) error {
 
 // addRight turns ops, which were read from left, into factored operators.
 func (b bundle) addRight(left, right *Entry, ops []codec.Operator) error {
-	for i, op := range ops {
-		m, err := array.Plain(b.File, op)
-		if err != nil {
-			return left.blame(err)
-		}
-		ops[i] = codec.Operator{Left: m, Float32: array.IsSingle(&op)}
-	}
-	if err := b.spread(right, ops, func(op *codec.Operator) *codec.Matrix { return &op.Right }); err != nil {
+	if err := b.pair(left, right, ops, func(op *codec.Operator, m codec.Matrix) { op.Dense, op.Left, op.Right = codec.Matrix{}, op.Dense, m }); err != nil {
 		return err
 	}
 	for i := range ops {

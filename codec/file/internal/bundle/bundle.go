@@ -92,7 +92,7 @@ func Read(f source.File, entries []Entry) ([]codec.Operator, error) {
 	if err != nil {
 		return nil, err
 	}
-	if f.Side {
+	if f.Input {
 		return e.load(f)
 	}
 	return b.assemble(e)
@@ -135,26 +135,26 @@ func (b bundle) choose() (*Entry, error) {
 	// A pair of factors or of complex parts stands as one, under its first name.
 	mayLead := func(e *Entry) bool {
 		first, second := map[string]string{"right": "left", "imag": "real"}[e.base()]
-		return !e.Inert && !isSide(e.base()) && (!second || byName[e.sibling(first)] == nil)
+		return !e.Inert && !isInput(b.File, e.base()) && (!second || byName[e.sibling(first)] == nil)
 	}
 	isMatrix := func(e *Entry) bool {
 		right := byName[e.sibling("right")]
 		return e.rank() >= 2 || e.base() == "left" && right != nil && e.rank()+right.rank() >= 2
 	}
-	// In order of preference. A side input has no preferred name, and may be a vector.
+	// In order of preference. An input has no preferred name, and may be a vector.
 	tests := []func(*Entry) bool{
 		func(e *Entry) bool { return !e.Inert && e.base() == "operator" },
 		func(e *Entry) bool { return mayLead(e) && isMatrix(e) },
 		mayLead,
 	}
-	if b.Side {
+	if b.Input {
 		tests = []func(*Entry) bool{func(e *Entry) bool { return e.rank() >= 1 }, func(e *Entry) bool { return !e.Inert }}
 	}
 	for _, test := range tests {
 		switch found := b.where(test); {
 		case len(found) == 1:
 			return &found[0], nil
-		case len(found) > 1 && b.Side:
+		case len(found) > 1 && b.Input:
 			return nil, refuse.Payload("the file holds %s; pick one by adding :NAME to the file's name, such as :%.60s", list(found), found[0].Name)
 		case len(found) > 1:
 			return nil, refuse.Payload("the file holds %s; pick the operator with %s, such as %s %.60s", list(found), setting.Variable, setting.Variable, found[0].Name)

@@ -89,7 +89,7 @@ func (v value) shape() (shape []int, leaf value) {
 // lists reads nested lists as an array.
 func lists(f source.File, v value) ([]codec.Operator, error) {
 	shape, _ := v.shape()
-	stack, err := array.StackOf(shape, f.Side)
+	stack, err := array.StackOf(f, shape)
 	if err != nil {
 		return nil, err
 	}

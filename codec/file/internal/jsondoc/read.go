@@ -53,7 +53,7 @@ func document(f source.File, root value) ([]codec.Operator, error) {
 		read = l.entries[0].Load
 	}
 	ops, err := read(f)
-	if err != nil || f.Side {
+	if err != nil || f.Input {
 		return ops, err
 	}
 	// Only now, so that inputs without labels move with the operator's columns.
@@ -78,7 +78,7 @@ type lister struct {
 // list adds v, or else the values inside it.
 func (l *lister) list(name string, v, parent value) (err error) {
 	onTheWay := l.Variable != "" && bundle.Inside(l.Variable, name) && v.isObject()
-	if e, ok := entry(name, v, parent); ok && !onTheWay {
+	if e, ok := l.entry(name, v, parent); ok && !onTheWay {
 		l.entries, err = bundle.Add(l.entries, e)
 		return err
 	}
@@ -101,7 +101,7 @@ func (l *lister) list(name string, v, parent value) (err error) {
 }
 
 // entry describes v, unless it only holds other values.
-func entry(name string, v, parent value) (bundle.Entry, bool) {
+func (l *lister) entry(name string, v, parent value) (bundle.Entry, bool) {
 	e := bundle.Entry{Name: name, Other: "a table"}
 	read := func(f source.File, v value) ([]codec.Operator, error) { return namedLists(f, v, parent) }
 	switch shape, leaf := v.shape(); {
@@ -109,19 +109,19 @@ func entry(name string, v, parent value) (bundle.Entry, bool) {
 		read = func(f source.File, v value) ([]codec.Operator, error) { return records(f, v, "") }
 	case v.isList() && v.first().isObject():
 		return e, false
-	case len(shape) == 1 && !leaf.isCell() && name != "" && !bundle.IsColumn(name):
+	case len(shape) == 1 && !leaf.isCell() && name != "" && !bundle.IsColumn(l.File, name):
 		return bundle.Inert(name, "a list"), true
-	case v.isMissing(), v.isString():
+	case v.isMissing(), v.isString() && (!v.isCell() || !bundle.IsScalar(l.File, name)): // such as "-Inf"
 		return bundle.Inert(name, "no number"), true
 	case !v.isObject():
 		e.Shape, e.Other = shape, ""
 	case v.isSparse():
 		read, e.Other = sparse, "sparse"
-	case v.isSplit() && !v.hasColumn():
+	case v.isSplit() && !v.hasColumn(l.File):
 		read = split
 	case v.isTable():
 		read = schemaTable
-	case v.isKeyed() && (v.first().isObject() && v.len() > 1 || !v.hasColumn()):
+	case v.isKeyed() && (v.first().isObject() && v.len() > 1 || !v.hasColumn(l.File)):
 		if read = keyed; v.len() == 1 {
 			e.Shape, e.Other = []int{v.first().len()}, "by name"
 		}
@@ -135,9 +135,9 @@ func entry(name string, v, parent value) (bundle.Entry, bool) {
 }
 
 // hasColumn reports whether an object has a key like a column of the native message.
-func (v value) hasColumn() bool {
+func (v value) hasColumn(f source.File) bool {
 	for key := range v.fields() {
-		if bundle.IsColumn(key) {
+		if bundle.IsColumn(f, key) {
 			return true
 		}
 	}

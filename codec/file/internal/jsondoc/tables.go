@@ -42,8 +42,8 @@ func labelled(f source.File, op codec.Operator, rows, cols []string) ([]codec.Op
 		return nil, err
 	}
 	m.RowLabels, m.ColLabels = rows, cols
-	if f.Side {
-		table.AsSide(&op)
+	if f.Input {
+		table.AsInput(&op)
 		return []codec.Operator{op}, nil
 	}
 	// Sorting the keys of a record puts column 10 before column 2.
@@ -103,7 +103,7 @@ func (v value) names(keys []string, n int) (found value) {
 // namedLists reads nested lists with the labels that their parent has for them.
 func namedLists(f source.File, v, parent value) ([]codec.Operator, error) {
 	ops, err := lists(f, v)
-	if err != nil || f.Side {
+	if err != nil || f.Input {
 		return ops, err
 	}
 	rows, err := labels(f, parent.names(rowKeys, ops[0].Dense.Rows))
@@ -193,7 +193,7 @@ func lines(f source.File, v value, skip string) (g grid, keys []string, err erro
 		keys = slices.DeleteFunc(keys, func(key string) bool { return skip != "" && key == skip })
 		width = len(keys)
 	}
-	stack, err := array.StackOf([]int{v.len(), width}, false)
+	stack, err := array.StackOf(f, []int{v.len(), width})
 	if err != nil {
 		return g, nil, err
 	}
@@ -285,7 +285,7 @@ func keyed(f source.File, v value) ([]codec.Operator, error) {
 		return nil, err
 	}
 	switch op := g.Operators()[0]; {
-	case f.Orient == "index", f.Side && g.Rows == 1:
+	case f.Orient == "index", f.Input && g.Rows == 1:
 		return labelled(f, op, outer, inner)
 	case f.Orient == "columns", slices.Equal(inner, outer) && !g.Complex && symmetric(&op.Dense):
 		if err := g.Reserve(f, g.Numbers); err != nil {
@@ -295,7 +295,7 @@ func keyed(f source.File, v value) ([]codec.Operator, error) {
 		return labelled(f, op, inner, outer)
 	}
 	fix := fmt.Sprintf("add %s columns for the former or %[1]s index for the latter, or save it", setting.Orient)
-	if f.Side {
+	if f.Input {
 		fix = "pick one key by adding :NAME to the file's name, or save the table"
 	}
 	return nil, refuse.Payload("the keys %.60s may name the columns, as pandas writes by default, or the rows, and the two are each other's transpose; "+
@@ -334,7 +334,7 @@ func (v value) isSeries() bool {
 
 // series reads an object of numbers as a vector with labels.
 func series(f source.File, v value) ([]codec.Operator, error) {
-	if !f.Side {
+	if !f.Input {
 		return nil, refuse.Shape("found an object of single numbers, which is a vector at most; give a matrix as a list of rows")
 	}
 	g, keys, err := lines(f, slices.Concat(value("["), v, value("]")), "")

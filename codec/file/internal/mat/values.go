@@ -10,7 +10,7 @@ import (
 )
 
 // stackOf reads a size as MATLAB means it: A(:, :, k) is matrix k. MATLAB has
-// no vectors, so a side input of one row becomes a column.
+// no vectors, so an input of one row becomes a column.
 func stackOf(f source.File, d []int) (array.Stack, error) {
 	switch {
 	case slices.Contains(d, 0):
@@ -18,14 +18,14 @@ func stackOf(f source.File, d []int) (array.Stack, error) {
 	case len(d) > 3:
 		return array.Stack{}, refuse.Shape("the array has size %v, where a matrix has two dimensions and a stack of them three; "+
 			"reshape it to rows x columns x operators", d)
-	case len(d) == 2 && d[0] == 1 && f.Side:
+	case len(d) == 2 && d[0] == 1 && f.Input:
 		return array.Stack{Count: 1, Rows: d[1], Cols: 1}, nil
 	case len(d) == 2:
 		return array.Stack{Count: 1, Rows: d[0], Cols: d[1]}, nil
-	case d[1] == d[2] && d[2] > 1 && d[0] != d[1] && !f.Side:
+	case d[1] == d[2] && d[2] > 1 && d[0] != d[1] && !f.Input:
 		return array.Stack{}, refuse.Shape("an array of size %v may be %d square operators stacked along the first axis, as in NumPy, or %d of %d x %d along the last; "+
 			"save permute(A, [2 3 1]) or numpy.moveaxis(a, 0, -1) for the former, and each operator alone for the latter", d, d[0], d[2], d[0], d[1])
-	case d[1] == d[2] && d[2] > 1 && !f.Side:
+	case d[1] == d[2] && d[2] > 1 && !f.Input:
 		f.Notef("read the %d x %d x %d array as MATLAB stacks matrices, A(:, :, k)", d[0], d[1], d[2])
 	}
 	return array.Stack{Count: d[2], Rows: d[0], Cols: d[1]}, nil

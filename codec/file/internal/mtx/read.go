@@ -224,7 +224,7 @@ func (p *parser) sparse(n int) ([]codec.Operator, error) {
 
 // dense reads values column by column; under a symmetry, those of the lower triangle.
 func (p *parser) dense() ([]codec.Operator, error) {
-	stack, err := array.StackOf([]int{p.rows, p.cols}, false)
+	stack, err := array.StackOf(p.File, []int{p.rows, p.cols})
 	if err != nil {
 		return nil, err
 	}

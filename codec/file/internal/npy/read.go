@@ -27,7 +27,7 @@ func (h Header) Read(f source.File, r io.Reader) ([]codec.Operator, error) {
 	if err != nil {
 		return nil, err
 	}
-	stack, err := array.StackOf(h.Shape, f.Side)
+	stack, err := array.StackOf(f, h.Shape)
 	if err != nil {
 		return nil, err
 	}

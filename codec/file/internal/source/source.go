@@ -17,14 +17,15 @@ type File struct {
 	// Limits has its defaults filled in.
 	Limits codec.Limits
 
-	// Side is set when the file holds constraints or another input of the
+	// Input is set when the file holds constraints or another input of the
 	// projection. Unlike an operator, that may be a vector, and is not expected
-	// to be square.
-	Side bool
+	// to be square. Scalar says that it may be a single number too.
+	Input, Scalar bool
 
 	// These are the options of the same names; nil means not given.
 	Variable, Encoding, Orient string
 	ColLabels, RowLabels       *bool
+	Takes                      func(input string) bool
 
 	// Notef tells the user of something that the reader skipped or assumed.
 	Notef func(format string, args ...any)

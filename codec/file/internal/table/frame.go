@@ -122,7 +122,7 @@ func (p *parser) checkWidths() error {
 	usual := slices.DeleteFunc(slices.Clone(p.body), func(r row) bool { return len(r.cells) != p.width })
 	found := fmt.Sprintf("line %d (%.40q) has %s where the other rows have %d",
 		p.body[i].line, p.text(&p.body[i]), plural(len(p.body[i].cells), "cell"), p.width)
-	if p.Side || p.width < 2 || len(usual) < 2*p.width {
+	if p.Input || p.width < 2 || len(usual) < 2*p.width {
 		return refuse.Shape("%s; give every row the same number of values, and start a line that is not data with #", found)
 	}
 	unit, fix := "", ""

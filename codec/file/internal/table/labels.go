@@ -169,12 +169,12 @@ func (p *parser) countingRowIsHeader(first int) (bool, error) {
 		if !header && fromZero {
 			p.Notef("read the 0 on line %d as a value; if it is a header, remove it", top.line)
 		}
-	case squareWith && !p.Side:
+	case squareWith && !p.Input:
 		doubt = fromZero && (n > 2 && s.integers == 0 || s.pointed())
 	case squareWithout && s.decimals > 0 && (n > 2 || s.integers == 0), fromZero && s.pointed():
 		header = true
 	default:
-		doubt = n > 2 && (fromZero || squareWithout) || !p.Side && squareWithout || fromZero && s.integers == 0
+		doubt = n > 2 && (fromZero || squareWithout) || !p.Input && squareWithout || fromZero && s.integers == 0
 	}
 	if doubt {
 		return false, refuse.Payload("line %d (%.40q) may be column numbers, as pandas writes them, or the first row of the matrix; "+
@@ -260,11 +260,11 @@ func (p *parser) countingColumnIsLabels(left []string) (bool, error) {
 		return false, nil
 	}
 	s := styleOf(p.body, 1)
-	squareWithout := rows == p.width-1 && !p.Side
+	squareWithout := rows == p.width-1 && !p.Input
 	switch {
-	case rows == p.width && !p.Side && !s.pointed():
+	case rows == p.width && !p.Input && !s.pointed():
 		return false, nil
-	case squareWithout && (s.pointed() || rows > 2 && s.integers == 0), p.Side && p.header == nil && s.pointed():
+	case squareWithout && (s.pointed() || rows > 2 && s.integers == 0), p.Input && p.header == nil && s.pointed():
 		p.Notef("read the first column (%s to %s) as row labels, not as values", left[0], left[rows-1])
 		return true, nil
 	case squareWithout:

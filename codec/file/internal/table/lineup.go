@@ -49,7 +49,7 @@ func move[T any](dst, src []T, from, to []int) {
 // checkOverlap refuses a square operator whose labels cannot be lined up, and
 // show that its rows and columns are in different orders.
 func (p *parser) checkOverlap(m *codec.Matrix, from []int) error {
-	if p.Side || m.Rows != m.Cols {
+	if p.Input || m.Rows != m.Cols {
 		return nil
 	}
 	for i, j := range from {

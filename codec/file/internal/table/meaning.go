@@ -33,7 +33,7 @@ func (p *parser) checkMeaning(m *codec.Matrix) error {
 			p.body[i].line, m.RowLabels[i])
 	}
 	p.noteCommentedRows()
-	if p.Side {
+	if p.Input {
 		return nil
 	}
 	if j := slices.IndexFunc(m.ColLabels, totalName.MatchString); j > 0 {

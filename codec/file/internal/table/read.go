@@ -59,15 +59,15 @@ func Read(f source.File) ([]codec.Operator, error) {
 	if err := p.lineUp(&op); err != nil {
 		return nil, err
 	}
-	if f.Side {
-		AsSide(&op)
+	if f.Input {
+		AsInput(&op)
 	}
 	return []codec.Operator{op}, nil
 }
 
-// AsSide turns a table of one line into a column, as a table cannot mark a
+// AsInput turns a table of one line into a column, as a table cannot mark a
 // vector, and drops default labels, which name nothing.
-func AsSide(op *codec.Operator) {
+func AsInput(op *codec.Operator) {
 	for _, m := range []*codec.Matrix{&op.Dense, &op.Imag} {
 		if m.Rows == 1 {
 			m.Rows, m.Cols = m.Cols, 1
@@ -85,7 +85,7 @@ func AsSide(op *codec.Operator) {
 // settle returns the way to say outright what a message calls ambiguous. The
 // options apply to the operator's file alone.
 func (p *parser) settle(option setting.Name) string {
-	if p.Side {
+	if p.Input {
 		return ""
 	}
 	return "say which with " + option.String() + " yes or no; or, "

@@ -151,7 +151,7 @@ func (p *parser) checkSplitDecimals() error {
 			fractions = fractions && whole == "0" && part != "0"
 		}
 	}
-	if fractions && (p.Side || len(p.body) != p.width) {
+	if fractions && (p.Input || len(p.body) != p.width) {
 		odd = &p.body[0]
 	}
 	if odd == nil {
