@@ -7,6 +7,20 @@ import (
 	"github.com/invar-stream/invar/internal/inputs"
 )
 
+// Check returns an [*Error] unless m has operators, and the shapes, values and
+// labels of each agree.
+func (m *Message) Check() error {
+	if len(m.Operators) == 0 {
+		return errorf(CodeBadShape, "the message has no operators; give it at least one")
+	}
+	for i := range m.Operators {
+		if err := m.Operators[i].check(i); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // check refuses an operator whose fields contradict each other. Row is its place
 // in the message.
 func (op *Operator) check(row int) error {

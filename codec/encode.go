@@ -64,7 +64,7 @@ func (m *Message) EncodeFile() ([]byte, error) {
 // never modified. Any error is an [*Error].
 func (m *Message) Normalize(l Limits) error {
 	l = l.WithDefaults()
-	operators, err := uniform(m.Operators, l.MaxBytes)
+	operators, err := m.uniform(l.MaxBytes)
 	if err = cmp.Or(err, l.checkCount(len(m.Operators))); err != nil {
 		return err
 	}
@@ -150,7 +150,7 @@ type output struct {
 // rewrite writes a new stream, in which the replaced roles come from Operators.
 // It changes nothing in m.
 func (m *Message) rewrite(replaced roles) (out output, err error) {
-	if out.operators, err = uniform(m.Operators, cmp.Or(m.maxBytes, DefaultMaxBytes)); err != nil {
+	if out.operators, err = m.uniform(cmp.Or(m.maxBytes, DefaultMaxBytes)); err != nil {
 		return out, err
 	}
 	if !same(out.operators, m.Operators) {
@@ -222,22 +222,14 @@ func cloneArray(a ipc.Array) ipc.Array {
 	return a
 }
 
-// uniform checks operators, and returns them if they are of one form, and else a
-// copy in which all are dense.
-func uniform(operators []Operator, maxBytes int64) (_ []Operator, err error) {
-	if len(operators) == 0 {
-		return nil, errorf(CodeBadShape, "the message has no operators; give it at least one")
-	}
-	first, mixed := &operators[0], false
-	for i := range operators {
-		op := &operators[i]
-		if err := op.check(i); err != nil {
-			return nil, err
-		}
-		mixed = mixed || (op.Sparse == nil) != (first.Sparse == nil) || op.Left.IsZero() != first.Left.IsZero()
-	}
-	if !mixed {
-		return operators, nil
+// uniform checks the operators, and returns them if they are of one form, and
+// else a copy in which all are dense.
+func (m *Message) uniform(maxBytes int64) ([]Operator, error) {
+	operators, err := m.Operators, m.Check()
+	if err != nil || !slices.ContainsFunc(operators, func(op Operator) bool {
+		return (op.Sparse == nil) != (operators[0].Sparse == nil) || op.Left.IsZero() != operators[0].Left.IsZero()
+	}) {
+		return operators, err
 	}
 	operators = slices.Clone(operators)
 	cur := &cursor{name: roleNames[roleOperator], limit: maxBytes}

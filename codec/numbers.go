@@ -19,7 +19,7 @@ type number struct {
 
 func numberOf(f *ipc.Field) (number, bool) {
 	id, width := f.Type.Number()
-	return number{id, width, widener(id)}, width > 0 && !f.IsDictionary()
+	return number{id, width, wideners[id]}, width > 0 && !f.IsDictionary()
 }
 
 // bytes returns count numbers of a, from slot start on, as they are stored.
@@ -68,35 +68,11 @@ func converted[To, From int | int64 | float32 | float64](src []From) []To {
 	return dst
 }
 
-// widener returns the function that reads little-endian numbers of a type into
-// all of dst, or nil if the type is not a number.
-func widener(id arrow.Type) func(dst []float64, src []byte) {
-	switch id {
-	case arrow.FLOAT64:
-		return func(dst []float64, src []byte) { copy(arrow.GetBytes(dst), src) }
-	case arrow.FLOAT32:
-		return widen[float32]
-	case arrow.FLOAT16:
-		return widenHalves
-	case arrow.INT8:
-		return widen[int8]
-	case arrow.INT16:
-		return widen[int16]
-	case arrow.INT32:
-		return widen[int32]
-	case arrow.INT64:
-		return widen[int64]
-	case arrow.UINT8:
-		return widen[uint8]
-	case arrow.UINT16:
-		return widen[uint16]
-	case arrow.UINT32:
-		return widen[uint32]
-	case arrow.UINT64:
-		return widen[uint64]
-	default:
-		return nil
-	}
+// wideners read little-endian numbers of each type into all of dst.
+var wideners = map[arrow.Type]func(dst []float64, src []byte){
+	arrow.FLOAT16: widenHalves, arrow.FLOAT32: widen[float32], arrow.FLOAT64: func(dst []float64, src []byte) { copy(arrow.GetBytes(dst), src) },
+	arrow.INT8: widen[int8], arrow.INT16: widen[int16], arrow.INT32: widen[int32], arrow.INT64: widen[int64],
+	arrow.UINT8: widen[uint8], arrow.UINT16: widen[uint16], arrow.UINT32: widen[uint32], arrow.UINT64: widen[uint64],
 }
 
 func widen[T arrow.IntType | arrow.UintType | float32](dst []float64, src []byte) {

@@ -1,10 +1,20 @@
 package pipeline
 
-import "context"
+import (
+	"context"
+	"math"
+)
 
 // SizeLimits holds, by topic, the largest [Record.Size] that the broker
 // accepts. A topic that is absent has no limit.
 type SizeLimits map[string]int
+
+func (l SizeLimits) of(topic string) int {
+	if limit, ok := l[topic]; ok {
+		return limit
+	}
+	return math.MaxInt
+}
 
 // A Processor answers one input record with the records to publish.
 type Processor interface {

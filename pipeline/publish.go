@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"unicode/utf8"
 
@@ -33,7 +32,7 @@ func (w *worker) publish(ctx context.Context, p *resolvedSpec, value []byte, out
 	if p == nil || !p.audit {
 		out = w.appendRecord(out, w.cfg.Topics.Output, value, headers)
 		rec := &out[len(out)-1]
-		if limit := w.limit(rec.Topic); rec.Size() > limit {
+		if limit := w.limits.of(rec.Topic); rec.Size() > limit {
 			var err error
 			if *rec, err = w.oversized(ctx, *rec, limit); err != nil {
 				*rec = Record{}
@@ -91,7 +90,7 @@ func (w *worker) render() rendered {
 }
 
 func (w *worker) appendReports(out []Record, text []byte, headers []Header) []Record {
-	limit, start := w.limit(w.cfg.Topics.Metrics), 0
+	limit, start := w.limits.of(w.cfg.Topics.Metrics), 0
 	for i, end := range w.ends {
 		out, start = w.appendRecord(out, w.cfg.Topics.Metrics, text[start:end:end], headers), end
 		if rec := &out[len(out)-1]; rec.Size() > limit {
@@ -153,10 +152,6 @@ func (w *worker) headers(extra int) []Header {
 	return headers
 }
 
-func (w *worker) record(topic string, value []byte, headers []Header) Record {
-	return w.appendRecord(nil, topic, value, headers)[0]
-}
-
 // appendRecord builds the record where it belongs, as copying one is dear beside
 // a small operator.
 func (w *worker) appendRecord(out []Record, topic string, value []byte, headers []Header) []Record {
@@ -165,11 +160,4 @@ func (w *worker) appendRecord(out []Record, topic string, value []byte, headers 
 	r.Topic, r.Partition, r.Offset, r.Time = topic, in.Partition, in.Offset, in.Time
 	r.Key, r.Value, r.Headers = in.Key, value, headers
 	return out
-}
-
-func (w *worker) limit(topic string) int {
-	if limit, ok := w.limits[topic]; ok {
-		return limit
-	}
-	return math.MaxInt
 }

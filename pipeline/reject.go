@@ -57,9 +57,9 @@ func (w *worker) reportRejection(cause error) *ReportError {
 func (w *worker) reject(ctx context.Context, cause error, out []Record) ([]Record, error) {
 	failure := w.reportRejection(cause)
 	id := Header{HeaderID, []byte(w.base.ID)}
-	dead := w.record(w.cfg.Topics.DeadLetter, w.in.Value,
-		append(w.headers(4), id, Header{HeaderErrorCode, []byte(failure.Code)}, Header{HeaderErrorMessage, []byte(failure.Message)}))
-	if limit := w.limit(dead.Topic); dead.Size() > limit {
+	dead := w.appendRecord(nil, w.cfg.Topics.DeadLetter, w.in.Value,
+		append(w.headers(4), id, Header{HeaderErrorCode, []byte(failure.Code)}, Header{HeaderErrorMessage, []byte(failure.Message)}))[0]
+	if limit := w.limits.of(dead.Topic); dead.Size() > limit {
 		if w.storable(&dead, limit) {
 			if err := StoreValue(ctx, w.cfg.Store, &dead); err != nil {
 				return out, err

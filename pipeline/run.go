@@ -47,9 +47,7 @@ func (o RunOptions) withDefaults() (RunOptions, error) {
 	o.Workers = cmp.Or(o.Workers, runtime.GOMAXPROCS(0))
 	o.MaxBytes = cmp.Or(o.MaxBytes, 64<<20)
 	o.DrainTimeout = cmp.Or(o.DrainTimeout, 10*time.Second)
-	if o.Logger == nil {
-		o.Logger = slog.New(slog.DiscardHandler)
-	}
+	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	return o, nil
 }
 

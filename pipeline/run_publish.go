@@ -103,7 +103,7 @@ func (r *runner) redoRefused(ctx context.Context, refusal *TooLargeError) (bool,
 	for _, i := range refusal.Unsent {
 		from := r.sources[i]
 		from.slot.stored[from.index] = false
-		if !fits(&from.slot.out[from.index], limits) {
+		if rec := &from.slot.out[from.index]; rec.Size() > limits.of(rec.Topic) {
 			refused = append(refused, from.slot)
 		}
 	}
@@ -122,7 +122,7 @@ func (r *runner) redoRefused(ctx context.Context, refusal *TooLargeError) (bool,
 		for i := range out {
 			// What the first answer got stored is not sent twice.
 			stored[i] = i < len(s.out) && s.stored[i] && sameContent(&out[i], &s.out[i])
-			if !stored[i] && !fits(&out[i], limits) {
+			if !stored[i] && out[i].Size() > limits.of(out[i].Topic) {
 				return false, fmt.Errorf("no answer to %s/%d/%d is small enough: %w", s.in.Topic, s.in.Partition, s.in.Offset,
 					&TooLargeError{Topic: out[i].Topic, Size: out[i].Size()})
 			}
@@ -130,11 +130,6 @@ func (r *runner) redoRefused(ctx context.Context, refusal *TooLargeError) (bool,
 		s.out, s.stored = out, stored
 	}
 	return true, nil
-}
-
-func fits(r *Record, limits SizeLimits) bool {
-	limit, ok := limits[r.Topic]
-	return !ok || r.Size() <= limit
 }
 
 func sameContent(a, b *Record) bool {

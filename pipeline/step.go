@@ -76,9 +76,7 @@ func NewStep(cfg StepConfig) (*Step, error) {
 	if cfg.MaxHeaderBytes <= 0 {
 		cfg.MaxHeaderBytes = DefaultMaxHeaderBytes
 	}
-	if cfg.Logger == nil {
-		cfg.Logger = slog.New(slog.DiscardHandler)
-	}
+	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	for role, text := range map[string]string{"the default projector": cfg.DefaultProjector, "the projector": cfg.Projector} {
 		if _, err := resolveSpec(text, cfg.Catalog); text != "" && err != nil {
 			return nil, fmt.Errorf("%s: %w", role, err)

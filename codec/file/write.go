@@ -1,7 +1,6 @@
 package file
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -100,7 +99,7 @@ func writeNPY(w io.Writer, m *codec.Message) error {
 }
 
 func writeNPZ(w io.Writer, m *codec.Message) error {
-	if err := check(m); err != nil {
+	if err := m.Check(); err != nil {
 		return err
 	}
 	switch ops := m.Operators; {
@@ -117,10 +116,7 @@ func writeNPZ(w io.Writer, m *codec.Message) error {
 }
 
 func writeMTX(w io.Writer, m *codec.Message) error {
-	if len(m.Operators) == 1 && m.Operators[0].Sparse != nil {
-		if err := check(m); err != nil {
-			return err
-		}
+	if len(m.Operators) == 1 && m.Operators[0].Sparse != nil && m.Check() == nil {
 		return mtx.Write(w, &m.Operators[0])
 	}
 	op, err := only(m)
@@ -158,7 +154,7 @@ const maxExpanded = 4096 * 4096
 
 // dense returns the operators of m, at least one, in dense form.
 func dense(m *codec.Message) ([]codec.Operator, error) {
-	if err := check(m); err != nil {
+	if err := m.Check(); err != nil {
 		return nil, err
 	}
 	all, expanded := slices.Clone(m.Operators), 0.0
@@ -180,42 +176,4 @@ func dense(m *codec.Message) ([]codec.Operator, error) {
 		all[i] = array.Expand(op)
 	}
 	return all, nil
-}
-
-// check returns an error unless m has operators, and the sizes of each agree
-// with its values and labels.
-func check(m *codec.Message) error {
-	if len(m.Operators) == 0 {
-		return errors.New("there is no operator to write")
-	}
-	for i := range m.Operators {
-		op := &m.Operators[i]
-		rows, cols := op.Dims()
-		if rows <= 0 || cols <= 0 || !consistent(op) {
-			return fmt.Errorf("operator %d is %d x %d, which its values do not match", i, rows, cols)
-		}
-		if r, c := op.Labels(); r != nil && len(r) != rows || c != nil && len(c) != cols {
-			return fmt.Errorf("operator %d is %d x %d but has %d row and %d column labels", i, rows, cols, len(r), len(c))
-		}
-	}
-	return nil
-}
-
-func consistent(op *codec.Operator) bool {
-	rows, cols := op.Dims()
-	is := func(m *codec.Matrix, rows, cols int) bool {
-		return m.Rows == rows && m.Cols == cols && len(m.Data)+len(m.Data32) == rows*cols
-	}
-	within := func(indices []int, n int) bool {
-		return len(indices) == len(op.Sparse.Value) && !slices.ContainsFunc(indices, func(i int) bool { return i < 0 || i >= n })
-	}
-	switch {
-	case op.Sparse == nil && op.Left.IsZero():
-		return is(&op.Dense, rows, cols) && (op.Imag.IsZero() || is(&op.Imag, rows, cols))
-	case !op.Dense.IsZero() || !op.Imag.IsZero():
-		return false
-	case op.Sparse != nil:
-		return within(op.Sparse.Row, rows) && within(op.Sparse.Col, cols)
-	}
-	return is(&op.Left, rows, op.Left.Cols) && is(&op.Right, op.Left.Cols, cols)
 }

@@ -12,6 +12,7 @@ import (
 	"go.yaml.in/yaml/v3"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file"
@@ -114,7 +115,11 @@ func allowed(in *inputs.Input, v float64) bool {
 // a row per state, such as the constraints, or else one row.
 func (l *loader) namedVectors(in *inputs.Input, n *yaml.Node, states []string) codec.Matrix {
 	if in.Rows != inputs.States && in.Rows != inputs.Invariants && in.Rows != inputs.Free {
-		l.failf(n, "%s has no named vectors; give %sa list of rows, or a file's name", in.Name, map[bool]string{true: "one value per state, "}[in.PerState])
+		perState := ""
+		if in.PerState {
+			perState = "one value per state, "
+		}
+		l.failf(n, "%s has no named vectors; give %sa list of rows, or a file's name", in.Name, perState)
 		return codec.Matrix{}
 	}
 	var names []string
@@ -126,11 +131,7 @@ func (l *loader) namedVectors(in *inputs.Input, n *yaml.Node, states []string) c
 	if m.RowLabels = names; in.Rows != inputs.States || m.IsZero() {
 		return m
 	}
-	t := codec.Matrix{Rows: m.Cols, Cols: m.Rows, Data: make([]float64, len(m.Data)), ColLabels: names}
-	for k, v := range m.Data {
-		t.Data[k%m.Cols*m.Rows+k/m.Cols] = v
-	}
-	return t
+	return codec.Matrix{Rows: m.Cols, Cols: m.Rows, Data: mat.DenseCopyOf(mat.NewDense(m.Rows, m.Cols, m.Data).T()).RawMatrix().Data, ColLabels: names}
 }
 
 func (l *loader) rows(in *inputs.Input, rows []*yaml.Node, states []string) (m codec.Matrix) {

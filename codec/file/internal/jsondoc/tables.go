@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/array"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
@@ -284,10 +286,10 @@ func keyed(f source.File, v value) ([]codec.Operator, error) {
 	if err != nil {
 		return nil, err
 	}
-	switch op := g.Operators()[0]; {
+	switch op, values := g.Operators()[0], mat.NewDense(g.Rows, g.Cols, g.Re); {
 	case f.Orient == "index", f.Input && g.Rows == 1:
 		return labelled(f, op, outer, inner)
-	case f.Orient == "columns", slices.Equal(inner, outer) && !g.Complex && symmetric(&op.Dense):
+	case f.Orient == "columns", slices.Equal(inner, outer) && !g.Complex && mat.Equal(values, values.T()):
 		if err := g.Reserve(f, g.Numbers); err != nil {
 			return nil, err
 		}
@@ -302,24 +304,11 @@ func keyed(f source.File, v value) ([]codec.Operator, error) {
 		"%s with to_json(orient=\"split\")", strings.Join(outer[:min(len(outer), 8)], ", "), fix)
 }
 
-func symmetric(m *codec.Matrix) bool {
-	for k, v := range m.Data {
-		if v != m.Data[k%m.Cols*m.Cols+k/m.Cols] {
-			return false
-		}
-	}
-	return true
-}
-
 func transpose(m codec.Matrix) codec.Matrix {
 	if m.IsZero() {
 		return m
 	}
-	t := codec.Matrix{Rows: m.Cols, Cols: m.Rows, Data: make([]float64, len(m.Data))}
-	for k, v := range m.Data {
-		t.Data[k%m.Cols*m.Rows+k/m.Cols] = v
-	}
-	return t
+	return codec.Matrix{Rows: m.Cols, Cols: m.Rows, Data: mat.DenseCopyOf(mat.NewDense(m.Rows, m.Cols, m.Data).T()).RawMatrix().Data}
 }
 
 // isSeries matches an object of numbers alone.
