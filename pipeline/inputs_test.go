@@ -36,13 +36,14 @@ const trialRows = `
 `
 
 // TestTableOfInputsCanGrow builds itself again with more rows in the table, and
-// runs its parts there.
+// with symmetric as a kind that came after the first release, and runs its parts there.
 func TestTableOfInputsCanGrow(t *testing.T) {
 	if _, grown := inputs.Find("t_gram"); grown {
 		t.Run("columns", testColumnIsReadOnlyWhenAskedFor)
 		t.Run("variables", testVariableIsReadOnlyWhenAskedFor)
 		t.Run("labels", testLaterInputsAreLinedUp)
 		t.Run("catalogue", testCatalogueHoldsLaterInputs)
+		t.Run("names", testEntryWinsOverALaterKind)
 		return
 	}
 	overlay := map[string]string{}
@@ -59,9 +60,10 @@ func TestTableOfInputsCanGrow(t *testing.T) {
 		}
 		overlay[path] = writeFile(t, "source.go", string(text))
 	}
-	const takes = "Takes(input string) bool {"
+	const takes, reserved = "Takes(input string) bool {", "Reserved(name string) bool {"
 	patch("../internal/inputs/inputs.go", "\tCount\n", "\t_\n_\n_\n_\n_\nCount\n", "[Count]Input{\n", "[Count]Input{"+trialRows)
 	patch("../projector/query.go", takes, takes+`if len(input) > 2 && input[:2] == "t_" { return s.Options().Float64 };`)
+	patch("../projector/registry.go", reserved, reserved+`if name == "symmetric" { return false };`)
 	config, _ := json.Marshal(map[string]any{"Replace": overlay})
 	out, err := exec.CommandContext(t.Context(), "go", "test", "-v", "-vet=off", "-overlay", writeFile(t, "overlay.json", string(config)),
 		"-run", "^(TestTableOfInputsCanGrow|TestStoredCatalogueOpensWhole)$", ".", "./catalog").CombinedOutput()
@@ -248,5 +250,19 @@ func testCatalogueHoldsLaterInputs(t *testing.T) {
 		if _, err := catalog.Open(writeFile(t, "c.yaml", "entries:\n  e: "+text), file.Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", text, err, want)
 		}
+	}
+}
+
+func testEntryWinsOverALaterKind(t *testing.T) {
+	c, rewrite := openCatalog(t, "entries: {}")
+	step, in := newStep(t, pipeline.StepConfig{Catalog: c}), message(" Symmetric", encode(t, square(1, 2, 3, 4)))
+	wantValues(t, process(t, step, in, nil), 1, 2.5, 2.5, 4)
+	rewrite("entries: {symmetric: conserve}")
+	if err := c.Reload(); err != nil {
+		t.Fatal(err)
+	}
+	wantValues(t, process(t, step, in, nil), -1, -1, 1, 1)
+	if rewrite("entries: {conserve: psd}"); c.Reload() == nil {
+		t.Error("an entry took the name of a kind of the first release")
 	}
 }

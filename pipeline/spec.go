@@ -20,6 +20,7 @@ const maxSpecs = 256
 type resolvedSpec struct {
 	spec  *projector.Spec
 	audit bool
+	name  string // before the colon; a reload may give it to an entry, or take it away
 
 	// These are set if the text names an entry of the catalogue.
 	entry      *catalog.Entry
@@ -35,7 +36,8 @@ func resolveSpec(text string, c *catalog.Catalog) (*resolvedSpec, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &resolvedSpec{spec: spec, audit: spec.Options().Audit, entry: entry}
+	kinds, _ := projector.Split(text)
+	p := &resolvedSpec{spec: spec, name: strings.Join(kinds, "+"), audit: spec.Options().Audit, entry: entry}
 	if entry != nil {
 		p.inputs = entry.Inputs()
 		p.report = &ReportCatalog{Name: entry.Name(), Digest: entry.Digest()}
@@ -106,7 +108,7 @@ func (w *worker) resolve(headers []Header) (*resolvedSpec, error) {
 		return nil, err
 	}
 	p := w.specs[string(text)]
-	if p == nil || p.entry != nil && p.entry != w.cfg.Catalog.Entry(p.entry.Name()) {
+	if p == nil || w.cfg.Catalog != nil && p.entry != w.cfg.Catalog.Entry(p.name) {
 		w.base.Projector = string(text)
 		if p, err = resolveSpec(w.base.Projector, w.cfg.Catalog); err != nil {
 			return nil, err
