@@ -6,8 +6,6 @@ import (
 	"github.com/invar-stream/invar/internal/broker"
 )
 
-func init() { commands = append(commands, brokerCommand) }
-
 func brokerCommand() *cobra.Command {
 	var (
 		port       uint16

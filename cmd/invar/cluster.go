@@ -47,10 +47,10 @@ func (c *clusterFlags) cluster() (kafka.Cluster, error) {
 		cluster.Brokers = append(cluster.Brokers, addr)
 	}
 	if err := c.tls.apply(&cluster); err != nil {
-		return kafka.Cluster{}, usageError{err}
+		return kafka.Cluster{}, usagef("%w", err)
 	}
 	if err := c.sasl.apply(&cluster, c.tls.files.CA); err != nil {
-		return kafka.Cluster{}, usageError{err}
+		return kafka.Cluster{}, usagef("%w", err)
 	}
 	c.made = &cluster
 	return cluster, nil

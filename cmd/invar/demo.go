@@ -3,10 +3,9 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/invar-stream/invar/internal/batch"
 	"github.com/invar-stream/invar/internal/demo"
 )
-
-func init() { commands = append(commands, demoCommand) }
 
 func demoCommand() *cobra.Command {
 	var path string
@@ -19,7 +18,7 @@ func demoCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if path != stdinName {
+			if path != batch.Stdin {
 				if err := results.Print(cmd.OutOrStdout()); err != nil || path == "" {
 					return err
 				}

@@ -1,18 +1,14 @@
 package main
 
 import (
-	"context"
+	"cmp"
 	"fmt"
-	"io"
 	"net"
-	"net/http"
-	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
-)
 
-func init() { commands = append(commands, healthCommand) }
+	"github.com/invar-stream/invar/internal/monitor"
+)
 
 func healthCommand() *cobra.Command {
 	var addr string
@@ -26,23 +22,9 @@ func healthCommand() *cobra.Command {
 			if err != nil {
 				return usagef("--http: want the service's address, such as :8080 or 127.0.0.1:8080, and found %q", addr)
 			}
-			if host == "" || net.ParseIP(host).IsUnspecified() {
-				host = "127.0.0.1"
-			}
-			ctx, cancel := context.WithTimeout(cmd.Context(), 3*time.Second)
-			defer cancel()
-			req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+net.JoinHostPort(host, port)+"/readyz", nil)
-			if err != nil {
-				return err
-			}
-			resp, err := (&http.Client{Transport: &http.Transport{}}).Do(req) // through no proxy
-			if err != nil {
-				return err
-			}
-			defer func() { _ = resp.Body.Close() }()
-			body, _ := io.ReadAll(io.LimitReader(resp.Body, 1024))
-			if resp.StatusCode != http.StatusOK {
-				return fmt.Errorf("not ready: %s", printable(strings.TrimSpace(string(body))))
+			ready, why, err := monitor.Probe(cmd.Context(), host, port)
+			if !ready {
+				return cmp.Or(err, fmt.Errorf("not ready: %s", printable(why)))
 			}
 			printf(cmd.OutOrStdout(), "ready\n")
 			return nil

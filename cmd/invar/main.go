@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/invar-stream/invar/internal/batch"
 	"github.com/invar-stream/invar/internal/setting"
 )
 
@@ -27,20 +28,18 @@ const (
 	exitUsage   = 2 // a wrong call
 )
 
-// usageError is a wrong call that is only found out once a command has begun.
-type usageError struct{ error }
-
-func (e usageError) Unwrap() error { return e.error }
-
-func usagef(format string, args ...any) error {
-	return usageError{fmt.Errorf(format, args...)}
-}
+// usagef returns the error of a wrong call that is found out once a command has begun.
+var usagef = batch.Usagef
 
 // errReported fails a command that has already said why.
 var errReported = errors.New("reported")
 
-// commands is filled by the commands' own files.
-var commands []func() *cobra.Command
+func failIf(reported bool) error {
+	if reported {
+		return errReported
+	}
+	return nil
+}
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -71,8 +70,10 @@ New here? Try "invar demo". Each flag can also be set as INVAR_<FLAG>.`,
 			return nil
 		},
 	}
-	for _, newCommand := range commands {
-		cmd := newCommand()
+	for _, cmd := range []*cobra.Command{
+		brokerCommand(), demoCommand(), healthCommand(), projectCommand(), projectorsCommand(),
+		replayCommand(), reportCommand(), runCommand(), sendCommand(), tailCommand(),
+	} {
 		cmd.Flags().SortFlags = false
 		root.AddCommand(cmd)
 	}
@@ -88,7 +89,7 @@ New here? Try "invar demo". Each flag can also be set as INVAR_<FLAG>.`,
 		return 0
 	case errors.Is(err, errReported):
 		return exitFailure
-	case !begun || errors.As(err, new(usageError)):
+	case !begun || errors.As(err, new(batch.UsageError)):
 		printf(stderr, "invar: %v\nSee \"%s --help\".\n", err, cmd.CommandPath())
 		return exitUsage
 	case errors.Is(err, context.Canceled):
@@ -103,7 +104,7 @@ New here? Try "invar demo". Each flag can also be set as INVAR_<FLAG>.`,
 // its variable: --input-topic that of INVAR_INPUT_TOPIC.
 func applyEnvironment(flags *pflag.FlagSet) (err error) {
 	flags.VisitAll(func(f *pflag.Flag) {
-		name := "INVAR_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+		name := variableOf(f.Name)
 		value := os.Getenv(name)
 		if value == "" || f.Changed || f.Name == "help" || f.Name == "version" {
 			return
@@ -113,6 +114,10 @@ func applyEnvironment(flags *pflag.FlagSet) (err error) {
 		}
 	})
 	return err
+}
+
+func variableOf(flag string) string {
+	return "INVAR_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
 }
 
 func buildVersion() string {

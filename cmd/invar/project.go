@@ -4,28 +4,20 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
-	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file"
+	"github.com/invar-stream/invar/internal/batch"
 	"github.com/invar-stream/invar/internal/heap"
-	"github.com/invar-stream/invar/internal/progress"
 	"github.com/invar-stream/invar/pipeline"
-	"github.com/invar-stream/invar/projector"
 )
 
 type projectOptions struct {
-	localFlags
-	output, format string
-	json           bool
-	many           bool // several files, or a folder
+	correctFlags
+	output batch.Output
+	json   bool
 }
-
-func init() { commands = append(commands, projectCommand) }
 
 func projectCommand() *cobra.Command {
 	var o projectOptions
@@ -45,8 +37,8 @@ the folder OUT, and goes on after a file that is rejected.`,
 		RunE: o.run,
 	}
 	f := cmd.Flags()
-	f.StringVarP(&o.output, "output", "o", "", "`file` to write, whose ending picks the format; or a folder")
-	f.StringVar(&o.format, "format", "", "`ending` of the files written into a folder (default: each input's, or else arrow)")
+	f.StringVarP(&o.output.Path, "output", "o", "", "`file` to write, whose ending picks the format; or a folder")
+	f.StringVar(&o.output.Format, "format", "", "`ending` of the files written into a folder (default: each input's, or else arrow)")
 	f.BoolVar(&o.json, "json", false, "print the reports as JSON, one a line, rejections too")
 	o.register(f)
 	return cmd
@@ -54,28 +46,26 @@ the folder OUT, and goes on after a file that is rejected.`,
 
 func (o *projectOptions) run(cmd *cobra.Command, args []string) error {
 	defer heap.Govern(fileBudget)()
-	o.many = len(args) > 1 || isFolder(args[0])
-	sources, err := o.sources(cmd, args, o.output)
+	o.output.Many = len(args) > 1 || batch.IsFolder(args[0])
+	sources, err := o.reader(cmd).Sources(args, o.output.Path)
 	if err != nil {
 		return err
 	}
-	targets, err := o.targets(sources)
+	targets, err := o.output.Targets(sources)
 	if err != nil {
-		return usageError{err}
+		return usagef("%w", err)
 	}
 	if err := o.prepare(cmd); err != nil {
-		if r := o.refusal(sources[0], 0, err); o.json && !o.many && r.Error.Code != "" {
-			printf(cmd.OutOrStdout(), "%s\n", jsonLine(&r))
+		if o.json && !o.output.Many && pipeline.ErrorCode(err) != pipeline.CodeInternal {
+			printf(cmd.OutOrStdout(), "%s\n", jsonLine(new(o.corrector.Rejection(sources[0], 0, err))))
 		}
 		return err
 	}
-	if o.spec.Options().Audit && o.output != "" {
-		printf(cmd.ErrOrStderr(), "note: mode=audit gives no operator, so %s is not written\n", o.output)
+	if o.corrector.Spec.Options().Audit && o.output.Path != "" {
+		printf(cmd.ErrOrStderr(), "note: mode=audit gives no operator, so %s is not written\n", o.output.Path)
 	}
-	bar := progress.New(cmd.ErrOrStderr(), "projecting", int64(len(sources)))
+	bar := showProgress(cmd, "projecting", len(sources))
 	defer bar.Close()
-	cmd.SetOut(bar.Beside(cmd.OutOrStdout()))
-	cmd.SetErr(bar)
 	failed := 0
 	for n, src := range sources {
 		err := o.project(cmd, src, n, targets[n])
@@ -87,97 +77,39 @@ func (o *projectOptions) run(cmd *cobra.Command, args []string) error {
 		}
 		bar.Add(1)
 	}
-	if o.many {
+	if o.output.Many {
 		printf(bar, "%d of %d files done, %d failed\n", len(sources)-failed, len(sources), failed)
 	}
-	if failed > 0 {
-		return errReported
-	}
-	return nil
-}
-
-// targets returns the file to write for each source; "" stands for none.
-func (o *projectOptions) targets(sources []source) ([]string, error) {
-	targets := make([]string, len(sources))
-	folder := o.output != "" && (o.many || isFolder(o.output) || os.IsPathSeparator(o.output[len(o.output)-1]))
-	switch {
-	case !folder && o.format != "":
-		return nil, errors.New("--format applies when -o is a folder; a file's ending picks its format")
-	case o.output == "":
-		return targets, nil
-	case !folder:
-		return []string{o.output}, file.CheckOutput(o.output)
-	case !isFolder(o.output) && file.CheckOutput(o.output) == nil && !os.IsPathSeparator(o.output[len(o.output)-1]):
-		return nil, fmt.Errorf("-o %s looks like a file, and several inputs need a folder; give one, such as -o fixed/", o.output)
-	}
-	from := map[string]string{}
-	for i, src := range sources {
-		name := src.name
-		if o.format != "" {
-			name = src.model() + "." + strings.TrimPrefix(o.format, ".")
-		} else if file.CheckOutput(name) != nil {
-			name = src.model() + ".arrow"
-		}
-		targets[i] = filepath.Join(o.output, name)
-		if err := file.CheckOutput(targets[i]); err != nil {
-			return nil, fmt.Errorf("--format: %w", err)
-		}
-		if other, taken := from[targets[i]]; taken {
-			return nil, fmt.Errorf("%s and %s would both be written to %s; rename one, or project them apart", other, src.path, targets[i])
-		}
-		from[targets[i]] = src.path
-		if sameFile(src.path, targets[i]) {
-			return nil, fmt.Errorf("%s would be overwritten by its correction; give -o another folder", src.path)
-		}
-	}
-	return targets, nil
-}
-
-func sameFile(a, b string) bool {
-	x, errX := os.Stat(a)
-	y, errY := os.Stat(b)
-	return errX == nil && errY == nil && os.SameFile(x, y)
+	return failIf(failed > 0)
 }
 
 // project corrects the nth file. It returns errReported if only that file failed.
-func (o *projectOptions) project(cmd *cobra.Command, src source, n int, target string) error {
-	var result outcome
-	value, err := o.value(cmd, src.path)
-	if err != nil {
-		r := o.refusal(src, n, err)
-		if r.Error.Code == "" {
-			r.Error.Code = codec.CodeBadPayload // the file could not be read at all
-		}
-		result.reports = []pipeline.Report{r}
-	} else if result, err = o.apply(cmd, src, n, value); err != nil {
-		return err
-	}
-	summary := cmd.OutOrStdout()
-	if toStdout := result.output != nil && target == "" && !o.json && !o.many; toStdout || result.output != nil && target != "" {
-		if toStdout {
-			summary = cmd.ErrOrStderr()
-		}
-		if err := o.write(cmd, result.output, target); err != nil {
-			printf(cmd.ErrOrStderr(), "invar: %s: %s\n", src.path, printable(err.Error()))
-			return errReported
-		}
-	}
-	if result.rejected() {
+func (o *projectOptions) project(cmd *cobra.Command, src batch.Source, n int, target string) (err error) {
+	msg, reports := o.corrector.Correct(src, n)
+	summary, rejected := cmd.OutOrStdout(), reports[0].Error != nil
+	switch {
+	case rejected:
 		summary = cmd.ErrOrStderr()
+	case msg == nil:
+	case target != "":
+		err = o.output.Write(target, msg)
+	case !o.json && !o.output.Many:
+		summary, err = cmd.ErrOrStderr(), file.WriteText(cmd.OutOrStdout(), msg)
 	}
-	for i := range result.reports {
-		name := src.path
-		if len(result.reports) > 1 {
+	if err != nil {
+		printf(cmd.ErrOrStderr(), "invar: %s: %s\n", src.Path, printable(err.Error()))
+		return errReported
+	}
+	for i := range reports {
+		name := src.Path
+		if len(reports) > 1 {
 			name = fmt.Sprintf("%s[%d]", name, i)
 		}
-		if err := o.print(cmd, summary, &result.reports[i], name); err != nil {
+		if err := o.print(cmd, summary, &reports[i], name); err != nil {
 			return err
 		}
 	}
-	if result.rejected() {
-		return errReported
-	}
-	return nil
+	return failIf(rejected)
 }
 
 func (o *projectOptions) print(cmd *cobra.Command, summary io.Writer, r *pipeline.Report, name string) error {
@@ -186,45 +118,10 @@ func (o *projectOptions) print(cmd *cobra.Command, summary io.Writer, r *pipelin
 			return err
 		}
 	}
-	if !o.many {
+	if !o.output.Many {
 		return describe(summary, r, name)
 	}
 	r.Model = name
 	_, err := fmt.Fprintln(summary, oneLine(r))
 	return err
-}
-
-// refusal is the report for a failure that arose before the step could run. Its
-// code is empty unless the cause has one.
-func (o *projectOptions) refusal(src source, n int, cause error) pipeline.Report {
-	r := pipeline.Report{
-		Version: pipeline.ReportVersion, ID: fmt.Sprintf("%s/0/%d", localTopic, n), Model: src.model(), Projector: o.specText,
-		Status: pipeline.StatusRejected, Error: &pipeline.ReportError{Message: cause.Error()},
-	}
-	if o.spec != nil {
-		r.Projector = o.spec.String()
-	}
-	if e, ok := errors.AsType[*codec.Error](cause); ok {
-		r.Error.Code = e.Code
-	} else if e, ok := errors.AsType[*projector.Error](cause); ok {
-		r.Error.Code = e.Code
-	}
-	return r
-}
-
-// write saves value at target, or prints it if that is empty.
-func (o *projectOptions) write(cmd *cobra.Command, value []byte, target string) error {
-	msg, err := decodeOwn(value)
-	if err != nil {
-		return err
-	}
-	if target == "" {
-		return file.WriteText(cmd.OutOrStdout(), msg)
-	}
-	if target != o.output {
-		if err := os.MkdirAll(filepath.Dir(target), 0o777); err != nil {
-			return err
-		}
-	}
-	return file.WriteFile(target, msg)
 }

@@ -13,8 +13,6 @@ import (
 	"github.com/invar-stream/invar/projector"
 )
 
-func init() { commands = append(commands, projectorsCommand) }
-
 func projectorsCommand() *cobra.Command {
 	var c catalogFlag
 	cmd := &cobra.Command{
@@ -53,7 +51,7 @@ func projectorsCommand() *cobra.Command {
 	return cmd
 }
 
-// shapes lists the side inputs of op.
+// shapes lists the inputs of op.
 func shapes(op codec.Operator) string {
 	var parts []string
 	for _, in := range inputs.Table {

@@ -39,8 +39,6 @@ type replayOptions struct {
 	written map[string]bool // the flags on the command line, as against the environment
 }
 
-func init() { commands = append(commands, replayCommand) }
-
 func replayCommand() *cobra.Command {
 	o := replayOptions{written: map[string]bool{}}
 	cmd := &cobra.Command{
@@ -145,7 +143,7 @@ func (o *replayOptions) job() (replay.Job, error) {
 	job := replay.Job{Input: o.input, Topics: o.topics, From: o.from, To: o.to, Keys: o.keys, Codes: o.codes}
 	switch err := job.Check(); {
 	case err != nil:
-		return job, usageError{err}
+		return job, usagef("%w", err)
 	// An unset shell variable must not turn a filter into "everything".
 	case o.written["keys"] && len(o.keys) == 0, o.written["error-code"] && len(o.codes) == 0:
 		return job, usagef("--keys and --error-code cannot be empty: leave them out to replay every message")
@@ -217,7 +215,7 @@ func (o *replayOptions) run(cmd *cobra.Command) error {
 	})
 	bar.Close()
 	if errors.As(err, new(*replay.GroupError)) {
-		return usageError{err}
+		return usagef("%w", err)
 	}
 	if summary == nil {
 		return err

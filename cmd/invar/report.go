@@ -1,17 +1,25 @@
 package main
 
 import (
+	"errors"
+	"fmt"
+	"math"
 	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
 	"github.com/invar-stream/invar/internal/atomicfile"
+	"github.com/invar-stream/invar/internal/batch"
+	"github.com/invar-stream/invar/internal/heap"
 	"github.com/invar-stream/invar/internal/inputs"
+	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/internal/offsetrange"
+	"github.com/invar-stream/invar/internal/progress"
 	"github.com/invar-stream/invar/internal/report"
+	"github.com/invar-stream/invar/internal/report/tally"
 	"github.com/invar-stream/invar/pipeline"
+	"github.com/invar-stream/invar/projector"
 )
 
 // defaultPage receives a page that would otherwise fill a terminal.
@@ -21,7 +29,7 @@ type reportOptions struct {
 	output string
 
 	// For an operator file.
-	localFlags
+	correctFlags
 	start   string
 	horizon float64
 	row     int
@@ -31,8 +39,6 @@ type reportOptions struct {
 	topic    string
 	from, to offsetrange.Point
 }
-
-func init() { commands = append(commands, reportCommand) }
 
 func reportCommand() *cobra.Command {
 	var o reportOptions
@@ -59,7 +65,7 @@ time, the worst models, those that are getting worse, and rejections by cause.
 	f.StringVar(&o.start, "x0", "", "the `state` from which to roll out: numbers with commas between them, or a file")
 	f.Float64Var(&o.horizon, "horizon", 0, "length of the rollout, as a `time` or a number of steps (default: from the eigenvalues)")
 	f.IntVar(&o.row, "row", 0, "`index`, from 0, of the operator to show from a file of several (default: the one that changes most)")
-	o.localFlags.register(f)
+	o.correctFlags.register(f)
 	f.StringVar(&o.topic, "metrics-topic", pipeline.DefaultMetricsTopic, "`topic` of the reports")
 	f.Var(&o.from, "from", "where the range begins (default: start)")
 	f.Var(&o.to, "to", "where it ends, exclusive (default: end)")
@@ -85,20 +91,116 @@ func (o *reportOptions) run(cmd *cobra.Command, args []string) error {
 	if name := firstTyped(cmd, "brokers", "metrics-topic", "from", "to"); name != "" {
 		return usagef("--%s applies to a topic, and the file %s was given; leave one out", name, path)
 	}
-	if sameFile(path, o.output) {
+	if batch.SameFile(path, o.output) {
 		return usagef("%s would be overwritten by its page; give -o another file", path)
 	}
-	if o.specText == "" && firstTyped(cmd, operatorFlags...) == "" {
+	if o.corrector.SpecText == "" && firstTyped(cmd, operatorFlags...) == "" {
 		return o.reportSaved(cmd, path)
 	}
 	return o.reportOperator(cmd, path)
+}
+
+func (o *reportOptions) reportOperator(cmd *cobra.Command, path string) error {
+	defer heap.Govern(fileBudget)()
+	if err := o.prepare(cmd); err != nil {
+		return err
+	}
+	if h := o.horizon; cmd.Flags().Changed("horizon") {
+		if !(h >= 1e-300 && h <= 1e300) {
+			return usagef("--horizon is %g; give a positive time, or a number of steps", h)
+		}
+		if o.corrector.Spec.Options().Time == projector.Discrete && (h != math.Trunc(h) || h > 1e9) {
+			return usagef("--horizon is %g; in discrete time give a whole number of steps, up to 1e9", h)
+		}
+	}
+	var row *int
+	if cmd.Flags().Changed("row") {
+		row = &o.row
+	}
+	subject, err := o.corrector.Subject(batch.SourceOf(path), row, o.start)
+	if err != nil {
+		return err
+	}
+	subject.Horizon = o.horizon
+	page, err := subject.Page(cmd.Context())
+	if errors.As(err, new(*report.StartError)) {
+		return usagef("--x0: %w", err)
+	}
+	if err != nil {
+		return err
+	}
+	if err := writePage(cmd, page, o.output); err != nil {
+		return err
+	}
+	if e := subject.Report.Error; e != nil {
+		return fmt.Errorf("%s: %s", printable(e.Code), printable(e.Message))
+	}
+	return nil
+}
+
+func (o *reportOptions) reportTopic(cmd *cobra.Command) error {
+	if err := offsetrange.Check(o.from, o.to); err != nil {
+		return usagef("%w", err)
+	}
+	bar := progress.New(cmd.ErrOrStderr(), "reading", 0)
+	defer bar.Close()
+	client, err := o.client(warnings(bar))
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	r, err := offsetrange.Resolve(cmd.Context(), client, o.topic, o.from, o.to)
+	if err != nil {
+		return err
+	}
+	for _, note := range r.Notes {
+		printf(bar, "note: %s\n", note)
+	}
+	bar.Begin(0, r.Size())
+	fleet := tally.New(true)
+	err = r.Read(cmd.Context(), client, func(rec *kafkaclient.Record) error {
+		fleet.Add(rec.Value, rec.Time.UnixMilli())
+		return nil
+	}, bar.Set)
+	if err != nil {
+		return err
+	}
+	bar.Close()
+	page := report.Fleet(o.topic, fleet, r.Notes)
+	if !o.from.IsZero() {
+		page.Detail = "--from " + o.from.String() + " "
+	}
+	if !o.to.IsZero() {
+		page.Detail += "--to " + o.to.String()
+	}
+	return writePage(cmd, page, o.output)
+}
+
+func (o *reportOptions) reportSaved(cmd *cobra.Command, path string) error {
+	in := cmd.InOrStdin()
+	if path != batch.Stdin {
+		f, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		defer f.Close()
+		in = f
+	}
+	fleet, err := tally.ReadLines(cmd.Context(), in)
+	if err != nil {
+		return fmt.Errorf("reading %s: %w", path, err)
+	}
+	if fleet.Total.Reports() == 0 && fleet.Foreign > 0 {
+		return usagef("%s holds no JSON reports, one a line; if it is an operator, --projector is required, such as --projector conserve", path)
+	}
+	return writePage(cmd, report.Fleet(batch.SourceOf(path).Name, fleet, nil), o.output)
 }
 
 // firstTyped returns the first of some flags that is on the command line. One
 // that comes from the environment may be meant for another command.
 func firstTyped(cmd *cobra.Command, names ...string) string {
 	for _, name := range names {
-		if cmd.Flags().Changed(name) && os.Getenv("INVAR_"+strings.ToUpper(strings.ReplaceAll(name, "-", "_"))) == "" {
+		if cmd.Flags().Changed(name) && os.Getenv(variableOf(name)) == "" {
 			return name
 		}
 	}
@@ -110,7 +212,7 @@ func writePage(cmd *cobra.Command, page *report.Page, path string) error {
 	if out, ok := cmd.OutOrStdout().(*os.File); path == "" && ok && term.IsTerminal(int(out.Fd())) {
 		path = defaultPage
 	}
-	if path == "" || path == stdinName {
+	if path == "" || path == batch.Stdin {
 		return page.Write(cmd.OutOrStdout())
 	}
 	if err := atomicfile.Write(path, page.Write); err != nil {

@@ -13,6 +13,7 @@ import (
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/internal/broker"
 	"github.com/invar-stream/invar/internal/kafkaclient"
+	"github.com/invar-stream/invar/internal/report/tally"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -90,10 +91,10 @@ func TestReportOnFleet(t *testing.T) {
 	client := kafkaclient.New(kafkaclient.Cluster{Brokers: []string{b.Addr()}}, nil)
 	defer client.Close()
 
-	var records []pipeline.Record
+	var records []kafkaclient.Record
 	var saved strings.Builder
 	add := func(day int, key, value string) {
-		records = append(records, pipeline.Record{
+		records = append(records, kafkaclient.Record{
 			Topic: pipeline.DefaultMetricsTopic, Key: []byte(key), Value: []byte(value), Time: time.Now().AddDate(0, 0, day-10).Add(time.Hour * 12),
 		})
 		saved.WriteString(value + "\r\n")
@@ -113,7 +114,7 @@ func TestReportOnFleet(t *testing.T) {
 	wantPage(t, 0, []string{"report", "--brokers", b.Addr(), "-o"}, all...)
 	wantPage(t, 0, []string{"report", "--brokers", b.Addr(), "--from", "5d", "--to", "2d", "-o"}, "6 reports on 2 models")
 	wantPage(t, 0, []string{"report", "--brokers", b.Addr(), "--from", "end", "-o"}, "no reports in this range")
-	saved.WriteString(strings.Repeat("x", 2*maxReportLine+1))
+	saved.WriteString(strings.Repeat("x", 2*tally.MaxLine+1))
 	wantPage(t, 0, []string{"report", write(t, "saved.jsonl", saved.String()), "-o"}, all[0], all[1], "2 records that", "line of the file")
 	invar(t, exitFailure, "report", "--brokers", b.Addr(), "--metrics-topic", "absent")
 }

@@ -21,8 +21,6 @@ type runOptions struct {
 	group, http string
 }
 
-func init() { commands = append(commands, runCommand) }
-
 func runCommand() *cobra.Command {
 	var o runOptions
 	cmd := &cobra.Command{

@@ -112,7 +112,7 @@ func (s *stepFlags) newStep(ctx context.Context, cfg pipeline.StepConfig) (*pipe
 	cfg.Limits, cfg.MaxHeaderBytes = s.limits(), int(s.header)
 	step, err := pipeline.NewStep(cfg)
 	if err != nil {
-		return nil, usageError{err}
+		return nil, usagef("%w", err)
 	}
 	if !s.fixed {
 		// Even without a catalogue, a request to reload must not end the process.

@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/invar-stream/invar/internal/batch"
 )
 
 // byteSize is a flag that takes a positive size such as 512MiB.
@@ -16,9 +18,7 @@ type byteSize int64
 
 func (b *byteSize) Type() string { return "size" }
 
-func (b *byteSize) String() string {
-	return strings.ReplaceAll(strings.ReplaceAll(humanize.IBytes(uint64(*b)), ".0 ", ""), " ", "")
-}
+func (b *byteSize) String() string { return batch.FormatBytes(int64(*b)) }
 
 func (b *byteSize) Set(text string) error {
 	n, err := humanize.ParseBytes(text)

@@ -62,7 +62,7 @@ func (w *workerFlags) newTransport(cfg kafka.Config) (pipeline.Transport, error)
 	}
 	transport, err := open(cfg)
 	if err != nil {
-		return nil, usageError{err}
+		return nil, usagef("%w", err)
 	}
 	return transport, nil
 }

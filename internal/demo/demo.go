@@ -9,7 +9,6 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/invar-stream/invar/internal/rollout"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -29,9 +28,8 @@ type Outcome struct {
 // Operator is a model's operator, as read from a topic, and how it behaves.
 type Operator struct {
 	Matrix   *mat.Dense
-	Rollout  rollout.Trajectory // from the model's Start
-	Drift    float64            // of the conserved totals over Rollout, relative
-	Distance float64            // ‖A - Truth‖_F / ‖Truth‖_F
+	Drift    float64 // of the conserved totals in a rollout from the model's Start, relative
+	Distance float64 // ‖A - Truth‖_F / ‖Truth‖_F
 }
 
 // DeadLetter is a message that was rejected, and why.
@@ -84,7 +82,6 @@ func (m *Model) judge(a *mat.Dense) (Operator, error) {
 	difference.Sub(a, m.Truth)
 	return Operator{
 		Matrix:   a,
-		Rollout:  path,
 		Drift:    path.Drift(m.Constraints),
 		Distance: mat.Norm(&difference, 2) / mat.Norm(m.Truth, 2),
 	}, nil

@@ -13,6 +13,7 @@ import (
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/internal/broker"
 	"github.com/invar-stream/invar/internal/kafkaclient"
+	"github.com/invar-stream/invar/internal/transfer"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/pipeline/kafka"
 )
@@ -56,18 +57,18 @@ func exchange(ctx context.Context, models []Model) (map[string]*answer, error) {
 }
 
 func send(ctx context.Context, client *kafkaclient.Client, models []Model) error {
-	records := make([]pipeline.Record, len(models))
+	records := make([]kafkaclient.Record, len(models))
 	for i, m := range models {
 		msg := codec.Message{Operators: []codec.Operator{{Dense: toMatrix(m.Learned), Constraints: toMatrix(m.Constraints)}}}
 		value, err := msg.Encode()
 		if err != nil {
 			return err
 		}
-		records[i] = pipeline.Record{
+		records[i] = kafkaclient.Record{
 			Topic:   pipeline.DefaultInputTopic,
 			Key:     []byte(m.Name),
 			Value:   value,
-			Headers: []pipeline.Header{{Key: pipeline.HeaderProjector, Value: []byte(m.Spec())}},
+			Headers: []kafkaclient.Header{{Key: pipeline.HeaderProjector, Value: []byte(m.Spec())}},
 		}
 	}
 	return client.Publish(ctx, records)
@@ -94,7 +95,7 @@ func correct(ctx context.Context, cluster kafka.Cluster, client *kafkaclient.Cli
 	group.Go(func() error { return pipeline.Run(running, transport, step, pipeline.RunOptions{}) })
 	group.Go(func() error {
 		reported := map[string]bool{}
-		return client.Read(running, pipeline.DefaultMetricsTopic, kafkaclient.ReadOptions{Follow: true}, func(r *pipeline.Record) error {
+		return client.Read(running, pipeline.DefaultMetricsTopic, kafkaclient.ReadOptions{Follow: true}, func(r *kafkaclient.Record) error {
 			if reported[string(r.Key)] = true; len(reported) == n {
 				return errAllReported
 			}
@@ -115,9 +116,9 @@ func readBack(ctx context.Context, client *kafkaclient.Client, models []Model) (
 	for _, topic := range []string{
 		pipeline.DefaultInputTopic, pipeline.DefaultOutputTopic, pipeline.DefaultMetricsTopic, pipeline.DefaultDeadLetterTopic,
 	} {
-		err := client.Read(ctx, topic, kafkaclient.ReadOptions{}, func(r *pipeline.Record) error {
+		err := client.Read(ctx, topic, kafkaclient.ReadOptions{}, func(r *kafkaclient.Record) error {
 			if a := answers[string(r.Key)]; a != nil {
-				return a.take(topic, r)
+				return a.take(transfer.Record(r))
 			}
 			return nil
 		})
@@ -128,8 +129,8 @@ func readBack(ctx context.Context, client *kafkaclient.Client, models []Model) (
 	return answers, nil
 }
 
-func (a *answer) take(topic string, r *pipeline.Record) (err error) {
-	switch topic {
+func (a *answer) take(r pipeline.Record) (err error) {
+	switch r.Topic {
 	case pipeline.DefaultInputTopic:
 		a.sent, err = decode(r.Value)
 	case pipeline.DefaultOutputTopic:

@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go/compress"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/invar-stream/invar/internal/kafkaclient/internal/crc32c"
-	"github.com/invar-stream/invar/pipeline"
 )
 
 // Bits of a batch's attributes.
@@ -27,7 +27,7 @@ const (
 var errBadRecord = errors.New("a record's lengths do not add up")
 
 // abortedTxn is an entry of a fetch response's list of aborted transactions.
-type abortedTxn struct{ producer, first int64 }
+type abortedTxn = kmsg.FetchResponseTopicPartitionAbortedTransaction
 
 // logReader yields the committed records in one partition's part of a fetch
 // response. It decompresses record by record, so a batch that expands a
@@ -50,7 +50,7 @@ type logReader struct {
 }
 
 // read fills r with the next record, if there is one.
-func (l *logReader) read(r *pipeline.Record, a *arena) (bool, error) {
+func (l *logReader) read(r *Record, a *arena) (bool, error) {
 	for {
 		if l.left <= 0 {
 			if ok, err := l.open(); !ok {
@@ -137,8 +137,8 @@ func lastOffset(header []byte) int64 {
 // ruledOut reports whether the open batch is a marker or was aborted. An aborted
 // transaction runs from its first offset to its producer's next marker.
 func (l *logReader) ruledOut() bool {
-	for len(l.aborted) > 0 && l.aborted[0].first <= lastOffset(l.header) {
-		l.aborting[l.aborted[0].producer] = true
+	for len(l.aborted) > 0 && l.aborted[0].FirstOffset <= lastOffset(l.header) {
+		l.aborting[l.aborted[0].ProducerID] = true
 		l.aborted = l.aborted[1:]
 	}
 	producer := int64(be.Uint64(l.header[atProducer:]))
@@ -182,7 +182,7 @@ func (l *logReader) body(a *arena) ([]byte, error) {
 	return body, nil
 }
 
-func (l *logReader) parse(body []byte, r *pipeline.Record, a *arena) error {
+func (l *logReader) parse(body []byte, r *Record, a *arena) error {
 	s := scanner{b: body}
 	s.take(1) // attributes, unused
 	millis := int64(be.Uint64(l.header[atFirstTime:])) + s.varint()
@@ -199,7 +199,7 @@ func (l *logReader) parse(body []byte, r *pipeline.Record, a *arena) error {
 	}
 	r.Headers = a.headers(int(n))
 	for i := range r.Headers {
-		r.Headers[i] = pipeline.Header{Key: a.name(s.varbytes()), Value: s.varbytes()}
+		r.Headers[i] = Header{Key: a.name(s.varbytes()), Value: s.varbytes()}
 	}
 	if s.bad {
 		return errBadRecord
@@ -211,7 +211,7 @@ func (l *logReader) parse(body []byte, r *pipeline.Record, a *arena) error {
 // reused: the collector frees a slab with its last record.
 type arena struct {
 	slab       []byte
-	headerSlab []pipeline.Header
+	headerSlab []Header
 	names      map[string]string
 }
 
@@ -228,12 +228,12 @@ func (a *arena) bytes(n int) []byte {
 	return b
 }
 
-func (a *arena) headers(n int) []pipeline.Header {
+func (a *arena) headers(n int) []Header {
 	if n == 0 {
 		return nil
 	}
 	if n > len(a.headerSlab) {
-		a.headerSlab = make([]pipeline.Header, max(n, 32))
+		a.headerSlab = make([]Header, max(n, 32))
 	}
 	h := a.headerSlab[:n:n]
 	a.headerSlab = a.headerSlab[n:]

@@ -11,8 +11,6 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go/compress"
-
-	"github.com/invar-stream/invar/pipeline"
 )
 
 // batchOf returns a batch of the values that starts at offset base.
@@ -20,7 +18,7 @@ func batchOf(base int64, values ...[]byte) []byte {
 	var req request
 	w := beginBatch(&req)
 	for _, v := range values {
-		w.add(&pipeline.Record{Value: v}, nil, 1000, 1<<30)
+		w.add(&Record{Value: v}, nil, 1000, 1<<30)
 	}
 	w.end()
 	batch := bytes.Join(req.pieces(4), nil)
@@ -37,7 +35,7 @@ func seal(batch []byte) []byte {
 
 func readAll(l *logReader) (offsets []int64, err error) {
 	for {
-		var r pipeline.Record
+		var r Record
 		if ok, err := l.read(&r, new(arena)); !ok {
 			return offsets, err
 		}
@@ -81,7 +79,7 @@ func TestLogAppendTime(t *testing.T) {
 	batch := batchOf(0, []byte("v"))
 	batch[atAttributes+1] |= logAppendTime
 	be.PutUint64(batch[atMaxTime:], 5000)
-	var r pipeline.Record
+	var r Record
 	if _, err := (&logReader{data: seal(batch)}).read(&r, new(arena)); err != nil || r.Time.UnixMilli() != 5000 {
 		t.Fatalf("got time %d and error %v, want the broker's 5000", r.Time.UnixMilli(), err)
 	}
@@ -100,7 +98,7 @@ func TestBatchIsInflatedByTheRecord(t *testing.T) {
 
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	var r pipeline.Record
+	var r Record
 	ok, err := l.read(&r, new(arena))
 	runtime.ReadMemStats(&after)
 	if used := after.TotalAlloc - before.TotalAlloc; !ok || len(r.Value) != 100_000 || used > 2<<20 {
@@ -115,14 +113,14 @@ func FuzzBatchRoundTrip(f *testing.F) {
 	f.Add([]byte("key"), []byte("value"), "header", int64(-1))
 	f.Add([]byte{}, make([]byte, borrowSize), "", int64(1<<50))
 	f.Fuzz(func(t *testing.T, key, value []byte, name string, millis int64) {
-		want := pipeline.Record{Offset: 1, Time: time.UnixMilli(millis), Key: key, Value: value, Headers: []pipeline.Header{{Key: name, Value: value}, {Key: name}}}
+		want := Record{Offset: 1, Time: time.UnixMilli(millis), Key: key, Value: value, Headers: []Header{{Key: name, Value: value}, {Key: name}}}
 		var req request
 		w := beginBatch(&req)
-		w.add(&pipeline.Record{}, nil, 0, 0)
+		w.add(&Record{}, nil, 0, 0)
 		first := w.size()
 		w.add(&want, key, millis, 1<<30)
 		w.end()
-		var got pipeline.Record
+		var got Record
 		ok, err := (&logReader{data: bytes.Join(req.pieces(4), nil), next: 1}).read(&got, new(arena))
 		if !ok || !reflect.DeepEqual(got, want) {
 			t.Fatalf("got %v and error %v, want %v", got, err, want)
@@ -149,7 +147,7 @@ func FuzzLogReader(f *testing.F) {
 
 func TestRefusalsFindTheLimitQuickly(t *testing.T) {
 	// The sender trims its record to whatever limit it is given.
-	r, refusals := rules{config: unknownConfig}, 0
+	r, refusals := rules{config: unknownSettings}, 0
 	for size := 2 << 20; size > 1<<20; size = r.recordLimit() {
 		r.refused(size)
 		refusals++

@@ -4,7 +4,6 @@ import (
 	"math/bits"
 
 	"github.com/invar-stream/invar/internal/kafkaclient/internal/crc32c"
-	"github.com/invar-stream/invar/pipeline"
 )
 
 // Positions in the header of a record batch (message format 2).
@@ -43,7 +42,7 @@ func (w *batchWriter) size() int { return w.req.len() - w.before }
 
 // add appends r under the given key and time, unless the batch already has a
 // record and would pass limit bytes.
-func (w *batchWriter) add(r *pipeline.Record, key []byte, millis int64, limit int) bool {
+func (w *batchWriter) add(r *Record, key []byte, millis int64, limit int) bool {
 	if w.count == 0 {
 		w.firstTime, w.maxTime = millis, millis
 	}

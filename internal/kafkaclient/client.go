@@ -19,6 +19,10 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go/protocol"
+	"github.com/twmb/franz-go/pkg/kbin"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/invar-stream/invar/internal/buffers"
 )
 
 const (
@@ -26,8 +30,8 @@ const (
 	connectTimeout = 3 * time.Second
 	requestTimeout = 15 * time.Second
 
-	// The versions of the two requests that are encoded here. They are the
-	// first to carry zstd (Kafka 2.1), and Kafka 4 still serves them.
+	// These versions are the first to carry zstd (Kafka 2.1), and Kafka 4 still
+	// serves them.
 	fetchVersion      = 10
 	minProduceVersion = 7
 )
@@ -82,8 +86,9 @@ func (c *Client) Close() {
 // conn carries one request at a time.
 type conn struct {
 	*protocol.Conn
-	socket   net.Conn // unwrapped, so that net.Buffers can use writev
-	versions map[protocol.ApiKey]int16
+	socket   net.Conn                  // unwrapped, so that net.Buffers can use writev
+	versions map[protocol.ApiKey]int16 // the newest that both kafka-go and the broker have
+	topicIDs bool                      // the broker has Metadata in topicIDVersion
 }
 
 // guard runs one exchange under ctx and a timeout. Any failure closes the
@@ -167,4 +172,46 @@ func call[R protocol.Message](ctx context.Context, c *Client, addr string, req p
 		return err
 	})
 	return res, err
+}
+
+// ask exchanges a request that kmsg encodes, where kafka-go lacks the version or
+// would copy the records. res refers to the body that it returns.
+func (cn *conn) ask(req kmsg.Request, res kmsg.Response) (body []byte, err error) {
+	out := new(request)
+	out.begin(protocol.ApiKey(req.Key()))
+	if req.IsFlexible() {
+		out.int8(0) // no tagged fields in the header
+	}
+	out.buf = req.AppendTo(out.buf)
+	res.SetVersion(req.GetVersion())
+	return cn.exchange(out, res)
+}
+
+// exchange sends req in the version of res, and decodes the response into that.
+func (cn *conn) exchange(req *request, res kmsg.Response) (body []byte, err error) {
+	if err := req.send(cn, res.GetVersion()); err != nil {
+		return nil, err
+	}
+	// Nothing is buffered between two requests, so the socket itself can be read.
+	var size [4]byte
+	if err := readFull(cn.socket, size[:]); err != nil {
+		return nil, err
+	}
+	n := int32(be.Uint32(size[:]))
+	if n < 0 {
+		return nil, errMalformed
+	}
+	body = buffers.Get(int(n))
+	if err := readFull(cn.socket, body); err != nil {
+		return nil, err
+	}
+	in := kbin.Reader{Src: body}
+	in.Int32() // correlation id
+	if res.IsFlexible() {
+		kmsg.SkipTags(&in)
+	}
+	if res.ReadFrom(in.Src) != nil {
+		return nil, errMalformed
+	}
+	return body, nil
 }

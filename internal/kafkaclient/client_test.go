@@ -16,7 +16,6 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
-	"github.com/invar-stream/invar/pipeline"
 )
 
 func must(t *testing.T, err error) {
@@ -39,9 +38,9 @@ func start(t *testing.T) (*kafkaclient.Client, *kfake.Cluster) {
 // publish stores each value under itself as key.
 func publish(t *testing.T, c *kafkaclient.Client, at time.Time, values ...string) {
 	t.Helper()
-	var records []pipeline.Record
+	var records []kafkaclient.Record
 	for _, v := range values {
-		records = append(records, pipeline.Record{Topic: "t", Time: at, Key: []byte(v), Value: []byte(v)})
+		records = append(records, kafkaclient.Record{Topic: "t", Time: at, Key: []byte(v), Value: []byte(v)})
 	}
 	must(t, c.Publish(t.Context(), records))
 }
@@ -51,7 +50,7 @@ func expect(t *testing.T, c *kafkaclient.Client, from map[int32]int64, want ...s
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Second)
 	defer cancel()
 	var got []string
-	must(t, c.Read(ctx, "t", kafkaclient.ReadOptions{From: from}, func(r *pipeline.Record) error {
+	must(t, c.Read(ctx, "t", kafkaclient.ReadOptions{From: from}, func(r *kafkaclient.Record) error {
 		got = append(got, string(r.Value))
 		return nil
 	}))
@@ -97,7 +96,7 @@ func TestFollow(t *testing.T) {
 	publish(t, c, time.Time{}, "first")
 	var got []string
 	enough := errors.New("enough")
-	err = c.Read(t.Context(), "t", kafkaclient.ReadOptions{From: end, Follow: true}, func(r *pipeline.Record) error {
+	err = c.Read(t.Context(), "t", kafkaclient.ReadOptions{From: end, Follow: true}, func(r *kafkaclient.Record) error {
 		if got = append(got, string(r.Value)); len(got) == 2 {
 			return enough
 		}
@@ -114,7 +113,7 @@ func TestReadEndsOnACompactedTail(t *testing.T) {
 	must(t, cluster.CreateTopic("t", 1, map[string]string{"cleanup.policy": "compact", "delete.retention.ms": "0"}))
 	old := time.Now().Add(-time.Hour)
 	publish(t, c, old, "a", "b")
-	must(t, c.Publish(t.Context(), []pipeline.Record{{Topic: "t", Time: old, Key: []byte("b")}}))
+	must(t, c.Publish(t.Context(), []kafkaclient.Record{{Topic: "t", Time: old, Key: []byte("b")}}))
 	end, err := c.Offsets(t.Context(), "t", kafkaclient.End)
 	must(t, err)
 	publish(t, c, old, "c")
@@ -126,7 +125,7 @@ func TestReadEndsOnACompactedTail(t *testing.T) {
 	consumer.Add(0, kafkaclient.Start, end[0])
 	var got []string
 	for err == nil {
-		var records []pipeline.Record
+		var records []kafkaclient.Record
 		records, err = consumer.Fetch(t.Context(), 1)
 		for _, r := range records {
 			got = append(got, string(r.Key))
@@ -145,7 +144,7 @@ func TestEveryPartitionGetsItsTurn(t *testing.T) {
 	for p := range int32(4) {
 		must(t, cluster.MoveTopicPartition("t", p, 0))
 		for range 5 {
-			must(t, c.Publish(t.Context(), []pipeline.Record{{Topic: "t", Partition: p, Value: []byte("v")}}))
+			must(t, c.Publish(t.Context(), []kafkaclient.Record{{Topic: "t", Partition: p, Value: []byte("v")}}))
 		}
 		consumer.Add(p, 0, kafkaclient.NoEnd)
 	}
@@ -169,10 +168,10 @@ func TestPublishTooLarge(t *testing.T) {
 	if limits, err := c.Limits(t.Context(), "t"); err != nil || limits["t"] != 1000 {
 		t.Fatalf("got limits %v and error %v", limits, err)
 	}
-	err := c.Publish(t.Context(), []pipeline.Record{
+	err := c.Publish(t.Context(), []kafkaclient.Record{
 		{Topic: "t", Value: []byte("a")}, {Topic: "t", Value: make([]byte, 2000)}, {Topic: "t", Value: []byte("b")},
 	})
-	var refusal *pipeline.TooLargeError
+	var refusal *kafkaclient.TooLargeError
 	if !errors.As(err, &refusal) || !slices.Equal(refusal.Unsent, []int{1, 2}) {
 		t.Fatalf("got error %#v, want records 1 and 2 unsent", err)
 	}
@@ -190,7 +189,7 @@ func TestDamagedBatchIsNotSkipped(t *testing.T) {
 		res.Topics = []kmsg.FetchResponseTopic{{Topic: "t", Partitions: []kmsg.FetchResponseTopicPartition{{RecordBatches: batch.AppendTo(nil)}}}}
 		return res, nil, true
 	})
-	err := c.Read(t.Context(), "t", kafkaclient.ReadOptions{}, func(*pipeline.Record) error { return nil })
+	err := c.Read(t.Context(), "t", kafkaclient.ReadOptions{}, func(*kafkaclient.Record) error { return nil })
 	if err == nil || !strings.Contains(err.Error(), "offset 0: a batch fails its CRC check") {
 		t.Fatalf("got error %v", err)
 	}
@@ -220,6 +219,8 @@ func TestCheck(t *testing.T) {
 	}{
 		{[]string{closed.String()}, nil, "cannot reach Kafka at " + closed.String()},
 		{[]string{web.Listener.Addr().String()}, nil, "does not answer as a Kafka broker"},
+		{[]string{closed.String()}, nil, "check Cluster.Brokers and"},
+		{cluster.ListenAddrs(), []string{"x"}, "check the name, or create it"},
 		{lost.ListenAddrs(), nil, "advertised.listeners"},
 		{cluster.ListenAddrs(), []string{"x", "y"}, `topics "x", "y" do not exist`},
 		{append([]string{closed.String()}, cluster.ListenAddrs()...), nil, "<nil>"},

@@ -10,8 +10,6 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
-
-	"github.com/invar-stream/invar/pipeline"
 )
 
 // NoEnd is the end of a range that is followed for ever.
@@ -41,7 +39,7 @@ type Consumer struct {
 	cancel   context.CancelFunc
 
 	unread  []*partition // those with a response to decode
-	records []pipeline.Record
+	records []Record
 	arena   arena
 
 	batchBytes int         // the size of the last batch read
@@ -114,7 +112,7 @@ func (c *Consumer) Close() {
 // returns none after a wait in vain, or when only the positions moved, and
 // [io.EOF] when every partition is at its end. The slice is valid until the next
 // call; the bytes in it are the caller's, until [Consumer.Reclaim].
-func (c *Consumer) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, error) {
+func (c *Consumer) Fetch(ctx context.Context, maxBytes int) ([]Record, error) {
 	clear(c.records)
 	c.records = c.records[:0]
 	if err := ctx.Err(); err != nil {
@@ -306,7 +304,7 @@ func (c *Consumer) decode(maxBytes int) error {
 	defer func() { c.arena.headerSlab = nil }()
 	for size := 0; len(c.unread) > 0 && size < max(maxBytes, 1) && len(c.records) < maxRecords; {
 		p := c.unread[0]
-		r := pipeline.Record{Topic: c.topic, Partition: p.id}
+		r := Record{Topic: c.topic, Partition: p.id}
 		ok, err := p.log.read(&r, &c.arena)
 		if ok && r.Offset < p.end {
 			c.records = append(c.records, r)

@@ -2,11 +2,13 @@ package kafkaclient
 
 import (
 	"context"
+	"fmt"
 	"net"
 	"strconv"
 	"sync/atomic"
 
 	"github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/findcoordinator"
 	"github.com/segmentio/kafka-go/protocol/offsetcommit"
 )
@@ -74,4 +76,26 @@ func (c *Coordinator) Commit(ctx context.Context, generation int32, member strin
 		}
 		return nil
 	})
+}
+
+// fences reports whether the broker is Kafka 2.5 or later, which checks the
+// generation of a transactional commit and can be asked for stable offsets.
+func (cn *conn) fences() bool { return cn.versions[protocol.TxnOffsetCommit] >= 3 }
+
+// CheckFencing returns an error if the cluster is too old to keep a member that
+// was replaced from committing its transaction.
+func (c *Client) CheckFencing(ctx context.Context) error {
+	addr, err := c.LiveBroker(ctx)
+	if err != nil {
+		return err
+	}
+	var fences bool
+	err = c.with(ctx, addr, requestTimeout, func(cn *conn) error {
+		fences = cn.fences()
+		return nil
+	})
+	if err == nil && !fences {
+		return fmt.Errorf("the broker at %s cannot fence transactions by consumer group: exactly-once delivery needs Kafka 2.5 or later", addr)
+	}
+	return err
 }

@@ -63,7 +63,7 @@ func (c *Client) connect(ctx context.Context, addr string) (*conn, error) {
 		}
 		return cn.socket, renewAt, nil
 	})
-	renewing := &conn{Conn: protocol.NewConn(socket, clientID), socket: socket, versions: cn.versions}
+	renewing := &conn{Conn: protocol.NewConn(socket, clientID), socket: socket, versions: cn.versions, topicIDs: cn.topicIDs}
 	renewing.SetVersions(cn.versions)
 	return renewing, nil
 }
@@ -113,9 +113,9 @@ func (c *Client) greet(ctx context.Context, addr string) (*conn, error) {
 		// In TLS 1.3 the verdict on a client comes after its handshake is over.
 		return nil, certificateRefused(addr, err)
 	case errors.Is(err, errTLSReply):
-		return nil, securityf("the broker at %s speaks TLS: pass --tls, or --tls-ca FILE if its certificate is from a private authority", addr)
+		return nil, securityf("the broker at %s speaks TLS: pass %s, %s if its certificate is from a private authority", addr, tlsSetting, withAuthority)
 	case c.cluster.TLS == nil && hungUp(err) && !c.accepted.Load():
-		return nil, fmt.Errorf("%s accepts connections but does not answer as a Kafka broker (%w); if it expects TLS, pass --tls", addr, err)
+		return nil, fmt.Errorf("%s accepts connections but does not answer as a Kafka broker (%w); if it expects TLS, pass %s", addr, err, tlsSetting)
 	default:
 		return nil, fmt.Errorf("%s accepts connections but does not answer as a Kafka broker: %w", addr, err)
 	}
@@ -161,20 +161,20 @@ func (c *Client) encrypt(ctx context.Context, addr string, socket net.Conn, aske
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
 	case errors.As(err, new(x509.HostnameError)):
-		return nil, securityf("the TLS certificate of %s is for another host (%w): use a name that it holds, or pass --tls-server-name", addr, err)
+		return nil, securityf("the TLS certificate of %s is for another host (%w): use a name that it holds, or pass %s", addr, err, serverNameSetting)
 	case errors.As(err, new(x509.UnknownAuthorityError)):
-		return nil, securityf("the TLS certificate of %s is not trusted (%w): pass its authority's certificate as --tls-ca", addr, err)
+		return nil, securityf("the TLS certificate of %s is not trusted (%w): pass its authority's certificate as %s", addr, err, authoritySetting)
 	case *asked:
 		return nil, certificateRefused(addr, err)
 	case !c.accepted.Load() && (hungUp(err) || bounded.Err() != nil || errors.As(err, new(tls.RecordHeaderError))):
-		return nil, securityf("%s does not answer the TLS handshake (%w): if that listener is plaintext, leave out the --tls flags or use the broker's TLS port", addr, err)
+		return nil, securityf("%s does not answer the TLS handshake (%w): if that listener is plaintext, leave out %s or use the broker's TLS port", addr, err, allTLSSettings)
 	default:
 		return nil, securityf("the TLS handshake with %s failed: %w", addr, err)
 	}
 }
 
 func certificateRefused(addr string, err error) error {
-	return securityf("the broker at %s asked for a TLS client certificate and then hung up (%w): pass --tls-cert and --tls-key, unexpired and from an authority that the broker trusts", addr, err)
+	return securityf("the broker at %s asked for a TLS client certificate and then hung up (%w): pass %s, unexpired and from an authority that the broker trusts", addr, err, certificateSetting)
 }
 
 // alerted reports whether err is a TLS alert from the other side.
@@ -207,6 +207,7 @@ func (cn *conn) negotiate() error {
 	for _, k := range msg.(*apiversions.Response).ApiKeys {
 		key := protocol.ApiKey(k.ApiKey)
 		cn.versions[key] = key.SelectVersion(k.MinVersion, k.MaxVersion)
+		cn.topicIDs = cn.topicIDs || key == protocol.Metadata && k.MaxVersion >= topicIDVersion
 	}
 	cn.SetVersions(cn.versions)
 	return nil

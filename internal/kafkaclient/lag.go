@@ -2,15 +2,7 @@ package kafkaclient
 
 import (
 	"context"
-	"fmt"
-	"net"
-	"strconv"
 	"sync"
-
-	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol/findcoordinator"
-	"github.com/segmentio/kafka-go/protocol/listoffsets"
-	"github.com/segmentio/kafka-go/protocol/offsetfetch"
 )
 
 // Lag returns how many offsets group has yet to commit in each partition of
@@ -31,9 +23,9 @@ func (c *Client) Lag(ctx context.Context, group, topic string) (map[int32]int64,
 	if len(all) == 0 {
 		return nil, l.errs[topic]
 	}
-	committed, err := c.groupPositions(ctx, l.source, group, topic, all)
+	committed, err := c.Coordinator(group, topic).offsets(ctx, all, false)
 	if err != nil {
-		return nil, err
+		return nil, inGroup(group, err)
 	}
 	var (
 		leaders sync.WaitGroup
@@ -58,50 +50,12 @@ func (c *Client) Lag(ctx context.Context, group, topic string) (map[int32]int64,
 
 // boundaries returns the [Start] or [End] of the partitions for which addr knows it.
 func (c *Client) boundaries(ctx context.Context, addr, topic string, partitions []int32, at int64) map[int32]int64 {
-	asked := listoffsets.RequestTopic{Topic: topic}
-	for _, p := range partitions {
-		asked.Partitions = append(asked.Partitions, listoffsets.RequestPartition{Partition: p, CurrentLeaderEpoch: -1, Timestamp: at})
-	}
-	res, err := call[*listoffsets.Response](ctx, c, addr, &listoffsets.Request{
-		ReplicaID: -1, IsolationLevel: readCommitted, Topics: []listoffsets.RequestTopic{asked},
-	})
-	if err != nil {
-		return nil
-	}
+	listed, _ := c.listOffsets(ctx, addr, topic, partitions, at, readCommitted)
 	offsets := map[int32]int64{}
-	for _, t := range res.Topics {
-		for _, p := range t.Partitions {
-			if p.ErrorCode == 0 {
-				offsets[p.Partition] = p.Offset
-			}
+	for _, p := range listed {
+		if p.ErrorCode == 0 {
+			offsets[p.Partition] = p.Offset
 		}
 	}
 	return offsets
-}
-
-// groupPositions returns the group's offsets, which are negative where it has none.
-func (c *Client) groupPositions(ctx context.Context, via, group, topic string, partitions []int32) (map[int32]int64, error) {
-	found, err := call[*findcoordinator.Response](ctx, c, via, &findcoordinator.Request{Key: group})
-	if err != nil {
-		return nil, err
-	}
-	if found.ErrorCode != 0 {
-		return nil, fmt.Errorf("consumer group %q: %w", group, kafka.Error(found.ErrorCode))
-	}
-	res, err := call[*offsetfetch.Response](ctx, c, net.JoinHostPort(found.Host, strconv.Itoa(int(found.Port))), &offsetfetch.Request{
-		GroupID: group, Topics: []offsetfetch.RequestTopic{{Name: topic, PartitionIndexes: partitions}},
-	})
-	if err != nil {
-		return nil, err
-	}
-	code, offsets := res.ErrorCode, map[int32]int64{}
-	for _, t := range res.Topics {
-		for _, p := range t.Partitions {
-			code, offsets[p.PartitionIndex] = max(code, p.ErrorCode), p.CommittedOffset
-		}
-	}
-	if code != 0 {
-		return nil, fmt.Errorf("consumer group %q: %w", group, kafka.Error(code))
-	}
-	return offsets, nil
 }

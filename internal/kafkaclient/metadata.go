@@ -51,11 +51,11 @@ func (e *MissingTopicError) Error() string {
 	for i, t := range e.Topics {
 		quoted[i] = strconv.Quote(t)
 	}
-	format := "topic %s does not exist on %s: check the name, create it, or start `invar run` with --create-topics"
+	format, create := "topic %s does not exist on %s: check the name, %s", createTopic
 	if len(quoted) > 1 {
-		format = "topics %s do not exist on %s: check the names, create them, or start `invar run` with --create-topics"
+		format, create = "topics %s do not exist on %s: check the names, %s", createTopics
 	}
-	return fmt.Sprintf(format, strings.Join(quoted, ", "), strings.Join(e.Brokers, ","))
+	return fmt.Sprintf(format, strings.Join(quoted, ", "), strings.Join(e.Brokers, ","), create)
 }
 
 // layout asks for fresh metadata. Brokers are tried at staggered times and the
@@ -70,7 +70,7 @@ func (c *Client) layout(ctx context.Context, topics ...string) (*layout, error) 
 		}
 	}
 	if len(addrs) == 0 {
-		return nil, errors.New("no broker is named: pass --brokers HOST:PORT")
+		return nil, fmt.Errorf("no broker is named: pass %s HOST:PORT", brokersSetting)
 	}
 
 	ctx, cancel := context.WithCancel(ctx)
@@ -111,8 +111,8 @@ func (c *Client) layout(ctx context.Context, topics ...string) (*layout, error) 
 	if insecure(first) {
 		return nil, first
 	}
-	return nil, fmt.Errorf("cannot reach Kafka at %s (%w): check --brokers and that the broker is running; `invar broker` starts a local one",
-		strings.Join(c.cluster.Brokers, ","), first)
+	return nil, fmt.Errorf("cannot reach Kafka at %s (%w): check %s and that the broker is running; `invar broker` starts a local one",
+		strings.Join(c.cluster.Brokers, ","), first, brokersSetting)
 }
 
 func (c *Client) learn(source string, res *metadata.Response, topics []string) *layout {

@@ -1,7 +1,7 @@
 package kafkaclient
 
 import (
-	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,9 +12,7 @@ import (
 
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
-	"github.com/segmentio/kafka-go/protocol/produce"
-
-	"github.com/invar-stream/invar/pipeline"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 const (
@@ -28,7 +26,7 @@ const (
 
 // send tries one batch of each waiting queue, with one request to each leader,
 // and returns the queues that it tried, their outcomes set.
-func (p *Producer) send(ctx context.Context, records []pipeline.Record, queues []*queue) (sent []*queue) {
+func (p *Producer) send(ctx context.Context, records []Record, queues []*queue) (sent []*queue) {
 	byLeader := map[string][]*queue{}
 	p.mu.Lock()
 	for _, q := range queues {
@@ -64,7 +62,7 @@ func (p *Producer) send(ctx context.Context, records []pipeline.Record, queues [
 }
 
 // encode builds a produce request, and returns the queues that have a batch in it.
-func (p *Producer) encode(req *request, records []pipeline.Record, queues []*queue) []*queue {
+func (p *Producer) encode(req *request, records []Record, queues []*queue) []*queue {
 	slices.SortStableFunc(queues, func(a, b *queue) int { return strings.Compare(a.topic, b.topic) })
 	increment := func(at int) { be.PutUint32(req.buf[at:], be.Uint32(req.buf[at:])+1) }
 
@@ -91,7 +89,7 @@ func (p *Producer) encode(req *request, records []pipeline.Record, queues []*que
 	return queues
 }
 
-func (p *Producer) encodeBatch(req *request, records []pipeline.Record, q *queue) {
+func (p *Producer) encodeBatch(req *request, records []Record, q *queue) {
 	limit, now := p.rules[q.topic].batchLimit(), time.Now().UnixMilli()
 	q.keyless = false
 	w := beginBatch(req)
@@ -121,7 +119,7 @@ func (q *queue) next() []int {
 
 // mended returns the key and time under which q's topic will take r, which may be
 // the first of its batch.
-func (p *Producer) mended(q *queue, r *pipeline.Record, first bool, now int64) (key []byte, millis int64) {
+func (p *Producer) mended(q *queue, r *Record, first bool, now int64) (key []byte, millis int64) {
 	key, millis = r.Key, r.Time.UnixMilli()
 	if r.Time.IsZero() {
 		millis = now
@@ -152,32 +150,28 @@ func (p *Producer) warnOnce(topic, message string) {
 // produce sends req and sets the outcome of each of its queues.
 func (c *Client) produce(ctx context.Context, addr string, req *request, queues []*queue) {
 	defer req.release()
-	var res protocol.Message
+	var res kmsg.ProduceResponse
 	err := c.with(ctx, addr, requestTimeout, func(cn *conn) error {
 		// The request has one shape in all the versions that can be chosen.
-		version := cn.versions[protocol.Produce]
-		body, err := cn.exchange(req, version)
-		if err == nil {
-			framed := append(be.AppendUint32(nil, uint32(len(body))), body...)
-			_, res, err = protocol.ReadResponse(bytes.NewBuffer(framed), protocol.Produce, version)
-		}
+		res.Version = cn.versions[protocol.Produce]
+		_, err := cn.exchange(req, &res)
 		return err
 	})
 	for _, q := range queues {
 		if q.err = err; err == nil {
-			q.err = outcome(res.(*produce.Response), q)
+			q.err = outcome(&res, q)
 		}
 	}
 }
 
-func outcome(res *produce.Response, q *queue) error {
+func outcome(res *kmsg.ProduceResponse, q *queue) error {
 	for _, t := range res.Topics {
 		for i := range t.Partitions {
 			if p := &t.Partitions[i]; p.Partition == q.partition && t.Topic == q.topic {
 				if p.ErrorCode == 0 {
 					return nil
 				}
-				return partitionError(q.topic, q.partition, explained(kafka.Error(p.ErrorCode), p.ErrorMessage))
+				return partitionError(q.topic, q.partition, explained(kafka.Error(p.ErrorCode), *cmp.Or(p.ErrorMessage, new(""))))
 			}
 		}
 	}
@@ -186,7 +180,7 @@ func outcome(res *produce.Response, q *queue) error {
 
 // settle acts on the outcomes of send. It returns a failure that calls for a
 // pause and another try, and one that calls for giving up.
-func (p *Producer) settle(records []pipeline.Record, sent []*queue) (retry, fatal error) {
+func (p *Producer) settle(records []Record, sent []*queue) (retry, fatal error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, q := range sent {

@@ -9,8 +9,6 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
-
-	"github.com/invar-stream/invar/pipeline"
 )
 
 // ProducerOptions configures a [Producer].
@@ -27,7 +25,7 @@ type ProducerOptions struct {
 	// StandInKey, if set, lets the producer mend records that a topic would
 	// refuse. It gives the key for a keyless record on a compacted topic; a
 	// timestamp outside the topic's range becomes the present time.
-	StandInKey func(*pipeline.Record) []byte
+	StandInKey func(*Record) []byte
 }
 
 // Producer publishes records with acks=all. A partition has one batch in flight,
@@ -38,7 +36,7 @@ type ProducerOptions struct {
 type Producer struct {
 	client  *Client
 	options ProducerOptions
-	limits  atomic.Pointer[pipeline.SizeLimits]
+	limits  atomic.Pointer[map[string]int]
 
 	mu     sync.Mutex // guards layout, rules, warned and packer
 	packer *packer    // nil without compression
@@ -83,14 +81,14 @@ func (c *Client) NewProducer(o ProducerOptions) *Producer {
 		requests: map[string]*request{},
 	}
 	for _, t := range o.Topics {
-		p.rules[t] = &rules{config: unknownConfig}
+		p.rules[t] = &rules{config: unknownSettings}
 	}
 	p.storeLimits()
 	return p
 }
 
 // Publish stores records for a one-off command. A zero Time means now.
-func (c *Client) Publish(ctx context.Context, records []pipeline.Record) error {
+func (c *Client) Publish(ctx context.Context, records []Record) error {
 	topics := map[string]bool{}
 	for i := range records {
 		topics[records[i].Topic] = true
@@ -99,14 +97,14 @@ func (c *Client) Publish(ctx context.Context, records []pipeline.Record) error {
 	if err := c.Check(ctx, names...); err != nil {
 		return err
 	}
-	return c.NewProducer(ProducerOptions{Topics: names, Patience: commandPatience}).Publish(ctx, records)
+	return c.NewProducer(ProducerOptions{Topics: names, Patience: CommandPatience}).Publish(ctx, records)
 }
 
 // Limits returns the size limits as last learnt.
-func (p *Producer) Limits() pipeline.SizeLimits { return *p.limits.Load() }
+func (p *Producer) Limits() map[string]int { return *p.limits.Load() }
 
 func (p *Producer) storeLimits() {
-	limits := pipeline.SizeLimits{}
+	limits := map[string]int{}
 	for t, r := range p.rules {
 		limits[t] = r.recordLimit()
 	}
@@ -122,7 +120,7 @@ func (p *Producer) Refresh(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	configs := p.client.describe(ctx, l.source, topics)
+	configs, _ := p.client.describe(ctx, l.source, topics...) // advice only: refusals teach what it leaves out
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -139,8 +137,8 @@ func (p *Producer) Refresh(ctx context.Context) error {
 }
 
 // Publish returns nil once every record is stored on all in-sync replicas. It
-// returns a [*pipeline.TooLargeError], with Limits lowered, if that held up some.
-func (p *Producer) Publish(ctx context.Context, records []pipeline.Record) error {
+// returns a [*TooLargeError], with Limits lowered, if that held up some.
+func (p *Producer) Publish(ctx context.Context, records []Record) error {
 	queues, err := p.awaitRoute(ctx, records)
 	if err != nil {
 		return err
@@ -166,7 +164,7 @@ func (p *Producer) Publish(ctx context.Context, records []pipeline.Record) error
 }
 
 // awaitRoute is route, waiting for the topics to be there.
-func (p *Producer) awaitRoute(ctx context.Context, records []pipeline.Record) ([]*queue, error) {
+func (p *Producer) awaitRoute(ctx context.Context, records []Record) ([]*queue, error) {
 	queues, err := p.route(records)
 	for err != nil {
 		if err = p.Refresh(ctx); err == nil {
@@ -183,7 +181,7 @@ func (p *Producer) awaitRoute(ctx context.Context, records []pipeline.Record) ([
 
 // route puts each record in its partition's queue. The partition count is fixed
 // for the whole call, so that one key's records share one queue.
-func (p *Producer) route(records []pipeline.Record) ([]*queue, error) {
+func (p *Producer) route(records []Record) ([]*queue, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, queues := range p.queues {
@@ -223,7 +221,7 @@ func (p *Producer) route(records []pipeline.Record) ([]*queue, error) {
 
 func (p *Producer) queuesOf(topic string) ([]*queue, error) {
 	if p.rules[topic] == nil {
-		p.rules[topic] = &rules{config: unknownConfig}
+		p.rules[topic] = &rules{config: unknownSettings}
 	}
 	if p.layout == nil {
 		return nil, kafka.LeaderNotAvailable
@@ -239,14 +237,14 @@ func (p *Producer) queuesOf(topic string) ([]*queue, error) {
 	return p.queues[topic][:n], nil
 }
 
-func unsent(records []pipeline.Record, queues []*queue) error {
-	var e *pipeline.TooLargeError
+func unsent(records []Record, queues []*queue) error {
+	var e *TooLargeError
 	for _, q := range queues {
 		if !q.tooLarge {
 			continue
 		}
 		if e == nil {
-			e = &pipeline.TooLargeError{Topic: q.topic, Size: records[q.records[q.stored]].Size()}
+			e = &TooLargeError{Topic: q.topic, Size: records[q.records[q.stored]].Size()}
 		}
 		e.Unsent = append(e.Unsent, q.records[q.stored:]...)
 	}

@@ -4,8 +4,6 @@ import (
 	"context"
 	"io"
 	"time"
-
-	"github.com/invar-stream/invar/pipeline"
 )
 
 // ReadOptions says which part of a topic to read.
@@ -21,12 +19,12 @@ type ReadOptions struct {
 
 // Read calls fn for each committed record of topic, in order within a partition,
 // and stops at fn's first error. It joins no group. fn may keep the record.
-func (c *Client) Read(ctx context.Context, topic string, o ReadOptions, fn func(*pipeline.Record) error) error {
+func (c *Client) Read(ctx context.Context, topic string, o ReadOptions, fn func(*Record) error) error {
 	ends, err := c.Offsets(ctx, topic, End)
 	if err != nil {
 		return err
 	}
-	patience := commandPatience
+	patience := CommandPatience
 	if o.Follow {
 		patience = 0
 	}
@@ -48,24 +46,33 @@ func (c *Client) Read(ctx context.Context, topic string, o ReadOptions, fn func(
 		}
 	}
 	grow(len(ends))
-	for looked := time.Now(); ; {
-		records, err := consumer.Fetch(ctx, 1<<20)
-		for _, r := range records {
-			if err := fn(&r); err != nil {
-				return err
-			}
-		}
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a broken connection
-			return nil
-		}
-		if err != nil {
-			return err
-		}
+	looked := time.Now()
+	return consumer.Each(ctx, fn, func() {
 		if o.Follow && time.Since(looked) > 2*time.Second {
 			// The consumer reports an outage; here it only delays the news.
 			partitions, _ := c.Partitions(ctx, topic)
 			grow(partitions)
 			looked = time.Now()
+		}
+	})
+}
+
+// Each calls fn for each record, and fetched after each Fetch, until the end of
+// every partition or fn's first error. fn may keep the record.
+func (c *Consumer) Each(ctx context.Context, fn func(*Record) error, fetched func()) error {
+	for {
+		records, err := c.Fetch(ctx, 1<<20)
+		for _, r := range records {
+			if err := fn(&r); err != nil {
+				return err
+			}
+		}
+		fetched()
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a broken connection
+			return nil
+		}
+		if err != nil {
+			return err
 		}
 	}
 }

@@ -6,15 +6,13 @@ import (
 	"fmt"
 	"slices"
 	"time"
-
-	"github.com/invar-stream/invar/pipeline"
 )
 
 // A Relay is another client that stores a [Producer]'s batches, in a transaction.
 // It does its own retrying.
 type Relay interface {
 	// Add appends r, under the given key and time, to its partition's batch.
-	Add(r *pipeline.Record, partition int32, key []byte, millis int64)
+	Add(r *Record, partition int32, key []byte, millis int64)
 
 	// Flush sends the batches, and returns the outcome of each record in the
 	// order added. A broker's refusal wraps kafka-go's error code.
@@ -24,7 +22,7 @@ type Relay interface {
 // PublishThrough is [Producer.Publish] with the sending left to relay: records are
 // placed, batched and mended in the same way, and refusals teach the same limits.
 // After an error, the transaction must be aborted.
-func (p *Producer) PublishThrough(ctx context.Context, relay Relay, records []pipeline.Record) error {
+func (p *Producer) PublishThrough(ctx context.Context, relay Relay, records []Record) error {
 	queues, err := p.awaitRoute(ctx, records)
 	if err != nil {
 		return err
@@ -54,7 +52,7 @@ func (p *Producer) PublishThrough(ctx context.Context, relay Relay, records []pi
 }
 
 // fill gives relay one batch from each waiting queue, and returns those queues.
-func (p *Producer) fill(relay Relay, records []pipeline.Record, queues []*queue) (sent []*queue) {
+func (p *Producer) fill(relay Relay, records []Record, queues []*queue) (sent []*queue) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	total, now := 0, time.Now().UnixMilli()

@@ -10,8 +10,8 @@ import (
 	"github.com/segmentio/kafka-go"
 )
 
-// commandPatience is how long a one-off command waits for an outage to end.
-const commandPatience = 30 * time.Second
+// CommandPatience is how long a one-off command waits for an outage to end.
+const CommandPatience = 30 * time.Second
 
 // Permanent reports whether err is a broker's refusal that waiting cannot cure.
 func Permanent(err error) bool {
@@ -91,5 +91,19 @@ func Sleep(ctx context.Context, d time.Duration) error {
 		return ctx.Err()
 	case <-time.After(d):
 		return nil
+	}
+}
+
+// persist calls try until it succeeds, or a command's patience is over.
+func persist[T any](ctx context.Context, c *Client, activity string, try func() (T, error)) (T, error) {
+	outage := Outage{Log: c.log, Activity: activity, Patience: CommandPatience}
+	for {
+		v, err := try()
+		if err == nil {
+			return v, nil
+		}
+		if err := outage.Wait(ctx, err); err != nil {
+			return v, err
+		}
 	}
 }

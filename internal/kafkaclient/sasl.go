@@ -66,9 +66,9 @@ func (c *Client) authenticate(ctx context.Context, addr string, cn *conn) (renew
 		case err != nil:
 			return err
 		case code == kafka.IllegalSASLState:
-			return securityf("the listener at %s does not use SASL: leave out --sasl-mechanism, or use the broker's SASL port", addr)
+			return securityf("the listener at %s does not use SASL: leave out %s, or use the broker's SASL port", addr, mechanismSetting)
 		case code != 0:
-			return securityf("the broker at %s does not offer the SASL mechanism %s: pass --sasl-mechanism with one of %s%w", addr, name, offered, c.verdict(code))
+			return securityf("the broker at %s does not offer the SASL mechanism %s: pass %s with one of %s%w", addr, name, mechanismSetting, offered, c.verdict(code))
 		}
 		renewAt, err = cn.converse(ctx, addr, mechanism)
 		return err
@@ -163,6 +163,6 @@ func (c *Client) demandsSASL(ctx context.Context, addr string) error {
 	if offered == "" || code == kafka.IllegalSASLState {
 		return nil
 	}
-	return securityf("the broker at %s demands SASL authentication: pass --sasl-mechanism with one of %s, and credentials%w",
-		addr, offered, c.verdict(kafka.SASLAuthenticationFailed))
+	return securityf("the broker at %s demands SASL authentication: pass %s with one of %s, and credentials%w",
+		addr, mechanismSetting, offered, c.verdict(kafka.SASLAuthenticationFailed))
 }

@@ -8,104 +8,112 @@ import (
 	"strings"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol"
-	"github.com/segmentio/kafka-go/protocol/apiversions"
-	"github.com/segmentio/kafka-go/protocol/createtopics"
 	"github.com/segmentio/kafka-go/protocol/describeconfigs"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
-// TopicSettings are those of a topic's settings that bear on copying records
-// from one topic to another. They are zero if the broker will not tell.
+// DefaultMessageBytes is Kafka's default max.message.bytes.
+const DefaultMessageBytes = 1<<20 + 12
+
+// TopicSettings are those of a topic's settings that bear on the records that it
+// takes and keeps. The exported ones are zero if the broker will not tell.
 type TopicSettings struct {
 	MaxBytes    int
 	RetentionMs int64 // math.MaxInt64 if age removes nothing
 	BrokerTime  bool  // the broker replaces each record's timestamp
+
+	compact       bool
+	before, after int64 // how many milliseconds a timestamp may be off
 }
+
+var unknownSettings = TopicSettings{before: math.MaxInt64, after: math.MaxInt64}
 
 // Settings returns a topic's settings, as far as this user may see them.
 func (c *Client) Settings(ctx context.Context, topic string) (TopicSettings, error) {
-	const topicResource = 2
-	res, err := persist(ctx, c, "describing a topic", func() (*describeconfigs.Response, error) {
+	return persist(ctx, c, "describing a topic", func() (TopicSettings, error) {
 		addr, err := c.LiveBroker(ctx)
 		if err != nil {
-			return nil, err
+			return TopicSettings{}, err
 		}
-		return call[*describeconfigs.Response](ctx, c, addr, &describeconfigs.Request{
-			Resources: []describeconfigs.RequestResource{{ResourceType: topicResource, ResourceName: topic}},
-		})
+		settings, err := c.describe(ctx, addr, topic)
+		return settings[topic], err
 	})
-	if err != nil {
-		return TopicSettings{}, err
-	}
-	values := map[string]string{}
-	for _, r := range res.Resources {
-		for _, e := range r.ConfigEntries {
-			values[e.ConfigName] = e.ConfigValue
-		}
-	}
-	s := TopicSettings{BrokerTime: values["message.timestamp.type"] == "LogAppendTime"}
-	s.MaxBytes, _ = strconv.Atoi(values["max.message.bytes"])
-	s.RetentionMs, _ = strconv.ParseInt(values["retention.ms"], 10, 64)
-	if policy := values["cleanup.policy"]; s.RetentionMs < 0 || policy != "" && !strings.Contains(policy, "delete") {
-		s.RetentionMs = math.MaxInt64
-	}
-	return s, nil
 }
 
-// CreateTopicWith is [Client.CreateTopics] for one topic, with the size limit
-// and the retention of s, where those are not zero.
-func (c *Client) CreateTopicWith(ctx context.Context, partitions int, topic string, s TopicSettings) error {
-	var configs []createtopics.RequestConfig
-	if s.MaxBytes > 0 {
-		configs = append(configs, createtopics.RequestConfig{Name: "max.message.bytes", Value: strconv.Itoa(s.MaxBytes)})
+// describe returns the settings of those topics that the broker will describe.
+func (c *Client) describe(ctx context.Context, addr string, topics ...string) (map[string]TopicSettings, error) {
+	const topicResource = 2
+	req := &describeconfigs.Request{}
+	for _, t := range topics {
+		req.Resources = append(req.Resources, describeconfigs.RequestResource{ResourceType: topicResource, ResourceName: t, ConfigNames: []string{
+			"max.message.bytes", "cleanup.policy", "retention.ms", "message.timestamp.type",
+			"message.timestamp.difference.max.ms", "message.timestamp.before.max.ms", "message.timestamp.after.max.ms",
+		}})
 	}
-	if s.RetentionMs == math.MaxInt64 {
-		s.RetentionMs = -1
+	res, err := call[*describeconfigs.Response](ctx, c, addr, req)
+	if err != nil {
+		c.log.Debug("cannot describe topics", "error", err)
+		return nil, err
 	}
-	if s.RetentionMs != 0 {
-		configs = append(configs, createtopics.RequestConfig{Name: "retention.ms", Value: strconv.FormatInt(s.RetentionMs, 10)})
+	settings := map[string]TopicSettings{}
+	for _, r := range res.Resources {
+		if r.ErrorCode == 0 {
+			settings[r.ResourceName] = parseSettings(r.ConfigEntries)
+		}
 	}
-	return c.create(ctx, partitions, configs, []string{topic})
+	return settings, nil
 }
+
+func parseSettings(entries []describeconfigs.ResponseConfigEntry) TopicSettings {
+	s, policy := unknownSettings, ""
+	for _, e := range entries {
+		n, err := strconv.ParseInt(e.ConfigValue, 10, 64)
+		switch {
+		case e.ConfigName == "cleanup.policy":
+			policy = e.ConfigValue
+		case e.ConfigName == "message.timestamp.type":
+			s.BrokerTime = e.ConfigValue == "LogAppendTime"
+		case err != nil:
+		case e.ConfigName == "retention.ms":
+			s.RetentionMs = n
+		case e.ConfigName == "max.message.bytes":
+			s.MaxBytes = int(min(n, math.MaxInt32))
+		case e.ConfigName == "message.timestamp.before.max.ms":
+			s.before = min(s.before, n)
+		case e.ConfigName == "message.timestamp.after.max.ms":
+			s.after = min(s.after, n)
+		case e.ConfigName == "message.timestamp.difference.max.ms":
+			s.before, s.after = min(s.before, n), min(s.after, n)
+		}
+	}
+	s.compact = strings.Contains(policy, "compact")
+	if s.RetentionMs < 0 || policy != "" && !strings.Contains(policy, "delete") {
+		s.RetentionMs = math.MaxInt64
+	}
+	return s
+}
+
+// topicIDVersion is the first version of Metadata with ids. kafka-go's stop at 8.
+const topicIDVersion = 10
 
 // TopicID returns what tells a topic from an earlier one of the same name. It is
 // empty before Kafka 2.8.
 func (c *Client) TopicID(ctx context.Context, topic string) (string, error) {
-	// The first version of Metadata with ids. kafka-go's stop at 8.
-	const version = 10
 	return persist(ctx, c, "looking up a topic", func() (string, error) {
 		addr, err := c.LiveBroker(ctx)
 		if err != nil {
 			return "", err
 		}
-		versions, err := call[*apiversions.Response](ctx, c, addr, &apiversions.Request{})
-		if err != nil {
-			return "", err
-		}
-		for _, k := range versions.ApiKeys {
-			if protocol.ApiKey(k.ApiKey) == protocol.Metadata && k.MaxVersion < version {
-				return "", nil
+		var known bool
+		req, res := &kmsg.MetadataRequest{Version: topicIDVersion, Topics: []kmsg.MetadataRequestTopic{{Topic: &topic}}}, new(kmsg.MetadataResponse)
+		err = c.with(ctx, addr, requestTimeout, func(cn *conn) (err error) {
+			if known = cn.topicIDs; known {
+				_, err = cn.ask(req, res)
 			}
-		}
-		const noTags = 0
-		req := new(request)
-		req.begin(protocol.Metadata)
-		req.int8(noTags)
-		req.buf = (&kmsg.MetadataRequest{Version: version, Topics: []kmsg.MetadataRequestTopic{{Topic: &topic}}}).AppendTo(req.buf)
-		res := kmsg.MetadataResponse{Version: version}
-		err = c.with(ctx, addr, requestTimeout, func(cn *conn) error {
-			body, err := cn.exchange(req, version)
-			if err != nil {
-				return err
-			}
-			s := scanner{b: body}
-			s.take(4) // correlation id
-			s.skipTags()
-			return res.ReadFrom(s.b)
+			return err
 		})
 		switch {
-		case err != nil:
+		case err != nil || !known:
 			return "", err
 		case len(res.Topics) != 1:
 			return "", errMalformed

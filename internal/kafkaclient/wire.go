@@ -30,16 +30,6 @@ func (s *scanner) take(n int64) []byte {
 	return b
 }
 
-// int reads a signed big-endian integer of size bytes.
-func (s *scanner) int(size int64) int64 {
-	var v int64
-	for _, b := range s.take(size) {
-		v = v<<8 | int64(b)
-	}
-	shift := 64 - 8*size
-	return v << shift >> shift
-}
-
 func (s *scanner) varint() int64 {
 	v, n := binary.Varint(s.b)
 	if n <= 0 {
@@ -94,7 +84,6 @@ func (r *request) len() int       { return len(r.buf) + r.extra }
 func (r *request) int8(v int8)    { r.buf = append(r.buf, byte(v)) }
 func (r *request) int16(v int16)  { r.buf = be.AppendUint16(r.buf, uint16(v)) }
 func (r *request) int32(v int32)  { r.buf = be.AppendUint32(r.buf, uint32(v)) }
-func (r *request) int64(v int64)  { r.buf = be.AppendUint64(r.buf, uint64(v)) }
 func (r *request) varint(v int64) { r.buf = binary.AppendVarint(r.buf, v) }
 
 func (r *request) string(s string) {

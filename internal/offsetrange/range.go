@@ -3,7 +3,6 @@ package offsetrange
 import (
 	"context"
 	"fmt"
-	"io"
 	"maps"
 	"slices"
 	"strconv"
@@ -11,7 +10,6 @@ import (
 	"time"
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
-	"github.com/invar-stream/invar/pipeline"
 )
 
 // Range is a part of a topic: in each of some partitions, the records at offsets
@@ -169,41 +167,27 @@ func (r *Range) Size() int64 {
 	return n
 }
 
-// patience is how long Read waits for an outage to end.
-const patience = 30 * time.Second
-
 // Read calls fn for each committed record of the range, in order within a
 // partition, and stops at fn's first error. It joins no group. fn may keep the
-// record. Unless it is nil, passed is told now and then how many of the
+// record. passed is told now and then how many of the
 // [Range.Size] offsets lie behind.
-func (r *Range) Read(ctx context.Context, c *kafkaclient.Client, fn func(*pipeline.Record) error, passed func(int64)) error {
-	consumer := c.NewConsumer(r.Topic, patience)
+func (r *Range) Read(ctx context.Context, c *kafkaclient.Client, fn func(*kafkaclient.Record) error, passed func(int64)) error {
+	consumer := c.NewConsumer(r.Topic, kafkaclient.CommandPatience)
 	defer consumer.Close()
 	for _, p := range slices.Sorted(maps.Keys(r.End)) {
 		consumer.Add(p, r.From[p], r.End[p])
 	}
-	for {
-		records, err := consumer.Fetch(ctx, 1<<20)
-		for _, rec := range records {
-			if !r.Covers(rec.Time) {
-				continue
-			}
-			if err := fn(&rec); err != nil {
-				return err
-			}
-		}
-		if passed != nil {
-			var n int64
-			for p, next := range consumer.Positions {
-				n += max(next-r.From[p], 0)
-			}
-			passed(n)
-		}
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a broken connection
+	covered := func(rec *kafkaclient.Record) error {
+		if !r.Covers(rec.Time) {
 			return nil
 		}
-		if err != nil {
-			return err
-		}
+		return fn(rec)
 	}
+	return consumer.Each(ctx, covered, func() {
+		var n int64
+		for p, next := range consumer.Positions {
+			n += max(next-r.From[p], 0)
+		}
+		passed(n)
+	})
 }

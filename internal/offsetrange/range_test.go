@@ -11,7 +11,6 @@ import (
 
 	"github.com/invar-stream/invar/internal/broker"
 	"github.com/invar-stream/invar/internal/kafkaclient"
-	"github.com/invar-stream/invar/pipeline"
 )
 
 func TestResolveAndRead(t *testing.T) {
@@ -55,7 +54,7 @@ func TestResolveAndRead(t *testing.T) {
 		must(err)
 		var got []string
 		var passed int64
-		must(r.Read(t.Context(), client, func(rec *pipeline.Record) error {
+		must(r.Read(t.Context(), client, func(rec *kafkaclient.Record) error {
 			got = append(got, fmt.Sprintf("%d/%d", rec.Partition, rec.Offset))
 			return nil
 		}, func(n int64) { passed = n }))

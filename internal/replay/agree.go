@@ -125,7 +125,7 @@ func advanced(before, after *jobRange) bool {
 	return b > a
 }
 
-// resolve resolves the job's range now. Unless it is to restart, it leaves out what
+// resolve fixes the job's range now. Unless it is to restart, it leaves out what
 // the finished range prev, if there is one, has done.
 func (r *replay) resolve(ctx context.Context, prev *jobRange, restart bool) (p *jobRange, notes []string, err error) {
 	resolved, err := offsetrange.Resolve(ctx, r.Client, r.Input, r.From, r.To)

@@ -13,6 +13,7 @@ import (
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/internal/offsetrange"
+	"github.com/invar-stream/invar/internal/transfer"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -90,12 +91,12 @@ func (r *replay) fetch(ctx context.Context, at pipeline.Position) (found *pipeli
 		return nil, err
 	}
 	one := offsetrange.Range{Topic: at.Topic, From: map[int32]int64{at.Partition: at.Offset}, End: map[int32]int64{at.Partition: at.Offset + 1}}
-	err = one.Read(ctx, r.Client, func(rec *pipeline.Record) error {
+	err = one.Read(ctx, r.Client, func(rec *kafkaclient.Record) error {
 		if rec.Offset == at.Offset {
-			found = rec
+			found = new(transfer.Record(rec))
 		}
 		return nil
-	}, nil)
+	}, func(int64) {})
 	return found, err
 }
 

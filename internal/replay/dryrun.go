@@ -3,10 +3,10 @@ package replay
 import (
 	"context"
 	"io"
-	"time"
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/internal/progress"
+	"github.com/invar-stream/invar/internal/transfer"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -24,7 +24,7 @@ func (r *replay) runDry(ctx context.Context) (*jobRange, error) {
 			existing = append(existing, topic)
 		}
 	}
-	d := &dry{jobRange: p, bar: r.Progress, consumer: r.Client.NewConsumer(r.Input, 30*time.Second)}
+	d := &dry{jobRange: p, bar: r.Progress, consumer: r.Client.NewConsumer(r.Input, kafkaclient.CommandPatience)}
 	defer d.consumer.Close()
 	if len(existing) > 0 {
 		if d.limits, err = r.Client.Limits(ctx, existing...); err != nil {
@@ -35,7 +35,7 @@ func (r *replay) runDry(ctx context.Context) (*jobRange, error) {
 		d.consumer.Add(int32(i), b.From, b.End)
 	}
 	r.Progress.Begin(p.progress())
-	if err := r.Work(ctx, counted{&dryTransport{d}, r.tally}, r.processor(p)); err != nil {
+	if err := r.Work(ctx, &dryTransport{r.tally.count(d)}, r.processor(p)); err != nil {
 		return p, err
 	}
 	if ctx.Err() == nil {
@@ -47,7 +47,7 @@ func (r *replay) runDry(ctx context.Context) (*jobRange, error) {
 }
 
 // dryTransport hands out its session once.
-type dryTransport struct{ session *dry }
+type dryTransport struct{ session pipeline.Session }
 
 func (t *dryTransport) Join(context.Context) (pipeline.Session, error) {
 	s := t.session
@@ -65,12 +65,18 @@ type dry struct {
 	bar      *progress.Bar
 	consumer *kafkaclient.Consumer
 	limits   pipeline.SizeLimits
+	fetched  []pipeline.Record // what the last Fetch returned
 }
 
 func (d *dry) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, error) {
-	for {
-		if records, err := d.consumer.Fetch(ctx, maxBytes); err != nil || len(records) > 0 {
-			return records, err
+	clear(d.fetched)
+	for d.fetched = d.fetched[:0]; ; {
+		records, err := d.consumer.Fetch(ctx, maxBytes)
+		for i := range records {
+			d.fetched = append(d.fetched, transfer.Record(&records[i]))
+		}
+		if err != nil || len(records) > 0 {
+			return d.fetched, err
 		}
 	}
 }

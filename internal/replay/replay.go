@@ -55,13 +55,10 @@ type replay struct {
 	expiries []*expiry
 }
 
-// Run works on j until all the processes that share it have finished it, or ctx
-// ends. Once there is a range, it returns a summary of this process's part, with
-// or without an error.
+// Run works on j, which has passed [Job.Check], until all the processes that share
+// it have finished it, or ctx ends. Once there is a range, it returns a summary of
+// this process's part, with or without an error.
 func Run(ctx context.Context, j Job, o Options) (*Summary, error) {
-	if err := j.Check(); err != nil {
-		return nil, err
-	}
 	r := &replay{Job: j, Options: o, began: time.Now(), tally: newTally()}
 	if err := r.Client.Check(ctx, r.Input); err != nil {
 		return nil, err
@@ -169,7 +166,7 @@ func (r *replay) work(ctx context.Context, p *jobRange) error {
 			}
 		}
 	})
-	return r.Work(ctx, counted{checked{transport, r, p}, r.tally}, r.processor(p))
+	return r.Work(ctx, checked{transport, r, p}, r.processor(p))
 }
 
 // checked is a transport that hands out no session under a range that was replaced.
@@ -194,7 +191,7 @@ func (c checked) Join(ctx context.Context) (pipeline.Session, error) {
 		_ = session.Close(closing) // it has nothing to commit
 		return nil, err
 	}
-	return session, nil
+	return c.replay.tally.count(session), nil
 }
 
 // note tells the user something now, and again in the summary.

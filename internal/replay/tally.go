@@ -114,21 +114,13 @@ func (t *tally) note(text string) bool {
 	return true
 }
 
-// counted is a transport that tells a tally what has been acknowledged.
-type counted struct {
-	pipeline.Transport
-	tally *tally
-}
-
-func (c counted) Join(ctx context.Context) (pipeline.Session, error) {
-	session, err := c.Transport.Join(ctx)
-	if err != nil {
-		return nil, err
-	}
-	c.tally.mu.Lock()
-	defer c.tally.mu.Unlock()
-	clear(c.tally.pending)
-	return countedSession{session, c.tally}, nil
+// count returns s, such that t is told what it acknowledges. What an earlier
+// session left unacknowledged is forgotten.
+func (t *tally) count(s pipeline.Session) pipeline.Session {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	clear(t.pending)
+	return countedSession{s, t}
 }
 
 type countedSession struct {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"sync"
 	"time"
 
@@ -47,11 +46,8 @@ func (r *replay) prepareTopics(ctx context.Context) (map[string]string, error) {
 	return ids, nil
 }
 
-// Kafka's defaults for a topic.
-const (
-	usualMaxBytes    = 1<<20 + 12
-	usualRetentionMs = 7 * 24 * 60 * 60 * 1000
-)
+// usualRetentionMs is Kafka's default for a topic.
+const usualRetentionMs = 7 * 24 * 60 * 60 * 1000
 
 // create makes a destination that is as generous as the input. Answers keep the
 // times of their inputs, so a shorter retention would remove old ones at once.
@@ -65,17 +61,16 @@ func (r *replay) create(ctx context.Context, topic string) error {
 	}
 	partitions = cmp.Or(r.Partitions, partitions)
 	var settings kafkaclient.TopicSettings
-	if r.input.MaxBytes > usualMaxBytes {
+	if r.input.MaxBytes > kafkaclient.DefaultMessageBytes {
 		settings.MaxBytes = r.input.MaxBytes
 	}
 	if r.input.RetentionMs > usualRetentionMs {
 		settings.RetentionMs = r.input.RetentionMs
 	}
 	if topic == r.Topics.DeadLetter {
-		const room = 1 << 20 // for the headers that explain a dead letter
-		settings.MaxBytes = min(max(settings.MaxBytes, usualMaxBytes), math.MaxInt32-room) + room
+		settings.MaxBytes = kafkaclient.Roomier(settings.MaxBytes)
 	}
-	if err := r.Client.CreateTopicWith(ctx, partitions, topic, settings); err != nil {
+	if err := r.Client.CreateTopicsWith(ctx, partitions, settings, topic); err != nil {
 		return err
 	}
 	r.Logger.Info("created a topic", "topic", topic, "partitions", partitions)

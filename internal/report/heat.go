@@ -70,9 +70,9 @@ func pool(a, minus matrix) *pooled {
 	return p
 }
 
-// shareScale gives the maps one colour scale. It follows the square root if a
+// commonScale gives the maps one colour scale. It follows the square root if a
 // few large entries would leave most of the others pale.
-func shareScale(maps ...*pooled) {
+func commonScale(maps ...*pooled) {
 	var sizes []float64
 	for _, p := range maps {
 		for _, v := range p.Cells {
@@ -104,12 +104,12 @@ func (s *study) heatSection() section {
 		}
 		maps, titles := []*pooled{pool(part[0], nil)}, []string{before.name}
 		if len(s.versions) == 1 {
-			shareScale(maps...)
+			commonScale(maps...)
 		} else {
 			maps = append(maps, pool(part[1], nil), pool(part[1], part[0]))
 			titles = append(titles, after.name, "Change")
-			shareScale(maps[:2]...)
-			shareScale(maps[2])
+			commonScale(maps[:2]...)
+			commonScale(maps[2])
 		}
 		for i, p := range maps {
 			if before.im != nil {

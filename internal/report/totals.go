@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/internal/report/chart"
+	"github.com/invar-stream/invar/projector"
 )
 
 const maxTotals = 6
@@ -36,15 +37,10 @@ func (t *total) of(x []float64) (value, size float64) {
 	return min(max(value, -math.MaxFloat64), math.MaxFloat64), min(size, math.MaxFloat64)
 }
 
-func (s *study) has(kinds ...string) bool {
-	named, _, _ := strings.Cut(s.Spec.String(), ":")
-	return slices.ContainsFunc(strings.Split(named, "+"), func(k string) bool { return slices.Contains(kinds, k) })
-}
-
 // findTotals returns what the spec keeps, the most violated first if they are many.
 func (s *study) findTotals() (totals []total) {
-	conserves, given := s.has("conserve") && s.Before.Target.IsZero(), !s.Before.Constraints.IsZero()
-	if s.has("generator", "stochastic", "doubly-stochastic") || conserves && !given {
+	conserves, given := s.Spec.Ensures(projector.KeepsInvariants) && s.Before.Target.IsZero(), !s.Before.Constraints.IsZero()
+	if s.Spec.Ensures(projector.KeepsTotal) || conserves && !given {
 		totals = append(totals, total{name: "Sum of all states", axis: "total", weights: slices.Repeat([]float64{1}, s.states)})
 	}
 	if conserves && given {
@@ -65,7 +61,7 @@ func (s *study) findTotals() (totals []total) {
 			totals = append(totals, t)
 		}
 	}
-	if keeps := s.has("skew") && !s.discrete || s.has("orthogonal") && s.discrete; keeps || s.has("dissipative") {
+	if keeps := s.Spec.Ensures(projector.KeepsNorm); keeps || s.Spec.Ensures(projector.BoundsNorm) {
 		totals = append(totals, total{name: "Length of the state", axis: "Euclidean norm", mayFall: !keeps})
 	}
 	return totals
@@ -207,7 +203,7 @@ func (s *study) totalsSection() section {
 	case !s.Before.Target.IsZero():
 		sec.Text = "With a target, the totals are meant to change as it says, so there is no flat line to show."
 		return sec
-	case s.has("conserve"):
+	case s.Spec.Ensures(projector.KeepsInvariants):
 		sec.Text = "The constraints do not fit the operator, so there is no total to follow."
 		return sec
 	default:

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -77,21 +78,17 @@ func (s System) Propagator(dt float64) (*mat.Dense, error) {
 	return &step, nil
 }
 
-// Totals returns Cᵀx with a row for each time and a column for each invariant.
-// c has a row for each state; nil stands for one column of ones.
-func (t Trajectory) Totals(c *mat.Dense) *mat.Dense {
-	var totals mat.Dense
-	totals.Mul(t.States, t.weights(c))
-	return &totals
-}
-
 // Drift returns the furthest that any total strays from its start, as a
 // fraction of Σ|cᵢx0ᵢ|. That is the starting total itself when nothing is
 // negative, and is still a scale when terms cancel, as charges do. Where it is
 // zero, the drift is absolute. A rollout that overflowed has infinite drift.
+// c has a row for each state; nil stands for one column of ones.
 func (t Trajectory) Drift(c *mat.Dense) float64 {
-	c = t.weights(c)
-	totals := t.Totals(c)
+	if _, n := t.States.Dims(); c == nil {
+		c = mat.NewDense(n, 1, slices.Repeat([]float64{1}, n))
+	}
+	var totals mat.Dense
+	totals.Mul(t.States, c)
 	times, invariants := totals.Dims()
 	worst := 0.0
 	for j := range invariants {
@@ -110,14 +107,4 @@ func (t Trajectory) Drift(c *mat.Dense) float64 {
 		return math.Inf(1)
 	}
 	return worst
-}
-
-func (t Trajectory) weights(c *mat.Dense) *mat.Dense {
-	if c != nil {
-		return c
-	}
-	_, n := t.States.Dims()
-	ones := make([]float64, n)
-	floats.AddConst(1, ones)
-	return mat.NewDense(n, 1, ones)
 }

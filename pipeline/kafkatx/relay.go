@@ -9,7 +9,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/invar-stream/invar/pipeline"
+	"github.com/invar-stream/invar/internal/kafkaclient"
 )
 
 // relay is a [kafkaclient.Relay] that produces in a member's transaction. After
@@ -25,7 +25,7 @@ type relay struct {
 // later time into an arbitrary one.
 const latestMillis = math.MaxInt64 / int64(time.Millisecond)
 
-func (r *relay) Add(record *pipeline.Record, partition int32, key []byte, millis int64) {
+func (r *relay) Add(record *kafkaclient.Record, partition int32, key []byte, millis int64) {
 	from := len(r.headers)
 	for _, h := range record.Headers {
 		r.headers = append(r.headers, kgo.RecordHeader(h))

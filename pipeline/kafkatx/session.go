@@ -38,7 +38,7 @@ type session struct {
 	*transport
 	*group.Assignment
 	generation *generation
-	held       []pipeline.Record // published since the last Ack
+	held       group.Outbox // published since the last Ack
 
 	stop       context.CancelFunc // cuts short a commit in the background
 	background sync.WaitGroup
@@ -81,7 +81,7 @@ func (s *session) Publish(_ context.Context, records []pipeline.Record) error {
 			return refusal
 		}
 	}
-	s.held = append(s.held, records...)
+	s.held.Add(records)
 	return nil
 }
 
@@ -129,7 +129,7 @@ func (s *session) attempt(step func() error) {
 		return
 	case group.Lasting(err):
 		s.failure = err
-	case errors.As(err, new(*pipeline.TooLargeError)):
+	case errors.As(err, new(*kafkaclient.TooLargeError)):
 		// An earlier try may have stored that very record, its reply lost.
 		s.failure = fmt.Errorf("%w: %s; answering again under a lower limit", pipeline.ErrSessionLost, err.Error())
 	case !s.began.IsZero() && time.Since(s.began) > s.timeout:
@@ -158,10 +158,7 @@ func (s *session) begin(ctx context.Context) error {
 
 // store adds the records held to the transaction.
 func (s *session) store(ctx context.Context) error {
-	defer func() {
-		clear(s.held)
-		s.held = s.held[:0]
-	}()
+	defer s.held.Reset()
 	if s.generation.held.Err() != nil {
 		return errRebalanced
 	}

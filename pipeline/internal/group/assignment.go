@@ -25,6 +25,7 @@ type Assignment struct {
 	partitions []int32
 	consumer   *kafkaclient.Consumer
 	located    bool
+	fetched    []pipeline.Record // what the last Fetch returned
 
 	// Held ends, and Revoke ends it, when the partitions must be handed back.
 	Held   context.Context
@@ -122,6 +123,7 @@ func (a *Assignment) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record
 		}
 		a.located = true
 	}
+	clear(a.fetched)
 	for {
 		a.reclaim()
 		records, err := a.consumer.Fetch(ctx, maxBytes)
@@ -133,7 +135,8 @@ func (a *Assignment) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record
 		}
 		a.noteFetched(records, maxBytes)
 		if len(records) > 0 {
-			return records, nil
+			a.fetched = appendFetched(a.fetched[:0], records)
+			return a.fetched, nil
 		}
 	}
 }
@@ -158,7 +161,7 @@ func (a *Assignment) idle(ctx context.Context) error {
 	return a.source.awaitFinished(ctx)
 }
 
-func (a *Assignment) noteFetched(records []pipeline.Record, maxBytes int) {
+func (a *Assignment) noteFetched(records []kafkaclient.Record, maxBytes int) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for i := range records {

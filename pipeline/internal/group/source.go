@@ -15,7 +15,6 @@ import (
 	kafkago "github.com/segmentio/kafka-go"
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
-	"github.com/invar-stream/invar/pipeline"
 )
 
 // Config has the fields of kafka.Config, which converts to it. C is kafka.Cluster,
@@ -54,7 +53,7 @@ func NewSource[C any](c Config[C], cluster kafkaclient.Cluster) *Source {
 		Producer: client.NewProducer(kafkaclient.ProducerOptions{
 			Topics: c.OutputTopics, Compression: c.Compression,
 			// No two inputs assignment this key, so compaction removes none of them.
-			StandInKey: func(r *pipeline.Record) []byte {
+			StandInKey: func(r *kafkaclient.Record) []byte {
 				return fmt.Appendf(nil, "%s/%d/%d", c.InputTopic, r.Partition, r.Offset)
 			},
 		}),

@@ -20,9 +20,13 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/invar-stream/invar/internal/setting"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/pipeline/kafka"
 )
+
+// The suite reads errors as a user of the command does.
+func init() { setting.UseFlags(true) }
 
 // Subject is a transport under test.
 type Subject struct {

@@ -1,0 +1,89 @@
+// Package batch applies the step to files: it finds them, reads them with the
+// inputs that flags name, corrects them, and says where the results go.
+package batch
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/codec/file"
+	"github.com/invar-stream/invar/internal/inputs"
+)
+
+// Stdin stands for standard input where a file is expected.
+const Stdin = "-"
+
+// UsageError is a wrong call of a command, as against a file that is at fault.
+type UsageError struct{ error }
+
+func (e UsageError) Unwrap() error { return e.error }
+
+// Usagef returns a [UsageError], formatted as by [fmt.Errorf].
+func Usagef(format string, args ...any) error { return UsageError{fmt.Errorf(format, args...)} }
+
+// Reader reads operator files, and gives each operator the same inputs.
+type Reader struct {
+	Options    file.Options // with Notice and Limits.MaxBytes set
+	Stdin      io.Reader
+	InputPaths [inputs.Count]string // each FILE, FILE:NAME or empty
+
+	inputs codec.Operator // what InputPaths hold
+}
+
+// LoadInputs checks the options and reads InputPaths. It comes before Read.
+func (r *Reader) LoadInputs() error {
+	if err := r.Options.Check(); err != nil {
+		return UsageError{err}
+	}
+	for id, path := range r.InputPaths {
+		if path == "" {
+			continue
+		}
+		name := inputs.Table[id].Name
+		m, err := file.ReadInput(name, path, r.Options)
+		if err != nil {
+			return fmt.Errorf("--%s: %w", name, err)
+		}
+		r.inputs.SetInput(name, m)
+	}
+	return nil
+}
+
+// Read returns the operators in the file at path, with the inputs attached.
+func (r *Reader) Read(path string) (*codec.Message, error) {
+	msg, err := r.read(path)
+	if err != nil {
+		return nil, err
+	}
+	for row := range msg.Operators {
+		if err := msg.Operators[row].Attach(&r.inputs); err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
+	}
+	return msg, nil
+}
+
+func (r *Reader) read(path string) (*codec.Message, error) {
+	if path != Stdin {
+		return file.ReadFile(path, r.Options)
+	}
+	limit := r.Options.Limits.MaxBytes
+	data, err := io.ReadAll(io.LimitReader(r.Stdin, limit+1))
+	if err != nil {
+		return nil, fmt.Errorf("reading standard input: %w", err)
+	}
+	if int64(len(data)) > limit {
+		return nil, &codec.Error{Code: codec.CodeTooLarge,
+			Message: fmt.Sprintf("standard input has more than %s; raise --max-decoded-bytes", FormatBytes(limit))}
+	}
+	return file.Read(data, "standard input", r.Options)
+}
+
+// FormatBytes writes a size as a flag takes it: 512MiB.
+func FormatBytes(n int64) string {
+	return strings.NewReplacer(".0 ", "", " ", "").Replace(humanize.IBytes(uint64(n)))
+}

@@ -1,0 +1,128 @@
+package transfer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/internal/batch"
+	"github.com/invar-stream/invar/internal/kafkaclient"
+	"github.com/invar-stream/invar/pipeline"
+	"github.com/invar-stream/invar/projector"
+)
+
+// Headers returns a message's headers: spec, unless it is empty, and pairs of the
+// form name=value. note is told of a spec that only the service can judge.
+func Headers(spec string, pairs []string, note func(string)) (headers []kafkaclient.Header, err error) {
+	if spec != "" {
+		if _, err := projector.Parse(spec); err != nil {
+			// The service may have registered other names, or hold them in its catalogue.
+			names, _ := projector.Split(spec)
+			if !slices.ContainsFunc(names, func(name string) bool { return !projector.Reserved(name) }) {
+				return nil, batch.Usagef("--projector: %w", err)
+			}
+			note(fmt.Sprintf("%q is no built-in kind; the service rejects it unless it knows the name", spec))
+		}
+		headers = append(headers, kafkaclient.Header{Key: pipeline.HeaderProjector, Value: []byte(spec)})
+	}
+	for _, pair := range pairs {
+		name, value, ok := strings.Cut(pair, "=")
+		if !ok || name == "" {
+			return nil, batch.Usagef("--header: %q is not of the form name=value", pair)
+		}
+		headers = append(headers, kafkaclient.Header{Key: name, Value: []byte(value)})
+	}
+	return headers, nil
+}
+
+// batchBytes is how much a Sender gathers before it publishes.
+const batchBytes = 4 << 20
+
+// Sender publishes files in batches, each as one message.
+type Sender struct {
+	Client  *kafkaclient.Client
+	Reader  *batch.Reader
+	Store   pipeline.Store // for values beyond the topic's limit; may be nil
+	Topic   string
+	Key     string // empty means each file's own name
+	Headers []kafkaclient.Header
+
+	// For each file one of these is called: once the broker has it, or with the
+	// reason why it is left out.
+	Sent    func(path, key string)
+	Skipped func(error)
+
+	limit   int
+	paths   []string
+	records []kafkaclient.Record
+	bytes   int
+}
+
+// Send sends the files, in order. It goes on after a file that is at fault.
+func (s *Sender) Send(ctx context.Context, sources []batch.Source) error {
+	limits, err := s.Client.Limits(ctx, s.Topic)
+	if err != nil {
+		return err
+	}
+	s.limit = limits[s.Topic]
+	for _, src := range sources {
+		rec := kafkaclient.Record{Topic: s.Topic, Key: []byte(cmp.Or(s.Key, src.Model())), Headers: s.Headers}
+		msg, err := s.Reader.Read(src.Path)
+		if err == nil {
+			rec.Value, err = msg.Encode()
+		}
+		if err != nil {
+			s.Skipped(err)
+		} else if err := errors.Join(ctx.Err(), s.add(ctx, src.Path, rec)); err != nil {
+			return err
+		}
+	}
+	return s.flush(ctx)
+}
+
+func (s *Sender) add(ctx context.Context, path string, rec kafkaclient.Record) error {
+	if rec.Size() > s.limit {
+		if s.Store == nil || len(rec.Value) == 0 {
+			s.Skipped(fmt.Errorf("%s: %s: the message has %d bytes and topic %s takes %d; raise the topic's max.message.bytes, or give send and run the same --store",
+				path, codec.CodeTooLarge, rec.Size(), rec.Topic, s.limit))
+			return nil
+		}
+		reference := Record(&rec)
+		if err := pipeline.StoreValue(ctx, s.Store, &reference); err != nil {
+			return errors.Join(s.flush(ctx), fmt.Errorf("%s: %w", path, err))
+		}
+		rec.Value, rec.Headers = reference.Value, kafkaclient.HeadersAs[kafkaclient.Header](reference.Headers)
+	}
+	s.paths, s.records = append(s.paths, path), append(s.records, rec)
+	if s.bytes += rec.Size(); s.bytes < batchBytes {
+		return nil
+	}
+	return s.flush(ctx)
+}
+
+func (s *Sender) flush(ctx context.Context) error {
+	for len(s.records) > 0 {
+		paths, records := s.paths, s.records
+		s.paths, s.records, s.bytes = nil, nil, 0
+		err := s.Client.Publish(ctx, records)
+		var unsent []int
+		if refusal, ok := errors.AsType[*kafkaclient.TooLargeError](err); ok {
+			// The topic's limit is lower than it seemed: go over the rest again.
+			s.limit, unsent = refusal.Size-1, refusal.Unsent
+		} else if err != nil {
+			return fmt.Errorf("sending %s and any files after it: %w", paths[0], err)
+		}
+		for i, rec := range records {
+			if _, again := slices.BinarySearch(unsent, i); !again {
+				s.Sent(paths[i], string(rec.Key))
+			} else if err := s.add(ctx, paths[i], rec); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
