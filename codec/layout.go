@@ -200,16 +200,14 @@ func (l *layout) values(column *ipc.Array) []byte {
 	return column.Children[0].Buffers[1]
 }
 
-// point makes the start of values the memory of m, which becomes role r of op,
-// and returns the rest.
-func (l *layout) point(op *Operator, r role, m Matrix, values []byte) []byte {
+// point makes the start of values the memory of m, and returns the rest.
+func (l *layout) point(m *Matrix, values []byte) []byte {
 	size := m.Rows * m.Cols * l.width()
 	if own := values[:size:size]; l.single {
 		m.Data, m.Data32 = nil, arrow.GetData[float32](own)
 	} else {
 		m.Data = arrow.GetData[float64](own)
 	}
-	op.set(r, m)
 	return values[size:]
 }
 
@@ -220,9 +218,11 @@ func (l *layout) share(column *ipc.Array, operators []Operator, r role) {
 		values := l.values(column)
 		for i := range operators {
 			if op := &operators[i]; !l.single {
-				values = l.point(op, r, op.matrix(r), values)
+				m := op.matrix(r)
+				values = l.point(&m, values)
+				op.set(r, m)
 			} else if r == roleOperator && op.Imag.IsZero() {
-				values, op.Float32 = l.point(op, r, op.Dense, values), false
+				values, op.Float32 = l.point(&op.Dense, values), false
 			}
 		}
 		return

@@ -125,6 +125,13 @@ func (f *native) share(d *Decoder, r role, b *ipc.Batch, operators []Operator) {
 func (f *native) point(r role, values []byte, operators []Operator) {
 	l := &f.layouts[r]
 	for i := range operators {
-		values = l.point(&operators[i], r, Matrix{Rows: l.rows, Cols: l.cols, RowLabels: l.rowLabels, ColLabels: l.colLabels}, values)
+		m := &operators[i].Dense // in place, as a copy is dear beside a small operator
+		if r != roleOperator {
+			m = new(Matrix)
+		}
+		m.Rows, m.Cols, m.RowLabels, m.ColLabels = l.rows, l.cols, l.rowLabels, l.colLabels
+		if values = l.point(m, values); r != roleOperator {
+			operators[i].set(r, *m)
+		}
 	}
 }

@@ -29,17 +29,11 @@ type problem struct {
 }
 
 func (p *problem) load(op *codec.Operator) {
-	p.Problem = projector.Problem{
-		Imag:           view(&p.imag, &op.Imag),
-		Float32:        op.Float32,
-		Work:           &p.work,
-		MaxBytes:       max(1, cmp.Or(p.maxBytes, codec.DefaultMaxBytes)-p.formed),
-		Constraints:    view(&p.constraints, &op.Constraints),
-		Target:         view(&p.target, &op.Target),
-		Sigma:          view(&p.sigma, &op.Sigma),
-		Equilibria:     view(&p.equilibria, &op.Equilibria),
-		InvariantNames: op.Constraints.ColLabels,
-	}
+	p.Imag, p.Float32, p.Work = view(&p.imag, &op.Imag), op.Float32, &p.work
+	p.MaxBytes = max(1, cmp.Or(p.maxBytes, codec.DefaultMaxBytes)-p.formed)
+	p.Constraints, p.Target = view(&p.constraints, &op.Constraints), view(&p.target, &op.Target)
+	p.Sigma, p.Equilibria = view(&p.sigma, &op.Sigma), view(&p.equilibria, &op.Equilibria)
+	p.InvariantNames, p.Inputs = op.Constraints.ColLabels, nil
 	if len(op.Inputs) > 0 {
 		p.Inputs = make(map[string]*mat.Dense, len(op.Inputs))
 		for name, m := range op.Inputs {
