@@ -20,6 +20,7 @@ import (
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file"
+	"github.com/invar-stream/invar/internal/batch"
 	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/pipeline/catalog"
@@ -43,6 +44,7 @@ func TestTableOfInputsCanGrow(t *testing.T) {
 		t.Run("variables", testVariableIsReadOnlyWhenAskedFor)
 		t.Run("labels", testLaterInputsAreLinedUp)
 		t.Run("catalogue", testCatalogueHoldsLaterInputs)
+		t.Run("flags", testFlagAsksForItsSetting)
 		t.Run("names", testEntryWinsOverALaterKind)
 		return
 	}
@@ -264,5 +266,19 @@ func testEntryWinsOverALaterKind(t *testing.T) {
 	wantValues(t, process(t, step, in, nil), -1, -1, 1, 1)
 	if rewrite("entries: {conserve: psd}"); c.Reload() == nil {
 		t.Error("an entry took the name of a kind of the first release")
+	}
+}
+
+func testFlagAsksForItsSetting(t *testing.T) {
+	id, _ := inputs.Find("t_gram")
+	for spec, want := range map[string]string{
+		"psd": "psd:dtype=float64", "tank:state=row": "tank:state=row,dtype=float64", "psd:dtype=input": "cannot honour --t_gram", "": "give --projector",
+	} {
+		var r batch.Reader
+		r.InputPaths[id] = "gram.csv"
+		got, err := r.UseSpec(spec, nil)
+		if !strings.Contains(fmt.Sprint(got, err), want) || err == nil && (r.Options.Takes != nil) != (spec == "psd") {
+			t.Errorf("%q became %q, %v", spec, got, err)
+		}
 	}
 }

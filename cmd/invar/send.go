@@ -41,7 +41,11 @@ cannot be read is named and skipped, the others are sent, and the exit code is 1
 func (o *sendOptions) run(cmd *cobra.Command, args []string) error {
 	defer heap.Govern(fileBudget)()
 	reader := o.reader(cmd)
-	headers, err := transfer.Headers(o.spec, o.headers, reader.Options.Notice)
+	spec, err := reader.UseSpec(o.spec, nil)
+	if err != nil {
+		return err
+	}
+	headers, err := transfer.Headers(spec, o.headers, reader.Options.Notice)
 	if err != nil {
 		return err
 	}

@@ -22,6 +22,9 @@ type Corrector struct {
 
 // Prepare resolves the spec, and reads the inputs.
 func (c *Corrector) Prepare(config pipeline.StepConfig) (err error) {
+	if c.SpecText, err = c.Reader.UseSpec(c.SpecText, config.Catalog); err != nil {
+		return err
+	}
 	if c.Spec, c.entry, err = config.Catalog.Resolve(c.SpecText); err != nil {
 		return UsageError{err}
 	}

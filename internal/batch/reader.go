@@ -12,6 +12,7 @@ import (
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file"
 	"github.com/invar-stream/invar/internal/inputs"
+	"github.com/invar-stream/invar/pipeline/catalog"
 )
 
 // Stdin stands for standard input where a file is expected.
@@ -32,6 +33,30 @@ type Reader struct {
 	InputPaths [inputs.Count]string // each FILE, FILE:NAME or empty
 
 	inputs codec.Operator // what InputPaths hold
+}
+
+// UseSpec returns text with the settings that the inputs in InputPaths ask for,
+// and has files read as that spec needs. If c, which may be nil, cannot resolve
+// it, they are read as for an unknown spec.
+func (r *Reader) UseSpec(text string, c *catalog.Catalog) (string, error) {
+	var optional []string
+	for id, path := range r.InputPaths {
+		if in := &inputs.Table[id]; path != "" && !in.Always {
+			if text == "" {
+				return "", Usagef("--%s is read only if the spec asks for it; give --projector too", in.Name)
+			}
+			text, optional = in.Ask(text), append(optional, in.Name)
+		}
+	}
+	if spec, _, err := c.Resolve(text); err == nil {
+		r.Options.Takes = spec.Takes
+		for _, name := range optional {
+			if !spec.Takes(name) { // the service would pass it through in silence
+				return "", Usagef("%s cannot honour --%s; leave it out, or change the spec", text, name)
+			}
+		}
+	}
+	return text, nil
 }
 
 // LoadInputs checks the options and reads InputPaths. It comes before Read.
