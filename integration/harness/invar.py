@@ -10,11 +10,11 @@ from .client import Client, Topics
 from .process import Process
 
 
-def build(folder: Path) -> Path:
-    """Build cmd/invar and return its path."""
+def build(folder: Path, source: Path = ROOT) -> Path:
+    """Build cmd/invar of a source tree and return its path."""
     binary = folder / "invar"
     command = [cache.require("go", "Go"), "build", "-o", str(binary), "./cmd/invar"]
-    subprocess.run(command, cwd=ROOT, check=True)
+    subprocess.run(command, cwd=source, check=True)
     return binary
 
 
