@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"encoding/binary"
 	"math"
 	"strconv"
 	"unicode/utf8"
@@ -143,6 +144,14 @@ func appendString(b []byte, prefix, s string) []byte {
 	b = append(append(b, prefix...), '"')
 	for {
 		n := 0
+		for ; n+8 <= len(s); n += 8 {
+			// A byte that is not verbatim sets its top bit in one of these.
+			const each = 0x0101010101010101
+			x := binary.LittleEndian.Uint64([]byte(s[n : n+8]))
+			if (x|(x-each*' ')|(x^each*'"'-each)|(x^each*'\\'-each))&(each*0x80) != 0 {
+				break
+			}
+		}
 		for n < len(s) && verbatim[s[n]] {
 			n++
 		}

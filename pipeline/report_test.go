@@ -7,6 +7,7 @@ import (
 	"os"
 	"reflect"
 	"testing"
+	"unicode/utf8"
 
 	"pgregory.net/rapid"
 
@@ -68,6 +69,18 @@ func TestForeignJSONIsNoReport(t *testing.T) {
 	for _, text := range []string{`{}`, `{"version":2}`, `[1]`} {
 		if err := json.Unmarshal([]byte(text), new(pipeline.Report)); err == nil {
 			t.Errorf("%s was read as a report", text)
+		}
+	}
+}
+
+func TestEveryByteIsQuotedInEveryPlace(t *testing.T) {
+	for k := range 256 * 17 {
+		model := []byte("abcdefghijklmnopq")
+		model[k/256] = byte(k)
+		text, _ := pipeline.Report{Version: pipeline.ReportVersion, Model: string(model)}.MarshalJSON()
+		var back pipeline.Report
+		if err := json.Unmarshal(text, &back); err != nil || !utf8.Valid(text) || back.Model != string([]rune(string(model))) {
+			t.Fatalf("%q became %s: %v", model, text, err)
 		}
 	}
 }
