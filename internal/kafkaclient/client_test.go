@@ -243,3 +243,21 @@ func TestCheck(t *testing.T) {
 		}
 	}
 }
+
+func TestLagAndCommittedOffsets(t *testing.T) {
+	c, _ := start(t)
+	must(t, c.CreateTopics(t.Context(), 2, "t"))
+	for _, p := range []int32{0, 0, 0, 1} {
+		must(t, c.Publish(t.Context(), []kafkaclient.Record{{Topic: "t", Partition: p, Value: []byte("v")}}))
+	}
+	want := []kafkaclient.CommittedOffset{{Topic: "t", Offset: 2, Metadata: "m"}}
+	must(t, c.CommitOffsets(t.Context(), "g", want))
+	if got, err := c.CommittedOffsets(t.Context(), "g"); err != nil || !slices.Equal(got, want) {
+		t.Errorf("got the offsets %v and error %v", got, err)
+	}
+	for group, want := range map[string]string{"g": "map[0:1 1:1] <nil>", "new": "map[0:3 1:1] <nil>"} {
+		if got := fmt.Sprint(c.Lag(t.Context(), group, "t")); got != want {
+			t.Errorf("group %s: got the lag %s, want %s", group, got, want)
+		}
+	}
+}
