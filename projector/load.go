@@ -77,8 +77,8 @@ func loadInputs(q *core.Problem, p *Problem) error {
 	}
 	if len(p.Inputs) > 0 {
 		for _, name := range slices.Sorted(maps.Keys(p.Inputs)) {
-			id := slices.IndexFunc(inputs.Table[:], func(in inputs.Input) bool { return in.Name == name })
-			if id < 0 || q.Input[id] != nil {
+			id, known := inputs.Find(name)
+			if !known || q.Input[id] != nil {
 				return badSpec("the input %.64q is unknown, or is given twice: leave it out", name)
 			}
 			q.Input[id] = p.Inputs[name]

@@ -1,16 +1,14 @@
 package projector
 
 import (
-	"slices"
-
 	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/projector/internal/core"
 )
 
 // Takes reports whether s honours the input of that name, such as "sigma".
 func (s *Spec) Takes(input string) bool {
-	id := slices.IndexFunc(inputs.Table[:], func(in inputs.Input) bool { return in.Name == input })
-	return id >= 0 && s.resolved.Accepts&(1<<id) != 0
+	id, known := inputs.Find(input)
+	return known && s.resolved.Accepts&(1<<id) != 0
 }
 
 // Guarantee is something that holds along every trajectory of a corrected operator.

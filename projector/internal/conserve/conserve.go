@@ -34,7 +34,7 @@ type Solver struct {
 	plain  plainKey // of the binding, if that is plain
 	Sweeps kernel.Sweeper
 
-	// Residuals have a row per probe, then Σ|a| and Σa², and a column per column.
+	// Residuals have a row per probe, then Σ|a| and Σa², for each column of a.
 	Before, After kernel.Panel
 	change        kernel.Panel // in the coordinates of Q
 	target        kernel.Panel

@@ -11,7 +11,6 @@ import (
 // columnSolver holds what the columns of one projection have in common.
 type columnSolver struct {
 	*polyhedron
-	sums          []*Sums
 	weights, goal []float64 // a row per entry, and a value per sum
 	plain         bool      // whether the only sum is the plain total
 
@@ -22,19 +21,19 @@ type columnSolver struct {
 
 // projectColumns serves rules without ties whose sums all run one way.
 func (p *polyhedron) projectColumns(x Matrix, sigma []float64) error {
-	l := columnSolver{polyhedron: p, sums: p.along}
+	l, sums := columnSolver{polyhedron: p}, p.along
 	length, count, step, stride := x.States, x.Columns, 1, x.States
 	across := len(p.across) > 0
 	if across {
-		l.sums, length, count, step, stride = p.across, count, length, stride, step
+		sums, length, count, step, stride = p.across, count, length, stride, step
 	}
-	l.goal = make([]float64, len(l.sums))
+	l.goal = make([]float64, len(sums))
 	for i := range length {
-		for _, s := range l.sums {
+		for _, s := range sums {
 			l.weights = append(l.weights, s.Weights[i])
 		}
 	}
-	l.plain = len(l.sums) == 1 && slices.Min(l.weights) == 1 && slices.Max(l.weights) == 1
+	l.plain = len(sums) == 1 && slices.Min(l.weights) == 1 && slices.Max(l.weights) == 1
 	values := make([]float64, length)
 	var spread []float64
 	if sigma != nil || p.pins != nil || len(p.bands) > 0 {
@@ -63,6 +62,9 @@ func (p *polyhedron) projectColumns(x Matrix, sigma []float64) error {
 				spread[at] = 1
 			}
 		}
+		for at, s := range sums {
+			l.goal[at] = s.Goal[k]
+		}
 		switch err := l.project(values, spread, k); {
 		case errors.Is(err, qp.ErrInfeasible) && across:
 			return &Infeasible{Cause: ColumnSums, State: k, Column: -1}
@@ -78,20 +80,17 @@ func (p *polyhedron) projectColumns(x Matrix, sigma []float64) error {
 	return nil
 }
 
-// project solves for column k.
+// project solves for the column whose goals are loaded, and whose entry k is on the diagonal.
 func (l *columnSolver) project(x, sigma []float64, k int) error {
-	for at, s := range l.sums {
-		l.goal[at] = s.Goal[k]
-	}
 	outcome := separable.Moved
-	switch m := len(l.sums); {
+	switch m := len(l.goal); {
 	case m == 0:
 		for i, v := range x {
 			if v < 0 && l.signed(i, k) {
 				x[i] = 0
 			}
 		}
-	case l.signs == nil:
+	case l.signs == nil || len(x) == 0:
 		if l.factored == nil || !slices.Equal(l.factored, sigma) {
 			if !l.budget.Spend(6 * float64(len(x)) * float64(m) * float64(min(m, len(x)))) {
 				return qp.ErrTooLarge
@@ -122,9 +121,12 @@ func (l *columnSolver) newton(x, sigma []float64, k int) error {
 			c.signed = append(c.signed, l.signed(i, k))
 		}
 	}
-	sums := make([]*Sums, len(l.sums))
-	for at, s := range l.sums {
-		sums[at] = &Sums{Weights: s.Weights, Goal: l.goal[at:]}
+	sums := make([]*Sums, len(l.goal))
+	for at := range sums {
+		sums[at] = &Sums{Goal: l.goal[at:]}
+		for i := range x {
+			sums[at].Weights = append(sums[at].Weights, l.weights[i*len(sums)+at])
+		}
 	}
 	problem, err := equations(&c, len(x), 1, sums, nil)
 	if err != nil {

@@ -6,7 +6,6 @@ import (
 
 	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/qp"
-	"github.com/invar-stream/invar/projector/internal/separable"
 )
 
 // Packed projects the columns of a sparse matrix, each given by its stored entries.
@@ -23,9 +22,6 @@ const flopsPerEntry = 1 << 13
 func NewPacked(m int, signs *Signs) *Packed {
 	p := &Packed{budget: MaxFlops}
 	p.solver = columnSolver{polyhedron: &polyhedron{signs: signs, budget: &p.budget}, goal: make([]float64, m)}
-	for range m {
-		p.solver.sums = append(p.solver.sums, new(Sums))
-	}
 	return p
 }
 
@@ -52,40 +48,11 @@ func (p *Packed) Project(x, sigma, weights, goal []float64, diagonal int, tol ke
 		l.goal[k] = goal[k] / scale
 		plain = plain && l.goal[k] == l.goal[0]
 	}
-	outcome := separable.Moved
-	switch {
-	case m == 0:
-		for i, v := range x {
-			if v < 0 && l.signed(i, diagonal) {
-				x[i] = 0
-			}
-		}
-	case l.signs == nil || len(x) == 0:
-		if !p.budget.Spend(6 * float64(len(x)) * float64(m) * float64(min(m, len(x)))) {
-			return ErrTooLarge
-		}
-		l.affine.Factor(weights, len(x), m, sigma)
-		outcome = l.affine.Project(x, l.goal, tol)
-	case plain && l.signs.FreeDiagonal:
-		outcome = l.simplex.Project(x, sigma, l.goal[0], diagonal, tol)
-	case plain:
-		outcome = l.simplex.Project(x, sigma, l.goal[0], -1, tol)
-	default:
-		for k, s := range l.sums {
-			s.Weights = s.Weights[:0]
-			for i := range x {
-				s.Weights = append(s.Weights, weights[i*m+k])
-			}
-		}
-		if err := l.newton(x, sigma, diagonal); !errors.Is(err, qp.ErrInfeasible) {
-			return err
-		}
-		outcome = separable.Infeasible
+	l.weights, l.plain, l.factored = weights, plain, nil
+	if err := l.project(x, sigma, diagonal); !errors.Is(err, qp.ErrInfeasible) {
+		return err
 	}
-	if outcome == separable.Infeasible {
-		return &Infeasible{Cause: ColumnSums, State: -1, Column: -1}
-	}
-	return nil
+	return &Infeasible{Cause: ColumnSums, State: -1, Column: -1}
 }
 
 // Report describes the hardest column so far, and the flops of all.

@@ -15,8 +15,7 @@ import (
 )
 
 // columnWalker solves a sparse operator column by column, on the stored entries
-// alone. Its columns run the way of the sums, which for steady is across the
-// columns of the spec.
+// alone. The sums of steady run the other way, so for them it walks the transpose.
 type columnWalker struct {
 	p    *core.Problem
 	band band
@@ -34,10 +33,10 @@ type columnWalker struct {
 	solver        *nearest.Packed
 
 	// The column at hand.
-	entries             []packedEntry
-	x, spread, weights  []float64
-	goal, errors, sizes []float64
-	diagonal            int
+	entries            []packedEntry
+	x, spread, weights []float64
+	goal               []float64
+	diagonal           int
 
 	tally columnTally
 }
@@ -107,8 +106,7 @@ func newColumnWalker(p *core.Problem, a *matrix, norm float64) (*columnWalker, e
 		}
 	}
 	w.solver = nearest.NewPacked(m, w.strictest)
-	w.goal, w.errors, w.sizes = make([]float64, m), make([]float64, m), make([]float64, m)
-	w.tally.init(m)
+	w.goal, w.tally.before.sums, w.tally.after.sums = make([]float64, m), make([]kernel.Squares, m), make([]kernel.Squares, m)
 	return w, nil
 }
 

@@ -39,10 +39,6 @@ type columnTally struct {
 	state, column int     // where that is
 }
 
-func (t *columnTally) init(sums int) {
-	t.before.sums, t.after.sums = make([]kernel.Squares, sums), make([]kernel.Squares, sums)
-}
-
 // record adds the corrected column at hand to the tally.
 func (w *columnWalker) record(j int) {
 	t := &w.tally
