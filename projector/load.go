@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/internal/inputs"
+	"github.com/invar-stream/invar/internal/setting"
 	"github.com/invar-stream/invar/projector/internal/core"
 	"github.com/invar-stream/invar/projector/internal/factored"
 	"github.com/invar-stream/invar/projector/internal/sparse"
@@ -72,8 +73,11 @@ func (w *workspace) load(s *Spec, p *Problem) error {
 
 // loadInputs refuses an input that the spec would ignore, and the lack of one that it needs.
 func loadInputs(q *core.Problem, p *Problem) error {
-	for id, field := range p.fields() {
-		q.Input[id] = *field
+	q.Present = 0
+	for id, m := range [...]*mat.Dense{p.Constraints, p.Target, p.Sigma, p.Equilibria} {
+		if m != nil {
+			q.Input[id], q.Present = m, q.Present|1<<id
+		}
 	}
 	if len(p.Inputs) > 0 {
 		for _, name := range slices.Sorted(maps.Keys(p.Inputs)) {
@@ -81,18 +85,21 @@ func loadInputs(q *core.Problem, p *Problem) error {
 			if !known || q.Input[id] != nil {
 				return badSpec("the input %.64q is unknown, or is given twice: leave it out", name)
 			}
-			q.Input[id] = p.Inputs[name]
+			if m := p.Inputs[name]; m != nil {
+				q.Input[id], q.Present = m, q.Present|1<<id
+			}
 		}
 	}
-	for i, m := range &q.Input {
-		switch id, f := inputs.ID(i), core.Feature(1)<<i; {
-		case m == nil && q.Needs&f == 0:
+	for rest := q.Present | q.Needs; rest != 0; rest &= rest - 1 {
+		id := inputs.ID(bits.TrailingZeros64(uint64(rest)))
+		switch m, f := q.Input[id], core.Feature(1)<<id; {
 		case m == nil:
 			wanted := "it"
 			if k := q.Kinds[slices.IndexFunc(q.Kinds, func(k *core.Kind) bool { return k.Needs&f != 0 })]; k.Wants != "" {
 				wanted = k.Wants + ","
 			}
-			return badSpec("%s needs %s, and none came with the operator: supply %s as a column of the message, in a catalogue entry, or with --%[2]s", q.Name, id, wanted)
+			return badSpec("%s needs %s, and none came with the operator: supply %s as a column of the message, in a catalogue entry, or with %s",
+				q.Name, id, wanted, setting.Name{Field: "the Problem", Flag: "--" + id.String()})
 		case q.Accepts&f == 0:
 			return badSpec("%s cannot honour %s: leave it out%s", q.Name, id, orUse(func(k *core.Kind) bool { return k.Accepts&f != 0 }))
 		case m.IsEmpty():

@@ -37,7 +37,10 @@ func (s *Spec) Project(p *Problem, r *Result) error {
 	for _, w := range found.Warnings {
 		r.Warnings = append(r.Warnings, Warning(w))
 	}
-	if clear(q.Input[:]); err != nil {
+	if q.Present != 0 {
+		clear(q.Input[:])
+	}
+	if err != nil {
 		return exported(err)
 	}
 	return nil

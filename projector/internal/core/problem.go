@@ -25,6 +25,7 @@ type Problem struct {
 	A, Whole kernel.Matrix
 
 	Input                      [inputs.Count]*mat.Dense // nil where absent
+	Present                    Feature                  // those that came with the operator
 	StateNames, InvariantNames []string
 
 	MaxBytes int64 // of a dense matrix formed from another form
@@ -35,15 +36,7 @@ type Problem struct {
 func (p *Problem) Given(id inputs.ID) bool { return p.Input[id] != nil }
 
 // Within reports whether p involves nothing but the features in handled.
-func (p *Problem) Within(handled Feature) bool {
-	uses := p.Uses
-	for id, m := range &p.Input {
-		if m != nil {
-			uses |= 1 << id
-		}
-	}
-	return uses&^handled == 0
-}
+func (p *Problem) Within(handled Feature) bool { return (p.Uses|p.Present)&^handled == 0 }
 
 // Written returns the shape of what is corrected, as the operator is written.
 func (p *Problem) Written() (rows, cols int) {

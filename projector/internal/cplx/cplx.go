@@ -129,6 +129,7 @@ func withComplexZeros(p *core.Problem, a complexMatrix) (*core.Problem, error) {
 	}
 	q, spec := *p, *p.Spec
 	q.Spec, q.Input[inputs.Sigma], spec.Uses = &spec, mat.NewDense(rows, cols, nil), spec.Uses&^core.KeepZeros
+	q.Present |= core.Sigma
 	pins, re, im := p.Part(q.Input[inputs.Sigma]), p.Part(a.re), p.Part(a.im)
 	for j := range p.Columns {
 		for i := range p.States {
