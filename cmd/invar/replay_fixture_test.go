@@ -16,7 +16,6 @@ import (
 	"github.com/invar-stream/invar/internal/broker"
 	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/internal/replay"
-	"github.com/invar-stream/invar/internal/transfer"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -155,7 +154,7 @@ func (h *history) read(topic string) (records []pipeline.Record) {
 	c := kafkaclient.New(kafkaclient.Cluster{Brokers: []string{h.Addr()}}, nil)
 	defer c.Close()
 	h.must(c.Read(h.Context(), topic, kafkaclient.ReadOptions{}, func(rec *kafkaclient.Record) error {
-		records = append(records, transfer.Record(rec))
+		records = append(records, *rec)
 		return nil
 	}))
 	slices.SortStableFunc(records, func(a, b pipeline.Record) int { return strings.Compare(idOf(a), idOf(b)) })

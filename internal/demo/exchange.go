@@ -13,7 +13,6 @@ import (
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/internal/broker"
 	"github.com/invar-stream/invar/internal/kafkaclient"
-	"github.com/invar-stream/invar/internal/transfer"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/pipeline/kafka"
 )
@@ -118,7 +117,7 @@ func readBack(ctx context.Context, client *kafkaclient.Client, models []Model) (
 	} {
 		err := client.Read(ctx, topic, kafkaclient.ReadOptions{}, func(r *kafkaclient.Record) error {
 			if a := answers[string(r.Key)]; a != nil {
-				return a.take(transfer.Record(r))
+				return a.take(*r)
 			}
 			return nil
 		})

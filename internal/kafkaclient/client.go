@@ -23,6 +23,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/invar-stream/invar/internal/buffers"
+	"github.com/invar-stream/invar/pipeline"
 )
 
 const (
@@ -34,6 +35,12 @@ const (
 	// serves them.
 	fetchVersion      = 10
 	minProduceVersion = 7
+)
+
+// The client reads and writes the pipeline's own records.
+type (
+	Record = pipeline.Record
+	Header = pipeline.Header
 )
 
 // Cluster says how to reach Kafka. It has the fields of the public

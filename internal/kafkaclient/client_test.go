@@ -16,6 +16,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
+	"github.com/invar-stream/invar/pipeline"
 )
 
 func must(t *testing.T, err error) {
@@ -171,7 +172,7 @@ func TestPublishTooLarge(t *testing.T) {
 	err := c.Publish(t.Context(), []kafkaclient.Record{
 		{Topic: "t", Value: []byte("a")}, {Topic: "t", Value: make([]byte, 2000)}, {Topic: "t", Value: []byte("b")},
 	})
-	var refusal *kafkaclient.TooLargeError
+	var refusal *pipeline.TooLargeError
 	if !errors.As(err, &refusal) || !slices.Equal(refusal.Unsent, []int{1, 2}) {
 		t.Fatalf("got error %#v, want records 1 and 2 unsent", err)
 	}

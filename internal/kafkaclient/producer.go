@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
+
+	"github.com/invar-stream/invar/pipeline"
 )
 
 // ProducerOptions configures a [Producer].
@@ -137,7 +139,7 @@ func (p *Producer) Refresh(ctx context.Context) error {
 }
 
 // Publish returns nil once every record is stored on all in-sync replicas. It
-// returns a [*TooLargeError], with Limits lowered, if that held up some.
+// returns a [*pipeline.TooLargeError], with Limits lowered, if that held up some.
 func (p *Producer) Publish(ctx context.Context, records []Record) error {
 	queues, err := p.awaitRoute(ctx, records)
 	if err != nil {
@@ -238,13 +240,13 @@ func (p *Producer) queuesOf(topic string) ([]*queue, error) {
 }
 
 func unsent(records []Record, queues []*queue) error {
-	var e *TooLargeError
+	var e *pipeline.TooLargeError
 	for _, q := range queues {
 		if !q.tooLarge {
 			continue
 		}
 		if e == nil {
-			e = &TooLargeError{Topic: q.topic, Size: records[q.records[q.stored]].Size()}
+			e = &pipeline.TooLargeError{Topic: q.topic, Size: records[q.records[q.stored]].Size()}
 		}
 		e.Unsent = append(e.Unsent, q.records[q.stored:]...)
 	}

@@ -13,7 +13,6 @@ import (
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/internal/offsetrange"
-	"github.com/invar-stream/invar/internal/transfer"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -93,7 +92,7 @@ func (r *replay) fetch(ctx context.Context, at pipeline.Position) (found *pipeli
 	one := offsetrange.Range{Topic: at.Topic, From: map[int32]int64{at.Partition: at.Offset}, End: map[int32]int64{at.Partition: at.Offset + 1}}
 	err = one.Read(ctx, r.Client, func(rec *kafkaclient.Record) error {
 		if rec.Offset == at.Offset {
-			found = new(transfer.Record(rec))
+			found = new(*rec)
 		}
 		return nil
 	}, func(int64) {})

@@ -6,7 +6,6 @@ import (
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/internal/progress"
-	"github.com/invar-stream/invar/internal/transfer"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -73,7 +72,7 @@ func (d *dry) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, error
 	for d.fetched = d.fetched[:0]; ; {
 		records, err := d.consumer.Fetch(ctx, maxBytes)
 		for i := range records {
-			d.fetched = append(d.fetched, transfer.Record(&records[i]))
+			d.fetched = append(d.fetched, records[i])
 		}
 		if err != nil || len(records) > 0 {
 			return d.fetched, err

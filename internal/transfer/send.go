@@ -1,3 +1,5 @@
+// Package transfer moves operators between files and topics, outside any
+// consumer group: it sends files, and follows and saves what comes back.
 package transfer
 
 import (
@@ -91,11 +93,9 @@ func (s *Sender) add(ctx context.Context, path string, rec kafkaclient.Record) e
 				path, codec.CodeTooLarge, rec.Size(), rec.Topic, s.limit))
 			return nil
 		}
-		reference := Record(&rec)
-		if err := pipeline.StoreValue(ctx, s.Store, &reference); err != nil {
+		if err := pipeline.StoreValue(ctx, s.Store, &rec); err != nil {
 			return errors.Join(s.flush(ctx), fmt.Errorf("%s: %w", path, err))
 		}
-		rec.Value, rec.Headers = reference.Value, kafkaclient.HeadersAs[kafkaclient.Header](reference.Headers)
 	}
 	s.paths, s.records = append(s.paths, path), append(s.records, rec)
 	if s.bytes += rec.Size(); s.bytes < batchBytes {
@@ -110,7 +110,7 @@ func (s *Sender) flush(ctx context.Context) error {
 		s.paths, s.records, s.bytes = nil, nil, 0
 		err := s.Client.Publish(ctx, records)
 		var unsent []int
-		if refusal, ok := errors.AsType[*kafkaclient.TooLargeError](err); ok {
+		if refusal, ok := errors.AsType[*pipeline.TooLargeError](err); ok {
 			// The topic's limit is lower than it seemed: go over the rest again.
 			s.limit, unsent = refusal.Size-1, refusal.Unsent
 		} else if err != nil {

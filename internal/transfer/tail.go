@@ -59,7 +59,7 @@ func (t *Tail) WatchAndSave(ctx context.Context, fn func(*kafkaclient.Record) er
 	read := func(reading context.Context, follow bool) error {
 		return t.Client.Read(reading, t.Topics.Output, kafkaclient.ReadOptions{From: from, Follow: follow}, func(rec *kafkaclient.Record) error {
 			from[rec.Partition] = rec.Offset + 1
-			err := s.save(ctx, Record(rec))
+			err := s.save(ctx, *rec)
 			if errors.As(err, new(*codec.Error)) {
 				s.Skipped(fmt.Errorf("%s/%d/%d was not saved: %w", rec.Topic, rec.Partition, rec.Offset, err))
 				return nil

@@ -28,7 +28,6 @@ type session struct {
 	*transport
 	*group.Assignment
 	generation *kafkago.Generation
-	outbox     group.Outbox
 
 	committer sync.WaitGroup
 	closed    chan struct{}
@@ -64,13 +63,7 @@ func newSession(t *transport, generation *kafkago.Generation) *session {
 }
 
 func (s *session) Publish(ctx context.Context, records []pipeline.Record) error {
-	defer s.outbox.Reset()
-	s.outbox.Add(records)
-	err := s.Producer.Publish(ctx, s.outbox)
-	if refusal, ok := errors.AsType[*kafkaclient.TooLargeError](err); ok {
-		return (*pipeline.TooLargeError)(refusal)
-	}
-	return err
+	return s.Producer.Publish(ctx, records)
 }
 
 func (s *session) Ack(_ context.Context, next []pipeline.Position) error { return s.Advance(next) }

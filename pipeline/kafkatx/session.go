@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -38,7 +39,7 @@ type session struct {
 	*transport
 	*group.Assignment
 	generation *generation
-	held       group.Outbox // published since the last Ack
+	held       []pipeline.Record // published since the last Ack
 
 	stop       context.CancelFunc // cuts short a commit in the background
 	background sync.WaitGroup
@@ -81,7 +82,7 @@ func (s *session) Publish(_ context.Context, records []pipeline.Record) error {
 			return refusal
 		}
 	}
-	s.held.Add(records)
+	s.held = append(s.held, records...)
 	return nil
 }
 
@@ -129,7 +130,7 @@ func (s *session) attempt(step func() error) {
 		return
 	case group.Lasting(err):
 		s.failure = err
-	case errors.As(err, new(*kafkaclient.TooLargeError)):
+	case errors.As(err, new(*pipeline.TooLargeError)):
 		// An earlier try may have stored that very record, its reply lost.
 		s.failure = fmt.Errorf("%w: %s; answering again under a lower limit", pipeline.ErrSessionLost, err.Error())
 	case !s.began.IsZero() && time.Since(s.began) > s.timeout:
@@ -158,7 +159,7 @@ func (s *session) begin(ctx context.Context) error {
 
 // store adds the records held to the transaction.
 func (s *session) store(ctx context.Context) error {
-	defer s.held.Reset()
+	defer func() { s.held = slices.Delete(s.held, 0, len(s.held)) }() // lets go of their bytes
 	if s.generation.held.Err() != nil {
 		return errRebalanced
 	}

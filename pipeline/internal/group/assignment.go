@@ -25,7 +25,6 @@ type Assignment struct {
 	partitions []int32
 	consumer   *kafkaclient.Consumer
 	located    bool
-	fetched    []pipeline.Record // what the last Fetch returned
 
 	// Held ends, and Revoke ends it, when the partitions must be handed back.
 	Held   context.Context
@@ -123,7 +122,6 @@ func (a *Assignment) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record
 		}
 		a.located = true
 	}
-	clear(a.fetched)
 	for {
 		a.reclaim()
 		records, err := a.consumer.Fetch(ctx, maxBytes)
@@ -135,8 +133,7 @@ func (a *Assignment) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record
 		}
 		a.noteFetched(records, maxBytes)
 		if len(records) > 0 {
-			a.fetched = appendFetched(a.fetched[:0], records)
-			return a.fetched, nil
+			return records, nil
 		}
 	}
 }
@@ -161,7 +158,7 @@ func (a *Assignment) idle(ctx context.Context) error {
 	return a.source.awaitFinished(ctx)
 }
 
-func (a *Assignment) noteFetched(records []kafkaclient.Record, maxBytes int) {
+func (a *Assignment) noteFetched(records []pipeline.Record, maxBytes int) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for i := range records {

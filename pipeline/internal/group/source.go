@@ -52,7 +52,7 @@ func NewSource[C any](c Config[C], cluster kafkaclient.Cluster) *Source {
 		Coordinator: client.Coordinator(c.Group, c.InputTopic),
 		Producer: client.NewProducer(kafkaclient.ProducerOptions{
 			Topics: c.OutputTopics, Compression: c.Compression,
-			// No two inputs assignment this key, so compaction removes none of them.
+			// No two inputs share this key, so compaction removes none of them.
 			StandInKey: func(r *kafkaclient.Record) []byte {
 				return fmt.Appendf(nil, "%s/%d/%d", c.InputTopic, r.Partition, r.Offset)
 			},
