@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 
@@ -22,15 +23,12 @@ func newByColumns(s *ipc.Schema, cols columns) (form, error) {
 		if _, inIndex := slices.BinarySearch(f.index.columns, i); inIndex {
 			continue
 		}
-		if n, ok := numberOf(field); ok && field.Lookup(ipc.KeyExtension) == "" {
+		if n := numberOf(field); n.Size > 0 && field.Lookup(ipc.KeyExtension) == "" {
 			f.numbers = append(f.numbers, &column{index: i, field: field, cells: cells{number: n, vectors: scalars{n}}})
 		}
 	}
 	if len(f.numbers) == 0 {
-		has := "no columns"
-		if len(names) > 0 {
-			has = quoteSome(names)
-		}
+		has := cmp.Or(quoteSome(names), "no columns")
 		return nil, errorf(CodeBadPayload, `the table has no column "operator" (it has %s), and no other of matrices, floats or integers; %s`, has, ipc.HowToWrite)
 	}
 	var err error
@@ -42,21 +40,14 @@ func (f *byColumns) measure(s *ipc.Stream) (int, int64) { return 1, growth(s, f.
 
 func (f *byColumns) decode(d *Decoder, s *ipc.Stream) error {
 	op, cur := &d.message.Operators[0], d.cursor()
-	labels, err := findRowLabels(cur, s, f.index, namesOf(f.numbers))
-	if err != nil {
-		return err
-	}
+	labels := findRowLabels(cur, s, f.index, namesOf(f.numbers))
 	states, cols, err := f.sort(s, labels)
-	if err != nil {
+	if err = cmp.Or(cur.err, err); err != nil {
 		return err
 	}
 	t := frame{s: s, cur: cur, index: f.index, labels: labels, states: states, roles: newHeader(s.Schema, cols).roles, input: d.input}
-	if err := t.check(); err != nil {
-		return err
-	}
-	if op.Dense, err = readAcross(cur, s, states); err != nil {
-		return err
-	}
+	cur.fail(t.check())
+	op.Dense = readAcross(cur, s, states)
 	names := namesOf(states)
 	if labels.implied && counts(labels.names) && slices.Equal(labels.names, names[:min(len(names), s.Rows)]) {
 		labels.names, labels.shared = nil, 0
@@ -98,22 +89,19 @@ func (f *byColumns) sort(s *ipc.Stream, labels rowLabels) (states []*column, col
 	return states, cols, err
 }
 
-func readAcross(cur *cursor, s *ipc.Stream, states []*column) (Matrix, error) {
+func readAcross(cur *cursor, s *ipc.Stream, states []*column) Matrix {
 	cur.name, cur.row = states[0].field.Name, 0
-	m, err := cur.matrix(s.Rows, len(states))
-	if err != nil {
-		return m, err
-	}
+	m := cur.matrix(s.Rows, len(states))
 	// A few rows at a time, so that they stay in the cache.
 	var values [64]float64
 	for first, b := range records(s.Batches) {
-		for start := 0; start < b.Rows; start += len(values) {
+		for start := 0; start < b.Rows && cur.err == nil; start += len(values) {
 			part := values[:min(len(values), b.Rows-start)]
 			for j, c := range states {
 				a := &b.Columns[c.index]
 				if k := a.FirstNull(start, len(part)); k >= 0 {
 					cur.name, cur.row = c.field.Name, first+start+k
-					return m, cur.null()
+					cur.null()
 				}
 				c.number.widen(part, c.number.bytes(a, start, len(part)))
 				for k, v := range part {
@@ -122,7 +110,7 @@ func readAcross(cur *cursor, s *ipc.Stream, states []*column) (Matrix, error) {
 			}
 		}
 	}
-	return m, nil
+	return m
 }
 
 func namesOf(cols []*column) []string {

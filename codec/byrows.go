@@ -24,22 +24,13 @@ func (f *byRows) measure(s *ipc.Stream) (int, int64) { return 1, growth(s, f.col
 
 func (f *byRows) decode(d *Decoder, s *ipc.Stream) error {
 	op, cur, c := &d.message.Operators[0], d.cursor(), f.columns[roleOperator]
-	var err error
-	if op.Dense, err = readDown(cur, s, c); err != nil {
-		return err
-	}
-	op.Float32 = f.columns.areSingle()
+	op.Dense, op.Float32 = readDown(cur, s, c), f.columns.areSingle()
 	labels := rowLabels{names: c.rowLabels}
 	if labels.names == nil {
-		if labels, err = findRowLabels(cur, s, f.index, c.colLabels); err != nil {
-			return err
-		}
+		labels = findRowLabels(cur, s, f.index, c.colLabels)
 	}
-	op.Dense.RowLabels = labels.names
-	if !d.input {
-		if err := checkFlat(c, &op.Dense); err != nil {
-			return err
-		}
+	if op.Dense.RowLabels = labels.names; !d.input {
+		cur.fail(checkFlat(c, &op.Dense))
 	}
 	return fold(d, cur, s, f.columns, labels.used)
 }

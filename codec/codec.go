@@ -6,7 +6,10 @@
 // other than Arrow are in the sub-packages.
 package codec
 
-import "fmt"
+import (
+	"cmp"
+	"fmt"
+)
 
 // The codes that an [Error] carries.
 const (
@@ -42,15 +45,9 @@ type Limits struct {
 
 // WithDefaults returns l with the defaults filled in.
 func (l Limits) WithDefaults() Limits {
-	if l.MaxBytes <= 0 {
-		l.MaxBytes = DefaultMaxBytes
-	}
-	if l.MaxOperators <= 0 {
-		l.MaxOperators = DefaultMaxOperators
-	}
-	if l.MaxDepth <= 0 {
-		l.MaxDepth = DefaultMaxDepth
-	}
+	l.MaxBytes = cmp.Or(max(l.MaxBytes, 0), DefaultMaxBytes)
+	l.MaxOperators = cmp.Or(max(l.MaxOperators, 0), DefaultMaxOperators)
+	l.MaxDepth = cmp.Or(max(l.MaxDepth, 0), DefaultMaxDepth)
 	return l
 }
 

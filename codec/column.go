@@ -4,9 +4,8 @@ import (
 	"encoding/json"
 	"fmt"
 
-	"github.com/apache/arrow/go/v17/arrow"
-
 	"github.com/invar-stream/invar/codec/internal/ipc"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // The field metadata that names the rows and columns of a matrix.
@@ -37,16 +36,16 @@ type cells struct {
 
 // vectors reads slots that are not null as runs of numbers.
 type vectors interface {
-	length(c *cursor, a *ipc.Array, i int) (int, error)
+	length(c *cursor, a *ipc.Array, i int) int
 
 	// fill reads into dst, which is zero and as long as length said.
-	fill(c *cursor, dst []float64, a *ipc.Array, i int) error
+	fill(c *cursor, dst []float64, a *ipc.Array, i int)
 }
 
 // matrices reads slots that are not null as dense or as sparse matrices. The
 // result may point into a.
 type matrices interface {
-	read(c *cursor, a *ipc.Array, i int) (Matrix, *Sparse, error)
+	read(c *cursor, a *ipc.Array, i int) (Matrix, *Sparse)
 }
 
 func newColumn(index int, f *ipc.Field) (*column, error) {
@@ -65,17 +64,17 @@ func newColumn(index int, f *ipc.Field) (*column, error) {
 // cellsOf interprets the type of f, which is the column top or lies within it.
 func cellsOf(f, top *ipc.Field) (cells, error) {
 	extension := f.Lookup(ipc.KeyExtension)
-	switch n, isNumber := numberOf(f); {
+	switch n := numberOf(f); {
 	case f.IsDictionary():
 	case extension == ipc.FixedShapeTensor:
 		return newTensor(f, top)
 	case extension == variableShapeTensor:
 		return newVariable(f, top)
-	case isNumber && extension == "":
+	case n.Size > 0 && extension == "":
 		return cells{number: n, vectors: scalars{n}}, nil
 	case f.Type.Kind == ipc.Struct:
-		if c := newStruct(f); c != nil {
-			return *c, nil
+		if c, ok := newStruct(f); ok {
+			return c, nil
 		}
 	case f.Type.IsList():
 		item, err := cellsOf(f.Children[0], top)
@@ -93,22 +92,18 @@ func cellsOf(f, top *ipc.Field) (cells, error) {
 	return cells{}, notMatrix(top)
 }
 
-func (c *column) isSingle() bool { return c.number.id == arrow.FLOAT32 }
+func (c *column) isSingle() bool { return c.number.Type == numeric.Float32 }
 
 // read returns the content of slot i. A vector becomes one column.
-func (c *column) read(cur *cursor, a *ipc.Array, i int) (m Matrix, s *Sparse, err error) {
+func (c *column) read(cur *cursor, a *ipc.Array, i int) (m Matrix, s *Sparse) {
 	switch {
 	case a.IsNull(i):
-		err = cur.null()
+		cur.null()
 	case c.rank == 2:
-		m, s, err = c.matrices.read(cur, a, i)
+		m, s = c.matrices.read(cur, a, i)
 	default:
-		var n int
-		if n, err = c.vectors.length(cur, a, i); err != nil {
-			break
-		}
-		if m, err = cur.matrix(n, 1); err == nil {
-			err = c.vectors.fill(cur, m.Data, a, i)
+		if m = cur.matrix(c.vectors.length(cur, a, i), 1); cur.err == nil {
+			c.vectors.fill(cur, m.Data, a, i)
 		}
 	}
 	if s != nil {
@@ -116,7 +111,7 @@ func (c *column) read(cur *cursor, a *ipc.Array, i int) (m Matrix, s *Sparse, er
 	} else {
 		m.RowLabels, m.ColLabels = c.rowLabels, c.colLabels
 	}
-	return m, s, err
+	return m, s
 }
 
 func readLabels(f *ipc.Field, key string) ([]string, error) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/invar-stream/invar/codec/internal/ipc"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // Decoder decodes one value after another. It remembers a bounded number of
@@ -129,9 +130,11 @@ func DecodeMatrix(value []byte, l Limits) (Matrix, error) {
 	case !op.Imag.IsZero():
 		return Matrix{}, errorf(CodeBadShape, "the matrix is complex where a real one is needed; save its real part alone")
 	case op.Sparse != nil:
-		return d.cursor().densify(op.Sparse)
+		cur := d.cursor()
+		m = cur.densify(op.Sparse)
+		return m, cur.err
 	case m.Data32 != nil:
-		op.Dense.Data, op.Dense.Data32 = converted[float64](m.Data32), nil
+		op.Dense.Data, op.Dense.Data32 = numeric.Convert[float64](m.Data32), nil
 	}
 	return op.Dense, nil
 }
@@ -225,16 +228,6 @@ func (d *Decoder) admit(f form, s *ipc.Stream) (int, error) {
 		return 0, errorf(CodeTooLarge, "the value decodes to %d bytes as float64, over the limit of %d; send less in each message or raise the limit on decoded size", s.Bytes+growth, d.limits.MaxBytes)
 	}
 	return n, nil
-}
-
-// floats returns room for n numbers, which lasts as long as the Message.
-func (d *Decoder) floats(n int) []float64 {
-	if cap(d.widened)-len(d.widened) < n {
-		d.widened = make([]float64, 0, max(n, min(2*cap(d.widened), maxKeptFloats)))
-	}
-	start := len(d.widened)
-	d.widened = d.widened[:start+n]
-	return d.widened[start : start+n : start+n]
 }
 
 func fromIPC(err error) error {

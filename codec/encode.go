@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/codec/internal/ipc"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // Message is the content of one value. One that was decoded also carries the
@@ -82,9 +83,9 @@ func (m *Message) Normalize(l Limits) error {
 		for r := range roleCount {
 			a := op.matrix(r)
 			if wide := !narrow || r != roleOperator; wide && len(a.Data32) > 0 {
-				a.Data, a.Data32 = converted[float64](a.Data32), nil
+				a.Data, a.Data32 = numeric.Convert[float64](a.Data32), nil
 			} else if !wide && len(a.Data) > 0 {
-				a.Data, a.Data32 = nil, converted[float32](a.Data)
+				a.Data, a.Data32 = nil, numeric.Convert[float32](a.Data)
 			} else {
 				continue
 			}
@@ -182,11 +183,7 @@ func (m *Message) rewrite(replaced roles) (out output, err error) {
 	if err := out.fill(); err != nil {
 		return out, err
 	}
-	if m.writer == nil {
-		out.encoded = new(ipc.Writer).Write(out.header.encoded, out.batches)
-	} else {
-		out.encoded = m.writer.Write(out.header.encoded, out.batches)
-	}
+	out.encoded = cmp.Or(m.writer, new(ipc.Writer)).Write(out.header.encoded, out.batches)
 	return out, nil
 }
 
@@ -236,16 +233,15 @@ func (m *Message) uniform(maxBytes int64) ([]Operator, error) {
 	for i := range operators {
 		switch op := &operators[i]; {
 		case op.Sparse != nil:
-			op.Dense, err = cur.densify(op.Sparse)
-			op.Sparse = nil
+			op.Dense, op.Sparse = cur.densify(op.Sparse), nil
 		case !op.Left.IsZero():
-			if op.Dense, err = cur.matrix(op.Dims()); err == nil {
+			if op.Dense = cur.matrix(op.Dims()); cur.err == nil {
 				asGonum(&op.Dense).Mul(asGonum(&op.Left), asGonum(&op.Right))
 			}
 			op.Dense.RowLabels, op.Dense.ColLabels = op.Labels()
 			op.Left, op.Right = Matrix{}, Matrix{}
 		}
-		if err != nil {
+		if cur.err != nil {
 			return nil, errorf(CodeTooLarge, "some operators of the message are dense and others are not, and all dense they would be over the limit of %d bytes; send each in its own message", maxBytes)
 		}
 	}
@@ -254,7 +250,7 @@ func (m *Message) uniform(maxBytes int64) ([]Operator, error) {
 
 func asGonum(m *Matrix) *mat.Dense {
 	if len(m.Data32) > 0 {
-		return mat.NewDense(m.Rows, m.Cols, converted[float64](m.Data32))
+		return mat.NewDense(m.Rows, m.Cols, numeric.Convert[float64](m.Data32))
 	}
 	return mat.NewDense(m.Rows, m.Cols, m.Data)
 }

@@ -24,18 +24,16 @@ func newFolded(s *ipc.Schema, cols columns, where string) (folded, error) {
 }
 
 // readDown reads the matrix that has a row in each row of a column.
-func readDown(cur *cursor, s *ipc.Stream, c *column) (m Matrix, err error) {
+func readDown(cur *cursor, s *ipc.Stream, c *column) (m Matrix) {
 	cur.name = c.field.Name
 	for first, b := range records(s.Batches) {
-		for i := range b.Rows {
+		for i := 0; i < b.Rows && cur.err == nil; i++ {
 			cur.row = first + i
-			if err := readRow(cur, &m, first+i, s.Rows, c.vectors, &b.Columns[c.index], i); err != nil {
-				return m, err
-			}
+			readRow(cur, &m, first+i, s.Rows, c.vectors, &b.Columns[c.index], i)
 		}
 	}
 	m.RowLabels, m.ColLabels = c.rowLabels, c.colLabels
-	return m, nil
+	return m
 }
 
 // fold completes the message, whose operator has its Dense. It reads the other
@@ -52,10 +50,9 @@ func fold(d *Decoder, cur *cursor, s *ipc.Stream, cols columns, used []int) erro
 		if cols[r] == nil {
 			continue
 		}
-		part, err := readDown(cur, s, cols[r])
+		part := readDown(cur, s, cols[r])
 		switch {
-		case err != nil:
-			return err
+		case cur.err != nil:
 		case r.isInput() && r.input().Scalar && cols[r].rank == 0 && slices.Min(part.Data) == slices.Max(part.Data):
 			part = Matrix{Rows: 1, Cols: 1, Data: part.Data[:1]} // a table repeats it in each row
 		case part.RowLabels == nil && r != roleOf(inputs.Target):
@@ -81,24 +78,23 @@ func fold(d *Decoder, cur *cursor, s *ipc.Stream, cols columns, used []int) erro
 	for i, f := range s.Schema.Fields {
 		if r := input.roles[i]; r != passedThrough {
 			add(r, ipc.Array{Field: f})
-		} else if !dropped[i] {
-			a, err := asOneList(cur, s, i)
-			if err != nil {
-				return err
-			}
-			add(passedThrough, a)
+		} else if !dropped[i] && cur.err == nil {
+			add(passedThrough, asOneList(cur, s, i))
 		}
+	}
+	if cur.err != nil {
+		return cur.err
 	}
 	m.batches = append(s.Dictionaries(m.header.schema.Fields), row)
 	return d.adopt(rewritten)
 }
 
 // asOneList returns an array whose one slot lists all the values of a column.
-func asOneList(cur *cursor, s *ipc.Stream, column int) (ipc.Array, error) {
+func asOneList(cur *cursor, s *ipc.Stream, column int) ipc.Array {
 	name := s.Schema.Fields[column].Name
 	values, ok := s.Join(column, cur.limit-cur.spent)
 	if !ok {
-		return values, errorf(CodeBadPayload, "the rows of one operator are spread over several batches, along with column %.60q, which is too nested or too large to join; call combine_chunks() on the table before writing it", name)
+		cur.fail(errorf(CodeBadPayload, "the rows of one operator are spread over several batches, along with column %.60q, which is too nested or too large to join; call combine_chunks() on the table before writing it", name))
 	}
 	for _, buffer := range values.Buffers {
 		cur.spent = min(cur.limit, cur.spent+int64(len(buffer)))
@@ -108,5 +104,5 @@ func asOneList(cur *cursor, s *ipc.Stream, column int) (ipc.Array, error) {
 	return ipc.Array{
 		Field: &ipc.Field{Name: name, Nullable: true, Type: ipc.FixedSizeListOf(s.Rows), Children: []*ipc.Field{&item}},
 		Len:   1, Buffers: make([][]byte, 1), Children: []ipc.Array{values},
-	}, nil
+	}
 }

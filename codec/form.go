@@ -107,7 +107,8 @@ func (rd *reading) findColumns(s *ipc.Schema, input bool, takes func(string) boo
 // or a matrix, even one that cannot be read.
 func holdsNumbers(f *ipc.Field) bool {
 	if f.Type.Kind == ipc.Struct {
-		return newStruct(f) != nil || f.Lookup(ipc.KeyExtension) == variableShapeTensor
+		_, known := newStruct(f)
+		return known || f.Lookup(ipc.KeyExtension) == variableShapeTensor
 	}
 	if !f.Type.IsList() {
 		return false
@@ -200,7 +201,7 @@ func growth(s *ipc.Stream, cols ...*column) (total int64) {
 }
 
 func widening(a *ipc.Array, streamBytes int64) (total int64) {
-	if _, width := a.Field.Type.Number(); width > 0 {
+	if width := a.Field.Type.Number().Size; width > 0 {
 		// No buffer has been checked yet, but an array that claims more numbers
 		// than the stream has room for will be refused when it is loaded.
 		return min(int64(a.Len), streamBytes/int64(width)) * int64(8-width)

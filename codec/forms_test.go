@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // formCase is an entry of testdata/forms.json, which testdata/forms.py writes.
@@ -38,7 +40,7 @@ func rowsOf(m Matrix) [][]float64 {
 	if m.IsZero() {
 		return nil
 	}
-	return slices.Collect(slices.Chunk(append(converted[float64](m.Data32), m.Data...), m.Cols))
+	return slices.Collect(slices.Chunk(append(numeric.Convert[float64](m.Data32), m.Data...), m.Cols))
 }
 
 // spelledOut returns the form of op and its real part, entry by entry.

@@ -119,10 +119,7 @@ func (f *frame) checkLeftOut() error {
 			numeric = numeric || !f.square()
 		}
 		if field.Type.IsText() && !f.square() {
-			texts, _, err := readTexts(f.cur, f.s, i)
-			if err != nil {
-				return err
-			}
+			texts, _ := readTexts(f.cur, f.s, i)
 			numeric = numeric || mostlyNumbers(texts)
 			if varies := len(slices.Compact(texts)) > 1; varies && !numeric && f.labels.names == nil {
 				return errorf(CodeBadShape, "the table has %d rows and %d columns of numbers, and the text in column %.60q is not one label for each row, so it may list entries or stack several matrices; "+

@@ -8,6 +8,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow"
 
 	"github.com/invar-stream/invar/codec/internal/ipc"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // storage is the Arrow type of a native column.
@@ -187,7 +188,7 @@ func (l *layout) array(f *ipc.Field, operators []Operator, r role) (ipc.Array, e
 
 func (l *layout) encode(values []float64) []byte {
 	if l.single {
-		return arrow.GetBytes(converted[float32](values))
+		return arrow.GetBytes(numeric.Convert[float32](values))
 	}
 	return arrow.GetBytes(values)
 }

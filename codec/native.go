@@ -4,6 +4,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow"
 
 	"github.com/invar-stream/invar/codec/internal/ipc"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // native is the form with one real operator in each row, in which every matrix
@@ -31,7 +32,7 @@ func newNative(s *ipc.Schema, cols columns) (form, error) {
 			return nil, err
 		}
 		f.layouts[r], f.present = l, append(f.present, role(r))
-		if !l.single && c.number.id != arrow.FLOAT64 {
+		if !l.single && c.number.Type != numeric.Float64 {
 			f.widened = append(f.widened, c)
 		}
 	}
@@ -44,7 +45,7 @@ func (f *native) measure(s *ipc.Stream) (int, int64) { return s.Rows, growth(s, 
 // ready reports whether the column of role r is stored as it is to be used.
 func (f *native) ready(r role) bool {
 	t := f.columns[r].tensor
-	return !t.transposed && (t.id == arrow.FLOAT64 || f.layouts[r].single)
+	return !t.transposed && (t.Type == numeric.Float64 || f.layouts[r].single)
 }
 
 func (f *native) decode(d *Decoder, s *ipc.Stream) error {
@@ -73,7 +74,7 @@ func (f *native) decode(d *Decoder, s *ipc.Stream) error {
 	for first, b := range records(s.Batches) {
 		if stored != nil {
 			if dst := l.values(&b.Columns[index]); l.single {
-				transposeEach(arrow.GetData[float32](dst), arrow.GetData[float32](stored[0]), t.rows, t.cols)
+				transpose(arrow.GetData[float32](dst), arrow.GetData[float32](stored[0]), t.rows, t.cols)
 			} else {
 				t.convert(arrow.GetData[float64](dst), stored[0])
 			}
@@ -100,8 +101,8 @@ func (f *native) checkNulls(d *Decoder, s *ipc.Stream) error {
 			if row >= 0 {
 				cur := d.cursor()
 				cur.name, cur.row = c.field.Name, first+row
-				_, _, err := c.read(cur, a, row)
-				return err
+				c.read(cur, a, row)
+				return cur.err
 			}
 		}
 	}
@@ -114,7 +115,7 @@ func (f *native) share(d *Decoder, r role, b *ipc.Batch, operators []Operator) {
 	column := &b.Columns[f.columns[r].index]
 	values := l.values(column)
 	if r != roleOperator && !f.ready(r) {
-		wide := d.floats(b.Rows * t.size())
+		wide := ipc.Take(&d.widened, b.Rows*t.size(), maxKeptFloats)
 		t.convert(wide, t.all(column))
 		values = arrow.GetBytes(wide)
 	}

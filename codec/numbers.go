@@ -6,30 +6,33 @@ import (
 
 	"github.com/apache/arrow/go/v17/arrow"
 
-	"github.com/invar-stream/invar/codec/internal/half"
 	"github.com/invar-stream/invar/codec/internal/ipc"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // number is an Arrow type of integer or float.
 type number struct {
-	id    arrow.Type
-	width int // in bytes
+	numeric.Type
 	widen func(dst []float64, src []byte)
 }
 
-func numberOf(f *ipc.Field) (number, bool) {
-	id, width := f.Type.Number()
-	return number{id, width, wideners[id]}, width > 0 && !f.IsDictionary()
+// numberOf returns the type of f, whose Size is zero unless it holds numbers.
+func numberOf(f *ipc.Field) number {
+	if f.IsDictionary() {
+		return number{}
+	}
+	return number{f.Type.Number(), numeric.Wideners[f.Type.Number()]}
 }
 
 // bytes returns count numbers of a, from slot start on, as they are stored.
 func (n number) bytes(a *ipc.Array, start, count int) []byte {
-	return a.Buffers[1][start*n.width : (start+count)*n.width : (start+count)*n.width]
+	return a.Buffers[1][start*n.Size : (start+count)*n.Size : (start+count)*n.Size]
 }
 
-// view returns the same as float64, without a copy if they are stored so.
-func (n number) view(a *ipc.Array, start, count int) []float64 {
-	if n.id == arrow.FLOAT64 {
+// view returns the same numbers as float64, without a copy if they are stored so.
+func view(a *ipc.Array, start, count int) []float64 {
+	n := numberOf(a.Field)
+	if n.Type == numeric.Float64 {
 		return arrow.GetData[float64](n.bytes(a, start, count))
 	}
 	values := make([]float64, count)
@@ -57,53 +60,22 @@ func intBytes(ints []int) []byte {
 	if intsAreShared {
 		return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(ints))), 8*len(ints))
 	}
-	return arrow.GetBytes(converted[int64](ints))
+	return arrow.GetBytes(numeric.Convert[int64](ints))
 }
 
-func converted[To, From int | int64 | float32 | float64](src []From) []To {
-	dst := make([]To, len(src))
-	for i, v := range src {
-		dst[i] = To(v)
-	}
-	return dst
-}
-
-// wideners read little-endian numbers of each type into all of dst.
-var wideners = map[arrow.Type]func(dst []float64, src []byte){
-	arrow.FLOAT16: widenHalves, arrow.FLOAT32: widen[float32], arrow.FLOAT64: func(dst []float64, src []byte) { copy(arrow.GetBytes(dst), src) },
-	arrow.INT8: widen[int8], arrow.INT16: widen[int16], arrow.INT32: widen[int32], arrow.INT64: widen[int64],
-	arrow.UINT8: widen[uint8], arrow.UINT16: widen[uint16], arrow.UINT32: widen[uint32], arrow.UINT64: widen[uint64],
-}
-
-func widen[T arrow.IntType | arrow.UintType | float32](dst []float64, src []byte) {
-	for i, v := range arrow.GetData[T](src)[:len(dst)] {
-		dst[i] = float64(v)
-	}
-}
-
-func widenHalves(dst []float64, src []byte) {
-	for i, h := range arrow.GetData[uint16](src)[:len(dst)] {
-		dst[i] = half.Float64(h)
-	}
-}
-
-// transpose fills the rows x cols matrix dst from its transpose, in tiles that
-// stay in the cache.
+// transpose fills each rows x cols matrix of dst from its transpose in src, in
+// tiles that stay in the cache.
 func transpose[T float32 | float64](dst, src []T, rows, cols int) {
 	const tile = 32
-	for i0 := 0; i0 < rows; i0 += tile {
-		for j0 := 0; j0 < cols; j0 += tile {
-			for i := i0; i < min(i0+tile, rows); i++ {
-				for j := j0; j < min(j0+tile, cols); j++ {
-					dst[i*cols+j] = src[j*rows+i]
+	for ; len(dst) > 0; dst, src = dst[rows*cols:], src[rows*cols:] {
+		for i0 := 0; i0 < rows; i0 += tile {
+			for j0 := 0; j0 < cols; j0 += tile {
+				for i := i0; i < min(i0+tile, rows); i++ {
+					for j := j0; j < min(j0+tile, cols); j++ {
+						dst[i*cols+j] = src[j*rows+i]
+					}
 				}
 			}
 		}
-	}
-}
-
-func transposeEach[T float32 | float64](dst, src []T, rows, cols int) {
-	for k := 0; k < len(dst); k += rows * cols {
-		transpose(dst[k:], src[k:], rows, cols)
 	}
 }

@@ -7,8 +7,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/apache/arrow/go/v17/arrow"
-
 	"github.com/invar-stream/invar/codec/internal/ipc"
 )
 
@@ -29,34 +27,30 @@ type rowLabels struct {
 // findRowLabels picks the labels of the rows, if there are any. First choice is
 // whatever shares most labels with the columns, then the pandas index, then the
 // only column of distinct strings.
-func findRowLabels(cur *cursor, s *ipc.Stream, index pandasIndex, colNames []string) (rowLabels, error) {
-	fromIndex, others, err := labelCandidates(cur, s, index, colNames)
-	if err != nil {
-		return rowLabels{}, err
-	}
+func findRowLabels(cur *cursor, s *ipc.Stream, index pandasIndex, colNames []string) rowLabels {
+	fromIndex, others := labelCandidates(cur, s, index, colNames)
 	best := rowLabels{column: -1}
 	var distinct []rowLabels
 	for i, c := range slices.Concat(fromIndex, others) {
-		at, _ := match(c.names, colNames)
-		c.shared = len(at) - count(at, -1)
+		c.shared = shared(c.names, colNames)
 		switch repeated := firstRepeat(c.names); {
-		case repeated >= 0 && c.shared == len(at) && len(at) > len(colNames):
-			return best, errorf(CodeBadShape, "%s names the row %.40q more than once, so the table stacks several matrices; send each on its own", c.source, c.names[repeated])
-		case repeated >= 0, c.implied && c.shared < min(len(at), len(colNames)):
+		case repeated >= 0 && c.shared == len(c.names) && len(c.names) > len(colNames):
+			cur.fail(errorf(CodeBadShape, "%s names the row %.40q more than once, so the table stacks several matrices; send each on its own", c.source, c.names[repeated]))
+		case repeated >= 0, c.implied && c.shared < min(len(c.names), len(colNames)):
 		case c.shared > best.shared:
 			best = c
 		case c.shared > 0 && c.shared == best.shared && !slices.Equal(c.names, best.names):
-			return best, errorf(CodeBadPayload, "both %s and %s could name the rows, and they disagree; drop one of them", best.source, c.source)
+			cur.fail(errorf(CodeBadPayload, "both %s and %s could name the rows, and they disagree; drop one of them", best.source, c.source))
 		case i >= len(fromIndex) && s.Schema.Fields[c.column].Type.IsText():
 			distinct = append(distinct, c)
 		}
 	}
 	switch hasIndex := len(fromIndex) > 0 && !fromIndex[0].implied; {
 	case best.shared > 0:
-	case hasIndex && (len(distinct) != 1 || !areIntegers(fromIndex[0].names)):
+	case hasIndex && (len(distinct) != 1 || slices.ContainsFunc(fromIndex[0].names, func(s string) bool { return !isInt(s) })):
 		if best = fromIndex[0]; isShuffledCount(best.names) {
-			return best, errorf(CodeBadShape, "the index numbers the rows out of order (%s), and no column is named by those numbers, so the rows may have been sorted; "+
-				"call sort_index() or reset_index(drop=True), or label rows and columns alike", quoteSome(best.names))
+			cur.fail(errorf(CodeBadShape, "the index numbers the rows out of order (%s), and no column is named by those numbers, so the rows may have been sorted; "+
+				"call sort_index() or reset_index(drop=True), or label rows and columns alike", quoteSome(best.names)))
 		}
 	case len(distinct) == 1:
 		best = distinct[0]
@@ -64,12 +58,12 @@ func findRowLabels(cur *cursor, s *ipc.Stream, index pandasIndex, colNames []str
 	if len(fromIndex) > 0 {
 		best.used = index.columns
 	}
-	return best, nil
+	return best
 }
 
 // labelCandidates returns the readings of the pandas index, whole and then level
 // by level, and the other columns that could hold labels.
-func labelCandidates(cur *cursor, s *ipc.Stream, index pandasIndex, colNames []string) (fromIndex, others []rowLabels, err error) {
+func labelCandidates(cur *cursor, s *ipc.Stream, index pandasIndex, colNames []string) (fromIndex, others []rowLabels) {
 	numbered := slices.ContainsFunc(colNames, isInt)
 	readable := true
 	matching := textSize(colNames) + 64*int64(len(colNames)) // what comparing one candidate takes
@@ -83,15 +77,12 @@ func labelCandidates(cur *cursor, s *ipc.Stream, index pandasIndex, colNames []s
 		}
 		c := rowLabels{source: "column " + strconv.Quote(f.Name[:min(len(f.Name), 60)]), column: i}
 		var null int
-		if c.names, null, err = readTexts(cur, s, i); err != nil {
-			return nil, nil, err
-		}
-		if err := cur.spend(matching, 1); err != nil {
-			return nil, nil, err
+		if c.names, null = readTexts(cur, s, i); !cur.spend(matching, 1) {
+			return nil, nil
 		}
 		if null >= 0 {
-			if at, _ := match(c.names, colNames); inIndex || count(at, -1) < len(at) && kind != ipc.Int {
-				return nil, nil, errorf(CodeBadPayload, "%s, which names the rows, is null in row %d (counting from 0); give that row a label", c.source, null)
+			if inIndex || shared(c.names, colNames) > 0 && kind != ipc.Int {
+				cur.fail(errorf(CodeBadPayload, "%s, which names the rows, is null in row %d (counting from 0); give that row a label", c.source, null))
 			}
 			continue
 		}
@@ -104,20 +95,20 @@ func labelCandidates(cur *cursor, s *ipc.Stream, index pandasIndex, colNames []s
 	}
 	switch {
 	case !readable:
-		return nil, others, nil
+		return nil, others
 	case len(fromIndex) > 1:
 		fromIndex = slices.Insert(fromIndex, 0, joinLevels(fromIndex))
 	case len(fromIndex) == 0 && index.span.covers(s.Rows) && (numbered || index.span.Start != 0 || index.span.Step != 1):
 		c := rowLabels{source: "the index", column: -1, implied: index.span.Start == 0 && index.span.Step == 1}
-		if err := cur.spend(int64(s.Rows), 32); err != nil {
-			return nil, nil, err
+		if !cur.spend(int64(s.Rows), 32) {
+			return nil, nil
 		}
 		for i := range int64(s.Rows) {
 			c.names = append(c.names, strconv.FormatInt(index.span.Start+i*index.span.Step, 10))
 		}
 		fromIndex = append(fromIndex, c)
 	}
-	return fromIndex, others, nil
+	return fromIndex, others
 }
 
 // joinLevels spells the labels of a MultiIndex as pyarrow spells the names of
@@ -136,10 +127,10 @@ func joinLevels(levels []rowLabels) rowLabels {
 
 // readTexts returns the values of a column of strings, numbers or booleans as
 // Python prints them, without the nulls, and the row of the first null or -1.
-func readTexts(cur *cursor, s *ipc.Stream, column int) (texts []string, null int, err error) {
+func readTexts(cur *cursor, s *ipc.Stream, column int) (texts []string, null int) {
 	cur.name, cur.row, null = s.Schema.Fields[column].Name, 0, -1
-	if err := cur.spend(int64(s.Rows), 16); err != nil {
-		return nil, 0, err
+	if !cur.spend(int64(s.Rows), 16) {
+		return nil, 0
 	}
 	size := 0
 	for a, i := range s.Values(column) {
@@ -151,11 +142,13 @@ func readTexts(cur *cursor, s *ipc.Stream, column int) (texts []string, null int
 		}
 		text := textOf(a, i)
 		if size += len(text) + 3; size > maxLabelBytes {
-			return nil, 0, errorf(CodeTooLarge, "column %.60q has over %d bytes of text, too much for labels; drop it or shorten it", cur.name, maxLabelBytes)
+			cur.fail(errorf(CodeTooLarge, "column %.60q has over %d bytes of text, too much for labels; drop it or shorten it", cur.name, maxLabelBytes))
+			return nil, 0
 		}
 		texts = append(texts, text)
 	}
-	return texts, null, cur.spend(int64(size), 1)
+	cur.spend(int64(size), 1)
+	return texts, null
 }
 
 func textOf(a *ipc.Array, i int) string {
@@ -163,31 +156,26 @@ func textOf(a *ipc.Array, i int) string {
 	case ipc.Bool:
 		return map[bool]string{false: "False", true: "True"}[a.Bool(i)]
 	case ipc.Int:
-		if n, _ := numberOf(a.Field); n.id == arrow.UINT64 {
+		if n := numberOf(a.Field); n.Kind == 'u' && n.Size == 8 {
 			return strconv.FormatUint(binary.LittleEndian.Uint64(n.bytes(a, i, 1)), 10)
 		}
 		return strconv.FormatInt(a.Int(i), 10)
 	case ipc.Float:
-		n, _ := numberOf(a.Field)
-		var v [1]float64
-		n.widen(v[:], n.bytes(a, i, 1))
-		if size := math.Abs(v[0]); size >= 1e16 || size != 0 && size < 1e-4 {
-			return strconv.FormatFloat(v[0], 'e', -1, 64)
-		} else if v[0] == math.Trunc(v[0]) {
-			return strconv.FormatFloat(v[0], 'f', 1, 64)
+		v := view(a, i, 1)[0]
+		if size := math.Abs(v); size >= 1e16 || size != 0 && size < 1e-4 {
+			return strconv.FormatFloat(v, 'e', -1, 64)
+		} else if v == math.Trunc(v) {
+			return strconv.FormatFloat(v, 'f', 1, 64)
 		}
-		return strconv.FormatFloat(v[0], 'f', -1, 64)
+		return strconv.FormatFloat(v, 'f', -1, 64)
 	}
 	return strings.ToValidUTF8(string(a.Text(i)), "\uFFFD")
 }
 
-func count(list []int, v int) (n int) {
-	for _, x := range list {
-		if x == v {
-			n++
-		}
-	}
-	return n
+// shared counts the names that are among the others.
+func shared(names, among []string) int {
+	at, _ := match(names, among)
+	return len(slices.DeleteFunc(at, func(j int) bool { return j < 0 }))
 }
 
 // firstRepeat returns the position of the first name that was seen before, or -1.
@@ -203,10 +191,6 @@ func firstRepeat(names []string) int {
 func isInt(s string) bool {
 	_, err := strconv.Atoi(s)
 	return err == nil
-}
-
-func areIntegers(names []string) bool {
-	return !slices.ContainsFunc(names, func(s string) bool { return !isInt(s) })
 }
 
 // isShuffledCount reports whether names are 0 to n-1 in some other order.

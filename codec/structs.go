@@ -4,20 +4,30 @@ import (
 	"math"
 	"slices"
 
-	"github.com/apache/arrow/go/v17/arrow"
-
 	"github.com/invar-stream/invar/codec/internal/ipc"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
-// newStruct interprets a struct by the names and types of its fields, or returns
-// nil.
-func newStruct(f *ipc.Field) *cells {
-	for _, recognise := range []func(*ipc.Field) *cells{newCoordinates, newSparkMatrix, newSparkVector} {
-		if c := recognise(f); c != nil {
-			return c
-		}
+// newStruct interprets a struct by the names and types of its fields, if it can.
+func newStruct(f *ipc.Field) (cells, bool) {
+	entries := coordinates{member(f, "shape", isIntegers), member(f, "row", isIntegers), member(f, "col", isIntegers), member(f, "value", isNumbers)}
+	kind, values := member(f, "type", isInteger), member(f, "values", isNumbers)
+	m := sparkMatrix{
+		kind, member(f, "numRows", isInteger), member(f, "numCols", isInteger),
+		member(f, "colPtrs", orNull(isIntegers)), member(f, "rowIndices", orNull(isIntegers)), values,
+		member(f, "isTransposed", func(f *ipc.Field) bool { return f.Type.Kind == ipc.Bool }),
 	}
-	return nil
+	v := sparkVector{kind, member(f, "size", orNull(isInteger)), member(f, "indices", orNull(isIntegers)), values}
+	switch {
+	// A fifth field might change the meaning of the others, and would be lost.
+	case len(f.Children) == 4 && min(entries.shape, entries.row, entries.col, entries.value) >= 0:
+		return cells{rank: 2, number: itemOf(f.Children[entries.value]), matrices: entries}, true
+	case min(kind, values, m.rows, m.cols, m.starts, m.indices, m.transposed) >= 0:
+		return cells{rank: 2, number: itemOf(f.Children[values]), matrices: m}, true
+	case min(kind, values, v.size, v.indices) >= 0:
+		return cells{rank: 1, number: itemOf(f.Children[values]), vectors: v}, true
+	}
+	return cells{}, false
 }
 
 // member returns the position of the struct's only field called name, if its
@@ -35,59 +45,61 @@ func isInteger(f *ipc.Field) bool { return f.Type.Kind == ipc.Int && !f.IsDictio
 
 func isIntegers(f *ipc.Field) bool { return f.Type.IsList() && isInteger(f.Children[0]) }
 
-func isNumbers(f *ipc.Field) bool {
-	if !f.Type.IsList() {
-		return false
+func isNumbers(f *ipc.Field) bool { return f.Type.IsList() && itemOf(f).Size > 0 }
+
+// itemOf returns the type of a list's items, which is zero unless they are numbers.
+func itemOf(list *ipc.Field) number { return numberOf(list.Children[0]) }
+
+// present refuses a null in slot i of a struct's field.
+func (c *cursor) present(a *ipc.Array, i int) bool {
+	if a.Field.Type.Kind == ipc.Null || a.IsNull(i) {
+		c.failf(CodeBadPayload, "%q is null; fill it in", a.Field.Name)
 	}
-	_, ok := numberOf(f.Children[0])
-	return ok
+	return c.err == nil
 }
 
 // members returns the items of the list in slot i of a struct's field.
-func (c *cursor) members(a *ipc.Array, i int) (items *ipc.Array, start, n int, err error) {
-	if a.Field.Type.Kind == ipc.Null || a.IsNull(i) {
-		return nil, 0, 0, c.errorf(CodeBadPayload, "%q is null; fill it in", a.Field.Name)
+func (c *cursor) members(a *ipc.Array, i int) (items *ipc.Array, start, n int, ok bool) {
+	if !c.present(a, i) {
+		return nil, 0, 0, false
 	}
-	items = &a.Children[0]
 	start, n = a.Span(i)
-	if k := items.FirstNull(start, n); k >= 0 {
-		return nil, 0, 0, c.errorf(CodeBadPayload, "%q has a null at position %d; replace it with a number", a.Field.Name, k)
+	if k := a.Children[0].FirstNull(start, n); k >= 0 {
+		c.failf(CodeBadPayload, "%q has a null at position %d; replace it with a number", a.Field.Name, k)
 	}
-	return items, start, n, c.spend(int64(n), 8)
+	return &a.Children[0], start, n, c.spend(int64(n), 8)
 }
 
 // integers returns the list in slot i of a struct's field. It may point into a.
-func (c *cursor) integers(a *ipc.Array, i int) ([]int, error) {
-	items, start, n, err := c.members(a, i)
-	if err != nil {
-		return nil, err
+func (c *cursor) integers(a *ipc.Array, i int) []int {
+	items, start, n, ok := c.members(a, i)
+	if !ok {
+		return nil
 	}
-	if t, _ := numberOf(items.Field); t.id == arrow.INT64 {
-		return asInts(t.bytes(items, start, n)), nil
+	if t := numberOf(items.Field); t.Type == numeric.Int64 {
+		return asInts(t.bytes(items, start, n))
 	}
 	list := make([]int, n)
 	for k := range list {
 		list[k] = clamp(items.Int(start + k))
 	}
-	return list, nil
+	return list
 }
 
 // floats is integers for a list of any numbers.
-func (c *cursor) floats(a *ipc.Array, i int) ([]float64, error) {
-	items, start, n, err := c.members(a, i)
-	if err != nil {
-		return nil, err
+func (c *cursor) floats(a *ipc.Array, i int) []float64 {
+	if items, start, n, ok := c.members(a, i); ok {
+		return view(items, start, n)
 	}
-	t, _ := numberOf(items.Field)
-	return t.view(items, start, n), nil
+	return nil
 }
 
 // integer returns slot i of a struct's field.
-func (c *cursor) integer(a *ipc.Array, i int) (int, error) {
-	if a.Field.Type.Kind == ipc.Null || a.IsNull(i) {
-		return 0, c.errorf(CodeBadPayload, "%q is null; fill it in", a.Field.Name)
+func (c *cursor) integer(a *ipc.Array, i int) int {
+	if !c.present(a, i) {
+		return 0
 	}
-	return clamp(a.Int(i)), nil
+	return clamp(a.Int(i))
 }
 
 func clamp(v int64) int { return int(max(math.MinInt, min(v, math.MaxInt))) }

@@ -8,6 +8,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow"
 
 	"github.com/invar-stream/invar/codec/internal/ipc"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 const variableShapeTensor = "arrow.variable_shape_tensor"
@@ -50,11 +51,7 @@ type tensor struct {
 }
 
 func newTensor(f, top *ipc.Field) (cells, error) {
-	if f.Type.Kind != ipc.FixedSizeList {
-		return cells{}, notMatrix(top)
-	}
-	n, ok := numberOf(f.Children[0])
-	if !ok {
+	if f.Type.Kind != ipc.FixedSizeList || !isNumbers(f) {
 		return cells{}, notMatrix(top)
 	}
 	var m tensorMetadata
@@ -68,8 +65,8 @@ func newTensor(f, top *ipc.Field) (cells, error) {
 	if slices.Contains(m.Shape, 0) {
 		return cells{}, errorf(CodeBadShape, "column %q has the empty shape %v; send at least one row and one column", top.Name, m.Shape)
 	}
-	t := &tensor{number: n, rows: m.Shape[0], cols: 1, transposed: transposed}
-	c := cells{rank: len(m.Shape), number: n, tensor: t, vectors: lists{n}}
+	t := &tensor{number: itemOf(f), rows: m.Shape[0], cols: 1, transposed: transposed}
+	c := cells{rank: len(m.Shape), number: t.number, tensor: t, vectors: lists{t.number}}
 	if c.rank == 2 {
 		t.cols, c.vectors, c.matrices, c.dimNames = m.Shape[1], nil, t, m.DimNames
 	}
@@ -90,9 +87,8 @@ func isProduct(n, rows, cols int) bool {
 // size returns the count of numbers in one row of the column.
 func (t *tensor) size() int { return t.rows * t.cols }
 
-func (t *tensor) read(c *cursor, a *ipc.Array, i int) (Matrix, *Sparse, error) {
-	m, err := c.stored(t.number, &a.Children[0], i*t.size(), t.rows, t.cols, t.transposed)
-	return m, nil, err
+func (t *tensor) read(c *cursor, a *ipc.Array, i int) (Matrix, *Sparse) {
+	return c.stored(&a.Children[0], i*t.size(), t.rows, t.cols, t.transposed), nil
 }
 
 // all returns the numbers of a whole column as they are stored.
@@ -105,13 +101,13 @@ func (t *tensor) convert(dst []float64, src []byte) {
 	switch {
 	case !t.transposed:
 		t.widen(dst, src)
-	case t.id == arrow.FLOAT64:
-		transposeEach(dst, arrow.GetData[float64](src), t.rows, t.cols)
+	case t.Type == numeric.Float64:
+		transpose(dst, arrow.GetData[float64](src), t.rows, t.cols)
 	default:
 		wide := make([]float64, t.size())
 		for k := 0; k < len(dst); k += len(wide) {
-			t.widen(wide, src[k*t.width:])
-			transpose(dst[k:], wide, t.rows, t.cols)
+			t.widen(wide, src[k*t.Size:])
+			transpose(dst[k:k+len(wide)], wide, t.rows, t.cols)
 		}
 	}
 }
@@ -133,7 +129,7 @@ func newVariable(f, top *ipc.Field) (cells, error) {
 	if text := f.Lookup(ipc.KeyExtensionMetadata); text != "" && json.Unmarshal([]byte(text), &m) != nil {
 		return cells{}, malformed(f, top, "which is not a JSON object")
 	}
-	v.number, _ = numberOf(f.Children[v.data].Children[0])
+	v.number = itemOf(f.Children[v.data])
 	rank := f.Children[v.shape].Type.Size()
 	var err error
 	if v.transposed, err = m.order(f, top, rank); rank == 2 {
@@ -143,43 +139,36 @@ func newVariable(f, top *ipc.Field) (cells, error) {
 }
 
 // dims returns the stored shape of slot i, once it is seen to fit the values.
-func (v variable) dims(c *cursor, a *ipc.Array, i int) (rows, cols int, err error) {
-	shape, err := c.integers(&a.Children[v.shape], i)
-	if err != nil {
-		return 0, 0, err
+func (v variable) dims(c *cursor, a *ipc.Array, i int) (rows, cols int) {
+	shape, data := c.integers(&a.Children[v.shape], i), &a.Children[v.data]
+	if c.err != nil {
+		return 0, 0
 	}
 	if rows, cols = shape[0], 1; len(shape) == 2 {
 		cols = shape[1]
 	}
-	data := &a.Children[v.data]
-	if data.IsNull(i) {
-		return 0, 0, c.null()
+	if _, n := data.Span(i); data.IsNull(i) {
+		c.null()
+	} else if !isProduct(n, rows, cols) {
+		c.failf(CodeBadShape, "the tensor has the shape %v and %d values; give it a positive shape, and a value for each entry", shape, n)
 	}
-	if _, n := data.Span(i); !isProduct(n, rows, cols) {
-		return 0, 0, c.errorf(CodeBadShape, "the tensor has the shape %v and %d values; give it a positive shape, and a value for each entry", shape, n)
-	}
-	return rows, cols, nil
+	return rows, cols
 }
 
-func (v variable) read(c *cursor, a *ipc.Array, i int) (Matrix, *Sparse, error) {
-	rows, cols, err := v.dims(c, a, i)
-	if err != nil {
-		return Matrix{}, nil, err
-	}
+func (v variable) read(c *cursor, a *ipc.Array, i int) (Matrix, *Sparse) {
+	rows, cols := v.dims(c, a, i)
 	if v.transposed {
 		rows, cols = cols, rows
 	}
-	data := &a.Children[v.data]
-	start, _ := data.Span(i)
-	m, err := c.stored(v.number, &data.Children[0], start, rows, cols, v.transposed)
-	return m, nil, err
+	start, _ := a.Children[v.data].Span(i)
+	return c.stored(&a.Children[v.data].Children[0], start, rows, cols, v.transposed), nil
 }
 
-func (v variable) length(c *cursor, a *ipc.Array, i int) (int, error) {
-	n, _, err := v.dims(c, a, i)
-	return n, err
+func (v variable) length(c *cursor, a *ipc.Array, i int) int {
+	n, _ := v.dims(c, a, i)
+	return n
 }
 
-func (v variable) fill(c *cursor, dst []float64, a *ipc.Array, i int) error {
-	return lists{v.number}.fill(c, dst, &a.Children[v.data], i)
+func (v variable) fill(c *cursor, dst []float64, a *ipc.Array, i int) {
+	lists{v.number}.fill(c, dst, &a.Children[v.data], i)
 }

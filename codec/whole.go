@@ -11,11 +11,10 @@ import (
 type whole struct {
 	header    *header // of the input
 	rewritten roles   // all but the inputs' columns that are native already
-	single    bool
 }
 
 func newWhole(s *ipc.Schema, cols columns) form {
-	f := &whole{header: newHeader(s, cols), single: cols.areSingle()}
+	f := &whole{header: newHeader(s, cols)}
 	for r, c := range cols {
 		f.rewritten[r] = c != nil && (!role(r).isInput() || c.tensor == nil)
 	}
@@ -36,8 +35,8 @@ func (f *whole) decode(d *Decoder, s *ipc.Stream) error {
 	for first, b := range records(s.Batches) {
 		for i := range b.Rows {
 			cur.row = first + i
-			if err := f.read(cur, &m.Operators[first+i], b, i); err != nil {
-				return err
+			if f.read(cur, &m.Operators[first+i], b, i); cur.err != nil {
+				return cur.err
 			}
 		}
 	}
@@ -45,29 +44,25 @@ func (f *whole) decode(d *Decoder, s *ipc.Stream) error {
 	return d.adopt(f.rewritten)
 }
 
-func (f *whole) read(cur *cursor, op *Operator, b *ipc.Batch, i int) error {
-	op.Float32 = f.single
+func (f *whole) read(cur *cursor, op *Operator, b *ipc.Batch, i int) {
+	op.Float32 = f.header.origins.areSingle()
 	for r, c := range f.header.origins {
 		if c == nil {
 			continue
 		}
 		cur.name = c.field.Name
-		m, sparse, err := c.read(cur, &b.Columns[c.index], i)
+		m, sparse := c.read(cur, &b.Columns[c.index], i)
 		switch {
-		case err != nil:
+		case cur.err != nil:
+			return
 		case sparse != nil && role(r) == roleOperator:
 			op.Sparse = sparse
 		case sparse != nil:
-			if err = sparse.check(cur.name, cur.row); err == nil {
-				m, err = cur.densify(sparse)
-			}
+			cur.fail(sparse.check(cur.name, cur.row))
+			m = cur.densify(sparse)
 		case !f.rewritten[r]:
 			m.Data = slices.Clone(m.Data) // it may point into the input
 		}
-		if err != nil {
-			return err
-		}
 		op.set(role(r), m)
 	}
-	return nil
 }

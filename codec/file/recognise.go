@@ -3,6 +3,7 @@ package file
 import (
 	"bytes"
 	"regexp"
+	"slices"
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/charset"
@@ -99,12 +100,7 @@ func isOctaveWorkspace(data []byte) bool {
 
 func magic(marks ...string) func([]byte) bool {
 	return func(data []byte) bool {
-		for _, mark := range marks {
-			if bytes.HasPrefix(data, []byte(mark)) {
-				return true
-			}
-		}
-		return false
+		return slices.ContainsFunc(marks, func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) })
 	}
 }
 
@@ -114,16 +110,10 @@ const zipMagic = "PK\x03\x04"
 // or in its directory, which is at the end.
 func zipWith(names ...string) func([]byte) bool {
 	return func(data []byte) bool {
-		if !bytes.HasPrefix(data, []byte(zipMagic)) {
-			return false
-		}
 		n := min(len(data), 4096)
-		for _, name := range names {
-			if bytes.Contains(data[:n], []byte(name)) || bytes.Contains(data[len(data)-n:], []byte(name)) {
-				return true
-			}
-		}
-		return false
+		return bytes.HasPrefix(data, []byte(zipMagic)) && slices.ContainsFunc(names, func(name string) bool {
+			return bytes.Contains(data[:n], []byte(name)) || bytes.Contains(data[len(data)-n:], []byte(name))
+		})
 	}
 }
 

@@ -24,7 +24,7 @@ var writers = map[string]writer{
 	".arrows":  arrow((*codec.Message).Encode),
 	".ipc":     arrow((*codec.Message).Encode),
 	".feather": arrow((*codec.Message).EncodeFile),
-	".npy":     writeNPY,
+	".npy":     inFull(npy.Write),
 	".npz":     writeNPZ,
 	".mtx":     writeMTX,
 	".csv":     delimited(','),
@@ -90,12 +90,15 @@ func arrow(encode func(*codec.Message) ([]byte, error)) writer {
 	}
 }
 
-func writeNPY(w io.Writer, m *codec.Message) error {
-	all, err := dense(m)
-	if err != nil {
-		return err
+// inFull makes a writer for a format that has only the dense form.
+func inFull(write func(io.Writer, []codec.Operator) error) writer {
+	return func(w io.Writer, m *codec.Message) error {
+		all, err := dense(m)
+		if err != nil {
+			return err
+		}
+		return write(w, all)
 	}
-	return npy.Write(w, all)
 }
 
 func writeNPZ(w io.Writer, m *codec.Message) error {
@@ -108,44 +111,28 @@ func writeNPZ(w io.Writer, m *codec.Message) error {
 	case !slices.ContainsFunc(ops, func(op codec.Operator) bool { return op.Left.IsZero() }):
 		return npz.WriteFactors(w, ops)
 	}
-	all, err := dense(m)
-	if err != nil {
-		return err
-	}
-	return npz.WriteDense(w, all)
+	return inFull(npz.WriteDense)(w, m)
 }
 
 func writeMTX(w io.Writer, m *codec.Message) error {
 	if len(m.Operators) == 1 && m.Operators[0].Sparse != nil && m.Check() == nil {
 		return mtx.Write(w, &m.Operators[0])
 	}
-	op, err := only(m)
-	if err != nil {
-		return err
-	}
-	return mtx.Write(w, op)
+	return only(mtx.Write)(w, m)
 }
 
 func delimited(separator byte) writer {
-	return func(w io.Writer, m *codec.Message) error {
-		op, err := only(m)
-		if err != nil {
-			return err
-		}
-		return table.Write(w, op, separator)
-	}
+	return only(func(w io.Writer, op *codec.Operator) error { return table.Write(w, op, separator) })
 }
 
-// only returns the one operator of m in dense form.
-func only(m *codec.Message) (*codec.Operator, error) {
-	if n := len(m.Operators); n > 1 {
-		return nil, fmt.Errorf("a text file holds one operator, and there are %d; write .npy or .arrow", n)
+// only makes a writer for a format that holds one dense operator.
+func only(write func(io.Writer, *codec.Operator) error) writer {
+	return func(w io.Writer, m *codec.Message) error {
+		if n := len(m.Operators); n > 1 {
+			return fmt.Errorf("a text file holds one operator, and there are %d; write .npy or .arrow", n)
+		}
+		return inFull(func(w io.Writer, all []codec.Operator) error { return write(w, &all[0]) })(w, m)
 	}
-	all, err := dense(m)
-	if err != nil {
-		return nil, err
-	}
-	return &all[0], nil
 }
 
 // maxExpanded bounds the entries of the sparse and factored operators that are

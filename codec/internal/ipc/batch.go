@@ -9,6 +9,7 @@ type batchReader struct {
 	unclaimed              int64 // bytes of body that no buffer has taken
 	compression            compression
 	start                  int
+	err                    error // the first, after which no array is read
 }
 
 // The size of a node (length, null count) and of a span (offset, length).
@@ -55,9 +56,8 @@ func (r *Reader) scanBatch(m *message) error {
 	if r.parts += 1 + (len(b.nodes)+len(b.spans))/pairSize; r.parts > maxParts {
 		return tooLarge("the stream has over %d batches, arrays and buffers; combine its batches or send fewer columns", maxParts)
 	}
-	var err error
-	if batch.Columns, err = b.readArrays(fields); err != nil {
-		return err
+	if batch.Columns = b.readArrays(fields); b.err != nil {
+		return b.err
 	}
 	if len(b.nodes)+len(b.spans)+len(b.variadic) != 0 {
 		return b.mismatch()
@@ -79,14 +79,12 @@ func (b *batchReader) mismatch() error {
 	return damaged("the batch at byte %d does not have the arrays and buffers that its schema calls for", b.start)
 }
 
-func (b *batchReader) readArrays(fields []*Field) ([]Array, error) {
-	arrays := take(&b.arrays, len(fields))
-	for i, f := range fields {
-		if err := b.readArray(&arrays[i], f); err != nil {
-			return nil, err
-		}
+func (b *batchReader) readArrays(fields []*Field) []Array {
+	arrays := Take(&b.arrays, len(fields), maxKept)
+	for i := 0; i < len(fields) && b.err == nil; i++ {
+		b.err = b.readArray(&arrays[i], fields[i])
 	}
-	return arrays, nil
+	return arrays
 }
 
 func (b *batchReader) readArray(a *Array, f *Field) error {
@@ -115,17 +113,14 @@ func (b *batchReader) readArray(a *Array, f *Field) error {
 	if n > len(b.spans)/pairSize {
 		return b.mismatch()
 	}
-	a.Buffers = take(&b.buffers, n)
-	var err error
-	for i := range a.Buffers {
-		if a.Buffers[i], err = b.readBuffer(f); err != nil {
-			return err
-		}
+	a.Buffers = Take(&b.buffers, n, maxKept)
+	for i := 0; i < n && b.err == nil; i++ {
+		a.Buffers[i], b.err = b.readBuffer(f)
 	}
 	if len(children) > 0 {
-		a.Children, err = b.readArrays(children)
+		a.Children = b.readArrays(children)
 	}
-	return err
+	return b.err
 }
 
 func (b *batchReader) readBuffer(f *Field) ([]byte, error) {

@@ -66,11 +66,11 @@ func recycle[T any](s []T) []T {
 	return s[:0]
 }
 
-// take returns n zero elements from the spare capacity of arena. Those taken
-// earlier stay where they are when it grows.
-func take[T any](arena *[]T, n int) []T {
+// Take returns n elements from the spare capacity of arena, which doubles up to
+// most. Those taken earlier stay where they are when it grows.
+func Take[T any](arena *[]T, n, most int) []T {
 	if cap(*arena)-len(*arena) < n {
-		*arena = make([]T, 0, max(n, 16, min(2*cap(*arena), maxKept)))
+		*arena = make([]T, 0, max(n, 16, min(2*cap(*arena), most)))
 	}
 	start := len(*arena)
 	*arena = (*arena)[:start+n]

@@ -18,31 +18,28 @@ func (r *Reader) Load() error {
 	if r.strided != nil {
 		r.strided.gather()
 	}
-	clear(r.entries)
+	entries := map[int64]int{} // the length that each dictionary has reached
 	for i := range r.stream.Batches {
 		b := &r.stream.Batches[i]
 		for j := range b.Columns {
-			if err := r.load(&b.Columns[j], b.compression); err != nil {
+			if err := r.load(&b.Columns[j], b.compression, entries); err != nil {
 				return damaged("column %.60q of batch %d: %v", b.Columns[j].Field.Name, i, err)
 			}
 		}
 		if b.IsDictionary {
-			if r.entries == nil {
-				r.entries = map[int64]int{}
-			}
-			known, seen := r.entries[b.id]
+			known, seen := entries[b.id]
 			if !b.delta {
 				known = 0
 			} else if !seen {
 				return damaged("batch %d extends a dictionary that was never sent", i)
 			}
-			r.entries[b.id] = known + b.Rows
+			entries[b.id] = known + b.Rows
 		}
 	}
 	return nil
 }
 
-func (r *Reader) load(a *Array, c compression) error {
+func (r *Reader) load(a *Array, c compression, entries map[int64]int) error {
 	if c != uncompressed {
 		for i, b := range a.Buffers {
 			var err error
@@ -52,7 +49,7 @@ func (r *Reader) load(a *Array, c compression) error {
 		}
 	}
 	for i := range a.Children {
-		if err := r.load(&a.Children[i], c); err != nil {
+		if err := r.load(&a.Children[i], c, entries); err != nil {
 			return err
 		}
 	}
@@ -67,7 +64,7 @@ func (r *Reader) load(a *Array, c compression) error {
 		return err
 	}
 	if d := a.Field.dictionary; d != nil {
-		return checkIndices(a, r.entries[d.id])
+		return checkIndices(a, entries[d.id])
 	}
 	return nil
 }
@@ -226,16 +223,13 @@ func checkViews(a *Array, text bool) error {
 }
 
 func checkUnion(a *Array, t *Type) error {
-	if err := need(a, 0, a.Len, 1); err != nil {
-		return err
-	}
-	var err error
+	var rest error
 	if t.isDense() {
-		err = need(a, 1, a.Len, 4)
+		rest = need(a, 1, a.Len, 4)
 	} else {
-		err = checkChildren(a, int64(a.Len))
+		rest = checkChildren(a, int64(a.Len))
 	}
-	if err != nil {
+	if err := cmp.Or(need(a, 0, a.Len, 1), rest); err != nil {
 		return err
 	}
 	for i, code := range a.Buffers[0][:a.Len] {

@@ -13,9 +13,8 @@ type Reader struct {
 	arrays  []Array
 	buffers [][]byte
 	parts   int
-	entries map[int64]int // the length that each dictionary has reached
-	legacy  bool          // messages lack the continuation marker, as before Arrow 0.15
-	strided *strided      // a Tensor message that Load must put in order
+	legacy  bool     // messages lack the continuation marker, as before Arrow 0.15
+	strided *strided // a Tensor message that Load must put in order
 }
 
 // An Arrow file opens with its magic, padded, and its footer lists a block for

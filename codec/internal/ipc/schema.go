@@ -28,7 +28,7 @@ const (
 
 // readSchema returns the schema in t and roughly the memory that it takes.
 func readSchema(t table, version int64, maxDepth int) (*Schema, int, error) {
-	s := &Schema{}
+	s := &Schema{dictionaries: map[int64]*Field{}}
 	r := schemaReader{
 		schema: s, maxDepth: maxDepth, version: version,
 		maxCost: min(maxSchemaBytes, maxExpansion*len(t.f.data)),
@@ -171,9 +171,7 @@ func wellFormed(f *Field) bool {
 }
 
 func (r *schemaReader) encodeAsDictionary(f *Field, t table) error {
-	values := &Field{Name: f.Name, Type: f.Type, Children: f.Children}
-	d := &dictionary{id: t.scalar(0, 8, 0), ordered: t.scalar(2, 1, 0) != 0}
-	d.index = Int32
+	d := &dictionary{id: t.scalar(0, 8, 0), ordered: t.scalar(2, 1, 0) != 0, index: Int32}
 	if index := t.table(1); index.present() {
 		d.index = r.dataType(Int, index, 0)
 	}
@@ -181,15 +179,10 @@ func (r *schemaReader) encodeAsDictionary(f *Field, t table) error {
 		return damaged("field %.60q has dictionary indices of %d bits", f.Name, d.index.params[0])
 	}
 	f.dictionary = d
-	if other := r.schema.dictionaries[d.id]; other != nil {
-		if !reflect.DeepEqual(other.Type, f.Type) || !reflect.DeepEqual(other.Children, f.Children) {
-			return damaged("fields %.60q and %.60q share a dictionary but differ in type", other.Name, f.Name)
-		}
-		return nil
+	if other := r.schema.dictionaries[d.id]; other == nil {
+		r.schema.dictionaries[d.id] = &Field{Name: f.Name, Type: f.Type, Children: f.Children}
+	} else if !reflect.DeepEqual(other.Type, f.Type) || !reflect.DeepEqual(other.Children, f.Children) {
+		return damaged("fields %.60q and %.60q share a dictionary but differ in type", other.Name, f.Name)
 	}
-	if r.schema.dictionaries == nil {
-		r.schema.dictionaries = map[int64]*Field{}
-	}
-	r.schema.dictionaries[d.id] = values
 	return nil
 }

@@ -3,6 +3,8 @@ package ipc
 import (
 	"bytes"
 	"slices"
+
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // swap replaces the buffers of a big-endian array by little-endian copies. It
@@ -14,28 +16,13 @@ func swap(a *Array, t *Type) {
 	case t.isView():
 		a.Buffers[1] = swapViews(a.Buffers[1])
 	case t.Kind == Interval && width == 8: // days, milliseconds
-		a.Buffers[1] = swapped(a.Buffers[1], 4)
+		a.Buffers[1] = numeric.Swapped(a.Buffers[1], 4)
 	case t.Kind == Interval && width == 16: // months, days, nanoseconds
-		a.Buffers[1] = swapped(a.Buffers[1], 4, 4, 8)
+		a.Buffers[1] = numeric.Swapped(a.Buffers[1], 4, 4, 8)
 	case t.Kind == ListView || t.Kind == LargeListView:
-		a.Buffers[1], a.Buffers[2] = swapped(a.Buffers[1], width), swapped(a.Buffers[2], width)
+		a.Buffers[1], a.Buffers[2] = numeric.Swapped(a.Buffers[1], width), numeric.Swapped(a.Buffers[2], width)
 	default:
-		a.Buffers[1] = swapped(a.Buffers[1], width)
-	}
-}
-
-// swapped returns a copy of b with each number reversed. The widths of the
-// numbers repeat.
-func swapped(b []byte, widths ...int) []byte {
-	b = bytes.Clone(b)
-	for rest := b; ; {
-		for _, width := range widths {
-			if len(rest) < width {
-				return b
-			}
-			slices.Reverse(rest[:width])
-			rest = rest[width:]
-		}
+		a.Buffers[1] = numeric.Swapped(a.Buffers[1], width)
 	}
 }
 

@@ -4,26 +4,24 @@ import (
 	"iter"
 	"sort"
 
-	"github.com/apache/arrow/go/v17/arrow"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // IsDictionary reports whether the field's arrays hold indices into a dictionary
 // of values of its Type.
 func (f *Field) IsDictionary() bool { return f.dictionary != nil }
 
-// Number returns which integer or float type t is, and its width in bytes. For
-// any other type the width is 0.
-func (t *Type) Number() (id arrow.Type, width int) {
-	width = t.width()
+// Number returns which integer or float type t is, or else the zero value.
+func (t *Type) Number() numeric.Type {
 	switch {
 	case t.Kind == Float:
-		return [...]arrow.Type{2: arrow.FLOAT16, 4: arrow.FLOAT32, 8: arrow.FLOAT64}[width], width
+		return numeric.Type{Kind: 'f', Size: t.width()}
 	case t.Kind != Int:
-		return arrow.NULL, 0
+		return numeric.Type{}
 	case t.params[1] != 0:
-		return [...]arrow.Type{1: arrow.INT8, 2: arrow.INT16, 4: arrow.INT32, 8: arrow.INT64}[width], width
+		return numeric.Type{Kind: 'i', Size: t.width()}
 	}
-	return [...]arrow.Type{1: arrow.UINT8, 2: arrow.UINT16, 4: arrow.UINT32, 8: arrow.UINT64}[width], width
+	return numeric.Type{Kind: 'u', Size: t.width()}
 }
 
 // IsList reports whether t is one of the five types of list.

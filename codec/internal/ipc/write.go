@@ -31,8 +31,6 @@ var (
 	endOfStream = []byte{0xFF, 0xFF, 0xFF, 0xFF, 0, 0, 0, 0}
 )
 
-func roundUp(n, multiple int) int { return (n + multiple - 1) &^ (multiple - 1) }
-
 // Write returns a new stream made of an encoded schema and the batches. It
 // points every buffer of the batches at its place in the result, which is
 // aligned to 8 bytes, so that values can be read and changed there.

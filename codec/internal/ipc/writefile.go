@@ -37,11 +37,7 @@ func AsFile(stream []byte) ([]byte, error) {
 	}
 
 	b := schemaBuilder{flatbuffers.NewBuilder(512)}
-	slots := []offset{b.schema(r.stream.Schema), b.blocks(dictionaries), b.blocks(records)}
-	b.StartObject(4)
-	for i, slot := range slots {
-		b.PrependUOffsetTSlot(1+i, slot, 0)
-	}
+	b.start(0, b.schema(r.stream.Schema), b.blocks(dictionaries), b.blocks(records))
 	b.PrependInt16Slot(0, version5, 0)
 	b.Finish(b.EndObject())
 	footer := b.FinishedBytes()

@@ -11,15 +11,13 @@ type offset = flatbuffers.UOffsetT
 // Encode returns the message that opens a little-endian stream of s.
 func (s *Schema) Encode() []byte {
 	b := schemaBuilder{flatbuffers.NewBuilder(512)}
-	header := b.schema(s)
-	b.StartObject(3)
-	b.PrependUOffsetTSlot(2, header, 0)
+	b.start(0, 0, b.schema(s))
 	b.PrependInt16Slot(0, version5, 0)
 	b.PrependByteSlot(1, headerSchema, 0)
 	b.Finish(b.EndObject())
 
 	meta := b.FinishedBytes()
-	out := make([]byte, 8+roundUp(len(meta), 8))
+	out := make([]byte, 8+(len(meta)+7)&^7)
 	le.PutUint32(out, continuation)
 	le.PutUint32(out[4:], uint32(len(out)-8))
 	copy(out[8:], meta)
@@ -30,12 +28,17 @@ func (s *Schema) Encode() []byte {
 // offset 0 is left out.
 type schemaBuilder struct{ *flatbuffers.Builder }
 
+// start begins a table with an offset for each of its slots. Scalars follow.
+func (b schemaBuilder) start(slots ...offset) schemaBuilder {
+	b.StartObject(len(slots))
+	for i, slot := range slots {
+		b.PrependUOffsetTSlot(i, slot, 0)
+	}
+	return b
+}
+
 func (b schemaBuilder) schema(s *Schema) offset {
-	fields, metadata := b.fields(s.Fields), b.metadata(s.Metadata)
-	b.StartObject(3)
-	b.PrependUOffsetTSlot(1, fields, 0)
-	b.PrependUOffsetTSlot(2, metadata, 0)
-	return b.EndObject()
+	return b.start(0, b.fields(s.Fields), b.metadata(s.Metadata)).EndObject()
 }
 
 func (b schemaBuilder) tables(tables []offset) offset {
@@ -52,11 +55,7 @@ func (b schemaBuilder) metadata(pairs []Pair) offset {
 	}
 	tables := make([]offset, len(pairs))
 	for i, p := range pairs {
-		key, value := b.CreateString(p.Key), b.CreateString(p.Value)
-		b.StartObject(2)
-		b.PrependUOffsetTSlot(0, key, 0)
-		b.PrependUOffsetTSlot(1, value, 0)
-		tables[i] = b.EndObject()
+		tables[i] = b.start(b.CreateString(p.Key), b.CreateString(p.Value)).EndObject()
 	}
 	return b.tables(tables)
 }
@@ -64,14 +63,7 @@ func (b schemaBuilder) metadata(pairs []Pair) offset {
 func (b schemaBuilder) fields(fields []*Field) offset {
 	tables := make([]offset, len(fields))
 	for i, f := range fields {
-		name, typ, dictionary := b.CreateString(f.Name), b.dataType(&f.Type), b.dictionary(f.dictionary)
-		children, metadata := b.fields(f.Children), b.metadata(f.Metadata)
-		b.StartObject(7)
-		b.PrependUOffsetTSlot(0, name, 0)
-		b.PrependUOffsetTSlot(3, typ, 0)
-		b.PrependUOffsetTSlot(4, dictionary, 0)
-		b.PrependUOffsetTSlot(5, children, 0)
-		b.PrependUOffsetTSlot(6, metadata, 0)
+		b.start(b.CreateString(f.Name), 0, 0, b.dataType(&f.Type), b.dictionary(f.dictionary), b.fields(f.Children), b.metadata(f.Metadata))
 		b.PrependBoolSlot(1, f.Nullable, false)
 		b.PrependByteSlot(2, byte(f.Type.Kind), 0)
 		tables[i] = b.EndObject()
@@ -103,8 +95,7 @@ func (b schemaBuilder) dataType(t *Type) offset {
 		}
 		second = b.EndVector(len(t.codes))
 	}
-	b.StartObject(len(t.params))
-	b.PrependUOffsetTSlot(1, second, 0)
+	b.start(0, second, 0)
 	for i, p := range kinds[t.Kind].params {
 		switch v := t.params[i]; p.width {
 		case 1:

@@ -8,6 +8,7 @@ import (
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // Expand returns op, which must be consistent, with Dense in place of a sparse
@@ -23,22 +24,16 @@ func Expand(op codec.Operator) codec.Operator {
 	case !op.Left.IsZero():
 		// The product stays float64: rounding it would undo some of the correction.
 		m.Data = make([]float64, m.Rows*m.Cols)
-		if rank := op.Left.Cols; rank > 0 {
-			mat.NewDense(m.Rows, m.Cols, m.Data).Mul(mat.NewDense(m.Rows, rank, Widen(op.Left).Data), mat.NewDense(rank, m.Cols, Widen(op.Right).Data))
-		}
+		mat.NewDense(m.Rows, m.Cols, m.Data).Mul(mat.NewDense(m.Rows, op.Left.Cols, widen(op.Left).Data), mat.NewDense(op.Left.Cols, m.Cols, widen(op.Right).Data))
 		return codec.Operator{Dense: m}
 	}
 	return op
 }
 
-// Widen returns m as float64.
-func Widen(m codec.Matrix) codec.Matrix {
+// widen returns m as float64.
+func widen(m codec.Matrix) codec.Matrix {
 	if m.Data32 != nil {
-		m.Data = make([]float64, len(m.Data32))
-		for i, v := range m.Data32 {
-			m.Data[i] = float64(v)
-		}
-		m.Data32 = nil
+		m.Data, m.Data32 = numeric.Convert[float64](m.Data32), nil
 	}
 	return m
 }
@@ -70,5 +65,5 @@ func Plain(f source.File, op codec.Operator) (codec.Matrix, error) {
 	if err != nil {
 		return codec.Matrix{}, err
 	}
-	return Widen(Expand(op).Dense), nil
+	return widen(Expand(op).Dense), nil
 }

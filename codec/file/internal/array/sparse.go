@@ -45,9 +45,9 @@ func (s *Sparse) Add(i, j int, re, im float64) {
 // Uncompress returns the row of each entry of a CSR matrix, or the column for
 // CSC, appended to dst. scan yields the offset at which each line starts, and
 // then the number of entries, which may not exceed the capacity of dst.
-func Uncompress(dst []int, scan func(use func(float64)) error) ([]int, error) {
+func Uncompress(dst []int, scan func(use func(float64))) ([]int, error) {
 	line, bad := -1, -1
-	err := scan(func(v float64) {
+	scan(func(v float64) {
 		end := Index(v)
 		if bad < 0 && (end < len(dst) || end > cap(dst) || line < 0 && end != 0) {
 			bad = line + 1
@@ -57,10 +57,10 @@ func Uncompress(dst []int, scan func(use func(float64)) error) ([]int, error) {
 		}
 		line++
 	})
-	if err == nil && bad >= 0 {
-		err = refuse.Payload("offset %d of the sparse matrix is out of order, or past its %d entries; save it again", bad, cap(dst))
+	if bad >= 0 {
+		return dst, refuse.Payload("offset %d of the sparse matrix is out of order, or past its %d entries; save it again", bad, cap(dst))
 	}
-	return dst, err
+	return dst, nil
 }
 
 // Operators checks the indices and returns the one operator. A complex one

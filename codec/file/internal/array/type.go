@@ -3,36 +3,34 @@
 package array
 
 import (
-	"encoding/binary"
 	"io"
 	"math"
 
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
-	"github.com/invar-stream/invar/codec/internal/half"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
-// Type is how a real number is stored.
+// Type is how a real number is stored, and in which order of bytes.
 type Type struct {
-	Kind  byte // 'f'loat, 'i'nteger, 'u'nsigned or 'b'oolean
-	Size  int  // 1, 2, 4 or 8 bytes
-	Order binary.ByteOrder
+	numeric.Type
+	BigEndian bool
 }
 
 // Single reports whether t is float32.
-func (t Type) Single() bool { return t.Kind == 'f' && t.Size == 4 }
+func (t Type) Single() bool { return t.Type == numeric.Float32 }
 
 // Scan decodes n numbers from r and gives each to use, holding only a few at
 // a time.
 func (t Type) Scan(r io.Reader, n int, use func(float64)) error {
 	const batch = 4096
-	buf := make([]byte, min(n, batch)*t.Size)
+	buf, values := make([]byte, min(n, batch)*t.Size), make([]float64, min(n, batch))
 	for ; n > 0; n -= batch {
-		b := buf[:min(n, batch)*t.Size]
-		if _, err := io.ReadFull(r, b); err != nil {
+		values = values[:min(n, batch)]
+		if _, err := io.ReadFull(r, buf[:len(values)*t.Size]); err != nil {
 			return refuse.Damaged(err)
 		}
-		for ; len(b) > 0; b = b[t.Size:] {
-			use(t.Value(b))
+		for _, v := range t.Decode(values, buf) {
+			use(v)
 		}
 	}
 	return nil
@@ -46,31 +44,11 @@ func Index(v float64) int {
 	return -1
 }
 
-// Value decodes the element at the start of b.
-func (t Type) Value(b []byte) float64 {
-	var bits uint64
-	switch t.Size {
-	case 1:
-		bits = uint64(b[0])
-	case 2:
-		bits = uint64(t.Order.Uint16(b))
-	case 4:
-		bits = uint64(t.Order.Uint32(b))
-	default:
-		bits = t.Order.Uint64(b)
+// Decode fills dst with the numbers at the start of b, and returns it.
+func (t Type) Decode(dst []float64, b []byte) []float64 {
+	if b = b[:len(dst)*t.Size]; t.BigEndian {
+		b = numeric.Swapped(b, t.Size)
 	}
-	switch {
-	case t.Kind == 'i':
-		unused := 64 - 8*t.Size
-		return float64(int64(bits<<unused) >> unused)
-	case t.Kind == 'b':
-		return float64(min(bits, 1))
-	case t.Kind == 'u':
-		return float64(bits)
-	case t.Size == 2:
-		return half.Float64(uint16(bits))
-	case t.Size == 4:
-		return float64(math.Float32frombits(uint32(bits)))
-	}
-	return math.Float64frombits(bits)
+	numeric.Wideners[t.Type](dst, b)
+	return dst
 }

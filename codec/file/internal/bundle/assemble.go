@@ -29,56 +29,44 @@ func IsColumn(f source.File, name string) bool {
 }
 
 // noteUnused tells of a variable beside e that is named like an input, and is not read.
-func (b bundle) noteUnused(e *Entry, input, why string) {
-	if other, _ := b.find(e.sibling(input)); other != nil && other.Name != e.Name {
-		b.Notef("did not use %q, since %s; to use it, %s", other.Name, why,
-			setting.Name{Field: "read it with ReadInput", Flag: "add --" + input + " FILE:" + other.Name})
+func (b *bundle) noteUnused(e *Entry, input, why string) {
+	name := e.sibling(input)
+	if name != e.Name && len(b.where(func(o *Entry) bool { return o.Name == name })) == 1 {
+		b.Notef("did not use %q, since %s; to use it, %s", name, why,
+			setting.Name{Field: "read it with ReadInput", Flag: "add --" + input + " FILE:" + name})
 	}
 }
 
 // alone reads the entry that the user named. It takes no inputs, which is
 // the way out for a workspace whose sigma or target means something else.
-func (b bundle) alone(e *Entry) ([]codec.Operator, error) {
-	if b.Input {
-		return e.load(b.File)
-	}
+func (b *bundle) alone(e *Entry) []codec.Operator {
 	for _, in := range inputs.Table {
-		if b.Takes == nil || in.IsRead(b.Takes) {
+		if !b.Input && (b.Takes == nil || in.IsRead(b.Takes)) {
 			b.noteUnused(e, in.Name, "one variable was picked")
 		}
 	}
-	ops, err := e.load(b.File)
-	if err == nil && e.base() == "operator" {
-		err = b.addImag(e, "operator_imag", ops)
+	ops := b.load(e)
+	if !b.Input && e.base() == "operator" {
+		b.addImag(e, "operator_imag", ops)
 	}
-	return ops, err
+	return ops
 }
 
-// assemble reads e with the entries beside it that are named like native columns.
-func (b bundle) assemble(e *Entry) ([]codec.Operator, error) {
-	ops, err := e.load(b.File)
-	if err != nil {
-		return nil, err
-	}
-	right, err := b.find(e.sibling("right"))
-	if err != nil {
-		return nil, err
-	}
-	switch base := e.base(); {
+// assemble gives ops, which were read from e, the entries beside it that are named
+// like native columns.
+func (b *bundle) assemble(e *Entry, ops []codec.Operator) {
+	switch base, right := e.base(), b.find(e.sibling("right")); {
 	case base == "left" && right != nil:
-		err = b.addRight(e, right, ops)
+		b.addRight(e, right, ops)
 	case base == "real":
-		err = b.addImag(e, "imag", ops)
+		b.addImag(e, "imag", ops)
 	case base == "left", base == "right", base == "operator_imag":
-		err = e.blame(refuse.Payload("this is one half of an operator, and the other is missing; add it, or pick this alone with %s", setting.Variable))
+		b.fail(e.blame(refuse.Payload("this is one half of an operator, and the other is missing; add it, or pick this alone with %s", setting.Variable)))
 	default:
-		err = b.addImag(e, "operator_imag", ops)
+		b.addImag(e, "operator_imag", ops)
 		if base != "operator" && len(b.entries) > 1 {
 			b.Notef("read %.60q, the only matrix that can be the operator", e.Name)
 		}
-	}
-	if err != nil {
-		return nil, err
 	}
 	b.Input = true
 	for _, in := range inputs.Table {
@@ -88,94 +76,77 @@ func (b bundle) assemble(e *Entry) ([]codec.Operator, error) {
 			}
 			continue
 		}
-		other, err := b.find(e.sibling(in.Name))
-		if err != nil {
-			return nil, err
-		}
+		other := b.find(e.sibling(in.Name))
 		if other == nil || other.Inert {
 			continue
 		}
 		b.Scalar = in.Scalar
-		if err := b.spread(other, ops, func(op *codec.Operator, m codec.Matrix) { op.SetInput(in.Name, m) }); err != nil {
-			return nil, err
-		}
+		b.spread(other, ops, func(op *codec.Operator, m codec.Matrix) { op.SetInput(in.Name, m) })
 		if !IsColumn(b.File, e.base()) {
 			b.Notef("took %s from the file as well; to leave it out, add %s %s", in.Name, setting.Variable, e.Name)
 		}
 	}
-	return ops, nil
 }
 
 // spread gives each operator its matrix of e, or all of them the only one. An
 // operator whose own part it is stays float32 only if that matrix is too.
-func (b bundle) spread(e *Entry, ops []codec.Operator, set func(*codec.Operator, codec.Matrix)) error {
-	parts, err := e.load(b.File)
-	if err != nil {
-		return err
-	}
+func (b *bundle) spread(e *Entry, ops []codec.Operator, set func(*codec.Operator, codec.Matrix)) {
+	parts := b.load(e)
 	if len(parts) != len(ops) && (len(parts) != 1 || !b.Input) {
-		return e.blame(refuse.Shape("found %d matrices for %d operators; give one for each", len(parts), len(ops)))
+		b.fail(e.blame(refuse.Shape("found %d matrices for %d operators; give one for each", len(parts), len(ops))))
 	}
 	var m codec.Matrix
-	for i := range ops {
+	for i := 0; i < len(ops) && b.err == nil; i++ {
 		if i < len(parts) {
-			m, err = array.Plain(b.File, parts[i])
+			m = b.plain(e, parts[i])
 		} else {
 			// Shared here, but a message holds a copy for each operator.
-			err = b.Reserve(8*float64(len(m.Data)), "the copy for operator %d", i)
-		}
-		if err != nil {
-			return e.blame(err)
+			b.err = e.blame(b.Reserve(8*float64(len(m.Data)), "the copy for operator %d", i))
 		}
 		set(&ops[i], m)
 		if !b.Input && !array.IsSingle(&parts[i]) {
 			ops[i].Float32 = false
 		}
 	}
-	return nil
+}
+
+func (b *bundle) plain(from *Entry, op codec.Operator) codec.Matrix {
+	m, err := array.Plain(b.File, op)
+	b.fail(from.blame(err))
+	return m
 }
 
 // pair makes ops, which were read from first, plain matrices, and gives each its
 // other half from second.
-func (b bundle) pair(first, second *Entry, ops []codec.Operator, set func(*codec.Operator, codec.Matrix)) error {
+func (b *bundle) pair(first, second *Entry, ops []codec.Operator, set func(*codec.Operator, codec.Matrix)) {
 	for i, op := range ops {
-		m, err := array.Plain(b.File, op)
-		if err != nil {
-			return first.blame(err)
-		}
-		ops[i] = codec.Operator{Dense: m, Float32: array.IsSingle(&op)}
+		ops[i] = codec.Operator{Dense: b.plain(first, op), Float32: array.IsSingle(&op)}
 	}
-	return b.spread(second, ops, set)
+	b.spread(second, ops, set)
 }
 
 // addImag makes ops complex, if an entry of the given name is beside e.
-func (b bundle) addImag(e *Entry, name string, ops []codec.Operator) error {
-	imag, err := b.find(e.sibling(name))
-	if imag == nil {
-		return err
+func (b *bundle) addImag(e *Entry, name string, ops []codec.Operator) {
+	imag := b.find(e.sibling(name))
+	if imag == nil || b.err != nil {
+		return
 	}
-	if err := b.pair(e, imag, ops, func(op *codec.Operator, m codec.Matrix) { op.Imag = m }); err != nil {
-		return err
-	}
+	b.pair(e, imag, ops, func(op *codec.Operator, m codec.Matrix) { op.Imag = m })
 	for i := range ops {
 		re, im := &ops[i].Dense, &ops[i].Imag
 		if re.Rows != im.Rows || re.Cols != im.Cols || !slices.Equal(re.RowLabels, im.RowLabels) || !slices.Equal(re.ColLabels, im.ColLabels) {
-			return refuse.Shape("%.60q is %d x %d and %.60q is %d x %d; give the two parts the same shape and labels",
-				e.Name, re.Rows, re.Cols, imag.Name, im.Rows, im.Cols)
+			b.fail(refuse.Shape("%.60q is %d x %d and %.60q is %d x %d; give the two parts the same shape and labels",
+				e.Name, re.Rows, re.Cols, imag.Name, im.Rows, im.Cols))
 		}
 	}
-	return nil
 }
 
 // addRight turns ops, which were read from left, into factored operators.
-func (b bundle) addRight(left, right *Entry, ops []codec.Operator) error {
-	if err := b.pair(left, right, ops, func(op *codec.Operator, m codec.Matrix) { op.Dense, op.Left, op.Right = codec.Matrix{}, op.Dense, m }); err != nil {
-		return err
-	}
+func (b *bundle) addRight(left, right *Entry, ops []codec.Operator) {
+	b.pair(left, right, ops, func(op *codec.Operator, m codec.Matrix) { op.Dense, op.Left, op.Right = codec.Matrix{}, op.Dense, m })
 	for i := range ops {
 		if l, r := &ops[i].Left, &ops[i].Right; l.Cols != r.Rows {
-			return refuse.Shape("left is %d x %d and right is %d x %d, which cannot be multiplied; save them as n x r and r x p", l.Rows, l.Cols, r.Rows, r.Cols)
+			b.fail(refuse.Shape("left is %d x %d and right is %d x %d, which cannot be multiplied; save them as n x r and r x p", l.Rows, l.Cols, r.Rows, r.Cols))
 		}
 	}
-	return nil
 }

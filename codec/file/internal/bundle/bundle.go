@@ -3,6 +3,7 @@
 package bundle
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -73,38 +74,34 @@ const (
 // Read returns the operators in entries. They are those of the entry that
 // f.Variable names; else of the one named operator; else of the only matrix,
 // which may be the product of left and right.
-func Read(f source.File, entries []Entry) ([]codec.Operator, error) {
-	b := bundle{f, entries}
+func Read(f source.File, entries []Entry) (ops []codec.Operator, _ error) {
+	b := &bundle{File: f, entries: entries}
 	if f.Variable != "" {
-		e, err := b.find(f.Variable)
-		if err != nil {
-			return nil, err
+		if e := b.find(f.Variable); e != nil {
+			ops = b.alone(e)
+			return ops, b.err
 		}
-		if e != nil {
-			return b.alone(e)
-		}
-		b.entries = b.where(func(e *Entry) bool { return Inside(e.Name, f.Variable) })
-		if len(b.entries) == 0 {
-			return nil, refuse.Payload("the file has nothing named %.60q; it holds %s", f.Variable, list(entries))
+		if b.entries = b.where(func(e *Entry) bool { return Inside(e.Name, f.Variable) }); len(b.entries) == 0 {
+			b.fail(refuse.Payload("the file has nothing named %.60q; it holds %s", f.Variable, list(entries)))
 		}
 	}
 	e, err := b.choose()
-	if err != nil {
-		return nil, err
+	b.fail(err)
+	if ops = b.load(e); b.err == nil && !f.Input {
+		b.assemble(e, ops)
 	}
-	if f.Input {
-		return e.load(f)
-	}
-	return b.assemble(e)
+	return ops, b.err
 }
 
 type bundle struct {
 	source.File
 	entries []Entry
+	err     error // the first, after which nothing is loaded
 }
 
-func (b bundle) where(keep func(*Entry) bool) []Entry {
-	var kept []Entry
+func (b *bundle) fail(err error) { b.err = cmp.Or(b.err, err) }
+
+func (b *bundle) where(keep func(*Entry) bool) (kept []Entry) {
 	for i := range b.entries {
 		if keep(&b.entries[i]) {
 			kept = append(kept, b.entries[i])
@@ -114,18 +111,19 @@ func (b bundle) where(keep func(*Entry) bool) []Entry {
 }
 
 // find returns the entry of a name, or nil.
-func (b bundle) find(name string) (*Entry, error) {
-	switch found := b.where(func(e *Entry) bool { return e.Name == name }); len(found) {
-	case 0:
-		return nil, nil
-	case 1:
-		return &found[0], nil
+func (b *bundle) find(name string) *Entry {
+	found := b.where(func(e *Entry) bool { return e.Name == name })
+	if len(found) == 1 {
+		return &found[0]
 	}
-	return nil, refuse.Payload("the file has several values named %.60q; save it again with one", name)
+	if len(found) > 1 {
+		b.fail(refuse.Payload("the file has several values named %.60q; save it again with one", name))
+	}
+	return nil
 }
 
 // choose returns the entry that is the operator, or its first part.
-func (b bundle) choose() (*Entry, error) {
+func (b *bundle) choose() (*Entry, error) {
 	byName := make(map[string]*Entry, len(b.entries))
 	for i, e := range b.entries {
 		if !e.Inert {
@@ -184,9 +182,13 @@ func (e *Entry) rank() int {
 	return n
 }
 
-func (e *Entry) load(f source.File) ([]codec.Operator, error) {
-	ops, err := e.Load(f)
-	return ops, e.blame(err)
+func (b *bundle) load(e *Entry) []codec.Operator {
+	if b.err != nil {
+		return nil
+	}
+	ops, err := e.Load(b.File)
+	b.err = e.blame(err)
+	return ops
 }
 
 func (e *Entry) blame(err error) error {
@@ -199,19 +201,13 @@ func (e *Entry) blame(err error) error {
 // list describes the first few entries for a message.
 func list(entries []Entry) string {
 	const most = 20
-	if len(entries) == 0 {
-		return "nothing"
-	}
 	var parts []string
 	for _, e := range entries[:min(len(entries), most)] {
 		what := strings.ReplaceAll(strings.Trim(fmt.Sprint(e.Shape), "[]"), " ", " x ")
-		if what = strings.TrimSpace(what + " " + e.Other); what == "" {
-			what = "a number"
-		}
-		parts = append(parts, fmt.Sprintf("%.60q (%.60s)", e.Name, what))
+		parts = append(parts, fmt.Sprintf("%.60q (%.60s)", e.Name, cmp.Or(strings.TrimSpace(what+" "+e.Other), "a number")))
 	}
 	if len(entries) > most {
 		parts = append(parts, fmt.Sprintf("and %d more", len(entries)-most))
 	}
-	return strings.Join(parts, ", ")
+	return cmp.Or(strings.Join(parts, ", "), "nothing")
 }

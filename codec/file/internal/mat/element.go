@@ -7,11 +7,13 @@
 package mat
 
 import (
+	"cmp"
 	"encoding/binary"
 	"io"
 
 	"github.com/invar-stream/invar/codec/file/internal/array"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // The types of element that are not numbers.
@@ -20,7 +22,7 @@ const (
 	typeCompressed = 15
 )
 
-var numberTypes = map[uint32]array.Type{
+var numberTypes = map[uint32]numeric.Type{
 	1: {Kind: 'i', Size: 1}, 2: {Kind: 'u', Size: 1}, 3: {Kind: 'i', Size: 2}, 4: {Kind: 'u', Size: 2},
 	5: {Kind: 'i', Size: 4}, 6: {Kind: 'u', Size: 4}, 7: {Kind: 'f', Size: 4}, 9: {Kind: 'f', Size: 8},
 	12: {Kind: 'i', Size: 8}, 13: {Kind: 'u', Size: 8},
@@ -30,13 +32,17 @@ func damaged(format string, args ...any) error {
 	return refuse.Payload("the MAT-file is damaged: "+format+"; copy or save it again", args...)
 }
 
-// stream reads the elements of one variable.
+// stream reads the elements of one variable. It keeps its first error, and after
+// that reads nothing and gives empty elements, so callers check once for several.
 type stream struct {
 	r     io.Reader
 	order binary.ByteOrder
 	at    int64 // bytes read
 	four  [4]byte
+	err   error
 }
+
+func (s *stream) fail(err error) { s.err = cmp.Or(s.err, err) }
 
 func (s *stream) Read(b []byte) (int, error) {
 	n, err := s.r.Read(b)
@@ -44,89 +50,72 @@ func (s *stream) Read(b []byte) (int, error) {
 	return n, err
 }
 
-func (s *stream) word() (uint32, error) {
-	_, err := io.ReadFull(s, s.four[:])
-	return s.order.Uint32(s.four[:]), refuse.Damaged(err)
-}
-
-// skipTo moves forward to an offset.
-func (s *stream) skipTo(offset int64) error {
-	if offset < s.at {
-		return damaged("a value is longer than its tag says")
+func (s *stream) fill(b []byte) []byte {
+	if s.err == nil {
+		_, err := io.ReadFull(s, b)
+		s.err = refuse.Damaged(err)
 	}
-	if offset == s.at {
-		return nil
-	}
-	_, err := io.CopyN(io.Discard, s, offset-s.at)
-	return refuse.Damaged(err)
+	return b
 }
 
 type tag struct {
 	kind uint32
 	size int64
-	end  int64 // the offset at which the next element starts
 }
 
-// next reads the tag of the element after prev, which must end by limit.
-func (s *stream) next(prev tag, limit int64) (tag, error) {
-	if prev.end+8 > limit {
-		return tag{}, damaged("a variable lacks some of its parts")
+// extent is the offsets at which the elements of an array go on, and end.
+type extent struct{ next, end int64 }
+
+// next reads the tag of the next element in e.
+func (s *stream) next(e *extent) tag {
+	switch {
+	case s.err != nil:
+	case e.next+8 > e.end:
+		s.err = damaged("a variable lacks some of its parts")
+	case e.next < s.at:
+		s.err = damaged("a value is longer than its tag says")
+	case e.next > s.at:
+		_, err := io.CopyN(io.Discard, s, e.next-s.at)
+		s.err = refuse.Damaged(err)
 	}
-	if err := s.skipTo(prev.end); err != nil {
-		return tag{}, err
-	}
-	kind, err := s.word()
-	if err != nil {
-		return tag{}, err
-	}
-	t := tag{kind: kind}
+	t := tag{kind: s.order.Uint32(s.fill(s.four[:]))}
 	if small := t.kind >> 16; small != 0 { // up to 4 bytes of data share 8 with their tag
-		t = tag{t.kind & 0xffff, int64(small), s.at + 4}
+		t, e.next = tag{t.kind & 0xffff, int64(small)}, s.at+4
 	} else {
-		size, err := s.word()
-		if err != nil {
-			return tag{}, err
-		}
-		t.size, t.end = int64(size), s.at+(int64(size)+7)&^7
+		t.size = int64(s.order.Uint32(s.fill(s.four[:])))
+		e.next = s.at + (t.size+7)&^7
 	}
-	if room := min(t.end, limit) - s.at; t.size > room {
-		return tag{}, damaged("a value claims %d bytes where there is room for %d", t.size, room)
+	if room := min(e.next, e.end) - s.at; s.err != nil || t.size > room {
+		s.fail(damaged("a value claims %d bytes where there is room for %d", t.size, room))
+		return tag{}
 	}
-	return t, nil
+	return t
 }
 
-// short reads the element after prev, which holds names or sizes, whole.
-func (s *stream) short(prev tag, limit, most int64) (tag, []byte, error) {
-	t, err := s.next(prev, limit)
-	if err != nil {
-		return t, nil, err
+// short reads the next element, which holds names or sizes, whole.
+func (s *stream) short(e *extent, most int64) []byte {
+	size := s.next(e).size
+	if size > most {
+		s.fail(refuse.TooLarge("a variable has %d bytes of names or sizes, and the limit is %d; save the operator in a file of its own", size, most))
+		return nil
 	}
-	if t.size > most {
-		return t, nil, refuse.TooLarge("a variable has %d bytes of names or sizes, and the limit is %d; save the operator in a file of its own", t.size, most)
-	}
-	b := make([]byte, t.size)
-	_, err = io.ReadFull(s, b)
-	return t, b, refuse.Damaged(err)
+	return s.fill(make([]byte, size))
 }
 
-// run is an element of numbers.
-type run struct {
-	tag
-	array.Type
-	len int
-}
-
-// numbers reads the tag of the element after prev, which must hold numbers.
-// MATLAB stores them in the narrowest type that is exact, whatever their class.
-func (s *stream) numbers(prev tag, limit int64) (run, error) {
-	t, err := s.next(prev, limit)
-	if err != nil {
-		return run{}, err
-	}
+// numbers reads the tag of the next element, which must hold numbers. MATLAB
+// stores them in the narrowest type that is exact, whatever their class.
+func (s *stream) numbers(e *extent) (_ array.Type, count, size int) {
+	t := s.next(e)
 	kind, ok := numberTypes[t.kind]
 	if !ok {
-		return run{}, damaged("it has an element of type %d where numbers belong", t.kind)
+		s.fail(damaged("it has an element of type %d where numbers belong", t.kind))
+		return array.Type{}, 0, 0
 	}
-	kind.Order = s.order
-	return run{t, kind, int(t.size / int64(kind.Size))}, nil
+	return array.Type{Type: kind, BigEndian: s.order == binary.BigEndian}, int(t.size / int64(kind.Size)), int(t.size)
+}
+
+func (s *stream) scan(t array.Type, n int, use func(float64)) {
+	if s.err == nil {
+		s.err = t.Scan(s, n, use)
+	}
 }

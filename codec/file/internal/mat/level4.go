@@ -10,6 +10,7 @@ import (
 	"github.com/invar-stream/invar/codec/file/internal/bundle"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // old is a variable of a level 4 file: five integers, a name, and its values
@@ -24,7 +25,7 @@ type old struct {
 }
 
 var (
-	oldTypes = []array.Type{{Kind: 'f', Size: 8}, {Kind: 'f', Size: 4}, {Kind: 'i', Size: 4}, {Kind: 'i', Size: 2}, {Kind: 'u', Size: 2}, {Kind: 'u', Size: 1}}
+	oldTypes = []numeric.Type{{Kind: 'f', Size: 8}, {Kind: 'f', Size: 4}, {Kind: 'i', Size: 4}, {Kind: 'i', Size: 2}, {Kind: 'u', Size: 2}, {Kind: 'u', Size: 1}}
 	oldName  = regexp.MustCompile("^[[:graph:]]+\x00+$")
 )
 
@@ -39,12 +40,10 @@ func parseOld(data []byte) (old, bool) {
 			int(h.Name) > min(len(data)-size, bundle.MaxName) || !oldName.Match(data[size:][:h.Name]) {
 			continue
 		}
-		v := old{
-			name: string(bytes.TrimRight(data[size:][:h.Name], "\x00")), form: digits % 10, kind: oldTypes[digits/10],
+		return old{
+			name: string(bytes.TrimRight(data[size:][:h.Name], "\x00")), form: digits % 10, kind: array.Type{Type: oldTypes[digits/10], BigEndian: thousands == 1},
 			rows: int(h.Rows), cols: int(h.Cols), complex: h.Complex == 1, values: data[size:][h.Name:],
-		}
-		v.kind.Order = order
-		return v, true
+		}, true
 	}
 	return old{}, false
 }
@@ -81,21 +80,8 @@ func ReadLevel4(f source.File) (_ []codec.Operator, err error) {
 }
 
 func (v old) dense(f source.File) ([]codec.Operator, error) {
-	stack, err := stackOf(f, []int{v.rows, v.cols})
-	if err != nil {
-		return nil, err
-	}
 	numbers := array.Numbers{Single: v.kind.Single(), Complex: v.complex}
-	if err := stack.Reserve(f, numbers); err != nil {
-		return nil, err
-	}
-	d, r := array.NewDense(stack, numbers), bytes.NewReader(v.values)
-	for _, part := range parts(numbers) {
-		if err := d.Fill(r, v.kind, array.Pages, part); err != nil {
-			return nil, err
-		}
-	}
-	return d.Operators(), nil
+	return dense(f, []int{v.rows, v.cols}, numbers, bytes.NewReader(v.values), func(int) (array.Type, error) { return v.kind, nil })
 }
 
 // sparse reads a table of row, column, value and perhaps imaginary part, whose
@@ -104,7 +90,8 @@ func (v old) sparse(f source.File) ([]codec.Operator, error) {
 	if v.rows == 0 || v.cols != 3 && v.cols != 4 {
 		return nil, damaged("a sparse matrix is stored as a table of %d x %d", v.rows, v.cols)
 	}
-	at := func(k, j int) float64 { return v.kind.Value(v.values[(j*v.rows+k)*v.kind.Size:]) }
+	var one [1]float64
+	at := func(k, j int) float64 { return v.kind.Decode(one[:], v.values[(j*v.rows+k)*v.kind.Size:])[0] }
 	n, numbers := v.rows-1, array.Numbers{Complex: v.cols == 4}
 	rows, cols := array.Index(at(n, 0)), array.Index(at(n, 1))
 	if err := array.ReserveSparse(f, rows, cols, float64(n), numbers); err != nil {

@@ -50,12 +50,9 @@ func Read(f source.File) ([]codec.Operator, error) {
 		}
 		size := 8 + int(l.order.Uint32(rest[4:]))
 		v := variable{rest[:size], l.order}
-		s, t, err := v.open()
-		if err == nil {
-			err = l.list(v, s, t, "", 0)
-		}
-		if err != nil {
-			return nil, err
+		s, t := v.open()
+		if l.list(v, s, t, "", 0); s.err != nil {
+			return nil, s.err
 		}
 		if !v.compressed() {
 			size = min((size+7)&^7, len(rest))
@@ -74,17 +71,13 @@ type variable struct {
 func (v variable) compressed() bool { return v.order.Uint32(v.data) == typeCompressed }
 
 // open returns a stream that has just read the variable's tag.
-func (v variable) open() (*stream, tag, error) {
-	s, limit := &stream{r: bytes.NewReader(v.data), order: v.order}, int64(len(v.data))
+func (v variable) open() (*stream, tag) {
+	s, whole := &stream{r: bytes.NewReader(v.data), order: v.order}, extent{end: int64(len(v.data))}
 	if v.compressed() {
 		r, err := zlib.NewReader(bytes.NewReader(v.data[8:]))
-		if err != nil {
-			return nil, tag{}, refuse.Damaged(err)
-		}
-		s.r, limit = r, limit*source.MaxInflation
+		s.r, s.err, whole.end = r, refuse.Damaged(err), whole.end*source.MaxInflation
 	}
-	t, err := s.next(tag{}, limit)
-	return s, t, err
+	return s, s.next(&whole)
 }
 
 // The classes of array. Those from double to uint64 hold numbers.
@@ -106,29 +99,20 @@ type header struct {
 	complex, logical bool
 	dims             []int
 	name, object     string // object is the class of an opaque value
-
-	last tag   // the last element read
-	end  int64 // of the array
+	extent                  // of what follows
 }
 
 // header reads the start of the array whose tag t was just read.
-func (s *stream) header(t tag) (h header, err error) {
+func (s *stream) header(t tag) (h header) {
 	if t.kind != typeMatrix {
-		return h, damaged("it has an element of type %d where a variable belongs", t.kind)
+		s.fail(damaged("it has an element of type %d where a variable belongs", t.kind))
 	}
-	h.last, h.end = tag{end: s.at}, s.at+t.size
-	next := func() (b []byte) {
-		if err == nil {
-			h.last, b, err = s.short(h.last, h.end, 4096)
-		}
-		return b
-	}
+	h.extent = extent{s.at, s.at + t.size}
+	next := func() []byte { return s.short(&h.extent, 4096) }
 	b := next()
-	if err != nil {
-		return h, err
-	}
 	if len(b) != 8 {
-		return h, damaged("a variable has %d bytes of flags", len(b))
+		s.fail(damaged("a variable has %d bytes of flags", len(b)))
+		return h
 	}
 	flags := s.order.Uint32(b)
 	h.class, h.complex, h.logical = byte(flags), flags&0x800 != 0, flags&0x200 != 0
@@ -136,15 +120,15 @@ func (s *stream) header(t tag) (h header, err error) {
 		for b = next(); len(b) >= 4; b = b[4:] {
 			h.dims = append(h.dims, int(s.order.Uint32(b)))
 		}
-		if err == nil && (len(h.dims) < 2 || slices.ContainsFunc(h.dims, func(n int) bool { return n < 0 || n > math.MaxInt32 })) {
-			return h, damaged("a variable has the size %v", h.dims)
+		if len(h.dims) < 2 || slices.ContainsFunc(h.dims, func(n int) bool { return n < 0 || n > math.MaxInt32 }) {
+			s.fail(damaged("a variable has the size %v", h.dims))
 		}
 	}
 	if h.name = string(next()); h.class == classOpaque {
 		next() // the object system, such as MCOS
 		h.object = string(next())
 	}
-	return h, err
+	return h
 }
 
 // lister collects the table of contents.
@@ -157,21 +141,19 @@ type lister struct {
 }
 
 // list adds the array whose tag t was just read, or the arrays inside it.
-func (l *lister) list(v variable, s *stream, t tag, name string, depth int) (err error) {
+func (l *lister) list(v variable, s *stream, t tag, name string, depth int) {
 	if l.seen++; l.seen > bundle.MaxEntries {
-		return refuse.TooLarge("the file has more than %d values; save the operator in a file of its own", bundle.MaxEntries)
+		s.fail(refuse.TooLarge("the file has more than %d values; save the operator in a file of its own", bundle.MaxEntries))
 	}
 	if t.size == 0 {
-		return nil // a field that was never set
+		return // a field that was never set
 	}
-	h, err := s.header(t)
-	if err != nil {
-		return err
-	}
+	h := s.header(t)
 	if depth == 0 {
-		if name = h.name; name == "" {
-			return nil // MATLAB's own store for the objects in the file
-		}
+		name = h.name // empty for MATLAB's own store for the objects in the file
+	}
+	if s.err != nil || name == "" && depth == 0 {
+		return
 	}
 	var e bundle.Entry
 	switch class := h.class; {
@@ -189,78 +171,64 @@ func (l *lister) list(v variable, s *stream, t tag, name string, depth int) (err
 	case class != classCell && class != classStruct:
 		e = bundle.Unreadable(name, "an object, such as a table", "save a plain matrix, such as table2array(T) or sys.A")
 	case l.Variable == "" || l.Variable == name || bundle.Inside(l.Variable, name) || bundle.Inside(name, l.Variable):
-		return l.listInside(v, s, h, name, depth)
+		l.listInside(v, s, h, name, depth)
+		return
 	default:
 		e = bundle.Inert(name, "a struct or cell array") // not asked for, so not inflated
 	}
-	l.entries, err = bundle.Add(l.entries, e)
-	return err
+	l.entries, s.err = bundle.Add(l.entries, e)
 }
 
 // listInside adds the fields of a struct, as name.field, or the cells of a cell
 // array, as name.1 and so on. An array of structs has both: name.1.field.
-func (l *lister) listInside(v variable, s *stream, h header, name string, depth int) error {
+func (l *lister) listInside(v variable, s *stream, h header, name string, depth int) {
 	if depth >= l.Limits.MaxDepth {
-		return refuse.TooLarge("%.60q is nested more than %d deep; save the operator alone, or raise %s", name, l.Limits.MaxDepth, setting.MaxDepth)
+		s.fail(refuse.TooLarge("%.60q is nested more than %d deep; save the operator alone, or raise %s", name, l.Limits.MaxDepth, setting.MaxDepth))
 	}
 	if depth == 0 {
 		if l.walked += h.end; l.walked > l.Limits.MaxBytes {
-			return refuse.TooLarge("the structs and cell arrays up to %.60q take %d bytes, and the limit is %d; "+
-				"pick another variable with %s, or raise %s", name, l.walked, l.Limits.MaxBytes, setting.Variable, setting.MaxBytes)
+			s.fail(refuse.TooLarge("the structs and cell arrays up to %.60q take %d bytes, and the limit is %d; "+
+				"pick another variable with %s, or raise %s", name, l.walked, l.Limits.MaxBytes, setting.Variable, setting.MaxBytes))
 		}
 	}
 	count, fields := 1, []string{""}
 	for _, n := range h.dims {
 		count = int(min(int64(count)*int64(n), math.MaxInt32))
 	}
-	var err error
 	if h.class == classStruct {
-		if fields, err = s.fieldNames(&h); len(fields) == 0 {
-			return err
-		}
+		fields = s.fieldNames(&h.extent)
 	}
-	for i := range count {
+	for i := 0; i < count && len(fields) > 0 && s.err == nil; i++ {
 		parent := name
 		if count > 1 || h.class == classCell {
 			parent = bundle.Join(name, strconv.Itoa(i+1))
 		}
 		for _, field := range fields {
-			if h.last, err = s.next(h.last, h.end); err != nil {
-				return err
-			}
-			if err := l.list(v, s, h.last, strings.TrimSuffix(bundle.Join(parent, field), "."), depth+1); err != nil {
-				return err
-			}
+			l.list(v, s, s.next(&h.extent), strings.TrimSuffix(bundle.Join(parent, field), "."), depth+1)
 		}
 	}
-	return nil
 }
 
 // fieldNames reads the width to which a struct's names are padded, and the names.
-func (s *stream) fieldNames(h *header) (fields []string, err error) {
-	var width, names []byte
-	if h.last, width, err = s.short(h.last, h.end, 4); err != nil {
-		return nil, err
-	}
-	if h.last, names, err = s.short(h.last, h.end, 1<<20); err != nil || len(names) == 0 {
-		return nil, err
+func (s *stream) fieldNames(e *extent) (fields []string) {
+	width, names := s.short(e, 4), s.short(e, 1<<20)
+	if len(names) == 0 {
+		return nil
 	}
 	if len(width) != 4 || int32(s.order.Uint32(width)) <= 0 || len(names)/int(s.order.Uint32(width)) > bundle.MaxEntries {
-		return nil, damaged("the field names of a struct cannot be told apart")
+		s.fail(damaged("the field names of a struct cannot be told apart"))
+		return nil
 	}
 	for padded := range slices.Chunk(names, int(s.order.Uint32(width))) {
 		name, _, _ := bytes.Cut(padded, []byte{0})
 		fields = append(fields, string(name))
 	}
-	return fields, nil
+	return fields
 }
 
 // load reads the values of the array that h describes.
 func (v variable) load(f source.File, h header) ([]codec.Operator, error) {
-	s, t, err := v.open()
-	if err != nil {
-		return nil, err
-	}
+	s, t := v.open() // as it did for the listing
 	// No array within the limit is stored in more bytes than this, so that
 	// skipping padding and checking the sum cannot be made to take long.
 	if limit := f.Limits.MaxBytes; v.compressed() && t.size/2-4096 > limit {
@@ -275,7 +243,7 @@ func (v variable) load(f source.File, h header) ([]codec.Operator, error) {
 		return ops, err
 	}
 	// zlib checks its sum on reaching the end.
-	if _, err = io.CopyN(io.Discard, s, t.end-s.at+8); err == nil {
+	if _, err = io.CopyN(io.Discard, s, 8+(t.size+7)&^7-s.at+8); err == nil {
 		return nil, damaged("a variable is longer than its tag says")
 	} else if err != io.EOF { //nolint:errorlint // CopyN returns io.EOF itself at a clean end.
 		return nil, refuse.Damaged(err)

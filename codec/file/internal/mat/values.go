@@ -1,6 +1,8 @@
 package mat
 
 import (
+	"cmp"
+	"io"
 	"slices"
 
 	"github.com/invar-stream/invar/codec"
@@ -31,39 +33,37 @@ func stackOf(f source.File, d []int) (array.Stack, error) {
 	return array.Stack{Count: d[2], Rows: d[0], Cols: d[1]}, nil
 }
 
-func parts(n array.Numbers) []array.Part {
-	if n.Complex {
-		return []array.Part{array.Real, array.Imag}
-	}
-	return []array.Part{array.Real}
-}
-
-func (s *stream) dense(f source.File, h header) ([]codec.Operator, error) {
-	stack, err := stackOf(f, h.dims)
-	if err != nil {
-		return nil, err
-	}
-	numbers := array.Numbers{Single: h.class == classSingle, Complex: h.complex}
-	if err := stack.Reserve(f, numbers); err != nil {
+// dense reads an array of either level: its real parts, and then any imaginary
+// ones. next is told how many values are to follow in r, and returns their type.
+func dense(f source.File, dims []int, numbers array.Numbers, r io.Reader, next func(n int) (array.Type, error)) ([]codec.Operator, error) {
+	stack, err := stackOf(f, dims)
+	if err = cmp.Or(err, stack.Reserve(f, numbers)); err != nil {
 		return nil, err
 	}
 	var d *array.Dense
-	values := run{tag: h.last}
-	for _, part := range parts(numbers) {
-		if values, err = s.numbers(values.tag, h.end); err != nil {
+	for part := array.Real; part == array.Real || part == array.Imag && numbers.Complex; part++ {
+		t, err := next(stack.Len())
+		if err != nil {
 			return nil, err
-		}
-		if values.len != stack.Len() {
-			return nil, damaged("an array of size %v has %d values", h.dims, values.len)
 		}
 		if d == nil {
 			d = array.NewDense(stack, numbers)
 		}
-		if err := d.Fill(s, values.Type, array.Pages, part); err != nil {
+		if err := d.Fill(r, t, array.Pages, part); err != nil {
 			return nil, err
 		}
 	}
 	return d.Operators(), nil
+}
+
+func (s *stream) dense(f source.File, h header) ([]codec.Operator, error) {
+	return dense(f, h.dims, array.Numbers{Single: h.class == classSingle, Complex: h.complex}, s, func(n int) (array.Type, error) {
+		t, count, _ := s.numbers(&h.extent)
+		if count != n {
+			s.fail(damaged("an array of size %v has %d values", h.dims, count))
+		}
+		return t, s.err
+	})
 }
 
 // sparse reads compressed columns: row indices, which may have spare room at
@@ -72,43 +72,35 @@ func (s *stream) sparse(f source.File, h header) ([]codec.Operator, error) {
 	if len(h.dims) != 2 {
 		return nil, damaged("a sparse matrix has size %v", h.dims)
 	}
-	rows, err := s.numbers(h.last, h.end)
-	if err != nil {
-		return nil, err
-	}
+	t, count, _ := s.numbers(&h.extent)
 	numbers := array.Numbers{Complex: h.complex}
-	if err := array.ReserveSparse(f, h.dims[0], h.dims[1], float64(rows.len), numbers); err != nil {
+	if err := cmp.Or(s.err, array.ReserveSparse(f, h.dims[0], h.dims[1], float64(count), numbers)); err != nil {
 		return nil, err
 	}
-	m := array.NewSparse(h.dims[0], h.dims[1], rows.len, numbers)
-	if err := rows.Scan(s, rows.len, func(v float64) { m.Row = append(m.Row, array.Index(v)) }); err != nil {
-		return nil, err
+	m := array.NewSparse(h.dims[0], h.dims[1], count, numbers)
+	s.scan(t, count, func(v float64) { m.Row = append(m.Row, array.Index(v)) })
+	if t, count, _ = s.numbers(&h.extent); count != m.Cols+1 {
+		s.fail(damaged("a sparse matrix of %d columns has %d offsets", m.Cols, count))
 	}
-	values, err := s.numbers(rows.tag, h.end)
-	if err != nil {
-		return nil, err
+	cols, err := array.Uncompress(m.Col, func(use func(float64)) { s.scan(t, count, use) })
+	s.fail(err)
+	n := len(cols)
+	values := func(dst []float64) []float64 {
+		t, count, size := s.numbers(&h.extent)
+		if h.logical && count < n { // MATLAB tags these bytes as doubles
+			t.Kind, t.Size, count = 'b', 1, size
+		}
+		if count < n {
+			s.fail(damaged("a sparse matrix of %d entries has %d values", n, count))
+		}
+		s.scan(t, n, func(v float64) { dst = append(dst, v) })
+		return dst
 	}
-	if values.len != m.Cols+1 {
-		return nil, damaged("a sparse matrix of %d columns has %d offsets", m.Cols, values.len)
+	if m.Row, m.Col, m.Value = m.Row[:n], cols, values(m.Value); h.complex {
+		m.Im = values(nil)
 	}
-	if m.Col, err = array.Uncompress(m.Col, func(use func(float64)) error { return values.Scan(s, values.len, use) }); err != nil {
-		return nil, err
-	}
-	n := len(m.Col)
-	m.Row = m.Row[:n]
-	for _, dst := range []*[]float64{&m.Value, &m.Im}[:len(parts(numbers))] {
-		if values, err = s.numbers(values.tag, h.end); err != nil {
-			return nil, err
-		}
-		if h.logical && values.len < n { // MATLAB tags these bytes as doubles
-			values.Type, values.len = array.Type{Kind: 'b', Size: 1}, int(values.size)
-		}
-		if values.len < n {
-			return nil, damaged("a sparse matrix of %d entries has %d values", n, values.len)
-		}
-		if err := values.Scan(s, n, func(v float64) { *dst = append(*dst, v) }); err != nil {
-			return nil, err
-		}
+	if s.err != nil {
+		return nil, s.err
 	}
 	return m.Operators(f)
 }

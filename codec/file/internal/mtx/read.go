@@ -3,6 +3,7 @@ package mtx
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"slices"
 	"strconv"
@@ -193,10 +194,7 @@ func (p *parser) sparse(n int) ([]codec.Operator, error) {
 	if p.symmetry != "general" {
 		room *= 2
 	}
-	if err := array.ReserveSparse(p.File, p.rows, p.cols, room, p.numbers); err != nil {
-		return nil, err
-	}
-	if err := p.checkRoom(n); err != nil {
+	if err := cmp.Or(array.ReserveSparse(p.File, p.rows, p.cols, room, p.numbers), p.checkRoom(n)); err != nil {
 		return nil, err
 	}
 	m := array.NewSparse(p.rows, p.cols, int(room), p.numbers)
@@ -225,12 +223,6 @@ func (p *parser) sparse(n int) ([]codec.Operator, error) {
 // dense reads values column by column; under a symmetry, those of the lower triangle.
 func (p *parser) dense() ([]codec.Operator, error) {
 	stack, err := array.StackOf(p.File, []int{p.rows, p.cols})
-	if err != nil {
-		return nil, err
-	}
-	if err := stack.Reserve(p.File, p.numbers); err != nil {
-		return nil, err
-	}
 	n, top := stack.Len(), func(int) int { return 0 }
 	switch p.symmetry {
 	case "symmetric", "hermitian":
@@ -238,7 +230,7 @@ func (p *parser) dense() ([]codec.Operator, error) {
 	case "skew-symmetric":
 		n, top = (n-p.rows)/2, func(j int) int { return j + 1 }
 	}
-	if err := p.checkRoom(n); err != nil {
+	if err = cmp.Or(err, stack.Reserve(p.File, p.numbers), p.checkRoom(n)); err != nil {
 		return nil, err
 	}
 	d := array.NewDense(stack, p.numbers)

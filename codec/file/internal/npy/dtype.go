@@ -1,38 +1,32 @@
 package npy
 
 import (
-	"encoding/binary"
-	"strconv"
 	"strings"
 
-	"github.com/invar-stream/invar/codec/file/internal/array"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
-// Type returns how the real numbers are stored, of which a complex element has two.
-func (h Header) Type() (array.Type, array.Numbers, error) {
-	t := array.Type{Order: binary.LittleEndian}
-	if strings.HasPrefix(h.descr, ">") {
-		t.Order = binary.BigEndian
-	}
-	var err error
+// parseType sets the type of the elements, or else the reason why they cannot be
+// read. That is no error yet, since an archive may hold any arrays beside the operator.
+func (h *Header) parseType() {
+	h.Type.BigEndian = strings.HasPrefix(h.descr, ">")
 	switch code := h.code(); code {
 	case "f2", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "b1":
-		t.Kind, t.Size = code[0], int(code[1]-'0')
-		return t, array.Numbers{Single: t.Single()}, nil
-	case "c8", "c16":
-		size, _ := strconv.Atoi(code[1:])
-		t.Kind, t.Size = 'f', size/2
-		return t, array.Numbers{Single: t.Single(), Complex: true}, nil
+		h.Type.Kind, h.Type.Size = code[0], int(code[1]-'0')
+	case "c8":
+		h.Type.Type, h.Complex = numeric.Float32, true
+	case "c16":
+		h.Type.Type, h.Complex = numeric.Float64, true
 	case "O", "O4", "O8":
-		err = refuse.Payload("the .npy array holds pickled Python objects, which are never loaded; " +
+		h.unreadable = refuse.Payload("the .npy array holds pickled Python objects, which are never loaded; " +
 			"save numpy.asarray(a, dtype=float), or use scipy.sparse.save_npz for a sparse matrix")
 	case "[":
-		err = refuse.Payload("the .npy array is structured; save numpy.lib.recfunctions.structured_to_unstructured(a)")
+		h.unreadable = refuse.Payload("the .npy array is structured; save numpy.lib.recfunctions.structured_to_unstructured(a)")
 	default:
-		err = refuse.Payload("the .npy array holds elements of type %.20q, not integers or floats of up to 64 bits; save a.astype(float)", h.descr)
+		h.unreadable = refuse.Payload("the .npy array holds elements of type %.20q, not integers or floats of up to 64 bits; save a.astype(float)", h.descr)
 	}
-	return t, array.Numbers{}, err
+	h.Single = h.Type.Single()
 }
 
 // IsText reports whether the elements are strings.

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/invar-stream/invar/codec/file/internal/array"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 )
 
@@ -20,10 +21,13 @@ const maxHeader = 10000
 // Header describes the array that follows it.
 type Header struct {
 	Shape   []int
-	Fortran bool // the first index varies fastest
+	Fortran bool       // the first index varies fastest
+	Type    array.Type // of the real numbers, of which a complex element has two
+	array.Numbers
 
-	descr string
-	body  int64 // bytes after the header
+	descr      string
+	unreadable error
+	body       int64 // bytes after the header
 }
 
 // The header is a Python dict literal with these three keys, in any order.
@@ -57,6 +61,7 @@ func ReadHeader(r io.Reader, size int64) (Header, error) {
 		}
 		h.Shape = append(h.Shape, n)
 	}
+	h.parseType()
 	return h, nil
 }
 

@@ -2,6 +2,7 @@ package npy
 
 import (
 	"bytes"
+	"cmp"
 	"io"
 
 	"github.com/invar-stream/invar/codec"
@@ -23,15 +24,8 @@ func Read(f source.File) ([]codec.Operator, error) {
 // Read reads the values that follow h in r. Only float32 and complex64 keep
 // their precision; all else becomes float64.
 func (h Header) Read(f source.File, r io.Reader) ([]codec.Operator, error) {
-	t, numbers, err := h.Type()
-	if err != nil {
-		return nil, err
-	}
 	stack, err := array.StackOf(f, h.Shape)
-	if err != nil {
-		return nil, err
-	}
-	if err := stack.Reserve(f, numbers); err != nil {
+	if err = cmp.Or(h.unreadable, err, stack.Reserve(f, h.Numbers)); err != nil {
 		return nil, err
 	}
 	if _, err := h.Len(r); err != nil {
@@ -41,11 +35,11 @@ func (h Header) Read(f source.File, r io.Reader) ([]codec.Operator, error) {
 	if h.Fortran {
 		order = array.Fortran
 	}
-	if numbers.Complex {
+	if h.Complex {
 		part = array.Pairs
 	}
-	d := array.NewDense(stack, numbers)
-	if err := d.Fill(r, t, order, part); err != nil {
+	d := array.NewDense(stack, h.Numbers)
+	if err := d.Fill(r, h.Type, order, part); err != nil {
 		return nil, err
 	}
 	return d.Operators(), nil
@@ -54,15 +48,14 @@ func (h Header) Read(f source.File, r io.Reader) ([]codec.Operator, error) {
 // Len returns the number of elements, if the file has just the bytes for them.
 // It reads from r only to explain a refusal.
 func (h Header) Len(r io.Reader) (int, error) {
-	t, numbers, err := h.Type()
-	if err != nil {
-		return 0, err
+	if h.unreadable != nil {
+		return 0, h.unreadable
 	}
-	n, size := 1.0, float64(t.Size)
+	n, size := 1.0, float64(h.Type.Size)
 	for _, dim := range h.Shape {
 		n = min(n*float64(dim), 1<<62)
 	}
-	if numbers.Complex {
+	if h.Complex {
 		size *= 2
 	}
 	switch want := n * size; {

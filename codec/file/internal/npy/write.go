@@ -6,11 +6,12 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"strconv"
+	"slices"
 	"strings"
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/array"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // Write writes one dense operator as a two-dimensional array, or several of
@@ -31,69 +32,57 @@ func Write(w io.Writer, ops []codec.Operator) error {
 	if len(ops) == 1 {
 		shape = shape[1:]
 	}
-	out := NewWriter(w, Descr(numbers), shape...)
+	out := start(w, descr[numbers], shape...)
+	put := func(v float64) {
+		if b := out.AvailableBuffer(); numbers.Single {
+			_, _ = out.Write(binary.LittleEndian.AppendUint32(b, math.Float32bits(float32(v))))
+		} else {
+			_, _ = out.Write(binary.LittleEndian.AppendUint64(b, math.Float64bits(v)))
+		}
+	}
 	for i := range ops {
 		op := &ops[i]
 		for k := range rows * cols {
-			out.Float(array.At(&op.Dense, k), numbers.Single)
+			put(array.At(&op.Dense, k))
 			if !op.Imag.IsZero() {
-				out.Float(array.At(&op.Imag, k), numbers.Single)
+				put(array.At(&op.Imag, k))
 			} else if numbers.Complex {
-				out.Float(0, numbers.Single)
+				put(0)
 			}
 		}
 	}
 	return out.Flush()
 }
 
-// Descr returns NumPy's name for little-endian numbers of a kind.
-func Descr(n array.Numbers) string {
-	switch {
-	case n.Complex && n.Single:
-		return "<c8"
-	case n.Complex:
-		return "<c16"
-	case n.Single:
-		return "<f4"
+// descr is NumPy's name for little-endian numbers of each kind.
+var descr = map[array.Numbers]string{{}: "<f8", {Single: true}: "<f4", {Complex: true}: "<c16", {Single: true, Complex: true}: "<c8"}
+
+// WriteVector writes values as a one-dimensional array of T, which NumPy calls descr.
+func WriteVector[T int32 | int64 | float32 | float64, From int | float64](w io.Writer, descr string, values []From) error {
+	out := start(w, descr, len(values))
+	for part := range slices.Chunk(values, 4096) {
+		_ = binary.Write(out, binary.LittleEndian, numeric.Convert[T](part))
 	}
-	return "<f8"
+	return out.Flush()
 }
 
-// Writer writes the values of an array. Flush returns the first error.
-type Writer struct{ *bufio.Writer }
+// WriteText writes an array that is one string of bytes.
+func WriteText(w io.Writer, text string) error {
+	out := start(w, fmt.Sprint("|S", len(text)))
+	_, _ = out.WriteString(text)
+	return out.Flush()
+}
 
-// NewWriter starts an array in row-major order.
-func NewWriter(w io.Writer, descr string, shape ...int) Writer {
-	dims := make([]string, len(shape))
-	for i, n := range shape {
-		dims[i] = strconv.Itoa(n)
-	}
-	tuple := strings.Join(dims, ", ")
+// start begins an array in row-major order. Flush returns the first error.
+func start(w io.Writer, descr string, shape ...int) *bufio.Writer {
+	tuple := strings.ReplaceAll(strings.Trim(fmt.Sprint(shape), "[]"), " ", ", ")
 	if len(shape) == 1 {
 		tuple += ","
 	}
 	// Spaces and a newline pad the header so that the values start at a multiple of 64.
 	dict := fmt.Sprintf("{'descr': '%s', 'fortran_order': False, 'shape': (%s), }", descr, tuple)
 	dict += strings.Repeat(" ", 63-(len(Magic)+4+len(dict))%64) + "\n"
-	out := Writer{bufio.NewWriterSize(w, 64<<10)}
+	out := bufio.NewWriterSize(w, 64<<10)
 	_, _ = out.Write(append(binary.LittleEndian.AppendUint16([]byte(Magic+"\x01\x00"), uint16(len(dict))), dict...))
 	return out
-}
-
-// Float writes v in 4 bytes if narrow, and otherwise in 8.
-func (w Writer) Float(v float64, narrow bool) {
-	if narrow {
-		w.Uint(uint64(math.Float32bits(float32(v))), true)
-	} else {
-		w.Uint(math.Float64bits(v), false)
-	}
-}
-
-// Uint writes v in 4 bytes if narrow, and otherwise in 8.
-func (w Writer) Uint(v uint64, narrow bool) {
-	b := binary.LittleEndian.AppendUint64(w.AvailableBuffer(), v)
-	if narrow {
-		b = b[:4]
-	}
-	_, _ = w.Write(b)
 }

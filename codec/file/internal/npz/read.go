@@ -51,7 +51,7 @@ func Read(f source.File) ([]codec.Operator, error) {
 	if len(entries) == 0 {
 		return nil, refuse.Payload("this is a zip archive with no .npy array in it; unpack it first")
 	}
-	if s := (scipy{members}); s.recognised() {
+	if s := (&scipy{members: members}); s.recognised() {
 		if f.Variable != "" {
 			f.Notef("the archive is one sparse matrix, so the name %.60q was not used", f.Variable)
 		}

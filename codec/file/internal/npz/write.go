@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/invar-stream/invar/codec"
-	"github.com/invar-stream/invar/codec/file/internal/array"
 	"github.com/invar-stream/invar/codec/file/internal/npy"
 )
 
@@ -29,34 +28,26 @@ func WriteFactors(w io.Writer, ops []codec.Operator) error {
 // WriteSparse writes a sparse operator in COO format, for scipy.sparse.load_npz.
 func WriteSparse(w io.Writer, op *codec.Operator) error {
 	s := op.Sparse
-	narrow := max(s.Rows, s.Cols) <= math.MaxInt32
 	indices := func(name string, values []int) part {
-		return part{name, func(w io.Writer) error {
-			out := npy.NewWriter(w, map[bool]string{true: "<i4", false: "<i8"}[narrow], len(values))
-			for _, v := range values {
-				out.Uint(uint64(v), narrow)
-			}
-			return out.Flush()
-		}}
-	}
-	format := part{"format", func(w io.Writer) error {
-		out := npy.NewWriter(w, "|S3")
-		_, _ = out.WriteString("coo")
-		return out.Flush()
-	}}
-	data := part{"data", func(w io.Writer) error {
-		out := npy.NewWriter(w, npy.Descr(array.Numbers{Single: op.Float32}), len(s.Value))
-		for _, v := range s.Value {
-			out.Float(v, op.Float32)
+		if max(s.Rows, s.Cols) <= math.MaxInt32 {
+			return vector[int32](name, "<i4", values)
 		}
-		return out.Flush()
-	}}
+		return vector[int64](name, "<i8", values)
+	}
+	format, data := part{"format", func(w io.Writer) error { return npy.WriteText(w, "coo") }}, vector[float64]("data", "<f8", s.Value)
+	if op.Float32 {
+		data = vector[float32]("data", "<f4", s.Value)
+	}
 	return write(w, format, indices("shape", []int{s.Rows, s.Cols}), indices("row", s.Row), indices("col", s.Col), data)
 }
 
 type part struct {
 	name  string
 	write func(io.Writer) error
+}
+
+func vector[T int32 | int64 | float32 | float64, From int | float64](name, descr string, values []From) part {
+	return part{name, func(w io.Writer) error { return npy.WriteVector[T](w, descr, values) }}
 }
 
 func stack(name string, ops []codec.Operator) part {
