@@ -14,18 +14,16 @@ import (
 // once and then one a second, for each code apart, so that a flood of one kind
 // hides no other. A line says how many were left out since the one before.
 func LogRejections(log *slog.Logger) func(*pipeline.Report) {
-	codes := make([]struct {
+	type flood struct {
 		limiter    *rate.Limiter
 		suppressed atomic.Int64
-	}, len(errorCodes))
-	for i := range codes {
-		codes[i].limiter = rate.NewLimiter(1, 10)
 	}
+	floods := byCode(errorCodes, func(string) *flood { return &flood{limiter: rate.NewLimiter(1, 10)} })
 	return func(r *pipeline.Report) {
 		if r.Error == nil {
 			return
 		}
-		c := &codes[place(errorCodes, r.Error.Code)]
+		c := floods(r.Error.Code)
 		if !c.limiter.Allow() {
 			c.suppressed.Add(1)
 			return

@@ -2,9 +2,11 @@ package monitor
 
 import (
 	"math"
+	"regexp"
 	"runtime"
 	"slices"
 	"strconv"
+	"sync"
 	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -14,22 +16,39 @@ import (
 	"github.com/invar-stream/invar/pipeline"
 )
 
-// The values of the labels. A custom kind can make up any code, perhaps from what
-// a producer sent, so those that are not listed here are counted as other.
+// The values of the labels that have a series from the start, as they had in the
+// first release. A later code gets its series when it first occurs.
 var (
 	statuses     = []string{pipeline.StatusCorrected, pipeline.StatusUnchanged, pipeline.StatusAudited, pipeline.StatusRejected}
-	errorCodes   = []string{"bad_projector", "bad_payload", "bad_shape", "not_finite", "infeasible", "not_converged", "over_limit", "too_large", pipeline.CodeInternal, other}
-	warningCodes = []string{"wrong_side", "wrong_time", "large_change", "lost_nonnegativity", "filled_zeros", "looks_like_percent", "less_stable", other}
+	errorCodes   = []string{"bad_projector", "bad_payload", "bad_shape", "not_finite", "infeasible", "not_converged", "over_limit", "too_large", pipeline.CodeInternal}
+	warningCodes = []string{"wrong_side", "wrong_time", "large_change", "lost_nonnegativity", "filled_zeros", "looks_like_percent", "less_stable"}
 )
 
-const other = "other"
+// A custom kind can make up any code, perhaps from what a producer sent. So one
+// that is not a few words, or comes after maxCodes others, counts as other.
+const other, maxCodes = "other", 64
 
-// place returns the index of value in values, or else the last.
-func place(values []string, value string) int {
-	if i := slices.Index(values, value); i >= 0 {
-		return i
+var codeForm = regexp.MustCompile(`^[a-z_]{1,40}$`)
+
+// byCode returns a function that gives each code its own value, which create makes.
+func byCode[T any](first []string, create func(code string) T) func(code string) T {
+	var mu sync.Mutex
+	values := map[string]T{other: create(other)}
+	for _, code := range first {
+		values[code] = create(code)
 	}
-	return len(values) - 1
+	return func(code string) T {
+		mu.Lock()
+		defer mu.Unlock()
+		if v, known := values[code]; known {
+			return v
+		}
+		if len(values) >= maxCodes || !codeForm.MatchString(code) {
+			return values[other]
+		}
+		values[code] = create(code)
+		return values[code]
+	}
 }
 
 var (
@@ -38,7 +57,7 @@ var (
 	relativeBuckets = []float64{1e-12, 1e-9, 1e-6, 1e-4, 1e-3, .003, .01, .03, .1, .2, .5, 1}
 )
 
-// metrics holds every series from the start, so that a first event shows as an
+// metrics holds its series from the start, so that a first event shows as an
 // increase and no label is looked up for a message.
 type metrics struct {
 	registry *prometheus.Registry
@@ -46,10 +65,11 @@ type metrics struct {
 	messages, bytes, sessions, retries, lost prometheus.Counter
 	buffered                                 prometheus.Gauge
 	outputs                                  []output
-	operators, rejections, warnings          []prometheus.Counter
+	operators                                []prometheus.Counter // by statuses
+	rejections, warnings                     func(code string) prometheus.Counter
 	latency, age                             prometheus.Histogram
 	before, after, change, relativeChange    prometheus.Histogram
-	lag                                      lagCollector
+	lag                                      atomic.Pointer[map[int32]int64] // of the latest poll, whose partitions alone are exported
 }
 
 type output struct {
@@ -63,12 +83,9 @@ func newMetrics(c Config, h *health) *metrics {
 	counter := func(name, help string) prometheus.Counter {
 		return auto.NewCounter(prometheus.CounterOpts{Name: name, Help: help})
 	}
-	counters := func(name, help, label string, values []string) (series []prometheus.Counter) {
+	counters := func(name, help, label string) func(value string) prometheus.Counter {
 		vec := auto.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, []string{label})
-		for _, v := range values {
-			series = append(series, vec.WithLabelValues(v))
-		}
-		return series
+		return func(value string) prometheus.Counter { return vec.WithLabelValues(value) }
 	}
 	gauge := func(name, help string, labels prometheus.Labels) prometheus.Gauge {
 		return auto.NewGauge(prometheus.GaugeOpts{Name: name, Help: help, ConstLabels: labels})
@@ -79,15 +96,17 @@ func newMetrics(c Config, h *health) *metrics {
 
 	m.messages = counter("invar_messages_total", "Input messages whose outputs were all stored.")
 	m.bytes = counter("invar_input_bytes_total", "Keys and values of those messages, uncompressed.")
-	topics := slices.Compact(slices.Sorted(slices.Values(c.Outputs)))
-	published := counters("invar_output_messages_total", "Records published.", "topic", topics)
-	bytes := counters("invar_output_bytes_total", "Keys and values of the records published, uncompressed.", "topic", topics)
-	for i, topic := range topics {
-		m.outputs = append(m.outputs, output{topic, published[i], bytes[i]})
+	published := counters("invar_output_messages_total", "Records published.", "topic")
+	bytes := counters("invar_output_bytes_total", "Keys and values of the records published, uncompressed.", "topic")
+	for _, topic := range slices.Compact(slices.Sorted(slices.Values(c.Outputs))) {
+		m.outputs = append(m.outputs, output{topic, published(topic), bytes(topic)})
 	}
-	m.operators = counters("invar_operators_total", "Reports by status: one for each operator, or for a rejected message.", "status", statuses)
-	m.rejections = counters("invar_rejections_total", "Messages rejected, by error code.", "code", errorCodes)
-	m.warnings = counters("invar_warnings_total", "Warnings in reports, by code.", "code", warningCodes)
+	operators := counters("invar_operators_total", "Reports by status: one for each operator, or for a rejected message.", "status")
+	for _, status := range statuses {
+		m.operators = append(m.operators, operators(status))
+	}
+	m.rejections = byCode(errorCodes, counters("invar_rejections_total", "Messages rejected, by error code.", "code"))
+	m.warnings = byCode(warningCodes, counters("invar_warnings_total", "Warnings in reports, by code.", "code"))
 	m.sessions = counter("invar_group_joins_total", "Times that this process joined its group: once, and again for each rebalance or lost session.")
 	m.retries = counter("invar_retries_total", "Attempts at a message that must be repeated, as in an outage of the store.")
 	m.lost = counter("invar_lost_offsets_total", "Input offsets that retention or deletion removed before they were read.")
@@ -112,20 +131,28 @@ func newMetrics(c Config, h *health) *metrics {
 		}
 		return 1
 	})
-	m.lag.desc = prometheus.NewDesc("invar_consumer_lag", "Offsets that the group has yet to commit. Every member reports every partition.",
+	lag := prometheus.NewDesc("invar_consumer_lag", "Offsets that the group has yet to commit. Every member reports every partition.",
 		[]string{"partition"}, prometheus.Labels{"group": c.Group, "topic": c.Input})
-	m.registry.MustRegister(&m.lag, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	m.lag.Store(new(map[int32]int64))
+	m.registry.MustRegister(prometheus.CollectorFunc(func(series chan<- prometheus.Metric) {
+		for partition, offsets := range *m.lag.Load() {
+			series <- prometheus.MustNewConstMetric(lag, prometheus.GaugeValue, float64(offsets), strconv.Itoa(int(partition)))
+		}
+	}))
+	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
 }
 
 // Observe counts a report. It is for [pipeline.StepConfig.Observe].
 func (m *metrics) Observe(r *pipeline.Report) {
-	m.operators[place(statuses, r.Status)].Inc()
+	if i := slices.Index(statuses, r.Status); i >= 0 {
+		m.operators[i].Inc()
+	}
 	if r.Error != nil {
-		m.rejections[place(errorCodes, r.Error.Code)].Inc()
+		m.rejections(r.Error.Code).Inc()
 	}
 	for i := range r.Warnings {
-		m.warnings[place(warningCodes, r.Warnings[i].Code)].Inc()
+		m.warnings(r.Warnings[i].Code).Inc()
 	}
 	if r.Measured() {
 		observe(m.before, r.ViolationBefore)
@@ -145,19 +172,3 @@ func observe(h prometheus.Histogram, v float64) {
 
 // Lost counts offsets lost to retention. It is for kafka.Config.OnLost.
 func (m *metrics) Lost(_ int32, offsets int64) { m.lost.Add(float64(offsets)) }
-
-// lagCollector exports the partitions of the latest poll, and no others.
-type lagCollector struct {
-	desc   *prometheus.Desc
-	latest atomic.Pointer[map[int32]int64]
-}
-
-func (c *lagCollector) Describe(descs chan<- *prometheus.Desc) { descs <- c.desc }
-
-func (c *lagCollector) Collect(series chan<- prometheus.Metric) {
-	if latest := c.latest.Load(); latest != nil {
-		for partition, lag := range *latest {
-			series <- prometheus.MustNewConstMetric(c.desc, prometheus.GaugeValue, float64(lag), strconv.Itoa(int(partition)))
-		}
-	}
-}

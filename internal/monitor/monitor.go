@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/invar-stream/invar/internal/kafkaclient"
 )
 
 // Config describes the service.
@@ -94,7 +96,7 @@ func (m *Monitor) poll(ctx context.Context) {
 	go repeat(ctx, func(ctx context.Context) {
 		// After a failure no lag is exported: an old figure would look healthy.
 		lag, _ := m.config.Cluster.Lag(ctx, m.config.Group, m.config.Input)
-		m.lag.latest.Store(&lag)
+		m.lag.Store(&lag)
 	})
 }
 
@@ -103,9 +105,6 @@ func repeat(ctx context.Context, ask func(context.Context)) {
 		bounded, cancel := context.WithTimeout(ctx, pollTimeout)
 		ask(bounded)
 		cancel()
-		select {
-		case <-ctx.Done():
-		case <-time.After(pollInterval):
-		}
+		_ = kafkaclient.Sleep(ctx, pollInterval) // the loop ends with ctx
 	}
 }

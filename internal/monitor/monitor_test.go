@@ -183,6 +183,28 @@ func TestCounts(t *testing.T) {
 	}
 }
 
+func TestNewCodesGetSeriesUpToABound(t *testing.T) {
+	r := newRig(t)
+	warn := func(code string) {
+		r.m.Observe(&pipeline.Report{Status: pipeline.StatusCorrected, Warnings: []pipeline.ReportWarning{{Code: code}}})
+	}
+	warn("changed_dynamics")
+	for i := range 200 {
+		warn(fmt.Sprintf("made_up_%c%c", 'a'+i/26, 'a'+i%26))
+	}
+	warn("changed_dynamics")
+	warn("less_stable")
+	_, page := r.get("/metrics")
+	for _, want := range []string{`"changed_dynamics"} 2`, `"less_stable"} 1`, `"wrong_side"} 0`, `"other"} 145`} {
+		if !strings.Contains(page, "invar_warnings_total{code="+want+"\n") {
+			t.Errorf("the page lacks %s", want)
+		}
+	}
+	if n := strings.Count(page, "\ninvar_warnings_total{"); n != 64 {
+		t.Errorf("%d series, want 64", n)
+	}
+}
+
 func TestMessagesCostNoAllocation(t *testing.T) {
 	r := newRig(t)
 	r.join()
