@@ -121,13 +121,6 @@ func (r *Report) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// reset makes r a copy of base, but keeps the memory of r's lists.
-func (r *Report) reset(base *Report) {
-	invariants, warnings := r.Invariants[:0], r.Warnings[:0]
-	*r = *base
-	r.Invariants, r.Warnings = invariants, warnings
-}
-
 // measure copies res into r.
 func (r *Report) measure(res *projector.Result, invariantNames []string) {
 	r.ViolationBefore, r.ViolationAfter = res.ViolationBefore, res.ViolationAfter

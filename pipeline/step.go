@@ -73,9 +73,7 @@ func NewStep(cfg StepConfig) (*Step, error) {
 	cfg.Topics.Metrics = cmp.Or(cfg.Topics.Metrics, DefaultMetricsTopic)
 	cfg.Topics.DeadLetter = cmp.Or(cfg.Topics.DeadLetter, DefaultDeadLetterTopic)
 	cfg.Limits = cfg.Limits.WithDefaults()
-	if cfg.MaxHeaderBytes <= 0 {
-		cfg.MaxHeaderBytes = DefaultMaxHeaderBytes
-	}
+	cfg.MaxHeaderBytes = cmp.Or(max(cfg.MaxHeaderBytes, 0), DefaultMaxHeaderBytes)
 	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	for role, text := range map[string]string{"the default projector": cfg.DefaultProjector, "the projector": cfg.Projector} {
 		if _, err := resolveSpec(text, cfg.Catalog); text != "" && err != nil {
@@ -197,8 +195,9 @@ func (w *worker) nextReport() *Report {
 		w.reports = append(w.reports, Report{})
 	}
 	r := &w.reports[row]
-	r.reset(&w.base)
-	r.Row = row
+	invariants, warnings := r.Invariants[:0], r.Warnings[:0] // their memory is kept
+	*r = w.base
+	r.Row, r.Invariants, r.Warnings = row, invariants, warnings
 	return r
 }
 

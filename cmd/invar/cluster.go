@@ -17,8 +17,6 @@ type clusterFlags struct {
 	brokers []string
 	tls     tlsFlags
 	sasl    saslFlags
-
-	made *kafka.Cluster // kept, so that a command's clients share one token
 }
 
 func (c *clusterFlags) register(f *pflag.FlagSet) {
@@ -27,10 +25,8 @@ func (c *clusterFlags) register(f *pflag.FlagSet) {
 	c.sasl.register(f)
 }
 
+// cluster is called once in a command, so that its clients share one token.
 func (c *clusterFlags) cluster() (kafka.Cluster, error) {
-	if c.made != nil {
-		return *c.made, nil
-	}
 	if len(c.brokers) == 0 {
 		return kafka.Cluster{}, usagef(`--brokers is required, such as --brokers 127.0.0.1:9092 ("invar broker" starts one there)`)
 	}
@@ -52,7 +48,6 @@ func (c *clusterFlags) cluster() (kafka.Cluster, error) {
 	if err := c.sasl.apply(&cluster, c.tls.files.CA); err != nil {
 		return kafka.Cluster{}, usagef("%w", err)
 	}
-	c.made = &cluster
 	return cluster, nil
 }
 

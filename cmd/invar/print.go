@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"strconv"
@@ -37,10 +38,7 @@ func describe(w io.Writer, r *pipeline.Report, name string) error {
 		line("violation", "%.6g -> %.3g", r.ViolationBefore, r.ViolationAfter)
 		if len(r.Invariants) > 1 || len(r.Invariants) == 1 && r.Invariants[0].Name != "" {
 			for i, v := range r.Invariants[:min(len(r.Invariants), maxListed)] {
-				if v.Name == "" {
-					v.Name = "#" + strconv.Itoa(i+1)
-				}
-				line("  "+printable(v.Name), "%.6g -> %.3g", v.Before, v.After)
+				line("  "+cmp.Or(printable(v.Name), "#"+strconv.Itoa(i+1)), "%.6g -> %.3g", v.Before, v.After)
 			}
 		}
 		rank := ""

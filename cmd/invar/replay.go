@@ -220,10 +220,7 @@ func (o *replayOptions) run(cmd *cobra.Command) error {
 	if summary == nil {
 		return err
 	}
-	if err = errors.Join(err, o.print(cmd.OutOrStdout(), summary)); err == nil && summary.Rejected() > 0 {
-		return errReported
-	}
-	return err
+	return cmp.Or(errors.Join(err, o.print(cmd.OutOrStdout(), summary)), failIf(summary.Rejected() > 0))
 }
 
 func (o *replayOptions) print(w io.Writer, s *replay.Summary) error {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"os/signal"
 	"strings"
@@ -94,11 +93,7 @@ func (s *stepFlags) register(f *pflag.FlagSet) {
 // newStep completes cfg from the flags and returns its step. The catalogue is
 // kept up to date until ctx ends.
 func (s *stepFlags) newStep(ctx context.Context, cfg pipeline.StepConfig) (*pipeline.Step, error) {
-	log := cfg.Logger
-	if log == nil {
-		log = slog.New(slog.DiscardHandler)
-	}
-	err := s.openCatalog(file.Options{Limits: s.limits(), Notice: func(note string) { log.Info("reading the catalogue", "note", note) }})
+	err := s.openCatalog(file.Options{Limits: s.limits(), Notice: func(note string) { cfg.Logger.Info("reading the catalogue", "note", note) }})
 	if err != nil {
 		return nil, err
 	}
@@ -119,7 +114,7 @@ func (s *stepFlags) newStep(ctx context.Context, cfg pipeline.StepConfig) (*pipe
 		hangUp := make(chan os.Signal, 1)
 		signal.Notify(hangUp, syscall.SIGHUP)
 		if s.catalog != nil {
-			go s.catalog.Watch(ctx, hangUp, log)
+			go s.catalog.Watch(ctx, hangUp, cfg.Logger)
 		}
 	}
 	return step, nil

@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/pipeline"
 )
 
@@ -43,23 +44,30 @@ func Collect(ctx context.Context) (*Results, error) {
 	if err != nil {
 		return nil, fmt.Errorf("simulate the fleet: %w", err)
 	}
-	answers, err := exchange(ctx, models)
+	held, err := exchange(ctx, models)
 	if err != nil {
 		return nil, err
 	}
 	results := &Results{}
 	for _, m := range models {
-		a := answers[m.Name]
-		if a.dead != nil {
-			results.DeadLetters = append(results.DeadLetters, *a.dead)
+		if letter, dead := held[place{pipeline.DefaultDeadLetterTopic, m.Name}]; dead {
+			code, _ := letter.Header(pipeline.HeaderErrorCode)
+			message, _ := letter.Header(pipeline.HeaderErrorMessage)
+			results.DeadLetters = append(results.DeadLetters, DeadLetter{Model: m.Name, Code: string(code), Message: string(message)})
 			continue
 		}
-		o := Outcome{Model: m, Report: a.report}
-		if o.Before, err = m.judge(a.sent); err != nil {
-			return nil, fmt.Errorf("%s as sent: %w", m.Name, err)
+		o := Outcome{Model: m}
+		for topic, op := range map[string]*Operator{pipeline.DefaultInputTopic: &o.Before, pipeline.DefaultOutputTopic: &o.After} {
+			msg, err := codec.Decode(held[place{topic, m.Name}].Value, codec.Limits{})
+			if err == nil {
+				*op, err = m.judge(toDense(msg.Operators[0].Dense))
+			}
+			if err != nil {
+				return nil, fmt.Errorf("%s in %s: %w", m.Name, topic, err)
+			}
 		}
-		if o.After, err = m.judge(a.corrected); err != nil {
-			return nil, fmt.Errorf("%s as corrected: %w", m.Name, err)
+		if err := o.Report.UnmarshalJSON(held[place{pipeline.DefaultMetricsTopic, m.Name}].Value); err != nil {
+			return nil, fmt.Errorf("the report on %s: %w", m.Name, err)
 		}
 		results.Outcomes = append(results.Outcomes, o)
 	}
@@ -71,9 +79,6 @@ const rolloutSteps = 100
 
 // judge rolls a out in place of m's true operator, and compares the two.
 func (m *Model) judge(a *mat.Dense) (Operator, error) {
-	if a == nil {
-		return Operator{}, errNoAnswer
-	}
 	path, err := m.system(a).Run(m.Start, m.Step, rolloutSteps)
 	if err != nil {
 		return Operator{}, err

@@ -22,10 +22,16 @@ func (m *Model) learn(random *rand.Rand) error {
 	runs := runsPerState * n
 	in, out := mat.NewDense(runs*samples, n, nil), mat.NewDense(runs*samples, n, nil)
 	for run := range runs {
-		readings, err := m.observe(random)
+		start := make([]float64, n)
+		for i := range start {
+			start[i] = random.Float64()
+		}
+		path, err := m.system(m.Truth).Run(start, m.Step, samples)
 		if err != nil {
 			return err
 		}
+		readings := path.States // a row for each time
+		readings.Apply(func(_, _ int, x float64) float64 { return x + noise*random.NormFloat64() }, readings)
 		for k := range samples {
 			for i := range n {
 				x, y := readings.At(k, i), readings.At(k+1, i)
@@ -43,19 +49,4 @@ func (m *Model) learn(random *rand.Rand) error {
 	}
 	m.Learned = mat.DenseCopyOf(transposed.T())
 	return nil
-}
-
-// observe returns the noisy readings, a row for each time, of one run from a
-// random state.
-func (m *Model) observe(random *rand.Rand) (*mat.Dense, error) {
-	start := make([]float64, len(m.Start))
-	for i := range start {
-		start[i] = random.Float64()
-	}
-	path, err := m.system(m.Truth).Run(start, m.Step, samples)
-	if err != nil {
-		return nil, err
-	}
-	path.States.Apply(func(_, _ int, x float64) float64 { return x + noise*random.NormFloat64() }, path.States)
-	return path.States, nil
 }

@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -56,7 +57,9 @@ func (r *replay) agree(ctx context.Context) (*jobRange, error) {
 			return nil, &GroupError{r.Group, "belongs to a replay with another range, step, filter or topics, or on a topic since deleted: " +
 				"repeat that command, pass --restart to replace it, or name another --group"}
 		case !stored.finished():
-			r.noteResumed(stored)
+			done, total := stored.progress()
+			r.note("resuming or joining the replay that began at %s, with the range of that moment: %d of %d offsets are done; --restart begins it anew",
+				stored.Started.Format(time.RFC3339), done, total)
 			return stored, nil
 		}
 		p, notes, err := r.resolve(ctx, stored, restart)
@@ -108,10 +111,7 @@ func (r *replay) agree(ctx context.Context) (*jobRange, error) {
 				return nil, fmt.Errorf("consumer group %q still has members after %v: stop the processes of the last run, or name another --group", r.Group, outage.Patience)
 			}
 		default:
-			if refusal == nil {
-				refusal = errors.New("the group does not hold what was committed")
-			}
-			if err := outage.Wait(ctx, refusal); err != nil {
+			if err := outage.Wait(ctx, cmp.Or(refusal, errors.New("the group does not hold what was committed"))); err != nil {
 				return nil, err
 			}
 		}
@@ -146,10 +146,4 @@ func (r *replay) resolve(ctx context.Context, prev *jobRange, restart bool) (p *
 	}
 	return p, append(notes, fmt.Sprintf("this replay has already finished (its last run began at %s); %s; --restart does all of it again",
 		prev.Started.Format(time.RFC3339), outcome)), nil
-}
-
-func (r *replay) noteResumed(p *jobRange) {
-	done, total := p.progress()
-	r.note("resuming or joining the replay that began at %s, with the range of that moment: %d of %d offsets are done; --restart begins it anew",
-		p.Started.Format(time.RFC3339), done, total)
 }

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -109,12 +110,7 @@ func fleetNotes(f *tally.Fleet) (notes []string) {
 
 func modelCell(m *tally.Model) cell { return cell{Text: modelName(m.Name), Class: "name"} }
 
-func modelName(key string) string {
-	if key == "" {
-		return "(no key)"
-	}
-	return tidy(key, maxName)
-}
+func modelName(key string) string { return cmp.Or(tidy(key, maxName), "(no key)") }
 
 func worstSection(f *tally.Fleet) section {
 	sec := section{Title: "Worst models", Columns: 1, Text: "No model has a measured violation."}

@@ -38,19 +38,15 @@ func pool(a, minus matrix) *pooled {
 	}
 
 	var patterns []*sparse
-	everywhere := false
 	for _, m := range []matrix{a, minus} {
 		switch m := m.(type) {
 		case *sparse:
 			patterns = append(patterns, m)
 		case factored:
-			everywhere = true
 			p.sampled = p.sampled || float64(p.Rows)*float64(p.Cols)*float64(m.rank()) > maxHeatWork
-		case dense:
-			everywhere = true
 		}
 	}
-	if !everywhere {
+	if len(patterns) == 2 || len(patterns) == 1 && minus == nil { // all else is zero
 		for _, s := range patterns {
 			for k, i := range s.Row {
 				visit(i, s.Col[k])

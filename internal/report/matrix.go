@@ -50,13 +50,6 @@ func widen(m codec.Matrix) *mat.Dense {
 	return mat.NewDense(m.Rows, m.Cols, data)
 }
 
-// corner returns the leading n x n block of m.
-func corner(m matrix, n int) *mat.Dense {
-	d := mat.NewDense(n, n, nil)
-	d.Apply(func(i, j int, _ float64) float64 { return m.At(i, j) }, d)
-	return d
-}
-
 type dense struct{ *mat.Dense }
 
 func (d dense) stored() int { return len(d.RawMatrix().Data) }

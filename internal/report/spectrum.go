@@ -30,12 +30,12 @@ func (d *version) eigenvalues(n int) []complex128 {
 	if d.order(n) > maxCubic {
 		return nil
 	}
+	a, shift := d.realForm(n, false), 2*d.norm
 	if d.im == nil {
-		return realEigenvalues(corner(d.re, n))
+		return realEigenvalues(a)
 	}
 	// The real form of a complex matrix has its eigenvalues and their conjugates.
 	// Shifting them all above the real axis tells the two apart.
-	a, shift := d.realForm(n, false), 2*d.norm
 	for i := range n {
 		a.Set(i, n+i, a.At(i, n+i)-shift)
 		a.Set(n+i, i, a.At(n+i, i)+shift)

@@ -197,23 +197,20 @@ func (s *study) totalCard(title string, t, columns int) card {
 }
 
 func (s *study) totalsSection() section {
-	sec := section{Title: "Conserved totals", Columns: min(len(s.totals), 3)}
+	const title = "Conserved totals"
 	switch {
 	case len(s.totals) > 0:
 	case !s.Before.Target.IsZero():
-		sec.Text = "With a target, the totals are meant to change as it says, so there is no flat line to show."
-		return sec
+		return section{Title: title, Text: "With a target, the totals are meant to change as it says, so there is no flat line to show."}
 	case s.Spec.Ensures(projector.KeepsInvariants):
-		sec.Text = "The constraints do not fit the operator, so there is no total to follow."
-		return sec
+		return section{Title: title, Text: "The constraints do not fit the operator, so there is no total to follow."}
 	default:
-		sec.Text = "This projector conserves no total, so there is none to follow."
-		return sec
+		return section{Title: title, Text: "This projector conserves no total, so there is none to follow."}
 	}
+	sec := section{Title: title, Columns: min(len(s.totals), 3), Text: s.rolloutText()}
 	if len(s.totals) == 4 {
 		sec.Columns = 2
 	}
-	sec.Text = s.rolloutText()
 	if m := len(s.Report.Invariants); m > maxTotals {
 		sec.Text += fmt.Sprintf(" These are the %d most violated of %s invariants.", maxTotals, whole(m))
 	}

@@ -96,7 +96,8 @@ func (l *loader) parse() (*yaml.Node, error) {
 		case err != nil && yamlFault.MatchString(err.Error()):
 			return nil, fmt.Errorf("%s:%s%s", l.path, yamlFault.ReplaceAllString(err.Error(), "$1: not valid YAML: "), invisible(data))
 		case err != nil && !utf8.Valid(data):
-			return nil, fmt.Errorf("%s:%d: not valid YAML in UTF-8 or UTF-16: %w; save the file as UTF-8", l.path, firstBadLine(data), err)
+			bad := slices.IndexFunc(bytes.Split(data, []byte("\n")), func(line []byte) bool { return !utf8.Valid(line) })
+			return nil, fmt.Errorf("%s:%d: not valid YAML in UTF-8 or UTF-16: %w; save the file as UTF-8", l.path, bad+1, err)
 		case err != nil:
 			return nil, fmt.Errorf("%s:1: not valid YAML: %w%s", l.path, err, invisible(data))
 		case doc.Content[0].Tag == "!!null":
@@ -120,13 +121,6 @@ func invisible(data []byte) string {
 		}
 	}
 	return ""
-}
-
-// firstBadLine is the first line that is not UTF-8, or else 1.
-func firstBadLine(data []byte) int {
-	return 1 + max(0, slices.IndexFunc(bytes.Split(data, []byte("\n")), func(line []byte) bool {
-		return !bytes.Equal(line, bytes.ToValidUTF8(line, nil))
-	}))
 }
 
 func (l *loader) readEntry(key, node *yaml.Node) *Entry {

@@ -18,11 +18,7 @@ type ladder []int64
 func newLadder(factors ...int64) ladder {
 	l := ladder{1}
 	for i := 0; l[i] <= maxPosition; i++ {
-		k := i
-		for k >= len(factors) {
-			k -= 2
-		}
-		l = append(l, l[i]*factors[k])
+		l, factors = append(l, l[i]*factors[i]), append(factors, factors[len(factors)-2])
 	}
 	return l
 }
