@@ -64,18 +64,12 @@ type dry struct {
 	bar      *progress.Bar
 	consumer *kafkaclient.Consumer
 	limits   pipeline.SizeLimits
-	fetched  []pipeline.Record // what the last Fetch returned
 }
 
 func (d *dry) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, error) {
-	clear(d.fetched)
-	for d.fetched = d.fetched[:0]; ; {
-		records, err := d.consumer.Fetch(ctx, maxBytes)
-		for i := range records {
-			d.fetched = append(d.fetched, records[i])
-		}
-		if err != nil || len(records) > 0 {
-			return d.fetched, err
+	for {
+		if records, err := d.consumer.Fetch(ctx, maxBytes); err != nil || len(records) > 0 {
+			return records, err
 		}
 	}
 }
