@@ -9,7 +9,7 @@ import (
 	"strconv"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol/createtopics"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // CreateTopics creates those of the topics that do not exist, with the broker's
@@ -38,15 +38,15 @@ func (c *Client) CreateRoomierTopic(ctx context.Context, partitions int, topic, 
 // CreateTopicsWith is [Client.CreateTopics] with the size limit and the retention
 // of s, where those are not zero.
 func (c *Client) CreateTopicsWith(ctx context.Context, partitions int, s TopicSettings, topics ...string) error {
-	var configs []createtopics.RequestConfig
+	var configs []kmsg.CreateTopicsRequestTopicConfig
 	if s.MaxBytes > 0 {
-		configs = append(configs, createtopics.RequestConfig{Name: "max.message.bytes", Value: strconv.Itoa(s.MaxBytes)})
+		configs = append(configs, kmsg.CreateTopicsRequestTopicConfig{Name: "max.message.bytes", Value: new(strconv.Itoa(s.MaxBytes))})
 	}
 	if s.RetentionMs == math.MaxInt64 {
 		s.RetentionMs = -1
 	}
 	if s.RetentionMs != 0 {
-		configs = append(configs, createtopics.RequestConfig{Name: "retention.ms", Value: strconv.FormatInt(s.RetentionMs, 10)})
+		configs = append(configs, kmsg.CreateTopicsRequestTopicConfig{Name: "retention.ms", Value: new(strconv.FormatInt(s.RetentionMs, 10))})
 	}
 	if err := c.Check(ctx); err != nil {
 		return err
@@ -69,36 +69,39 @@ func (c *Client) CreateTopicsWith(ctx context.Context, partitions int, s TopicSe
 
 // createMissing asks only for topics that are absent, so a user without the
 // right to create can still start where they all exist.
-func (c *Client) createMissing(ctx context.Context, partitions int32, configs []createtopics.RequestConfig, topics []string) (retry bool, err error) {
+func (c *Client) createMissing(ctx context.Context, partitions int32, configs []kmsg.CreateTopicsRequestTopicConfig, topics []string) (retry bool, err error) {
 	l, err := c.layout(ctx, topics...)
 	if err != nil {
 		return true, err
 	}
-	req := &createtopics.Request{TimeoutMs: brokerTimeoutMs}
+	req := &kmsg.CreateTopicsRequest{Version: 5, TimeoutMillis: brokerTimeoutMs}
 	for _, t := range topics {
 		if l.errs[t] != nil {
-			req.Topics = append(req.Topics, createtopics.RequestTopic{Name: t, NumPartitions: partitions, ReplicationFactor: -1, Configs: configs})
+			req.Topics = append(req.Topics, kmsg.CreateTopicsRequestTopic{Topic: t, NumPartitions: partitions, ReplicationFactor: -1, Configs: configs})
 		}
 	}
 	if len(req.Topics) == 0 {
 		return false, nil
 	}
-	res, err := call[*createtopics.Response](ctx, c, l.controller, req)
+	res, err := call[*kmsg.CreateTopicsResponse](ctx, c, l.controller, req)
 	if err != nil {
 		return true, err
 	}
 	for _, t := range res.Topics {
 		if code := kafka.Error(t.ErrorCode); code != 0 && code != kafka.TopicAlreadyExists {
-			return code.Temporary(), fmt.Errorf("cannot create topic %q: %w", t.Name, explained(code, t.ErrorMessage))
+			return code.Temporary(), fmt.Errorf("cannot create topic %q: %w", t.Topic, explained(code, t.ErrorMessage))
 		}
 	}
 	return false, nil
 }
 
 // explained adds the broker's own words, if any, to an error code.
-func explained(code kafka.Error, message string) error {
-	if message == "" {
+func explained(code kafka.Error, message *string) error {
+	if text(message) == "" {
 		return code
 	}
-	return fmt.Errorf("%w (the broker says: %s)", code, message)
+	return fmt.Errorf("%w (the broker says: %s)", code, *message)
 }
+
+// text returns a nullable string of the protocol, with null as empty.
+func text(s *string) string { return *cmp.Or(s, new("")) }

@@ -11,9 +11,19 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go/compress"
+	"github.com/twmb/franz-go/pkg/kbin"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/invar-stream/invar/internal/kafkaclient/internal/crc32c"
+)
+
+// Positions in a record batch (message format 2).
+const (
+	atLength     = 8
+	lengthPrefix = 12 // the base offset and the length, which the length leaves out
+	atMagic      = 16
+	atAttributes = 21 // the CRC covers all from here
+	batchHeader  = 61
 )
 
 // Bits of a batch's attributes.
@@ -42,9 +52,9 @@ type logReader struct {
 	batchBytes int // the size of the last whole batch that was not a marker
 
 	// The open batch.
-	header   []byte
+	batch    kmsg.RecordBatch // zero if there is none
 	left     int32
-	plain    scanner
+	plain    kbin.Reader
 	inflater io.ReadCloser
 	inflated *bufio.Reader
 }
@@ -58,7 +68,7 @@ func (l *logReader) read(r *Record, a *arena) (bool, error) {
 			}
 			continue
 		}
-		body, err := l.body(a)
+		body, err := l.body()
 		if err == nil {
 			err = l.parse(body, r, a)
 		}
@@ -75,10 +85,10 @@ func (l *logReader) read(r *Record, a *arena) (bool, error) {
 
 // open steps past the batch that was open and opens the next whole one.
 func (l *logReader) open() (bool, error) {
-	if l.header != nil {
+	if l.batch.Magic != 0 {
 		// Compaction can remove a batch's last records, or all of them; the
 		// header still says where it ended.
-		l.next = max(l.next, lastOffset(l.header)+1)
+		l.next = max(l.next, l.lastOffset()+1)
 		l.closeBatch()
 	}
 	if len(l.data) <= atMagic {
@@ -88,31 +98,29 @@ func (l *logReader) open() (bool, error) {
 		return false, fmt.Errorf("found message format %d, but only format 2 (Kafka 0.11 and later) is read", magic)
 	}
 	size := lengthPrefix + int64(int32(be.Uint32(l.data[atLength:])))
-	if size < batchHeader {
-		return false, fmt.Errorf("a batch claims a length of %d bytes", size)
-	}
 	if size > int64(len(l.data)) {
 		return false, nil
 	}
-	batch := l.data[:size]
-	l.data = l.data[size:]
-	if crc32c.Update(0, batch[atAttributes:]) != be.Uint32(batch[atCRC:]) {
+	var batch kmsg.RecordBatch
+	if batch.ReadFrom(l.data) != nil {
+		return false, fmt.Errorf("a batch claims a length of %d bytes", size)
+	}
+	if crc32c.Update(0, l.data[atAttributes:size]) != uint32(batch.CRC) {
 		return false, errors.New("a batch fails its CRC check")
 	}
-	l.header = batch[:batchHeader]
-	if l.ruledOut() {
+	if l.batch, l.data = batch, l.data[size:]; l.ruledOut() {
 		return true, nil
 	}
-	l.left, l.batchBytes = int32(be.Uint32(batch[atCount:])), len(batch)
-	records := batch[batchHeader:]
-	switch id := compress.Compression(l.attributes() & codecMask); {
+	l.left, l.batchBytes = batch.NumRecords, int(size)
+	records := batch.Records
+	switch id := compress.Compression(batch.Attributes & codecMask); {
 	case l.left <= 0:
 	case id == compress.None:
 		if l.aborting != nil {
 			// A few live records must not pin a response full of aborted ones.
 			records = bytes.Clone(records)
 		}
-		l.plain = scanner{b: records}
+		l.plain = kbin.Reader{Src: records}
 	case id.Codec() == nil:
 		return false, fmt.Errorf("a batch has the unknown compression %d", id)
 	default:
@@ -128,32 +136,27 @@ func (l *logReader) open() (bool, error) {
 // inPlace reports whether the record just read lies in the response itself.
 func (l *logReader) inPlace() bool { return l.inflater == nil && l.aborting == nil }
 
-func (l *logReader) attributes() uint16 { return be.Uint16(l.header[atAttributes:]) }
-
-func lastOffset(header []byte) int64 {
-	return int64(be.Uint64(header)) + int64(int32(be.Uint32(header[atLastDelta:])))
-}
+func (l *logReader) lastOffset() int64 { return l.batch.FirstOffset + int64(l.batch.LastOffsetDelta) }
 
 // ruledOut reports whether the open batch is a marker or was aborted. An aborted
 // transaction runs from its first offset to its producer's next marker.
 func (l *logReader) ruledOut() bool {
-	for len(l.aborted) > 0 && l.aborted[0].FirstOffset <= lastOffset(l.header) {
+	for len(l.aborted) > 0 && l.aborted[0].FirstOffset <= l.lastOffset() {
 		l.aborting[l.aborted[0].ProducerID] = true
 		l.aborted = l.aborted[1:]
 	}
-	producer := int64(be.Uint64(l.header[atProducer:]))
-	if l.attributes()&control != 0 {
-		delete(l.aborting, producer)
+	if l.batch.Attributes&control != 0 {
+		delete(l.aborting, l.batch.ProducerID)
 		return true
 	}
-	return l.attributes()&transactional != 0 && l.aborting[producer]
+	return l.batch.Attributes&transactional != 0 && l.aborting[l.batch.ProducerID]
 }
 
 func (l *logReader) closeBatch() {
 	if l.inflater != nil {
 		_ = l.inflater.Close() // only returns it to its pool
 	}
-	l.header, l.left, l.plain, l.inflater = nil, 0, scanner{}, nil
+	l.batch, l.left, l.plain, l.inflater = kmsg.RecordBatch{}, 0, kbin.Reader{}, nil
 }
 
 // reset forgets the response and keeps the position.
@@ -163,9 +166,9 @@ func (l *logReader) reset() {
 }
 
 // body returns the bytes of the open batch's next record.
-func (l *logReader) body(a *arena) ([]byte, error) {
+func (l *logReader) body() ([]byte, error) {
 	if l.inflater == nil {
-		return l.plain.varbytes(), nil // parse refuses nil
+		return l.plain.VarintBytes(), nil // parse refuses nil
 	}
 	n, err := binary.ReadVarint(l.inflated)
 	if err == nil && (n < 0 || n > math.MaxInt32) {
@@ -173,7 +176,7 @@ func (l *logReader) body(a *arena) ([]byte, error) {
 	}
 	var body []byte
 	if err == nil {
-		body = a.bytes(int(n))
+		body = make([]byte, n)
 		_, err = io.ReadFull(l.inflated, body)
 	}
 	if err != nil {
@@ -183,49 +186,35 @@ func (l *logReader) body(a *arena) ([]byte, error) {
 }
 
 func (l *logReader) parse(body []byte, r *Record, a *arena) error {
-	s := scanner{b: body}
-	s.take(1) // attributes, unused
-	millis := int64(be.Uint64(l.header[atFirstTime:])) + s.varint()
-	if l.attributes()&logAppendTime != 0 {
-		millis = int64(be.Uint64(l.header[atMaxTime:]))
+	in := kbin.Reader{Src: body}
+	in.Int8() // attributes, unused
+	millis := l.batch.FirstTimestamp + in.Varlong()
+	if l.batch.Attributes&logAppendTime != 0 {
+		millis = l.batch.MaxTimestamp
 	}
 	r.Time = time.UnixMilli(millis)
-	r.Offset = int64(be.Uint64(l.header)) + s.varint()
-	r.Key = s.varbytes()
-	r.Value = s.varbytes()
-	n := s.varint()
-	if n < 0 || n > int64(len(s.b)/2) {
+	r.Offset = l.batch.FirstOffset + in.Varlong()
+	r.Key = in.VarintBytes()
+	r.Value = in.VarintBytes()
+	n := int(in.Varint())
+	if n < 0 || n > len(in.Src)/2 {
 		return errBadRecord
 	}
-	r.Headers = a.headers(int(n))
+	r.Headers = a.headers(n)
 	for i := range r.Headers {
-		r.Headers[i] = Header{Key: a.name(s.varbytes()), Value: s.varbytes()}
+		r.Headers[i] = Header{Key: a.name(in.VarintBytes()), Value: in.VarintBytes()}
 	}
-	if s.bad {
+	if !in.Ok() {
 		return errBadRecord
 	}
 	return nil
 }
 
-// arena spares small records their allocations. Nothing that it hands out is
-// reused: the collector frees a slab with its last record.
+// arena spares small records the allocations of their headers. Nothing that it
+// hands out is reused: the collector frees a slab with its last record.
 type arena struct {
-	slab       []byte
 	headerSlab []Header
 	names      map[string]string
-}
-
-func (a *arena) bytes(n int) []byte {
-	const slabSize = 64 << 10
-	if n > slabSize/8 {
-		return make([]byte, n)
-	}
-	if n > len(a.slab) {
-		a.slab = make([]byte, slabSize)
-	}
-	b := a.slab[:n:n]
-	a.slab = a.slab[n:]
-	return b
 }
 
 func (a *arena) headers(n int) []Header {

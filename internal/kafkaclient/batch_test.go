@@ -11,20 +11,33 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go/compress"
+	"github.com/twmb/franz-go/pkg/kmsg"
+)
+
+// More positions in the header of a batch.
+const (
+	atCRC       = 17
+	atLastDelta = 23
+	atMaxTime   = 35
+	atCount     = 57
 )
 
 // batchOf returns a batch of the values that starts at offset base.
 func batchOf(base int64, values ...[]byte) []byte {
-	var req request
-	w := beginBatch(&req)
+	var records []Record
 	for _, v := range values {
-		w.add(&Record{Value: v}, nil, 1000, 1<<30)
+		records = append(records, Record{Value: v, Time: time.UnixMilli(1000)})
 	}
-	w.end()
-	batch := bytes.Join(req.pieces(4), nil)
+	// A batch of no records is what compaction leaves of one.
+	batch := (&kmsg.RecordBatch{Magic: 2}).AppendTo(nil)
+	if seal(batch); len(records) > 0 {
+		batch = encoded(records...)
+	}
 	be.PutUint64(batch, uint64(base))
 	return batch
 }
+
+func encoded(records ...Record) []byte { return bytes.Join(new(batchWriter).batch(records), nil) }
 
 // seal corrects the length and the CRC of an edited batch.
 func seal(batch []byte) []byte {
@@ -114,18 +127,14 @@ func FuzzBatchRoundTrip(f *testing.F) {
 	f.Add([]byte{}, make([]byte, borrowSize), "", int64(1<<50))
 	f.Fuzz(func(t *testing.T, key, value []byte, name string, millis int64) {
 		want := Record{Offset: 1, Time: time.UnixMilli(millis), Key: key, Value: value, Headers: []Header{{Key: name, Value: value}, {Key: name}}}
-		var req request
-		w := beginBatch(&req)
-		w.add(&Record{}, nil, 0, 0)
-		first := w.size()
-		w.add(&want, key, millis, 1<<30)
-		w.end()
+		blank := Record{Time: time.UnixMilli(0)}
+		first, both := encoded(blank), encoded(blank, want)
 		var got Record
-		ok, err := (&logReader{data: bytes.Join(req.pieces(4), nil), next: 1}).read(&got, new(arena))
+		ok, err := (&logReader{data: both, next: 1}).read(&got, new(arena))
 		if !ok || !reflect.DeepEqual(got, want) {
 			t.Fatalf("got %v and error %v, want %v", got, err, want)
 		}
-		if alone := batchHeader + w.size() - first; alone > want.Size() {
+		if alone := batchHeader + len(both) - len(first); alone > want.Size() {
 			t.Fatalf("the record takes %d bytes, but Size promises at most %d", alone, want.Size())
 		}
 	})

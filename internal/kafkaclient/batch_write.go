@@ -1,101 +1,110 @@
 package kafkaclient
 
 import (
-	"math/bits"
+	"bytes"
+	"net"
+
+	"github.com/twmb/franz-go/pkg/kbin"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/invar-stream/invar/internal/kafkaclient/internal/crc32c"
 )
 
-// Positions in the header of a record batch (message format 2).
-const (
-	atLength     = 8
-	atMagic      = 16
-	atCRC        = 17
-	atAttributes = 21 // the CRC covers all from here
-	atLastDelta  = 23
-	atFirstTime  = 27
-	atMaxTime    = 35
-	atProducer   = 43
-	atCount      = 57
-	batchHeader  = 61
+// Compressions are the values of [ProducerOptions.Compression].
+var Compressions = []string{"none", "gzip", "snappy", "lz4", "zstd"}
 
-	lengthPrefix = 12 // the base offset and the length, which the length leaves out
-)
+// Codecs holds franz-go's codec for each of [Compressions].
+var Codecs = map[string]kgo.CompressionCodec{
+	"none": kgo.NoCompression(), "gzip": kgo.GzipCompression(), "snappy": kgo.SnappyCompression(),
+	"lz4": kgo.Lz4Compression(), "zstd": kgo.ZstdCompression(),
+}
 
-// batchWriter appends one record batch, with its length before it, to a request.
+// borrowSize is the size from which a value is written to the socket from where
+// it lies. kmsg's encoders would copy it.
+const borrowSize = 8 << 10
+
+// batchWriter encodes record batches, which stay valid until buf is cut back.
 type batchWriter struct {
-	req                *request
-	at                 int // of the header in req.buf
-	before             int // req.len() at that point
-	count              int
-	firstTime, maxTime int64
+	buf           []byte         // all but the borrowed values
+	compressor    kgo.Compressor // nil without compression
+	plain, packed bytes.Buffer
 }
 
-func beginBatch(req *request) batchWriter {
-	req.int32(0)
-	w := batchWriter{req: req, at: len(req.buf), before: req.len()}
-	req.buf = append(req.buf, make([]byte, batchHeader)...)
-	return w
-}
-
-func (w *batchWriter) size() int { return w.req.len() - w.before }
-
-// add appends r under the given key and time, unless the batch already has a
-// record and would pass limit bytes.
-func (w *batchWriter) add(r *Record, key []byte, millis int64, limit int) bool {
-	if w.count == 0 {
-		w.firstTime, w.maxTime = millis, millis
+// batch returns one batch of records, in pieces.
+func (w *batchWriter) batch(records []Record) net.Buffers {
+	first := records[0].Time.UnixMilli()
+	header := kmsg.RecordBatch{
+		Magic: 2, NumRecords: int32(len(records)), LastOffsetDelta: int32(len(records) - 1), FirstTimestamp: first, MaxTimestamp: first,
+		PartitionLeaderEpoch: -1, ProducerID: -1, ProducerEpoch: -1, FirstSequence: -1,
 	}
-	n := 1 + varintLen(millis-w.firstTime) + varintLen(int64(w.count)) +
-		varbytesLen(len(key)) + varbytesLen(len(r.Value)) + varintLen(int64(len(r.Headers)))
-	for i := range r.Headers {
-		n += varbytesLen(len(r.Headers[i].Key)) + varbytesLen(len(r.Headers[i].Value))
+	start := len(w.buf)
+	pieces, from := net.Buffers{nil}, start // the header comes last
+	varbytes := func(b []byte) {
+		if len(b) < borrowSize {
+			w.buf = kbin.AppendVarintBytes(w.buf, b)
+			return
+		}
+		w.buf = kbin.AppendVarint(w.buf, int32(len(b)))
+		pieces, from = append(pieces, w.buf[from:], b), len(w.buf)
 	}
-	if w.count > 0 && w.size()+varbytesLen(n) > limit {
-		return false
+	for i := range records {
+		r, millis := &records[i], records[i].Time.UnixMilli()
+		header.MaxTimestamp = max(header.MaxTimestamp, millis)
+		n := 1 + kbin.VarlongLen(millis-first) + kbin.VarintLen(int32(i)) +
+			varbytesLen(len(r.Key)) + varbytesLen(len(r.Value)) + kbin.VarintLen(int32(len(r.Headers)))
+		for _, h := range r.Headers {
+			n += varbytesLen(len(h.Key)) + varbytesLen(len(h.Value))
+		}
+		w.buf = append(kbin.AppendVarint(w.buf, int32(n)), 0) // no attributes
+		w.buf = kbin.AppendVarlong(w.buf, millis-first)
+		w.buf = kbin.AppendVarint(w.buf, int32(i))
+		varbytes(r.Key)
+		varbytes(r.Value)
+		w.buf = kbin.AppendVarint(w.buf, int32(len(r.Headers)))
+		for _, h := range r.Headers {
+			w.buf = kbin.AppendVarintString(w.buf, h.Key)
+			varbytes(h.Value)
+		}
 	}
-	req := w.req
-	req.varint(int64(n))
-	req.int8(0)
-	req.varint(millis - w.firstTime)
-	req.varint(int64(w.count))
-	req.varbytes(key)
-	req.varbytes(r.Value)
-	req.varint(int64(len(r.Headers)))
-	for i := range r.Headers {
-		h := &r.Headers[i]
-		req.varint(int64(len(h.Key)))
-		req.buf = append(req.buf, h.Key...)
-		req.varbytes(h.Value)
+	pieces = append(pieces, w.buf[from:])
+	if packed, codec := w.compress(pieces); codec > 0 {
+		w.buf = append(w.buf[:start], packed...)
+		pieces, header.Attributes = net.Buffers{nil, w.buf[start:]}, int16(codec)
 	}
-	w.count++
-	w.maxTime = max(w.maxTime, millis)
-	return true
-}
-
-func (w *batchWriter) end() {
-	be.PutUint32(w.req.buf[w.at-4:], uint32(w.size()))
-	h := w.req.buf[w.at:]
-	be.PutUint32(h[atLength:], uint32(w.size()-lengthPrefix))
-	be.PutUint32(h[lengthPrefix:], ^uint32(0)) // no leader epoch
-	h[atMagic] = 2
-	be.PutUint32(h[atLastDelta:], uint32(w.count-1))
-	be.PutUint64(h[atFirstTime:], uint64(w.firstTime))
-	be.PutUint64(h[atMaxTime:], uint64(w.maxTime))
-	for i := atProducer; i < atCount; i++ {
-		h[i] = 0xff // no producer id, epoch or sequence
-	}
-	be.PutUint32(h[atCount:], uint32(w.count))
-	var crc uint32
-	for _, piece := range w.req.pieces(w.at + atAttributes) {
+	header.Length = int32(batchHeader - lengthPrefix + length(pieces))
+	crc := crc32c.Update(0, header.AppendTo(nil)[atAttributes:])
+	for _, piece := range pieces {
 		crc = crc32c.Update(crc, piece)
 	}
-	be.PutUint32(h[atCRC:], crc)
+	header.CRC = int32(crc)
+	pieces[0] = header.AppendTo(nil)
+	return pieces
 }
 
-func varintLen(v int64) int {
-	return (bits.Len64(uint64(v<<1^v>>63)|1) + 6) / 7
+// compress returns a positive codec only if the records shrink. So a batch that
+// fits a topic as it is still fits afterwards.
+func (w *batchWriter) compress(records net.Buffers) ([]byte, kgo.CompressionCodecType) {
+	if w.compressor == nil {
+		return nil, kgo.CodecNone
+	}
+	w.plain.Reset()
+	w.packed.Reset()
+	for _, piece := range records {
+		w.plain.Write(piece)
+	}
+	if packed, codec := w.compressor.Compress(&w.packed, w.plain.Bytes()); len(packed) < w.plain.Len() {
+		return packed, codec
+	}
+	return nil, kgo.CodecNone
 }
 
 // varbytesLen holds for null too: -1 and 0 both take one byte.
-func varbytesLen(n int) int { return varintLen(int64(n)) + n }
+func varbytesLen(n int) int { return kbin.VarintLen(int32(n)) + n }
+
+func length(pieces net.Buffers) (n int) {
+	for _, piece := range pieces {
+		n += len(piece)
+	}
+	return n
+}

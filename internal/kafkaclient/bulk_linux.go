@@ -3,16 +3,15 @@ package kafkaclient
 import (
 	"io"
 	"net"
-	"os"
 	"syscall"
 	"unsafe"
 )
 
 // Go takes a system call that lasts 20 µs for one that blocks, and hands its
 // processor to another thread. Copying a large record takes that long, and the
-// handing over then costs a tenth of the worker's time. The sockets never block,
-// so the calls here are made without telling the scheduler. Waiting, deadlines and
-// closing are still those of package net.
+// handing over is dear (docs/architecture.md has the figure). The sockets never
+// block, so the calls here are made without telling the scheduler. Waiting,
+// deadlines and closing are still those of package net.
 
 const (
 	// callBytes bounds one call, during which the collector cannot stop the thread.
@@ -43,38 +42,24 @@ func readFull(socket net.Conn, p []byte) error {
 		return err
 	}
 	var failure error
-	mark := 1
-	// The mark is never above what is still to come, or the wait would not end.
-	setMark := func(fd uintptr, n int) {
-		if n == mark || failure != nil {
-			return
-		}
-		if err := syscall.SetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_RCVLOWAT, n); err == nil {
-			mark = n
-		} else if n < mark { // not raising it only costs time
-			failure = os.NewSyscallError("setsockopt", err)
-		}
-	}
+	pieces, mark := net.Buffers{p}, 1
 	err := raw.Read(func(fd uintptr) (done bool) {
-		for len(p) > 0 && failure == nil {
-			n, _, errno := syscall.RawSyscall(syscall.SYS_READ, fd, uintptr(unsafe.Pointer(&p[0])), uintptr(min(len(p), callBytes)))
-			switch {
-			case errno == syscall.EAGAIN:
-				if len(p) > wakeBytes/8 || mark > 1 {
-					setMark(fd, min(len(p), wakeBytes))
-				}
-				return failure != nil
-			case errno == syscall.EINTR:
-			case errno != 0:
-				failure = os.NewSyscallError("read", errno)
-			case n == 0:
-				failure = io.ErrUnexpectedEOF
-			default:
-				p = p[n:]
+		if pieces, failure = move(fd, syscall.SYS_READV, pieces); failure != nil {
+			return true
+		}
+		// The mark is never above what is still to come, or the wait would not end.
+		left, want := length(pieces), 1
+		if left > wakeBytes/8 || (left > 0 && mark > 1) {
+			want = min(left, wakeBytes)
+		}
+		if want != mark {
+			if err := syscall.SetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_RCVLOWAT, want); err == nil {
+				mark = want
+			} else if want < mark { // not raising it only costs time
+				failure = err
 			}
 		}
-		setMark(fd, 1)
-		return true
+		return left == 0 || failure != nil
 	})
 	return socketError(socket, "read", err, failure)
 }
@@ -88,32 +73,39 @@ func writeAll(socket net.Conn, pieces net.Buffers) error {
 	}
 	var failure error
 	err := raw.Write(func(fd uintptr) (done bool) {
-		for failure == nil {
-			var vectors [callPieces]syscall.Iovec
-			count, room := 0, callBytes
-			for i := 0; i < len(pieces) && count < callPieces && room > 0; i++ {
-				if n := min(len(pieces[i]), room); n > 0 {
-					vectors[count].Base = &pieces[i][0]
-					vectors[count].SetLen(n)
-					count, room = count+1, room-n
-				}
-			}
-			if count == 0 {
-				break
-			}
-			switch n, _, errno := syscall.RawSyscall(syscall.SYS_WRITEV, fd, uintptr(unsafe.Pointer(&vectors)), uintptr(count)); errno {
-			case 0:
-				pieces = after(pieces, int(n))
-			case syscall.EAGAIN:
-				return false
-			case syscall.EINTR:
-			default:
-				failure = os.NewSyscallError("writev", errno)
-			}
-		}
-		return true
+		pieces, failure = move(fd, syscall.SYS_WRITEV, pieces)
+		return length(pieces) == 0 || failure != nil
 	})
 	return socketError(socket, "write", err, failure)
+}
+
+// move reads or writes pieces until the socket would block, and returns the rest.
+func move(fd, call uintptr, pieces net.Buffers) (net.Buffers, error) {
+	for {
+		var vectors [callPieces]syscall.Iovec
+		count, room := 0, callBytes
+		for i := 0; i < len(pieces) && count < callPieces && room > 0; i++ {
+			if n := min(len(pieces[i]), room); n > 0 {
+				vectors[count].Base = &pieces[i][0]
+				vectors[count].SetLen(n)
+				count, room = count+1, room-n
+			}
+		}
+		if count == 0 {
+			return nil, nil
+		}
+		switch n, _, errno := syscall.RawSyscall(call, fd, uintptr(unsafe.Pointer(&vectors)), uintptr(count)); {
+		case errno == syscall.EAGAIN:
+			return pieces, nil
+		case errno == syscall.EINTR:
+		case errno != 0:
+			return pieces, errno
+		case n == 0:
+			return pieces, io.ErrUnexpectedEOF
+		default:
+			pieces = after(pieces, int(n))
+		}
+	}
 }
 
 // after drops the first n bytes of pieces.

@@ -1,4 +1,5 @@
-// Package kafkaclient is a small Kafka client on kafka-go's protocol package.
+// Package kafkaclient is a small Kafka client on kafka-go's connections and
+// franz-go's typed requests.
 //
 // It reads and writes record batches itself. kafka-go's Reader delivers aborted
 // records and checks no CRC, its Writer reorders after a failure, and its batch
@@ -8,6 +9,7 @@ package kafkaclient
 import (
 	"context"
 	"crypto/tls"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -35,6 +37,12 @@ const (
 	// serves them.
 	fetchVersion      = 10
 	minProduceVersion = 7
+)
+
+var (
+	be           = binary.BigEndian
+	formatter    = kmsg.NewRequestFormatter(kmsg.FormatterClientID(clientID))
+	errMalformed = errors.New("the broker's response is malformed")
 )
 
 // The client reads and writes the pipeline's own records.
@@ -93,9 +101,8 @@ func (c *Client) Close() {
 // conn carries one request at a time.
 type conn struct {
 	*protocol.Conn
-	socket   net.Conn                  // unwrapped, so that net.Buffers can use writev
-	versions map[protocol.ApiKey]int16 // the newest that both kafka-go and the broker have
-	topicIDs bool                      // the broker has Metadata in topicIDVersion
+	socket   net.Conn           // unwrapped, so that net.Buffers can use writev
+	versions map[kmsg.Key]int16 // the newest that the broker has
 }
 
 // guard runs one exchange under ctx and a timeout. Any failure closes the
@@ -169,36 +176,34 @@ func (c *Client) putIdle(addr string, cn *conn) {
 	c.idle[addr] = append(c.idle[addr], cn)
 }
 
-// call sends a request that kafka-go encodes, and returns its response.
-func call[R protocol.Message](ctx context.Context, c *Client, addr string, req protocol.Message) (res R, err error) {
-	err = c.with(ctx, addr, requestTimeout, func(cn *conn) error {
-		msg, err := cn.RoundTrip(req)
-		if err == nil {
-			res = msg.(R)
+// call sends req to addr, and returns its response.
+func call[R kmsg.Response](ctx context.Context, c *Client, addr string, req kmsg.Request) (R, error) {
+	res, _, err := c.request(ctx, addr, req)
+	return res.(R), err
+}
+
+// request sends req, followed by the rest of its body if that is encoded already.
+// The version in req is the newest that the caller understands, and is lowered to
+// the broker's. res refers to body, and is never nil.
+func (c *Client) request(ctx context.Context, addr string, req kmsg.Request, rest ...[]byte) (res kmsg.Response, body []byte, err error) {
+	res, newest := req.ResponseKind(), req.GetVersion()
+	defer req.SetVersion(newest)
+	err = c.with(ctx, addr, requestTimeout, func(cn *conn) (err error) {
+		req.SetVersion(min(newest, cn.versions[kmsg.Key(req.Key())]))
+		res = req.ResponseKind()
+		// There is no correlation id: a connection carries one request at a time.
+		pieces := append(net.Buffers{formatter.AppendRequest(nil, req, 0)}, rest...)
+		be.PutUint32(pieces[0], uint32(length(pieces)-4))
+		if err = writeAll(cn.socket, pieces); err == nil {
+			body, err = cn.receive(res)
 		}
 		return err
 	})
-	return res, err
+	return res, body, err
 }
 
-// ask exchanges a request that kmsg encodes, where kafka-go lacks the version or
-// would copy the records. res refers to the body that it returns.
-func (cn *conn) ask(req kmsg.Request, res kmsg.Response) (body []byte, err error) {
-	out := new(request)
-	out.begin(protocol.ApiKey(req.Key()))
-	if req.IsFlexible() {
-		out.int8(0) // no tagged fields in the header
-	}
-	out.buf = req.AppendTo(out.buf)
-	res.SetVersion(req.GetVersion())
-	return cn.exchange(out, res)
-}
-
-// exchange sends req in the version of res, and decodes the response into that.
-func (cn *conn) exchange(req *request, res kmsg.Response) (body []byte, err error) {
-	if err := req.send(cn, res.GetVersion()); err != nil {
-		return nil, err
-	}
+// receive reads a response into one buffer, and decodes that into res.
+func (cn *conn) receive(res kmsg.Response) (body []byte, err error) {
 	// Nothing is buffered between two requests, so the socket itself can be read.
 	var size [4]byte
 	if err := readFull(cn.socket, size[:]); err != nil {

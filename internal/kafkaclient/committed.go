@@ -1,14 +1,12 @@
 package kafkaclient
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
@@ -61,18 +59,12 @@ func (c *Coordinator) offsets(ctx context.Context, partitions []int32, stable bo
 // committed returns the offsets of some partitions, which are negative where the
 // group has none. Without partitions, it returns those of every topic.
 func (c *Coordinator) committed(ctx context.Context, partitions []int32, stable bool) (commits []CommittedOffset, err error) {
-	req, res := &kmsg.OffsetFetchRequest{Group: c.group, RequireStable: stable}, new(kmsg.OffsetFetchResponse)
+	req := &kmsg.OffsetFetchRequest{Version: 7, Group: c.group, RequireStable: stable} // which older versions leave out
 	if partitions != nil {
 		req.Topics = []kmsg.OffsetFetchRequestTopic{{Topic: c.topic, Partitions: partitions}}
 	}
 	err = c.with(ctx, func(addr string) error {
-		err := c.client.with(ctx, addr, requestTimeout, func(cn *conn) error {
-			if req.Version = cn.versions[protocol.OffsetFetch]; stable && cn.fences() {
-				req.Version = 7 // the first that can ask for stable offsets
-			}
-			_, err := cn.ask(req, res)
-			return err
-		})
+		res, err := call[*kmsg.OffsetFetchResponse](ctx, c.client, addr, req)
 		switch code := kafka.Error(res.ErrorCode); {
 		case err != nil:
 			return err
@@ -88,7 +80,7 @@ func (c *Coordinator) committed(ctx context.Context, partitions []int32, stable 
 				if p.ErrorCode != 0 {
 					return partitionError(t.Topic, p.Partition, kafka.Error(p.ErrorCode))
 				}
-				commits = append(commits, CommittedOffset{t.Topic, p.Partition, p.Offset, *cmp.Or(p.Metadata, new(""))})
+				commits = append(commits, CommittedOffset{t.Topic, p.Partition, p.Offset, text(p.Metadata)})
 			}
 		}
 		return nil

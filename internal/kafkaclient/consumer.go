@@ -196,11 +196,11 @@ func (c *Consumer) locate(ctx context.Context, p *partition) error {
 	if at >= 0 && !p.outOfRange {
 		return nil
 	}
-	first, err := c.client.offset(ctx, c.layout, c.topic, p.id, Start, readUncommitted)
+	listed, err := c.client.list(ctx, c.layout, c.topic, []int32{p.id}, oldest, written)
 	if err != nil {
 		return err
 	}
-	switch {
+	switch first, last := listed[p.id][0], listed[p.id][1]; {
 	case at < 0:
 		p.log.next = first
 	case at < first:
@@ -210,26 +210,16 @@ func (c *Consumer) locate(ctx context.Context, p *partition) error {
 			c.OnLost(p.id, min(first, p.end)-at)
 		}
 		p.log.next = first
-	default:
-		last, err := c.client.offset(ctx, c.layout, c.topic, p.id, End, readUncommitted)
-		if err != nil {
-			return err
-		}
-		if at > last {
-			c.client.log.Error("the position is past the end of the partition, which was truncated or made anew; reading it again from the start",
-				"topic", c.topic, "partition", p.id, "position", at, "end", last)
-			p.log.next, p.end, c.rewound = first, endAfterTruncation(p.end, last), true
+	case at > last:
+		c.client.log.Error("the position is past the end of the partition, which was truncated or made anew; reading it again from the start",
+			"topic", c.topic, "partition", p.id, "position", at, "end", last)
+		p.log.next, c.rewound = first, true
+		if p.end != NoEnd {
+			p.end = min(p.end, last)
 		}
 	}
 	p.outOfRange = false
 	return nil
-}
-
-func endAfterTruncation(end, last int64) int64 {
-	if end == NoEnd {
-		return end
-	}
-	return min(end, last)
 }
 
 // fail rests p until the next retry, or returns an error if there is to be none.
@@ -266,9 +256,9 @@ func (c *Consumer) accept(r fetchReply) error {
 	res := &response{buf: r.body}
 	for _, p := range r.asked {
 		f, err := r.parts[p.id], r.err
-		if err == nil && f.code != 0 {
-			p.outOfRange = f.code == kafka.OffsetOutOfRange
-			err = partitionError(c.topic, p.id, f.code)
+		if code := kafka.Error(f.ErrorCode); err == nil && code != 0 {
+			p.outOfRange = code == kafka.OffsetOutOfRange
+			err = partitionError(c.topic, p.id, code)
 		}
 		p.busy, p.failed = false, false
 		switch {
@@ -276,11 +266,11 @@ func (c *Consumer) accept(r fetchReply) error {
 			if err := c.fail(p, err); err != nil {
 				return err
 			}
-		case len(f.data) > 0:
+		case len(f.RecordBatches) > 0:
 			p.busy, p.response = true, res
 			res.unread++
-			p.log.data, p.log.aborted = f.data, f.aborted
-			if len(f.aborted) > 0 {
+			p.log.data, p.log.aborted = f.RecordBatches, f.AbortedTransactions
+			if len(f.AbortedTransactions) > 0 {
 				p.log.aborting = map[int64]bool{}
 			}
 			c.unread = append(c.unread, p)

@@ -8,9 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol"
-	"github.com/segmentio/kafka-go/protocol/findcoordinator"
-	"github.com/segmentio/kafka-go/protocol/offsetcommit"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // Coordinator reads and commits a consumer group's offsets in one topic. Each
@@ -33,7 +31,7 @@ func (c *Coordinator) with(ctx context.Context, ask func(addr string) error) err
 		if err != nil {
 			return err
 		}
-		found, err := call[*findcoordinator.Response](ctx, c.client, live, &findcoordinator.Request{Key: c.group})
+		found, err := call[*kmsg.FindCoordinatorResponse](ctx, c.client, live, &kmsg.FindCoordinatorRequest{Version: 2, CoordinatorKey: c.group})
 		if err != nil {
 			return err
 		}
@@ -53,15 +51,15 @@ func (c *Coordinator) with(ctx context.Context, ask func(addr string) error) err
 // Commit stores offsets, each with its partition's metadata, for a member of a
 // generation. The broker refuses those of a member that was replaced.
 func (c *Coordinator) Commit(ctx context.Context, generation int32, member string, offsets map[int32]int64, metadata map[int32]string) error {
-	t := offsetcommit.RequestTopic{Name: c.topic}
+	t := kmsg.OffsetCommitRequestTopic{Topic: c.topic}
 	for partition, at := range offsets {
-		t.Partitions = append(t.Partitions, offsetcommit.RequestPartition{
-			PartitionIndex: partition, CommittedOffset: at, CommittedLeaderEpoch: -1, CommittedMetadata: metadata[partition],
+		t.Partitions = append(t.Partitions, kmsg.OffsetCommitRequestTopicPartition{
+			Partition: partition, Offset: at, LeaderEpoch: -1, Metadata: new(metadata[partition]),
 		})
 	}
 	return c.with(ctx, func(addr string) error {
-		res, err := call[*offsetcommit.Response](ctx, c.client, addr, &offsetcommit.Request{
-			GroupID: c.group, GenerationID: generation, MemberID: member, RetentionTimeMs: -1, Topics: []offsetcommit.RequestTopic{t},
+		res, err := call[*kmsg.OffsetCommitResponse](ctx, c.client, addr, &kmsg.OffsetCommitRequest{
+			Version: 7, Group: c.group, Generation: generation, MemberID: member, RetentionTimeMillis: -1, Topics: []kmsg.OffsetCommitRequestTopic{t},
 		})
 		if err != nil {
 			return err
@@ -78,10 +76,6 @@ func (c *Coordinator) Commit(ctx context.Context, generation int32, member strin
 	})
 }
 
-// fences reports whether the broker is Kafka 2.5 or later, which checks the
-// generation of a transactional commit and can be asked for stable offsets.
-func (cn *conn) fences() bool { return cn.versions[protocol.TxnOffsetCommit] >= 3 }
-
 // CheckFencing returns an error if the cluster is too old to keep a member that
 // was replaced from committing its transaction.
 func (c *Client) CheckFencing(ctx context.Context) error {
@@ -91,7 +85,7 @@ func (c *Client) CheckFencing(ctx context.Context) error {
 	}
 	var fences bool
 	err = c.with(ctx, addr, requestTimeout, func(cn *conn) error {
-		fences = cn.fences()
+		fences = cn.versions[kmsg.TxnOffsetCommit] >= 3 // the first that names the generation
 		return nil
 	})
 	if err == nil && !fences {

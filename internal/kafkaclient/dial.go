@@ -11,6 +11,7 @@ import (
 
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/apiversions"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // handshakeTimeout bounds TLS, and then SASL. Both cost the broker real work.
@@ -56,16 +57,15 @@ func (c *Client) connect(ctx context.Context, addr string) (*conn, error) {
 	if renewAt.IsZero() {
 		return cn, nil
 	}
-	socket := newRenewingConn(cn.socket, renewAt, func(ctx context.Context) (net.Conn, time.Time, error) {
-		cn, renewAt, err := c.establish(ctx, addr)
+	cn.socket = newRenewingConn(cn.socket, renewAt, func(ctx context.Context) (net.Conn, time.Time, error) {
+		fresh, renewAt, err := c.establish(ctx, addr)
 		if err != nil {
 			return nil, renewAt, err
 		}
-		return cn.socket, renewAt, nil
+		return fresh.socket, renewAt, nil
 	})
-	renewing := &conn{Conn: protocol.NewConn(socket, clientID), socket: socket, versions: cn.versions, topicIDs: cn.topicIDs}
-	renewing.SetVersions(cn.versions)
-	return renewing, nil
+	cn.Conn = protocol.NewConn(cn.socket, clientID)
+	return cn, nil
 }
 
 // establish opens a connection and authenticates it. The time, unless it is
@@ -119,7 +119,7 @@ func (c *Client) greet(ctx context.Context, addr string) (*conn, error) {
 	default:
 		return nil, fmt.Errorf("%s accepts connections but does not answer as a Kafka broker: %w", addr, err)
 	}
-	if cn.versions[protocol.Fetch] < fetchVersion || cn.versions[protocol.Produce] < minProduceVersion {
+	if cn.versions[kmsg.Fetch] < fetchVersion || cn.versions[kmsg.Produce] < minProduceVersion {
 		_ = cn.Close()
 		return nil, fmt.Errorf("the broker at %s is too old: Kafka 2.1 or later is needed", addr)
 	}
@@ -203,12 +203,12 @@ func (cn *conn) negotiate() error {
 	if err != nil {
 		return err
 	}
-	cn.versions = map[protocol.ApiKey]int16{}
+	cn.versions = map[kmsg.Key]int16{}
+	shared := map[protocol.ApiKey]int16{} // for SASL, whose requests are kafka-go's
 	for _, k := range msg.(*apiversions.Response).ApiKeys {
 		key := protocol.ApiKey(k.ApiKey)
-		cn.versions[key] = key.SelectVersion(k.MinVersion, k.MaxVersion)
-		cn.topicIDs = cn.topicIDs || key == protocol.Metadata && k.MaxVersion >= topicIDVersion
+		cn.versions[kmsg.Key(key)], shared[key] = k.MaxVersion, key.SelectVersion(k.MinVersion, k.MaxVersion)
 	}
-	cn.SetVersions(cn.versions)
+	cn.SetVersions(shared)
 	return nil
 }

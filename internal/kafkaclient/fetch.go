@@ -14,11 +14,7 @@ import (
 const fetchWaitMs = 500
 
 // fetched is one partition's part of a fetch response.
-type fetched struct {
-	code    kafka.Error
-	aborted []abortedTxn
-	data    []byte
-}
+type fetched = kmsg.FetchResponseTopicPartition
 
 // fetchRequest asks for the committed records of parts. Any one of them may fill
 // the response, and the broker sends its first batch whole however large it is.
@@ -48,11 +44,8 @@ func wholeBatches(maxBytes, batchBytes int) int {
 
 // fetch reads the response into one buffer, which the records then share.
 func (c *Client) fetch(ctx context.Context, addr string, req *kmsg.FetchRequest) (parts map[int32]fetched, body []byte, err error) {
-	var res kmsg.FetchResponse
-	err = c.with(ctx, addr, requestTimeout, func(cn *conn) (err error) {
-		body, err = cn.ask(req, &res)
-		return err
-	})
+	msg, body, err := c.request(ctx, addr, req)
+	res := msg.(*kmsg.FetchResponse)
 	if err == nil && res.ErrorCode != 0 {
 		err = kafka.Error(res.ErrorCode)
 	}
@@ -63,7 +56,7 @@ func (c *Client) fetch(ctx context.Context, addr string, req *kmsg.FetchRequest)
 	for _, t := range res.Topics {
 		for _, p := range t.Partitions {
 			slices.SortFunc(p.AbortedTransactions, func(a, b abortedTxn) int { return cmp.Compare(a.FirstOffset, b.FirstOffset) })
-			parts[p.Partition] = fetched{kafka.Error(p.ErrorCode), p.AbortedTransactions, p.RecordBatches}
+			parts[p.Partition] = p
 		}
 	}
 	return parts, body, nil

@@ -2,6 +2,7 @@ package kafkaclient
 
 import (
 	"context"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"net"
@@ -11,7 +12,7 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol/metadata"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // layout is one broker's view of where some topics live. It is immutable.
@@ -20,6 +21,7 @@ type layout struct {
 	controller string
 	brokers    []string
 	leaders    map[string][]string // by topic and partition; "" while there is none
+	ids        map[string]string   // by topic; none before Kafka 2.8
 	errs       map[string]error    // topics that cannot be used
 }
 
@@ -31,6 +33,13 @@ func (l *layout) leader(topic string, partition int32) (string, error) {
 		return leaders[partition], nil
 	}
 	return "", partitionError(topic, partition, kafka.LeaderNotAvailable)
+}
+
+func (l *layout) partitions(topic string) (all []int32) {
+	for p := range l.leaders[topic] {
+		all = append(all, int32(p))
+	}
+	return all
 }
 
 func partitionError(topic string, partition int32, err error) error {
@@ -77,7 +86,7 @@ func (c *Client) layout(ctx context.Context, topics ...string) (*layout, error) 
 	defer cancel()
 	type reply struct {
 		addr string
-		res  *metadata.Response
+		res  *kmsg.MetadataResponse
 		err  error
 	}
 	replies := make(chan reply, len(addrs))
@@ -86,9 +95,7 @@ func (c *Client) layout(ctx context.Context, topics ...string) (*layout, error) 
 		var stagger <-chan time.Time
 		if asked < len(addrs) {
 			go func(addr string) {
-				// An empty list asks for no topic, a nil one for all.
-				req := &metadata.Request{TopicNames: append([]string{}, topics...)}
-				res, err := call[*metadata.Response](ctx, c, addr, req)
+				res, err := call[*kmsg.MetadataResponse](ctx, c, addr, metadataRequest(topics))
 				replies <- reply{addr, res, err}
 			}(addrs[asked])
 			asked++
@@ -115,8 +122,20 @@ func (c *Client) layout(ctx context.Context, topics ...string) (*layout, error) 
 		strings.Join(c.cluster.Brokers, ","), first, brokersSetting)
 }
 
-func (c *Client) learn(source string, res *metadata.Response, topics []string) *layout {
-	l := &layout{source: source, controller: source, leaders: map[string][]string{}, errs: map[string]error{}}
+// topicIDVersion is the first version of Metadata with ids.
+const topicIDVersion = 10
+
+func metadataRequest(topics []string) *kmsg.MetadataRequest {
+	// An empty list asks for no topic, a nil one for all.
+	req := &kmsg.MetadataRequest{Version: topicIDVersion, Topics: []kmsg.MetadataRequestTopic{}}
+	for _, t := range topics {
+		req.Topics = append(req.Topics, kmsg.MetadataRequestTopic{Topic: &t})
+	}
+	return req
+}
+
+func (c *Client) learn(source string, res *kmsg.MetadataResponse, topics []string) *layout {
+	l := &layout{source: source, controller: source, leaders: map[string][]string{}, ids: map[string]string{}, errs: map[string]error{}}
 	known := []string{source}
 	nodes := map[int32]string{}
 	for _, b := range res.Brokers {
@@ -131,20 +150,24 @@ func (c *Client) learn(source string, res *metadata.Response, topics []string) *
 		}
 	}
 	for _, t := range res.Topics {
+		name := text(t.Topic)
 		switch code := kafka.Error(t.ErrorCode); code {
 		case 0:
 			leaders := make([]string, len(t.Partitions))
 			for _, p := range t.Partitions {
-				if p.PartitionIndex >= 0 && int(p.PartitionIndex) < len(leaders) {
-					leaders[p.PartitionIndex] = nodes[p.LeaderID]
+				if p.Partition >= 0 && int(p.Partition) < len(leaders) {
+					leaders[p.Partition] = nodes[p.Leader]
 				}
 			}
-			l.leaders[t.Name] = leaders
+			l.leaders[name] = leaders
+			if res.Version >= topicIDVersion {
+				l.ids[name] = hex.EncodeToString(t.TopicID[:])
+			}
 		case kafka.UnknownTopicOrPartition:
 		case kafka.TopicAuthorizationFailed:
-			l.errs[t.Name] = partitionError(t.Name, 0, code)
+			l.errs[name] = partitionError(name, 0, code)
 		default:
-			l.errs[t.Name] = fmt.Errorf("topic %q: %w", t.Name, code)
+			l.errs[name] = fmt.Errorf("topic %q: %w", name, code)
 		}
 	}
 	for _, t := range topics {
@@ -168,13 +191,19 @@ func (c *Client) LiveBroker(ctx context.Context) (string, error) {
 	return l.source, nil
 }
 
-// Partitions returns the present number of partitions of topic.
-func (c *Client) Partitions(ctx context.Context, topic string) (int, error) {
+// layoutOf is layout for one topic, and fails if that cannot be used.
+func (c *Client) layoutOf(ctx context.Context, topic string) (*layout, error) {
 	l, err := c.layout(ctx, topic)
 	if err != nil {
-		return 0, err
+		return new(layout), err
 	}
-	return len(l.leaders[topic]), l.errs[topic]
+	return l, l.errs[topic]
+}
+
+// Partitions returns the present number of partitions of topic.
+func (c *Client) Partitions(ctx context.Context, topic string) (int, error) {
+	l, err := c.layoutOf(ctx, topic)
+	return len(l.leaders[topic]), err
 }
 
 // Check says within seconds whether the cluster can be reached and has the

@@ -1,10 +1,14 @@
 package kafkaclient
 
 import (
+	"cmp"
 	"context"
+	"maps"
+	"slices"
+	"sync"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol/listoffsets"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // Places in a partition, which stand in for an offset or a time.
@@ -13,29 +17,31 @@ const (
 	End   int64 = -1 // where a read-committed reader has to wait
 )
 
+const (
+	readUncommitted int8 = 0
+	readCommitted   int8 = 1
+)
+
+// query asks for the offset at a place or a time.
+type query struct {
+	at        int64
+	isolation int8
+}
+
+var oldest, stable, written = query{Start, readUncommitted}, query{End, readCommitted}, query{End, readUncommitted}
+
 // Offsets returns an offset for each partition of topic: at is [Start], [End],
 // or a time in Unix milliseconds, which gives the first record that is no older,
 // or the end if there is none.
 func (c *Client) Offsets(ctx context.Context, topic string, at int64) (map[int32]int64, error) {
-	if err := c.Check(ctx, topic); err != nil {
-		return nil, err
+	listed, err := c.listTopic(ctx, topic, query{at, readCommitted}, stable)
+	offsets := map[int32]int64{}
+	for p, found := range listed {
+		if offsets[p] = found[0]; found[0] < 0 {
+			offsets[p] = found[1]
+		}
 	}
-	return persist(ctx, c, "listing offsets", func() (map[int32]int64, error) {
-		l, err := c.layout(ctx, topic)
-		if err != nil {
-			return nil, err
-		}
-		offsets := map[int32]int64{}
-		for p := range int32(len(l.leaders[topic])) {
-			if offsets[p], err = c.offset(ctx, l, topic, p, at, readCommitted); err == nil && offsets[p] < 0 {
-				offsets[p], err = c.offset(ctx, l, topic, p, End, readCommitted)
-			}
-			if err != nil {
-				return nil, err
-			}
-		}
-		return offsets, l.errs[topic]
-	})
+	return offsets, err
 }
 
 // Extent says which offsets a partition holds: Start ≤ End ≤ Written.
@@ -47,68 +53,110 @@ type Extent struct {
 
 // Extents returns the extent of each partition of topic.
 func (c *Client) Extents(ctx context.Context, topic string) ([]Extent, error) {
+	// In this order, a record that arrives meanwhile does not pass for an open transaction.
+	listed, err := c.listTopic(ctx, topic, oldest, written, stable)
+	if err != nil {
+		return nil, err
+	}
+	extents := make([]Extent, len(listed))
+	for p, found := range listed {
+		extents[p] = Extent{Start: found[0], End: max(found[0], found[2]), Written: slices.Max(found)}
+	}
+	return extents, nil
+}
+
+// Lag returns how many offsets group has yet to commit in each partition of
+// topic, leaving out those whose leader does not answer. It tries once.
+func (c *Client) Lag(ctx context.Context, group, topic string) (map[int32]int64, error) {
+	l, err := c.layoutOf(ctx, topic)
+	if err != nil {
+		return nil, err
+	}
+	committed, err := c.Coordinator(group, topic).offsets(ctx, l.partitions(topic), false)
+	if err != nil {
+		return nil, inGroup(group, err)
+	}
+	listed, _ := c.list(ctx, l, topic, l.partitions(topic), oldest, stable)
+	lag := map[int32]int64{}
+	for p, found := range listed {
+		lag[p] = max(found[1]-max(committed[p], found[0]), 0)
+	}
+	return lag, nil
+}
+
+// listTopic is list for all of a topic, with a command's patience.
+func (c *Client) listTopic(ctx context.Context, topic string, queries ...query) (map[int32][]int64, error) {
 	if err := c.Check(ctx, topic); err != nil {
 		return nil, err
 	}
-	return persist(ctx, c, "listing offsets", func() ([]Extent, error) {
-		l, err := c.layout(ctx, topic)
+	return persist(ctx, c, "listing offsets", func() (map[int32][]int64, error) {
+		l, err := c.layoutOf(ctx, topic)
 		if err != nil {
 			return nil, err
 		}
-		extents := make([]Extent, len(l.leaders[topic]))
-		for p := range int32(len(extents)) {
-			e := &extents[p]
-			// In this order, a record that arrives meanwhile does not pass
-			// for an open transaction.
-			if e.Start, err = c.offset(ctx, l, topic, p, Start, readUncommitted); err != nil {
-				return nil, err
-			}
-			if e.Written, err = c.offset(ctx, l, topic, p, End, readUncommitted); err != nil {
-				return nil, err
-			}
-			if e.End, err = c.offset(ctx, l, topic, p, End, readCommitted); err != nil {
-				return nil, err
-			}
-			e.End = max(e.End, e.Start)
-			e.Written = max(e.Written, e.End)
-		}
-		return extents, l.errs[topic]
+		return c.list(ctx, l, topic, l.partitions(topic), queries...)
 	})
 }
 
-const (
-	readUncommitted int8 = 0
-	readCommitted   int8 = 1
-)
-
-func (c *Client) offset(ctx context.Context, l *layout, topic string, partition int32, at int64, isolation int8) (int64, error) {
-	addr, err := l.leader(topic, partition)
-	if err != nil {
-		return 0, err
-	}
-	listed, err := c.listOffsets(ctx, addr, topic, []int32{partition}, at, isolation)
-	switch {
-	case err != nil:
-		return 0, err
-	case len(listed) != 1:
-		return 0, partitionError(topic, partition, errMalformed)
-	case listed[0].ErrorCode != 0:
-		return 0, partitionError(topic, partition, kafka.Error(listed[0].ErrorCode))
-	}
-	return listed[0].Offset, nil
-}
-
-// listOffsets asks one leader about some of its partitions.
-func (c *Client) listOffsets(ctx context.Context, addr, topic string, partitions []int32, at int64, isolation int8) ([]listoffsets.ResponsePartition, error) {
-	asked := listoffsets.RequestTopic{Topic: topic}
+// list returns each partition's answers to the queries. The leaders are asked side
+// by side, each with one request for each query however many its partitions. An
+// error says why a partition is left out.
+func (c *Client) list(ctx context.Context, l *layout, topic string, partitions []int32, queries ...query) (listed map[int32][]int64, failure error) {
+	byLeader := map[string][]int32{}
 	for _, p := range partitions {
-		asked.Partitions = append(asked.Partitions, listoffsets.RequestPartition{Partition: p, CurrentLeaderEpoch: -1, Timestamp: at})
+		if addr, err := l.leader(topic, p); err != nil {
+			failure = err
+		} else {
+			byLeader[addr] = append(byLeader[addr], p)
+		}
 	}
-	res, err := call[*listoffsets.Response](ctx, c, addr, &listoffsets.Request{
-		ReplicaID: -1, IsolationLevel: isolation, Topics: []listoffsets.RequestTopic{asked},
-	})
-	if err != nil || len(res.Topics) != 1 {
-		return nil, err
+	var leaders sync.WaitGroup
+	var mu sync.Mutex
+	listed = map[int32][]int64{}
+	for addr, partitions := range byLeader {
+		leaders.Go(func() {
+			found, err := c.listAt(ctx, addr, topic, partitions, queries)
+			mu.Lock()
+			defer mu.Unlock()
+			maps.Copy(listed, found)
+			failure = cmp.Or(failure, err)
+		})
 	}
-	return res.Topics[0].Partitions, nil
+	leaders.Wait()
+	return listed, failure
+}
+
+// listAt is list for the partitions of one leader.
+func (c *Client) listAt(ctx context.Context, addr, topic string, partitions []int32, queries []query) (listed map[int32][]int64, failure error) {
+	found := map[int32][]int64{}
+	for _, q := range queries {
+		asked := kmsg.ListOffsetsRequestTopic{Topic: topic}
+		for _, p := range partitions {
+			asked.Partitions = append(asked.Partitions, kmsg.ListOffsetsRequestTopicPartition{Partition: p, CurrentLeaderEpoch: -1, Timestamp: q.at})
+		}
+		res, err := call[*kmsg.ListOffsetsResponse](ctx, c, addr, &kmsg.ListOffsetsRequest{
+			Version: 5, ReplicaID: -1, IsolationLevel: q.isolation, Topics: []kmsg.ListOffsetsRequestTopic{asked},
+		})
+		if err != nil {
+			return nil, err
+		}
+		for _, t := range res.Topics {
+			for _, p := range t.Partitions {
+				if p.ErrorCode != 0 {
+					failure = partitionError(topic, p.Partition, kafka.Error(p.ErrorCode))
+				} else {
+					found[p.Partition] = append(found[p.Partition], p.Offset)
+				}
+			}
+		}
+	}
+	listed = map[int32][]int64{}
+	for _, p := range partitions {
+		if len(found[p]) == len(queries) {
+			listed[p] = found[p]
+		} else if failure == nil {
+			failure = partitionError(topic, p, errMalformed)
+		}
+	}
+	return listed, failure
 }

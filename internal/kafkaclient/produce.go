@@ -1,17 +1,17 @@
 package kafkaclient
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol"
+	"github.com/twmb/franz-go/pkg/kbin"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
@@ -24,88 +24,76 @@ const (
 	requestBytes = 4 << 20
 )
 
-// send tries one batch of each waiting queue, with one request to each leader,
-// and returns the queues that it tried, their outcomes set.
-func (p *Producer) send(ctx context.Context, records []Record, queues []*queue) (sent []*queue) {
-	byLeader := map[string][]*queue{}
+// Batch is the records that are sent to one partition at a time, and their fate.
+type Batch struct {
+	Topic     string
+	Partition int32
+	Records   []Record
+
+	err     error
+	leader  string // empty for a relay
+	size    int    // an upper bound on its bytes
+	keyless bool
+}
+
+// Note sets b's fate from its records' outcomes. A relay may split a batch. If only
+// the first part was stored, the rest waits for its next turn.
+func (b *Batch) Note(outcomes []error) error {
+	switch failed := slices.IndexFunc(outcomes, func(err error) bool { return err != nil }); {
+	case failed < 0:
+	case slices.Contains(outcomes[failed:], nil):
+		// Not wrapped: a refusal is judged when it meets a whole batch.
+		return fmt.Errorf("topic %q partition %d stored records after one that failed with %q", b.Topic, b.Partition, outcomes[failed].Error())
+	case failed > 0:
+		b.Records, b.size = b.Records[:failed], 0
+	default:
+		b.err = partitionError(b.Topic, b.Partition, outcomes[0])
+	}
+	return nil
+}
+
+// A Relay has another client store batches, in a transaction, and calls
+// [Batch.Note] for each. It does its own retrying. A broker's refusal wraps
+// kafka-go's error code.
+type Relay func(context.Context, []*Batch) error
+
+// fill makes the next batch of each waiting queue, as far as there is room in the
+// request to its leader. It returns those queues, and the batches that can be sent.
+func (p *Producer) fill(records []Record, queues []*queue, relayed bool) (tried []*queue, batches []*Batch) {
 	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.release()
+	load, room, now := map[string]int{}, requestBytes, time.Now().UnixMilli()
+	if relayed {
+		room *= 2 // for all leaders together
+	}
 	for _, q := range queues {
-		if !q.waiting() {
+		b := &q.Batch
+		*b = Batch{Topic: b.Topic, Partition: b.Partition, size: batchHeader}
+		if !relayed {
+			b.leader, b.err = p.layout.leader(b.Topic, b.Partition)
+		}
+		if !q.waiting() || load[b.leader] > room {
 			continue
 		}
-		var addr string
-		if addr, q.err = p.layout.leader(q.topic, q.partition); q.err != nil {
-			sent = append(sent, q)
+		if tried = append(tried, q); b.err != nil {
 			continue
 		}
-		byLeader[addr] = append(byLeader[addr], q)
-	}
-	for addr, queues := range byLeader {
-		if p.requests[addr] == nil {
-			p.requests[addr] = new(request)
+		rules, from := p.rules[b.Topic], len(p.batched)
+		for _, i := range q.next() {
+			p.batched = append(p.batched, records[i])
+			r := &p.batched[len(p.batched)-1]
+			p.mendRecord(q, rules, r, now)
+			size := b.size + r.Size() - batchHeader
+			if len(b.Records) > 0 && size > rules.batchLimit() {
+				break
+			}
+			b.Records, b.size, b.keyless = p.batched[from:], size, b.keyless || r.Key == nil
 		}
-		byLeader[addr] = p.encode(p.requests[addr], records, queues)
-		sent = append(sent, byLeader[addr]...)
+		batches = append(batches, b)
+		load[b.leader] += b.size
 	}
-	p.mu.Unlock()
-
-	var wg sync.WaitGroup
-	for addr, queues := range byLeader {
-		if len(byLeader) == 1 {
-			p.client.produce(ctx, addr, p.requests[addr], queues)
-		} else {
-			wg.Go(func() { p.client.produce(ctx, addr, p.requests[addr], queues) })
-		}
-	}
-	wg.Wait()
-	return sent
-}
-
-// encode builds a produce request, and returns the queues that have a batch in it.
-func (p *Producer) encode(req *request, records []Record, queues []*queue) []*queue {
-	slices.SortStableFunc(queues, func(a, b *queue) int { return strings.Compare(a.topic, b.topic) })
-	increment := func(at int) { be.PutUint32(req.buf[at:], be.Uint32(req.buf[at:])+1) }
-
-	req.begin(protocol.Produce)
-	req.int16(-1) // no transactional id
-	req.int16(-1) // acks from all in-sync replicas
-	req.int32(brokerTimeoutMs)
-	topicCount, partitionCount := len(req.buf), 0
-	req.int32(0)
-	for i, q := range queues {
-		if req.len() > requestBytes {
-			return queues[:i]
-		}
-		if i == 0 || q.topic != queues[i-1].topic {
-			increment(topicCount)
-			req.string(q.topic)
-			partitionCount = len(req.buf)
-			req.int32(0)
-		}
-		increment(partitionCount)
-		req.int32(q.partition)
-		p.encodeBatch(req, records, q)
-	}
-	return queues
-}
-
-func (p *Producer) encodeBatch(req *request, records []Record, q *queue) {
-	limit, now := p.rules[q.topic].batchLimit(), time.Now().UnixMilli()
-	q.keyless = false
-	w := beginBatch(req)
-	for _, i := range q.next() {
-		r := &records[i]
-		key, millis := p.mended(q, r, w.count == 0, now)
-		if !w.add(r, key, millis, limit) {
-			break
-		}
-		q.keyless = q.keyless || key == nil
-	}
-	q.count, q.size = w.count, w.size()
-	if p.packer != nil {
-		p.packer.pack(&w)
-	}
-	w.end()
+	return tried, batches
 }
 
 // next returns the records that may go into q's next batch.
@@ -117,27 +105,24 @@ func (q *queue) next() []int {
 	return next
 }
 
-// mended returns the key and time under which q's topic will take r, which may be
-// the first of its batch.
-func (p *Producer) mended(q *queue, r *Record, first bool, now int64) (key []byte, millis int64) {
-	key, millis = r.Key, r.Time.UnixMilli()
+// mendRecord gives r, the next of q's batch, a key and time that the topic takes.
+func (p *Producer) mendRecord(q *queue, rules *rules, r *Record, now int64) {
 	if r.Time.IsZero() {
-		millis = now
+		r.Time = time.UnixMilli(now)
 	}
 	if p.options.StandInKey == nil {
-		return key, millis
+		return
 	}
-	rules := p.rules[q.topic]
+	millis := r.Time.UnixMilli()
 	outside := millis != -1 && (now-millis > rules.config.before || millis-now > rules.config.after)
-	if outside || (q.restamp && first) {
-		millis = now
-		p.warnOnce(q.topic, "the topic refuses timestamps this far from the present, so such records get the present time; widen its message.timestamp.before.max.ms or message.timestamp.after.max.ms to keep them")
+	if outside || (q.restamp && len(q.Records) == 0) {
+		r.Time = time.UnixMilli(now)
+		p.warnOnce(q.Topic, "the topic refuses timestamps this far from the present, so such records get the present time; widen its message.timestamp.before.max.ms or message.timestamp.after.max.ms to keep them")
 	}
-	if key == nil && (rules.config.compact || rules.refusesNil) {
-		key = p.options.StandInKey(r)
-		p.warnOnce(q.topic, "the topic is compacted and refuses records without a key, so such records get their input's topic/partition/offset as key")
+	if r.Key == nil && (rules.config.compact || rules.refusesNil) {
+		r.Key = p.options.StandInKey(r)
+		p.warnOnce(q.Topic, "the topic is compacted and refuses records without a key, so such records get their input's topic/partition/offset as key")
 	}
-	return key, millis
 }
 
 func (p *Producer) warnOnce(topic, message string) {
@@ -147,46 +132,85 @@ func (p *Producer) warnOnce(topic, message string) {
 	}
 }
 
-// produce sends req and sets the outcome of each of its queues.
-func (c *Client) produce(ctx context.Context, addr string, req *request, queues []*queue) {
-	defer req.release()
-	var res kmsg.ProduceResponse
-	err := c.with(ctx, addr, requestTimeout, func(cn *conn) error {
-		// The request has one shape in all the versions that can be chosen.
-		res.Version = cn.versions[protocol.Produce]
-		_, err := cn.exchange(req, &res)
-		return err
-	})
-	for _, q := range queues {
-		if q.err = err; err == nil {
-			q.err = outcome(&res, q)
+// send is the [Relay] of a producer that has none: one request to each leader.
+func (p *Producer) send(ctx context.Context, batches []*Batch) error {
+	slices.SortStableFunc(batches, func(a, b *Batch) int { return strings.Compare(a.Topic, b.Topic) })
+	byLeader := map[string][]*Batch{}
+	for _, b := range batches {
+		byLeader[b.leader] = append(byLeader[b.leader], b)
+	}
+	p.writer.buf = p.writer.buf[:0]
+	var wg sync.WaitGroup
+	for addr, batches := range byLeader {
+		body := p.encode(batches)
+		produce := func() {
+			res, _, err := p.client.request(ctx, addr, &produceRequest{kmsg.ProduceRequest{Version: 8}}, body...)
+			for _, b := range batches {
+				if b.err = err; err == nil {
+					b.err = outcome(res.(*kmsg.ProduceResponse), b)
+				}
+			}
+		}
+		if len(byLeader) == 1 {
+			produce()
+		} else {
+			wg.Go(produce)
 		}
 	}
+	wg.Wait()
+	return nil
 }
 
-func outcome(res *kmsg.ProduceResponse, q *queue) error {
+// produceRequest leaves its body to encode, since kmsg would copy the batches.
+type produceRequest struct{ kmsg.ProduceRequest }
+
+func (*produceRequest) AppendTo(header []byte) []byte { return header }
+
+// encode returns the body of a produce request, which has one shape in versions 3
+// to 8. The batches are sorted by topic.
+func (p *Producer) encode(batches []*Batch) net.Buffers {
+	head := kbin.AppendNullableString(nil, nil) // no transactional id
+	head = kbin.AppendInt16(head, -1)           // acks from all in-sync replicas
+	head = kbin.AppendInt32(head, brokerTimeoutMs)
+	partitions := map[string]int{}
+	for _, b := range batches {
+		partitions[b.Topic]++
+	}
+	body := net.Buffers{kbin.AppendArrayLen(head, len(partitions))}
+	for i, b := range batches {
+		if i == 0 || b.Topic != batches[i-1].Topic {
+			body = append(body, kbin.AppendArrayLen(kbin.AppendString(nil, b.Topic), partitions[b.Topic]))
+		}
+		batch := p.writer.batch(b.Records)
+		body = append(body, kbin.AppendInt32(kbin.AppendInt32(nil, b.Partition), int32(length(batch))))
+		body = append(body, batch...)
+	}
+	return body
+}
+
+func outcome(res *kmsg.ProduceResponse, b *Batch) error {
 	for _, t := range res.Topics {
 		for i := range t.Partitions {
-			if p := &t.Partitions[i]; p.Partition == q.partition && t.Topic == q.topic {
+			if p := &t.Partitions[i]; p.Partition == b.Partition && t.Topic == b.Topic {
 				if p.ErrorCode == 0 {
 					return nil
 				}
-				return partitionError(q.topic, q.partition, explained(kafka.Error(p.ErrorCode), *cmp.Or(p.ErrorMessage, new(""))))
+				return partitionError(b.Topic, b.Partition, explained(kafka.Error(p.ErrorCode), p.ErrorMessage))
 			}
 		}
 	}
-	return partitionError(q.topic, q.partition, errMalformed)
+	return partitionError(b.Topic, b.Partition, errMalformed)
 }
 
-// settle acts on the outcomes of send. It returns a failure that calls for a
+// settle acts on the fates of the batches. It returns a failure that calls for a
 // pause and another try, and one that calls for giving up.
 func (p *Producer) settle(records []Record, sent []*queue) (retry, fatal error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, q := range sent {
-		rules := p.rules[q.topic]
+		rules := p.rules[q.Topic]
 		if q.err == nil {
-			q.stored += q.count
+			q.stored += len(q.Records)
 			q.most, q.restamp, q.corrupt = min(2*q.most, len(q.records)), false, 0
 			rules.accepted = max(rules.accepted, q.size)
 			continue
@@ -196,7 +220,7 @@ func (p *Producer) settle(records []Record, sent []*queue) (retry, fatal error) 
 		first := &records[q.records[q.stored]]
 		switch code {
 		case kafka.MessageSizeTooLarge, kafka.RecordListTooLarge:
-			if q.count == 1 {
+			if len(q.Records) == 1 {
 				q.tooLarge = true
 				rules.refused(first.Size())
 				p.storeLimits()
@@ -223,9 +247,9 @@ func (p *Producer) settle(records []Record, sent []*queue) (retry, fatal error) 
 // mend prepares another try at a batch refused for its content, if one could
 // succeed. It halves the batch until the record at fault stands alone.
 func (p *Producer) mend(q *queue, code kafka.Error) bool {
-	switch rules := p.rules[q.topic]; {
-	case q.count > 1:
-		q.most = q.count / 2
+	switch rules := p.rules[q.Topic]; {
+	case len(q.Records) > 1:
+		q.most = len(q.Records) / 2
 	case p.options.StandInKey == nil:
 		return false
 	case code == kafka.InvalidTimestamp && !q.restamp:

@@ -1,6 +1,7 @@
 package kafkaclient
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -8,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/segmentio/kafka-go"
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/invar-stream/invar/pipeline"
 )
@@ -40,33 +41,27 @@ type Producer struct {
 	options ProducerOptions
 	limits  atomic.Pointer[map[string]int]
 
-	mu     sync.Mutex // guards layout, rules, warned and packer
-	packer *packer    // nil without compression
+	mu     sync.Mutex // guards layout, rules and warned
 	layout *layout
 	rules  map[string]*rules
 	warned map[[2]string]bool
 
-	outage   Outage
-	queues   map[string][]*queue // by topic and partition
-	requests map[string]*request // by broker, kept for their buffers
+	outage  Outage
+	writer  batchWriter
+	batched []Record // the memory of the batches in flight
 }
 
 // queue holds what one Publish has yet to store in one partition.
 type queue struct {
-	topic     string
-	partition int32
-	records   []int // indexes into the records given to Publish
-	stored    int   // how many of them are done
+	Batch // the one in flight
+
+	records []int // indexes into the records given to Publish
+	stored  int   // how many of them are done
 
 	most     int  // if not zero, the most records in a batch, to find a bad one
 	restamp  bool // the next record's timestamp was refused
 	corrupt  int  // times running that the broker called the batch corrupt
 	tooLarge bool // the next record was refused for its size
-
-	// The batch in flight, and its fate.
-	count, size int
-	keyless     bool
-	err         error
 }
 
 func (q *queue) waiting() bool { return q.stored < len(q.records) && !q.tooLarge }
@@ -74,14 +69,12 @@ func (q *queue) waiting() bool { return q.stored < len(q.records) && !q.tooLarge
 // NewProducer returns a producer.
 func (c *Client) NewProducer(o ProducerOptions) *Producer {
 	p := &Producer{
-		client: c, options: o,
-		packer:   newPacker(o.Compression),
-		rules:    map[string]*rules{},
-		warned:   map[[2]string]bool{},
-		outage:   Outage{Log: c.log, Activity: "publishing", Patience: o.Patience},
-		queues:   map[string][]*queue{},
-		requests: map[string]*request{},
+		client: c, options: o, layout: new(layout),
+		rules:  map[string]*rules{},
+		warned: map[[2]string]bool{},
+		outage: Outage{Log: c.log, Activity: "publishing", Patience: o.Patience},
 	}
+	p.writer.compressor, _ = kgo.DefaultCompressor(Codecs[o.Compression]) // fails only on an unknown codec
 	for _, t := range o.Topics {
 		p.rules[t] = &rules{config: unknownSettings}
 	}
@@ -141,12 +134,26 @@ func (p *Producer) Refresh(ctx context.Context) error {
 // Publish returns nil once every record is stored on all in-sync replicas. It
 // returns a [*pipeline.TooLargeError], with Limits lowered, if that held up some.
 func (p *Producer) Publish(ctx context.Context, records []Record) error {
+	return p.PublishThrough(ctx, nil, records)
+}
+
+// PublishThrough is [Producer.Publish] with the sending left to relay, unless that
+// is nil. After an error, the relay's transaction must be aborted.
+func (p *Producer) PublishThrough(ctx context.Context, relay Relay, records []Record) error {
 	queues, err := p.awaitRoute(ctx, records)
 	if err != nil {
 		return err
 	}
+	defer p.release()
+	relayed := relay != nil
+	if !relayed {
+		relay = p.send
+	}
 	for slices.ContainsFunc(queues, (*queue).waiting) {
-		sent := p.send(ctx, records, queues)
+		sent, batches := p.fill(records, queues, relayed)
+		if err := relay(ctx, batches); err != nil {
+			return err
+		}
 		if slices.ContainsFunc(sent, func(q *queue) bool { return q.err != nil }) {
 			// A leader may have moved, or a limit changed. If the cluster
 			// cannot say, the batch's own error is the one to report.
@@ -155,7 +162,7 @@ func (p *Producer) Publish(ctx context.Context, records []Record) error {
 			p.outage.Over()
 		}
 		retry, err := p.settle(records, sent)
-		if err == nil && retry != nil {
+		if err = cmp.Or(err, retry); retry != nil && !relayed {
 			err = p.outage.Wait(ctx, retry)
 		}
 		if err != nil {
@@ -164,6 +171,9 @@ func (p *Producer) Publish(ctx context.Context, records []Record) error {
 	}
 	return unsent(records, queues)
 }
+
+// release lets go of the batches' records, and keeps the room for more.
+func (p *Producer) release() { p.batched = slices.Delete(p.batched, 0, len(p.batched)) }
 
 // awaitRoute is route, waiting for the topics to be there.
 func (p *Producer) awaitRoute(ctx context.Context, records []Record) ([]*queue, error) {
@@ -183,60 +193,36 @@ func (p *Producer) awaitRoute(ctx context.Context, records []Record) ([]*queue, 
 
 // route puts each record in its partition's queue. The partition count is fixed
 // for the whole call, so that one key's records share one queue.
-func (p *Producer) route(records []Record) ([]*queue, error) {
+func (p *Producer) route(records []Record) (used []*queue, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for _, queues := range p.queues {
-		for _, q := range queues {
-			*q = queue{topic: q.topic, partition: q.partition, records: q.records[:0]}
-		}
-	}
-	var (
-		used, queues []*queue
-		ids          []int
-		balancer     = kafka.Murmur2Balancer{Consistent: true}
-	)
+	byTopic := map[string][]*queue{}
+	murmur2, keyed := kgo.StickyKeyPartitioner(nil).ForTopic(""), new(kgo.Record)
 	for i := range records {
 		r := &records[i]
-		if i == 0 || r.Topic != records[i-1].Topic {
-			var err error
-			if queues, err = p.queuesOf(r.Topic); err != nil {
+		queues := byTopic[r.Topic]
+		if queues == nil {
+			if p.rules[r.Topic] == nil {
+				p.rules[r.Topic] = &rules{config: unknownSettings}
+			}
+			if queues = make([]*queue, len(p.layout.leaders[r.Topic])); len(queues) == 0 {
+				_, err := p.layout.leader(r.Topic, 0)
 				return nil, err
 			}
-			for len(ids) < len(queues) {
-				ids = append(ids, len(ids))
-			}
+			byTopic[r.Topic] = queues
 		}
 		// Keyless records stay in the order of the partition that they answer.
 		id := int(max(r.Partition, 0)) % len(queues)
-		if r.Key != nil {
-			id = balancer.Balance(kafka.Message{Key: r.Key}, ids[:len(queues)]...)
+		if keyed.Key = r.Key; r.Key != nil {
+			id = murmur2.Partition(keyed, len(queues))
 		}
-		q := queues[id]
-		if len(q.records) == 0 {
-			used = append(used, q)
+		if queues[id] == nil {
+			queues[id] = &queue{Batch: Batch{Topic: r.Topic, Partition: int32(id)}}
+			used = append(used, queues[id])
 		}
-		q.records = append(q.records, i)
+		queues[id].records = append(queues[id].records, i)
 	}
 	return used, nil
-}
-
-func (p *Producer) queuesOf(topic string) ([]*queue, error) {
-	if p.rules[topic] == nil {
-		p.rules[topic] = &rules{config: unknownSettings}
-	}
-	if p.layout == nil {
-		return nil, kafka.LeaderNotAvailable
-	}
-	n := len(p.layout.leaders[topic])
-	if n == 0 {
-		_, err := p.layout.leader(topic, 0)
-		return nil, err
-	}
-	for id := len(p.queues[topic]); id < n; id++ {
-		p.queues[topic] = append(p.queues[topic], &queue{topic: topic, partition: int32(id)})
-	}
-	return p.queues[topic][:n], nil
 }
 
 func unsent(records []Record, queues []*queue) error {
@@ -246,7 +232,7 @@ func unsent(records []Record, queues []*queue) error {
 			continue
 		}
 		if e == nil {
-			e = &pipeline.TooLargeError{Topic: q.topic, Size: records[q.records[q.stored]].Size()}
+			e = &pipeline.TooLargeError{Topic: q.Topic, Size: records[q.records[q.stored]].Size()}
 		}
 		e.Unsent = append(e.Unsent, q.records[q.stored:]...)
 	}

@@ -24,7 +24,7 @@ func TestReclaim(t *testing.T) {
 		done := func(partition int32) int64 { return c.done[partition] }
 		consumer.Reclaim(done)
 		v := []byte("v")
-		parts := map[int32]fetched{0: {data: batchOf(10, v, v)}, 1: {data: batchOf(5, v)}}
+		parts := map[int32]fetched{0: {RecordBatches: batchOf(10, v, v)}, 1: {RecordBatches: batchOf(5, v)}}
 		err := consumer.accept(fetchReply{asked: []*partition{consumer.parts[0], consumer.parts[1]}, parts: parts, body: make([]byte, size)})
 		for err == nil && len(consumer.unread) > 0 {
 			if consumer.Reclaim(done); buffers.Take(size) != nil {

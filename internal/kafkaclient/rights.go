@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol/metadata"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // CheckRights is [Client.Check], and also fails if the broker says that this user
@@ -20,21 +20,23 @@ func (c *Client) CheckRights(ctx context.Context, input string, outputs ...strin
 	if err != nil {
 		return err
 	}
-	res, err := call[*metadata.Response](ctx, c, addr, &metadata.Request{TopicNames: topics, IncludeTopicAuthorizedOperations: true})
+	req := metadataRequest(topics)
+	req.IncludeTopicAuthorizedOperations = true
+	res, err := call[*kmsg.MetadataResponse](ctx, c, addr, req)
 	if err != nil {
 		c.log.Debug("cannot list rights", "error", err)
 		return nil
 	}
 	for _, t := range res.Topics {
 		need := kafka.ACLOperationTypeWrite
-		if t.Name == input {
+		if text(t.Topic) == input {
 			need = kafka.ACLOperationTypeRead
 		}
 		// The topic has just been described, so a list without that right
 		// comes from a broker that does not keep such lists.
-		has := func(op kafka.ACLOperationType) bool { return t.TopicAuthorizedOperations&(1<<op) != 0 }
+		has := func(op kafka.ACLOperationType) bool { return t.AuthorizedOperations&(1<<op) != 0 }
 		if has(kafka.ACLOperationTypeDescribe) && !has(need) {
-			return fmt.Errorf("access to topic %q is denied: grant this user %v on it: %w", t.Name, need, kafka.TopicAuthorizationFailed)
+			return fmt.Errorf("access to topic %q is denied: grant this user %v on it: %w", text(t.Topic), need, kafka.TopicAuthorizationFailed)
 		}
 	}
 	return nil

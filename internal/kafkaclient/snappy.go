@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/segmentio/kafka-go/compress"
+	"github.com/twmb/franz-go/pkg/kbin"
 )
 
 // inflate returns a reader of a batch's records, which are compressed by codec.
@@ -20,7 +21,7 @@ func inflate(codec compress.Compression, records []byte) io.ReadCloser {
 
 // snappyStream decodes one snappy block piece by piece. librdkafka and franz-go
 // make a whole batch one block, which can expand twentyfold, and the libraries
-// decode a block only at once.
+// decode a block only at once. With them, integration/memory.py exceeds its bound.
 type snappyStream struct {
 	elements []byte
 	window   int    // the furthest that a copy reaches back
@@ -36,9 +37,9 @@ func streamSnappy(block []byte) *snappyStream {
 		return nil
 	}
 	s, total := &snappyStream{elements: block[n:]}, int64(0)
-	for in := (scanner{b: s.elements}); len(in.b) > 0; {
+	for in := (kbin.Reader{Src: s.elements}); len(in.Src) > 0; {
 		literal, back, length := snappyElement(&in)
-		if in.bad || (literal == nil && (back == 0 || back > total)) {
+		if !in.Ok() || (literal == nil && (back == 0 || back > total)) {
 			return nil
 		}
 		s.window, total = max(s.window, int(back)), total+length
@@ -50,9 +51,9 @@ func streamSnappy(block []byte) *snappyStream {
 }
 
 // snappyElement reads a literal, or else a copy from back bytes earlier.
-func snappyElement(in *scanner) (literal []byte, back, length int64) {
+func snappyElement(in *kbin.Reader) (literal []byte, back, length int64) {
 	littleEndian := func(size int64) (v int64) {
-		for i, b := range in.take(size) {
+		for i, b := range in.Span(int(size)) {
 			v |= int64(b) << (8 * i)
 		}
 		return v
@@ -62,7 +63,7 @@ func snappyElement(in *scanner) (literal []byte, back, length int64) {
 		if length = tag >> 2; length >= 60 {
 			length = littleEndian(length - 59)
 		}
-		return in.take(length + 1), 0, length + 1
+		return in.Span(int(length + 1)), 0, length + 1
 	case 1:
 		return nil, tag>>5<<8 | littleEndian(1), 4 + tag>>2&7
 	case 2:
@@ -86,8 +87,8 @@ func (s *snappyStream) Read(p []byte) (int, error) {
 
 func (s *snappyStream) refill() {
 	s.unread = copy(s.out, s.out[max(len(s.out)-s.window, 0):])
-	out, in := s.out[:s.unread], scanner{b: s.elements}
-	for len(in.b) > 0 && len(out)-s.unread < max(s.window, 64<<10) {
+	out, in := s.out[:s.unread], kbin.Reader{Src: s.elements}
+	for len(in.Src) > 0 && len(out)-s.unread < max(s.window, 64<<10) {
 		literal, back, length := snappyElement(&in)
 		out = append(out, literal...)
 		// A copy may run into its own result, which then repeats.
@@ -95,5 +96,5 @@ func (s *snappyStream) refill() {
 			out = append(out, out[from:min(len(out), from+end-len(out))]...)
 		}
 	}
-	s.out, s.elements = out, in.b
+	s.out, s.elements = out, in.Src
 }

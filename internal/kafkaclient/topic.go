@@ -2,13 +2,10 @@ package kafkaclient
 
 import (
 	"context"
-	"encoding/hex"
 	"math"
 	"strconv"
 	"strings"
 
-	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol/describeconfigs"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
@@ -42,15 +39,14 @@ func (c *Client) Settings(ctx context.Context, topic string) (TopicSettings, err
 
 // describe returns the settings of those topics that the broker will describe.
 func (c *Client) describe(ctx context.Context, addr string, topics ...string) (map[string]TopicSettings, error) {
-	const topicResource = 2
-	req := &describeconfigs.Request{}
+	req := &kmsg.DescribeConfigsRequest{Version: 3}
 	for _, t := range topics {
-		req.Resources = append(req.Resources, describeconfigs.RequestResource{ResourceType: topicResource, ResourceName: t, ConfigNames: []string{
+		req.Resources = append(req.Resources, kmsg.DescribeConfigsRequestResource{ResourceType: kmsg.ConfigResourceTypeTopic, ResourceName: t, ConfigNames: []string{
 			"max.message.bytes", "cleanup.policy", "retention.ms", "message.timestamp.type",
 			"message.timestamp.difference.max.ms", "message.timestamp.before.max.ms", "message.timestamp.after.max.ms",
 		}})
 	}
-	res, err := call[*describeconfigs.Response](ctx, c, addr, req)
+	res, err := call[*kmsg.DescribeConfigsResponse](ctx, c, addr, req)
 	if err != nil {
 		c.log.Debug("cannot describe topics", "error", err)
 		return nil, err
@@ -58,31 +54,31 @@ func (c *Client) describe(ctx context.Context, addr string, topics ...string) (m
 	settings := map[string]TopicSettings{}
 	for _, r := range res.Resources {
 		if r.ErrorCode == 0 {
-			settings[r.ResourceName] = parseSettings(r.ConfigEntries)
+			settings[r.ResourceName] = parseSettings(r.Configs)
 		}
 	}
 	return settings, nil
 }
 
-func parseSettings(entries []describeconfigs.ResponseConfigEntry) TopicSettings {
+func parseSettings(entries []kmsg.DescribeConfigsResponseResourceConfig) TopicSettings {
 	s, policy := unknownSettings, ""
 	for _, e := range entries {
-		n, err := strconv.ParseInt(e.ConfigValue, 10, 64)
+		n, err := strconv.ParseInt(text(e.Value), 10, 64)
 		switch {
-		case e.ConfigName == "cleanup.policy":
-			policy = e.ConfigValue
-		case e.ConfigName == "message.timestamp.type":
-			s.BrokerTime = e.ConfigValue == "LogAppendTime"
+		case e.Name == "cleanup.policy":
+			policy = text(e.Value)
+		case e.Name == "message.timestamp.type":
+			s.BrokerTime = text(e.Value) == "LogAppendTime"
 		case err != nil:
-		case e.ConfigName == "retention.ms":
+		case e.Name == "retention.ms":
 			s.RetentionMs = n
-		case e.ConfigName == "max.message.bytes":
+		case e.Name == "max.message.bytes":
 			s.MaxBytes = int(min(n, math.MaxInt32))
-		case e.ConfigName == "message.timestamp.before.max.ms":
+		case e.Name == "message.timestamp.before.max.ms":
 			s.before = min(s.before, n)
-		case e.ConfigName == "message.timestamp.after.max.ms":
+		case e.Name == "message.timestamp.after.max.ms":
 			s.after = min(s.after, n)
-		case e.ConfigName == "message.timestamp.difference.max.ms":
+		case e.Name == "message.timestamp.difference.max.ms":
 			s.before, s.after = min(s.before, n), min(s.after, n)
 		}
 	}
@@ -93,33 +89,11 @@ func parseSettings(entries []describeconfigs.ResponseConfigEntry) TopicSettings 
 	return s
 }
 
-// topicIDVersion is the first version of Metadata with ids. kafka-go's stop at 8.
-const topicIDVersion = 10
-
 // TopicID returns what tells a topic from an earlier one of the same name. It is
 // empty before Kafka 2.8.
 func (c *Client) TopicID(ctx context.Context, topic string) (string, error) {
 	return persist(ctx, c, "looking up a topic", func() (string, error) {
-		addr, err := c.LiveBroker(ctx)
-		if err != nil {
-			return "", err
-		}
-		var known bool
-		req, res := &kmsg.MetadataRequest{Version: topicIDVersion, Topics: []kmsg.MetadataRequestTopic{{Topic: &topic}}}, new(kmsg.MetadataResponse)
-		err = c.with(ctx, addr, requestTimeout, func(cn *conn) (err error) {
-			if known = cn.topicIDs; known {
-				_, err = cn.ask(req, res)
-			}
-			return err
-		})
-		switch {
-		case err != nil || !known:
-			return "", err
-		case len(res.Topics) != 1:
-			return "", errMalformed
-		case res.Topics[0].ErrorCode != 0:
-			return "", partitionError(topic, 0, kafka.Error(res.Topics[0].ErrorCode))
-		}
-		return hex.EncodeToString(res.Topics[0].TopicID[:]), nil
+		l, err := c.layoutOf(ctx, topic)
+		return l.ids[topic], err
 	})
 }

@@ -13,6 +13,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/invar-stream/invar/internal/kafkaclient"
 )
 
 // member is one franz-go client: a place in the group and a producer epoch. It
@@ -38,11 +40,6 @@ type generation struct {
 	partitions []int32
 	held       context.Context
 	revoke     context.CancelFunc
-}
-
-var codecs = map[string]kgo.CompressionCodec{
-	"none": kgo.NoCompression(), "gzip": kgo.GzipCompression(), "snappy": kgo.SnappyCompression(),
-	"lz4": kgo.Lz4Compression(), "zstd": kgo.ZstdCompression(),
 }
 
 func newMember(ctx context.Context, t *transport) (*member, error) {
@@ -91,7 +88,7 @@ func newMember(ctx context.Context, t *transport) (*member, error) {
 		kgo.TransactionalID(t.id),
 		kgo.TransactionTimeout(t.timeout),
 		kgo.ConcurrentTransactionsBackoff(2*time.Millisecond),
-		kgo.ProducerBatchCompression(codecs[t.Compression]),
+		kgo.ProducerBatchCompression(kafkaclient.Codecs[t.Compression]),
 		// Partitions and the sizes of batches are the producer's choice.
 		kgo.RecordPartitioner(kgo.ManualPartitioner()),
 		kgo.ManualFlushing(),

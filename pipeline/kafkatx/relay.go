@@ -12,40 +12,36 @@ import (
 	"github.com/invar-stream/invar/internal/kafkaclient"
 )
 
-// relay is a [kafkaclient.Relay] that produces in a member's transaction. After
-// Flush has failed, franz-go may still hold its records, and it is not used again.
+// relay produces in a member's transaction. After send has failed, franz-go may
+// still hold its records, and it is not used again.
 type relay struct {
-	member   *member
-	records  []kgo.Record
-	headers  []kgo.RecordHeader
-	outcomes []error
+	member  *member
+	records []kgo.Record
+	headers []kgo.RecordHeader
 }
 
 // latestMillis is in the year 2262. franz-go counts nanoseconds, and would turn a
 // later time into an arbitrary one.
 const latestMillis = math.MaxInt64 / int64(time.Millisecond)
 
-func (r *relay) Add(record *kafkaclient.Record, partition int32, key []byte, millis int64) {
-	from := len(r.headers)
-	for _, h := range record.Headers {
-		r.headers = append(r.headers, kgo.RecordHeader(h))
+// send is a [kafkaclient.Relay].
+func (r *relay) send(ctx context.Context, batches []*kafkaclient.Batch) error {
+	for _, b := range batches {
+		for i := range b.Records {
+			record, from := &b.Records[i], len(r.headers)
+			for _, h := range record.Headers {
+				r.headers = append(r.headers, kgo.RecordHeader(h))
+			}
+			r.records = append(r.records, kgo.Record{
+				Topic: b.Topic, Partition: b.Partition, Key: record.Key, Value: record.Value, Headers: r.headers[from:],
+				Timestamp: time.UnixMilli(max(min(record.Time.UnixMilli(), latestMillis), -latestMillis)),
+			})
+		}
 	}
-	r.records = append(r.records, kgo.Record{
-		Topic: record.Topic, Partition: partition, Timestamp: time.UnixMilli(max(min(millis, latestMillis), -latestMillis)),
-		Key: key, Value: record.Value, Headers: r.headers[from:],
-	})
-}
-
-func (r *relay) Flush(ctx context.Context) ([]error, error) {
-	var (
-		waiting sync.WaitGroup
-		failed  map[*kgo.Record]error
-	)
+	var waiting sync.WaitGroup
+	failed := map[*kgo.Record]error{}
 	promise := func(record *kgo.Record, err error) { // franz-go calls one at a time
 		if err != nil {
-			if failed == nil {
-				failed = map[*kgo.Record]error{}
-			}
 			failed[record] = translate(err)
 		}
 		waiting.Done()
@@ -55,16 +51,21 @@ func (r *relay) Flush(ctx context.Context) ([]error, error) {
 		r.member.Produce(context.Background(), &r.records[i], promise)
 	}
 	if err := r.member.Client().Flush(ctx); err != nil {
-		return nil, err
+		return err
 	}
 	waiting.Wait() // Flush does not wait for records that failed at once
 
-	r.outcomes = slices.Grow(r.outcomes[:0], len(r.records))
+	outcomes := make([]error, len(r.records))
 	for i := range r.records {
-		r.outcomes = append(r.outcomes, failed[&r.records[i]])
+		outcomes[i] = failed[&r.records[i]]
 	}
-	clear(r.records)
-	clear(r.headers)
-	r.records, r.headers = r.records[:0], r.headers[:0]
-	return r.outcomes, nil
+	r.records, r.headers = slices.Delete(r.records, 0, len(r.records)), slices.Delete(r.headers, 0, len(r.headers))
+	for _, b := range batches {
+		own := outcomes[:len(b.Records)]
+		outcomes = outcomes[len(own):]
+		if err := b.Note(own); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -170,7 +170,7 @@ func (s *session) store(ctx context.Context) error {
 		return err
 	}
 	defer s.warnIfSlow("publishing")()
-	return s.Producer.PublishThrough(ctx, &s.relay, s.held)
+	return s.Producer.PublishThrough(ctx, s.relay.send, s.held)
 }
 
 // commit commits the transaction with the offsets that have moved, if any have.
