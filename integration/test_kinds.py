@@ -18,25 +18,34 @@ SPECS = """
     conserve+toeplitz conserve+generator generator+banded stochastic+banded conserve+psd conserve+dissipative
     conserve+dissipative/discrete steady+dissipative psd+toeplitz stochastic+circulant
     stochastic+reversible+banded conserve+symmetric+banded generator+steady+banded
+
+    bounded linear correlation psd/floor correlation/floor hamiltonian bounded+stochastic bounded+symmetric
+    bounded+correlation bounded+doubly-stochastic linear+psd linear+stochastic bounded+linear conserve+hamiltonian
+    correlation+toeplitz banded+correlation bounded+dissipative/discrete
 """
 
 
 def parse(name, **options):
     kinds, _, time = name.partition("/")
     kinds = kinds.split("+")
+    if time == "floor":
+        time, options = "", options | {"floor": 0.1}
     time = time or next((reference.TIMES[k] for k in kinds if k in reference.TIMES), "continuous")
     band = dict(lower=1, upper=2) if "banded" in kinds else {}
     return reference.Spec(kinds, time=time, **band, **options)
 
 
+@pytest.mark.parametrize("data", [False, True], ids=["frobenius", "data"])
 @pytest.mark.parametrize("state", ["column", "row"])
 @pytest.mark.parametrize("name", SPECS.split())
-def test_agrees_with_clarabel(binary, tmp_path, name, state):
+def test_agrees_with_clarabel(binary, tmp_path, name, state, data):
     rng = np.random.default_rng(zlib.crc32(f"{name} {state}".encode()))
-    plain = parse(name, state=state)
-    runs = [(plain, [reference.random_case(plain, rng, 5, m=2) for _ in range(2)])]
+    plain, n = parse(name, state=state, data=data), 4 if "hamiltonian" in name else 5
+    runs = [(plain, [reference.random_case(plain, rng, n, m=2) for _ in range(2)])]
     # Kept zeros leave Clarabel no interior in a cone, and it then has too few digits to judge by.
-    pinned = parse(name, state=state, inputs=1, keep=not {"psd", "dissipative"} & set(plain.kinds))
+    keep = not reference.CONES & set(plain.kinds) and not {"bounded", "linear"} <= set(plain.kinds)
+    pinned = parse(name, state=state, data=data, inputs=int("linear" not in name), keep=keep)
+    pinned.diagonal = name in ("symmetric", "conserve", "conserve+symmetric", "conserve+banded")
     if not {"toeplitz", "hankel", "circulant"} & set(plain.kinds):
         runs.append((pinned, [reference.random_case(pinned, rng, 6, weighted=True, m=1)]))
     for spec, cases in runs:

@@ -44,6 +44,10 @@ type Report struct {
 	Change          float64 `json:"change"`
 	RelativeChange  float64 `json:"relative_change"`
 
+	// FitChange is set under metric=data, and Stability by stable.
+	FitChange *float64         `json:"fit_change"`
+	Stability *ReportStability `json:"stability"`
+
 	// Set by conserve.
 	ChangeRank int               `json:"change_rank"`
 	Invariants []ReportInvariant `json:"invariants"`
@@ -75,6 +79,14 @@ type ReportInvariant struct {
 	Name   string  `json:"name,omitempty"`
 	Before float64 `json:"before"`
 	After  float64 `json:"after"`
+}
+
+// ReportStability is what was proved of a stable operator, as in [projector.Stability].
+type ReportStability struct {
+	Before float64 `json:"before"`
+	After  float64 `json:"after"`
+	Margin float64 `json:"margin"`
+	Growth float64 `json:"growth"`
 }
 
 // ReportWarning says that a result is correct but perhaps not what was wanted.
@@ -125,6 +137,7 @@ func (r *Report) UnmarshalJSON(data []byte) error {
 func (r *Report) measure(res *projector.Result, invariantNames []string) {
 	r.ViolationBefore, r.ViolationAfter = res.ViolationBefore, res.ViolationAfter
 	r.Change, r.RelativeChange, r.ChangeRank = res.Change, res.RelativeChange, res.ChangeRank
+	r.FitChange, r.Stability = res.FitChange, (*ReportStability)(res.Stability)
 	r.Iterative, r.Iterations, r.Optimality = res.Iterative, res.Iterations, res.Optimality
 	for i, v := range res.Invariants {
 		entry := ReportInvariant{Before: min(v.Before, math.MaxFloat64), After: min(v.After, math.MaxFloat64)}

@@ -47,6 +47,13 @@ func (r *Report) appendMeasurements(b []byte) []byte {
 	b = after.append(b, `,"violation_after":`, r.ViolationAfter)
 	b = appendFloat(b, `,"change":`, r.Change)
 	b = appendFloat(b, `,"relative_change":`, r.RelativeChange)
+	if r.FitChange != nil {
+		b = appendFloat(b, `,"fit_change":`, *r.FitChange)
+	}
+	if s := r.Stability; s != nil {
+		b = appendFloat(appendFloat(b, `,"stability":{"before":`, s.Before), `,"after":`, s.After)
+		b = append(appendFloat(appendFloat(b, `,"margin":`, s.Margin), `,"growth":`, s.Growth), '}')
+	}
 	if len(r.Invariants) > 0 {
 		b = appendInt(b, `,"change_rank":`, r.ChangeRank)
 		b = append(b, `,"invariants":[`...)

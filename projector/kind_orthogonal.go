@@ -8,7 +8,7 @@ import (
 func init() {
 	builtin(core.Kind{
 		Name: "orthogonal", Summary: "AᵀA = I; not convex, so it stands alone",
-		Accepts: core.Controls | core.Rectangular, Parts: core.Spectral, Traits: core.Isometric,
+		Accepts: core.Trailing | core.Data | core.Rectangular, Parts: core.Spectral, Traits: core.Isometric,
 		Rules: func(p *core.Problem) ([]nearest.Rule, error) {
 			if p.Columns > p.States {
 				return nil, core.Errorf(core.BadShape, "orthogonal with state=%s asks for %d orthonormal %ss of length %d, and there are at most %d: use state=%s, or inputs=%d",

@@ -10,6 +10,12 @@ func init() {
 		Name: "steady", Summary: "keep the states in equilibria at rest: A D = 0, or D in discrete time",
 		Accepts: core.Rectangular, Parts: core.AtRest,
 		Needs: core.Equilibria, Wants: "the states that must stay at rest, one column each",
+		Check: func(s *core.Spec) error {
+			if s.Has(core.Intercept) {
+				return badSpec("steady cannot honour intercept=true: drop it, and in continuous time append a 1 to each equilibrium")
+			}
+			return nil
+		},
 		Rules: steadyRules,
 	})
 }

@@ -100,6 +100,8 @@ func loadInputs(q *core.Problem, p *Problem) error {
 			}
 			return badSpec("%s needs %s, and none came with the operator: supply %s as a column of the message, in a catalogue entry, or with %s",
 				q.Name, id, wanted, setting.Name{Field: "the Problem", Flag: "--" + id.String()})
+		case q.Accepts&f == 0 && inputs.Table[id].Setting != "":
+			return badSpec("%s is read under %s alone: add that to the spec, or leave it out", id, inputs.Table[id].Setting)
 		case q.Accepts&f == 0:
 			return badSpec("%s cannot honour %s: leave it out%s", q.Name, id, orUse(func(k *core.Kind) bool { return k.Accepts&f != 0 }))
 		case m.IsEmpty():

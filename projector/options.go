@@ -38,6 +38,7 @@ type Options struct {
 	Audit        bool    // mode=audit
 	Spectrum     bool    // spectrum=true
 	Float64      bool    // dtype=float64
+	Intercept    bool    // intercept=true; Inputs does not count it
 }
 
 // OptionHelp describes an option for listings.
@@ -59,8 +60,20 @@ var (
 	problemOptions = []*core.Option{
 		{Name: "state", Values: "column|row", Summary: "column: x' = A x; row: p' = p A"},
 		{Name: "time", Values: "continuous|discrete", Summary: "whether the operator gives a rate or the next state"},
-		{Name: "keep", Values: "none|zeros", Default: "none", Feature: core.KeepZeros, Summary: "entries that are zero stay zero"},
+		{
+			Name: "keep", Values: "none|zeros|diagonal|zeros+diagonal", Default: "none", Summary: "entries that are zero, or on the diagonal, stay as they are",
+			ByValue: map[string]core.Feature{"zeros": core.KeepZeros, "diagonal": core.KeepDiagonal, "zeros+diagonal": core.KeepZeros | core.KeepDiagonal},
+		},
 		count("inputs", "0", core.Controls, "the last K columns (rows, with state=row) are control inputs, left alone"),
+		{Name: "intercept", Values: "false|true", Default: "false", Feature: core.Intercept, Summary: "the very last column (row) is a constant term, which must keep the totals too"},
+		{
+			Name: "metric", Values: "frobenius|data|likelihood", Default: "frobenius", Summary: "nearest by the entries, by the predictions on the data, or by the counts' likelihood",
+			ByValue: map[string]core.Feature{"data": core.Data, "likelihood": core.Likelihood},
+		},
+		{
+			Name: "ridge", Values: "X", Default: "1e-10", Summary: "metric=data: the multiple of its diagonal that is added to the Gram matrix",
+			Parse: parseAmount, Expects: "a finite number from 0 up, such as 1e-6",
+		},
 	}
 	kindOptions   []*core.Option
 	resultOptions = []*core.Option{
@@ -128,6 +141,9 @@ func parseValue(o *core.Option, value string) (string, error) {
 		}
 		return "", badSpec("the option %s cannot be %q: give %s", o.Name, value, o.Expects)
 	}
+	if value == "diagonal+zeros" {
+		value = "zeros+diagonal"
+	}
 	if choices := strings.Split(o.Values, "|"); !slices.Contains(choices, value) {
 		return "", badSpec("the option %s cannot be %q: %s", o.Name, value, suggest(value, "values", choices))
 	}
@@ -147,7 +163,7 @@ func unknownOption(name string) error {
 
 func exportedOptions(s *core.Spec) Options {
 	return Options{
-		State: State(s.State), Time: Time(s.Time), KeepZeros: s.Has(core.KeepZeros), Inputs: s.Controls,
+		State: State(s.State), Time: Time(s.Time), KeepZeros: s.Has(core.KeepZeros), Inputs: int(s.Number("inputs", 0)), Intercept: s.Has(core.Intercept),
 		Lower: int(s.Number("lower", -1)), Upper: int(s.Number("upper", -1)),
 		MaxChange: s.MaxChange, Audit: s.Settings["mode"] == "audit", Spectrum: s.Spectrum, Float64: s.Float64,
 	}

@@ -1,6 +1,8 @@
 package projector
 
 import (
+	"context"
+
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/projector/internal/advice"
@@ -9,6 +11,8 @@ import (
 	"github.com/invar-stream/invar/projector/internal/cplx"
 	"github.com/invar-stream/invar/projector/internal/dense"
 	"github.com/invar-stream/invar/projector/internal/factored"
+	"github.com/invar-stream/invar/projector/internal/gram"
+	"github.com/invar-stream/invar/projector/internal/intercept"
 	"github.com/invar-stream/invar/projector/internal/sparse"
 )
 
@@ -18,13 +22,25 @@ import (
 //
 // After an error the operator's values are unspecified, and so is r, except
 // that [CodeOverLimit] leaves both complete.
-func (s *Spec) Project(p *Problem, r *Result) error {
+func (s *Spec) Project(p *Problem, r *Result) error { return s.project(nil, p, r) }
+
+// ProjectContext is [Spec.Project], but gives up a long solve soon after ctx ends,
+// and then returns ctx's error.
+func (s *Spec) ProjectContext(ctx context.Context, p *Problem, r *Result) error {
+	err := s.project(ctx.Done(), p, r)
+	if err != nil && ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return err
+}
+
+func (s *Spec) project(done <-chan struct{}, p *Problem, r *Result) error {
 	if r.work == nil {
 		r.work = new(workspace)
 	}
 	q, found := &r.work.problem, &r.work.result
 	err := r.work.load(s, p)
-	if err == nil {
+	if q.Done = done; err == nil {
 		err = solve(q, found)
 	}
 	if err == nil {
@@ -51,10 +67,10 @@ func solve(p *core.Problem, r *core.Result) error {
 	err := p.Admit()
 	switch {
 	case err != nil:
-	case conserve.MayBeRedundant(p):
-		err = conserve.WithoutRedundant(p, r, solveForm)
+	case p.Has(core.Data):
+		err = solveFitted(p, r)
 	default:
-		err = solveForm(p, r)
+		err = solveAffine(p, r)
 	}
 	if err != nil {
 		return err
@@ -63,11 +79,49 @@ func solve(p *core.Problem, r *core.Result) error {
 	// An operator that was left alone gets the fields that its spec's reports have
 	// otherwise. It is its own nearest point as far as it is feasible.
 	if !r.Changed && !r.Iterative {
-		if r.Iterative = len(p.Kinds) > 1 || p.Has(core.Iterative); r.Iterative && r.Norm > 0 {
+		if r.Iterative = len(p.Kinds) > 1 || p.Has(core.Iterative) || p.Has(core.Data) && !p.Within(conserve.Handles); r.Iterative && r.Norm > 0 {
 			r.Optimality = core.Saturate(r.ViolationBefore / r.Norm)
 		}
 	}
 	return nil
+}
+
+// solveFitted reads the data, solves in their metric, and measures the change in it.
+func solveFitted(p *core.Problem, r *core.Result) error {
+	data, err := gram.Load(p)
+	if err != nil {
+		return err
+	}
+	predict := func(re mat.Matrix, im *mat.Dense) []*mat.Dense {
+		if im == nil {
+			return []*mat.Dense{data.Predict(re)}
+		}
+		return []*mat.Dense{data.Predict(re), data.Predict(im)}
+	}
+	before := predict(p.Operator, p.Imag)
+	p.Metric = data.Metric
+	defer func() { p.Metric = nil }()
+	if err := solveAffine(p, r); err != nil {
+		return err
+	}
+	if r.FitChange = new(float64); r.Changed {
+		*r.FitChange = gram.Change(before, predict(r.Operator, r.Imag))
+	}
+	return nil
+}
+
+func solveAffine(p *core.Problem, r *core.Result) error {
+	if p.Has(core.Intercept) {
+		return intercept.Solve(p, r, solveLinear)
+	}
+	return solveLinear(p, r)
+}
+
+func solveLinear(p *core.Problem, r *core.Result) error {
+	if conserve.MayBeRedundant(p) {
+		return conserve.WithoutRedundant(p, r, solveForm)
+	}
+	return solveForm(p, r)
 }
 
 func solveForm(p *core.Problem, r *core.Result) error {

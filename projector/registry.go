@@ -42,9 +42,13 @@ func Register(k Kind) error {
 	}
 	k.Accepts |= k.Needs
 	registry.registered[k.Name], registry.kinds = k, maps.Clone(registry.kinds)
+	accepts := k.Accepts.internal()
+	if k.Convex && k.Accepts&FeatureSigma != 0 { // whatever the distance, it is ours to apply
+		accepts |= core.KeepDiagonal | core.Data
+	}
 	registry.kinds[k.Name] = &core.Kind{
 		Name: k.Name, Summary: k.Summary, State: core.State(k.State), Time: core.Time(k.Time), Convex: k.Convex,
-		Accepts: k.Accepts.internal(), Needs: k.Needs.internal(), Parts: core.Opaque, Rules: customRules(k),
+		Accepts: accepts, Needs: k.Needs.internal(), Parts: core.Opaque, Rules: customRules(k),
 	}
 	return nil
 }

@@ -35,6 +35,11 @@ type Result struct {
 	// math.MaxFloat64 if a zero matrix was changed. All norms are Frobenius.
 	Change, RelativeChange float64
 
+	// FitChange is ‖(A* - A) X‖ / ‖A X‖ under metric=data, and else nil.
+	FitChange *float64
+	// Stability is set by stable.
+	Stability *Stability
+
 	// ChangeRank and Invariants are set by conserve: the numerical rank of
 	// A* - A, and the violation of each column of the constraints.
 	ChangeRank int
@@ -53,6 +58,16 @@ type Result struct {
 	Warnings []Warning
 
 	work *workspace
+}
+
+// Stability is what was proved of a stable operator.
+type Stability struct {
+	// Before and After are the spectral radius in discrete time, and the spectral
+	// abscissa in continuous time.
+	Before, After float64
+	// Every mode but the invariants decays at the rate Margin at least, and no
+	// trajectory ever grows more than Growth times.
+	Margin, Growth float64
 }
 
 // Invariant is the violation ‖cᵀA - b‖ of one invariant c.
@@ -84,6 +99,7 @@ func (r *Result) set(from *core.Result) {
 	if r.Change > 0 {
 		r.RelativeChange = core.Saturate(r.Change / from.Norm)
 	}
+	r.FitChange, r.Stability = from.FitChange, (*Stability)(from.Stability)
 	r.Iterative, r.Iterations, r.Optimality = from.Iterative, from.Iterations, from.Optimality
 	r.EigenvaluesBefore, r.EigenvaluesAfter = from.EigenvaluesBefore, from.EigenvaluesAfter
 	r.Invariants = r.Invariants[:0]

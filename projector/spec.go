@@ -9,6 +9,7 @@ import (
 	"sync"
 	"unicode"
 
+	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/projector/internal/advice"
 	"github.com/invar-stream/invar/projector/internal/core"
 )
@@ -123,11 +124,11 @@ func newSpec(kinds []*core.Kind, settings map[string]string, entry string) (*Spe
 	s, timeFrom := &spec.resolved, "the option time"
 	// Data that define a set need one taker. What changes the distance or the
 	// shape needs every kind's consent.
-	const shared = core.Adjustable | core.Rectangular
+	const shared = core.Adjustable | core.Likelihood | core.Rectangular
 	s.Accepts = shared
 	for _, k := range kinds {
-		if len(kinds) > 1 && !k.Convex {
-			return nil, badSpec("%s is not convex, so it cannot be joined with +: use it alone", k.Name)
+		if !k.Convex && slices.ContainsFunc(kinds, func(other *core.Kind) bool { return other != k && other.Parts&^k.Joins != 0 }) {
+			return nil, badSpec("%s is not convex, so it cannot be joined with %s: use it alone", k.Name, map[bool]string{true: "+", false: "these kinds"}[k.Joins == 0])
 		}
 		if s.State = cmp.Or(s.State, k.State); s.Time == "" {
 			s.Time, timeFrom = k.Time, k.Name
@@ -147,11 +148,23 @@ func newSpec(kinds []*core.Kind, settings map[string]string, entry string) (*Spe
 		if s.Order = append(s.Order, o.Name); settings[o.Name] == "" {
 			continue
 		}
-		takes := func(k *core.Kind) bool { return k.Accepts&o.Feature != 0 || slices.Contains(k.Options, o) }
-		if o.Feature&^s.Accepts != 0 && (o.Feature&shared != 0 || !slices.ContainsFunc(kinds, takes)) {
+		f := o.Feature | o.ByValue[settings[o.Name]]
+		takes := func(k *core.Kind) bool { return k.Accepts&f == f || slices.Contains(k.Options, o) }
+		if f&^s.Accepts != 0 && (f&shared != 0 || !slices.ContainsFunc(kinds, takes)) {
 			return nil, badSpec("%s cannot honour %s=%s: remove the option%s", s.Name, o.Name, settings[o.Name], orUse(takes))
 		}
-		s.Uses |= o.Feature
+		s.Uses |= f
+	}
+	if s.Has(core.Intercept) {
+		s.Controls++
+	}
+	if settings["ridge"] != "" && !s.Has(core.Data) {
+		return nil, badSpec("ridge applies under metric=data alone: add that, or remove the option")
+	}
+	for id, in := range inputs.Table {
+		if option, value, ok := strings.Cut(in.Setting, "="); ok && settings[option] == value {
+			s.Accepts |= 1 << id
+		}
 	}
 	for _, k := range kinds {
 		if k.Check != nil {

@@ -1,5 +1,6 @@
 """Every convex kind, written from its definition for cvxpy and Clarabel."""
 
+import itertools
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,6 +10,8 @@ import numpy as np
 from scipy.linalg import null_space
 
 TIMES = {"generator": "continuous", "stochastic": "discrete", "doubly-stochastic": "discrete"}
+CONES = {"psd", "correlation", "dissipative"}
+RIDGE = 1e-10
 
 
 @dataclass
@@ -20,17 +23,22 @@ class Spec:
     inputs: int = 0
     lower: int | None = None
     upper: int | None = None
+    diagonal: bool = False  # keep=diagonal
+    floor: float | None = None
+    data: bool = False  # metric=data
 
     def __str__(self) -> str:
         options = {"state": self.state, "time": self.time, "lower": self.lower, "upper": self.upper}
-        options |= {"keep": "zeros" if self.keep else None, "inputs": self.inputs or None}
+        keep = "+".join(["zeros"] * self.keep + ["diagonal"] * self.diagonal)
+        options |= {"keep": keep or None, "inputs": self.inputs or None, "floor": self.floor}
+        options |= {"metric": "data" if self.data else None}
         return "+".join(self.kinds) + ":" + ",".join(f"{k}={v}" for k, v in options.items() if v is not None)
 
 
 @dataclass
 class Case:
     operator: np.ndarray
-    sides: dict[str, np.ndarray] = field(default_factory=dict)  # constraints, target, sigma, equilibria
+    sides: dict[str, np.ndarray] = field(default_factory=dict)  # the inputs, by name
 
 
 def _rules(kind: str, x: cp.Expression, spec: Spec, sides: dict[str, np.ndarray]) -> list[cp.Constraint]:
@@ -61,7 +69,20 @@ def _rules(kind: str, x: cp.Expression, spec: Spec, sides: dict[str, np.ndarray]
         case "skew":
             return [(x + x.T)[i <= j] == 0]
         case "psd":
-            return [cp.upper_tri(x - x.T) == 0, (x if step else _face(x, spec, sides)[1]) >> 0]
+            rest = x if step else _face(x, spec, sides)[1]
+            return [cp.upper_tri(x - x.T) == 0, rest >> (spec.floor or 0) * np.eye(rest.shape[0])]
+        case "correlation":
+            return [*_rules("psd", x, spec, sides), cp.diag(x) == 1]
+        case "hamiltonian":
+            jx = np.kron([[0, 1], [-1, 0]], np.eye(n // 2)) @ x
+            return [cp.upper_tri(jx - jx.T) == 0]
+        case "bounded":
+            low, high = (_columns(spec, sides[name]) for name in ("minimum", "maximum"))
+            return [x[low > -np.inf] >= low[low > -np.inf], x[high < np.inf] <= high[high < np.inf]]
+        case "linear":
+            entries = cp.vec(x.T if spec.state == "row" else x, order="C")
+            equal, at_most = sides["equalities"], sides["inequalities"]
+            return [equal[:, :-1] @ entries == equal[:, -1], at_most[:, :-1] @ entries <= at_most[:, -1]]
         case "nonnegative":
             return [x >= 0]
         case "toeplitz":
@@ -107,7 +128,7 @@ def sigma(spec: Spec, case: Case) -> np.ndarray:
     s = case.sides.get("sigma", np.ones(case.operator.shape))
     s = _columns(spec, s) if s.shape == case.operator.shape else s.reshape(-1, 1) * np.ones(a.shape)
     free = np.eye(*a.shape, dtype=bool) & ("generator" in spec.kinds)
-    return np.where(spec.keep & (a == 0) & ~free, 0, s)
+    return np.where(spec.keep & (a == 0) & ~free | spec.diagonal & np.eye(*a.shape, dtype=bool), 0, s)
 
 
 def problem(spec: Spec, case: Case) -> tuple[cp.Problem, cp.Variable]:
@@ -117,6 +138,11 @@ def problem(spec: Spec, case: Case) -> tuple[cp.Problem, cp.Variable]:
     if (s == 0).any():
         rules.append(x[s == 0] == a[s == 0])
     change = x - a if (s == 1).all() else cp.multiply(1 / np.where(s == 0, 1, s), x - a)
+    if spec.data:
+        samples = case.sides["snapshots"][:, : a.shape[1]]
+        gram = samples.T @ samples
+        root = np.linalg.cholesky(gram + RIDGE * np.diag(np.diag(gram)))
+        change = np.diag(1 / s.max(axis=1)) @ (x - a) @ root / np.linalg.norm(root, 2) * 10
     return cp.Problem(cp.Minimize(cp.sum_squares(change)), rules), x
 
 
@@ -127,8 +153,9 @@ def solutions(spec: Spec, case: Case) -> Iterator[np.ndarray]:
     it near the central path, where it is far better.
     """
     task, x = problem(spec, case)
-    limits = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-15)
-    for step, regularization in [(0.8, 1e-8), (0.5, 1e-10), (0.5, 1e-7), (0.3, 1e-12), (0.99, 1e-8)]:
+    cautions = [(0.8, 1e-8), (0.5, 1e-10), (0.5, 1e-7), (0.3, 1e-12), (0.99, 1e-8)]
+    for tolerance, (step, regularization) in itertools.product([1e-15, 1e-11], cautions):
+        limits = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], tolerance)
         settings = dict(max_step_fraction=step, static_regularization_constant=regularization)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # it calls anything short of these limits inaccurate
@@ -158,9 +185,25 @@ def random_case(spec: Spec, rng: np.random.Generator, n: int, weighted: bool = F
     a = a.T.copy() if spec.state == "row" else a
     sides = {}
     if weighted:
-        sides["sigma"] = np.exp(rng.uniform(-1, 1, a.shape))
+        sides["sigma"] = np.exp(rng.uniform(-1, 1, (n, 1) if spec.data else a.shape))
     if "conserve" in spec.kinds and m:
         sides["constraints"] = rng.random((n, m)) + 0.1
     if {"steady", "reversible"} & set(spec.kinds):
         sides["equilibria"] = rng.dirichlet(np.full(n, 3.0)).reshape(n, 1)
+    if spec.data:
+        width = n + spec.inputs
+        sides["snapshots"] = rng.standard_normal((3 * width, width)) * np.logspace(0, -1, width) @ _turn(rng, width)
+    member = np.eye(n) if "correlation" in spec.kinds else np.full((n, n), 1 / n)
+    if "bounded" in spec.kinds:
+        for name, sign in [("minimum", -1), ("maximum", 1)]:
+            sides[name] = np.full(a.shape, sign * np.inf)
+            sides[name][:n, :n] = member + sign * rng.choice([0.2, 0.3, np.inf], (n, n))
+    if "linear" in spec.kinds:
+        for name, slack in [("equalities", 0), ("inequalities", 0.05)]:
+            rows = rng.standard_normal((n, n * n)) * (rng.random((n, n * n)) < 0.3)
+            sides[name] = np.c_[rows, rows @ member.ravel() + slack]
     return Case(a, sides)
+
+
+def _turn(rng: np.random.Generator, n: int) -> np.ndarray:
+    return np.linalg.qr(rng.standard_normal((n, n)))[0]

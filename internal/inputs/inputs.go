@@ -18,6 +18,13 @@ const (
 	Target
 	Sigma
 	Equilibria
+	Gram
+	Snapshots
+	Counts
+	Minimum
+	Maximum
+	Equalities
+	Inequalities
 	Count
 )
 
@@ -73,6 +80,34 @@ var Table = [Count]Input{
 	Equilibria: {
 		Name: "equilibria", Help: "the steady states, one row per state",
 		Rows: States, Always: true,
+	},
+	Gram: {
+		Name: "gram", Help: "X Xᵀ, where the columns of X are the samples that the model was fitted on",
+		Rows: Operand, Cols: Operand, Setting: "metric=data",
+	},
+	Snapshots: {
+		Name: "snapshots", Help: "the samples that the model was fitted on, one per row",
+		Cols: Operand, Setting: "metric=data",
+	},
+	Counts: {
+		Name: "counts", Help: "how often each transition, or each state, was seen",
+		Rows: OperatorRows, Cols: OperatorCols, PerState: true, Setting: "metric=likelihood",
+	},
+	Minimum: {
+		Name: "minimum", Help: "the least value of each entry, or one number for all",
+		Rows: OperatorRows, Cols: OperatorCols, Scalar: true, Infinite: true,
+	},
+	Maximum: {
+		Name: "maximum", Help: "the greatest value of each entry, or one number for all",
+		Rows: OperatorRows, Cols: OperatorCols, Scalar: true, Infinite: true,
+	},
+	Equalities: {
+		Name: "equalities", Help: "equations, one per row: a coefficient for each entry, row by row, then the right-hand side",
+		Cols: Entries,
+	},
+	Inequalities: {
+		Name: "inequalities", Help: "conditions of the form ≤, laid out as the equalities are",
+		Cols: Entries,
 	},
 }
 

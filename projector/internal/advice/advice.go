@@ -49,7 +49,11 @@ func New(s *core.Spec) *Texts {
 		lost = "the operator had no negative entries, and the correction made some: use "
 		plain, weighted = s.Propose("stochastic"), s.Propose(s.Name+"+nonnegative")
 	}
-	large := fmt.Sprintf("the correction is over %g%% of the operator's norm, more than noise explains: check the fit, state, time and constraints", 100*largeChange)
+	of := "the operator's norm"
+	if s.Has(core.Data) {
+		of = "the model's predictions on its data"
+	}
+	large := fmt.Sprintf("the correction is over %g%% of %s, more than noise explains: check the fit, state, time and constraints", 100*largeChange, of)
 	if !core.Finite(s.MaxChange) {
 		large += "; to reject such models use " + s.Propose(s.Name, fmt.Sprint("max-change=", largeChange))
 	} else if s.Settings["mode"] == "" {

@@ -10,6 +10,10 @@ import (
 // Judge raises the warnings that need only the finished result, whose relative
 // change is given, and refuses one that is over max-change.
 func Judge(p *core.Problem, r *core.Result, change float64) error {
+	of := "the operator by %.4g of its norm"
+	if r.FitChange != nil {
+		change, of = *r.FitChange, "the predictions on the data by %.4g of their norm"
+	}
 	if change > largeChange {
 		r.Warn(LargeChange, For(p).largeChange)
 	}
@@ -23,7 +27,7 @@ func Judge(p *core.Problem, r *core.Result, change float64) error {
 	if len(r.Warnings) > 0 && slices.Contains([]string{WrongSide, WrongTime, LooksLikePercent}, r.Warnings[0].Code) {
 		hint = r.Warnings[0].Message
 	}
-	return core.Errorf(core.OverLimit, "the correction changes the operator by %.4g of its norm, over max-change=%g: %s", change, p.MaxChange, hint)
+	return core.Errorf(core.OverLimit, "the correction changes "+of+", over max-change=%g: %s", change, p.MaxChange, hint)
 }
 
 // lessStable reports whether the result has a mode that grows, and faster than

@@ -47,8 +47,9 @@ type Solver struct {
 	negative bool // the corrected operator may have a negative entry off its diagonal
 }
 
-// Handles is all that a problem for [Solve] may involve.
-const Handles = core.Invariants | core.Constraints | core.Target | core.Controls
+// Handles is all that a problem for [Solve] may involve. Each column moves within
+// the span of C whatever the data, so those make no difference.
+const Handles = core.Invariants | core.Constraints | core.Target | core.Trailing | core.Fitted
 
 // Solve corrects p.A.
 func Solve(p *core.Problem, r *core.Result) error {

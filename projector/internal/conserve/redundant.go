@@ -192,47 +192,13 @@ func WithoutRedundant(p *core.Problem, r *core.Result, solve func(*core.Problem,
 // residual returns by how much the matrix a + i·imag misses the equation.
 func residual(p *core.Problem, o *omitted, a mat.Matrix, imag *mat.Dense) float64 {
 	transpose := o.invariant == (p.State == core.Column)
-	sums := func(a mat.Matrix) []float64 { return apply(a, o.weights, transpose)[:len(o.goal)] }
+	sums := func(a mat.Matrix) []float64 {
+		return core.Apply(a, mat.NewDense(1, len(o.weights), o.weights), transpose).RawRowView(0)[:len(o.goal)]
+	}
 	re := sums(a)
 	floats.Sub(re, o.goal)
 	if imag == nil {
 		return kernel.Norm(re)
 	}
 	return math.Hypot(kernel.Norm(re), kernel.Norm(sums(imag)))
-}
-
-// apply returns a, or its transpose, times x. A short x is padded with zeros.
-func apply(a mat.Matrix, x []float64, transpose bool) []float64 {
-	if f, ok := a.(*core.Factored); ok {
-		if transpose {
-			return apply(f.Right, apply(f.Left, x, true), true)
-		}
-		return apply(f.Left, apply(f.Right, x, false), false)
-	}
-	rows, cols := a.Dims()
-	size := rows
-	if transpose {
-		size = cols
-	}
-	y := make([]float64, size)
-	add := func(i, j int, v float64) {
-		if transpose {
-			i, j = j, i
-		}
-		if j < len(x) {
-			y[i] += float64(v * x[j])
-		}
-	}
-	if list, ok := a.(*core.Sparse); ok {
-		for k, v := range list.Value {
-			add(list.Row[k], list.Col[k], v)
-		}
-		return y
-	}
-	for i := range rows {
-		for j := range cols {
-			add(i, j, a.At(i, j))
-		}
-	}
-	return y
 }

@@ -2,6 +2,8 @@ package core
 
 import (
 	"fmt"
+	"math"
+	"strings"
 
 	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/projector/internal/kernel"
@@ -21,8 +23,8 @@ func (p *Problem) SetShape(rows, cols int) error {
 	case rows < 1 || cols < 1:
 		return Empty()
 	case p.Columns < 1:
-		return Errorf(BadShape, "inputs=%d leaves nothing of the %d x %d operator to correct: count only the trailing %ss that are control inputs",
-			p.Controls, rows, cols, p.State)
+		return Errorf(BadShape, "%s leaves nothing of the %d x %d operator to correct: count only the trailing %ss that are control inputs",
+			p.trailing(), rows, cols, p.State)
 	case p.States == p.Columns:
 		return nil
 	case p.Accepts&Rectangular == 0:
@@ -38,19 +40,39 @@ func (p *Problem) NotSquare(who, otherwise string) error {
 	rows, cols := p.Operator.Dims()
 	found := fmt.Sprintf("%d x %d", rows, cols)
 	if p.Controls > 0 {
-		found += fmt.Sprintf(" with inputs=%d", p.Controls)
+		found += " with " + p.trailing()
 	}
 	fix := "give a square one"
 	switch {
 	case p.Accepts&Controls == 0:
 	case cols > rows:
-		fix = fmt.Sprintf("use state=column,inputs=%d if its last columns are control inputs", cols-rows)
+		fix = setAside(Column, cols-rows)
 	case rows > cols:
-		fix = fmt.Sprintf("use state=row,inputs=%d if its last rows are control inputs", rows-cols)
+		fix = setAside(Row, rows-cols)
 	default:
-		fix = "drop inputs"
+		fix = "drop " + p.trailing()
 	}
 	return Errorf(BadShape, "%s needs a square operator, and this one is %s: %s%s", who, found, fix, otherwise)
+}
+
+// trailing returns the options that set columns aside.
+func (p *Problem) trailing() string {
+	var set []string
+	for _, name := range [...]string{"inputs", "intercept"} {
+		if v := p.Settings[name]; v != "" {
+			set = append(set, name+"="+v)
+		}
+	}
+	return strings.Join(set, ",")
+}
+
+// setAside advises the options for an operator with extra columns or rows.
+func setAside(s State, extra int) string {
+	constant := "intercept=true"
+	if extra > 1 {
+		constant = fmt.Sprintf("inputs=%d,intercept=true", extra-1)
+	}
+	return fmt.Sprintf("use state=%s,%s if its last %[1]s is a constant term, or state=%[1]s,inputs=%[3]d if its last %[1]ss are control inputs", s, constant, extra)
 }
 
 // FirstNotFinite returns the position, as written, of the first NaN or Inf.
@@ -84,12 +106,20 @@ func (p *Problem) CheckOperator(whole kernel.Matrix) error {
 	return CheckFinite("the operator", whole, p.StateNames, p.StateNames)
 }
 
-// CheckInputs is CheckFinite for every input.
+// CheckInputs is CheckFinite for every input, but for the infinities that bounds may have.
 func (p *Problem) CheckInputs() error {
 	for id, m := range &p.Input {
 		in := &inputs.Table[id]
-		if err := CheckFinite(in.Name, View(m), p.names(in.Rows), p.names(in.Cols)); err != nil {
-			return err
+		if m == nil {
+			continue
+		}
+		rows, cols := m.Dims()
+		for i := range rows {
+			for j, v := range m.RawRowView(i) {
+				if !Finite(v) && (!in.Infinite || math.IsNaN(v)) {
+					return BadEntry(in.Name, v, Label(i, rows, p.names(in.Rows)), Label(j, cols, p.names(in.Cols)))
+				}
+			}
 		}
 	}
 	return nil
@@ -97,7 +127,7 @@ func (p *Problem) CheckInputs() error {
 
 func (p *Problem) names(axis inputs.Axis) []string {
 	switch axis {
-	case inputs.Free:
+	case inputs.Free, inputs.Entries:
 		return nil
 	case inputs.Invariants:
 		return p.InvariantNames

@@ -4,6 +4,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/projector/internal/kernel"
+	"github.com/invar-stream/invar/projector/internal/linalg"
 )
 
 // The forms of package projector, which converts pointers to them.
@@ -77,4 +78,42 @@ func (p *Problem) AllowDense(r *Result, instead string) error {
 	}
 	r.FormedBytes = 8 * int64(rows) * int64(cols)
 	return nil
+}
+
+// Apply returns, as rows, the images of the rows of x under a, which has any form
+// and the operator's shape. Rows of x that are short leave out the last inputs.
+func (p *Problem) Apply(a mat.Matrix, x *mat.Dense) *mat.Dense { return Apply(a, x, p.State == Row) }
+
+// Apply returns x·aᵀ, or x·a if transposed. Short rows of x are padded with zeros.
+func Apply(a mat.Matrix, x *mat.Dense, transposed bool) *mat.Dense {
+	count, width := x.Dims()
+	rows, cols := a.Dims()
+	switch m := a.(type) {
+	case *Factored:
+		if transposed {
+			return Apply(m.Right, Apply(m.Left, x, true), true)
+		}
+		return Apply(m.Left, Apply(m.Right, x, false), false)
+	case *Sparse:
+		from, to := m.Col, m.Row
+		if transposed {
+			from, to, rows = to, from, cols
+		}
+		y := mat.NewDense(count, rows, nil)
+		for s := range count {
+			in, out := x.RawRowView(s), y.RawRowView(s)
+			for k, v := range m.Value {
+				if from[k] < width {
+					out[to[k]] += float64(v * in[from[k]])
+				}
+			}
+		}
+		return y
+	case *mat.Dense:
+		if transposed {
+			return linalg.Mul(x, m.Slice(0, width, 0, cols))
+		}
+		return linalg.Mul(x, m.Slice(0, rows, 0, width).T())
+	}
+	return Apply(mat.DenseCopyOf(a), x, transposed)
 }

@@ -12,6 +12,8 @@ type Kind struct {
 	State  State // the default once this kind is named, if it has a preference
 	Time   Time  // the only time in which it makes sense, if there is one
 	Convex bool
+	// Joins lists the parts that other kinds may have to be joined with one that is not convex.
+	Joins Feature
 
 	Accepts Feature   // the inputs and options that it honours; the others are refused
 	Needs   Feature   // the inputs that it cannot do without
@@ -30,6 +32,9 @@ type Kind struct {
 	Check func(*Spec) error
 	// Rules describes the set for a dense operator, whose inputs are finite.
 	Rules func(*Problem) ([]nearest.Rule, error)
+	// Solve takes its place for a set that rules cannot describe. It corrects p.A,
+	// and sets what conserve.Solve sets.
+	Solve func(*Problem, *Result) error
 }
 
 // Feature is a set of things that a problem can involve: inputs, options, and
@@ -43,14 +48,20 @@ const (
 	Target      Feature = 1 << inputs.Target
 	Sigma       Feature = 1 << inputs.Sigma
 	Equilibria  Feature = 1 << inputs.Equilibria
+	Samples     Feature = 1<<inputs.Gram | 1<<inputs.Snapshots
+	Counts      Feature = 1 << inputs.Counts
 )
 
 // The options and shapes that not every kind honours, and the properties of kinds.
 const (
-	KeepZeros   Feature = 1 << (16 + iota) // keep=zeros
-	Controls                               // inputs=K
-	Band                                   // zero outside lower=K and upper=K
-	Rectangular                            // an operator that is not square
+	KeepZeros    Feature = 1 << (iota + Feature(inputs.Count)) // keep=zeros
+	KeepDiagonal                                               // keep=diagonal
+	Intercept                                                  // intercept=true
+	Data                                                       // metric=data
+	Likelihood                                                 // metric=likelihood
+	Controls                                                   // inputs=K
+	Band                                                       // zero outside lower=K and upper=K
+	Rectangular                                                // an operator that is not square
 
 	Opaque       // something that only the general route understands
 	Invariants   // CᵀA = B
@@ -63,15 +74,22 @@ const (
 	Diagonals    // the entries along certain diagonals are equal
 	Spectral     // a condition on eigenvalues or singular values, which the real embedding of a complex matrix keeps
 
-	Balanced   // the equilibria are a stationary distribution
-	Sideless   // the transpose of a member is a member, and its sums are the same
-	Iterative  // even the kind alone is solved by an iteration
-	Isometric  // AᵀA = I
-	BoundsNorm // no state grows in norm
+	Balanced     // the equilibria are a stationary distribution
+	Sideless     // the transpose of a member is a member, and its sums are the same
+	Iterative    // even the kind alone is solved by an iteration
+	UnitDiagonal // the diagonal is all ones
+	Isometric    // AᵀA = I
+	BoundsNorm   // no state grows in norm
 )
 
-// Adjustable is what every convex built-in kind honours.
-const Adjustable = Sigma | KeepZeros | Controls
+const (
+	// Fitted is what a solver may involve and yet ignore, if its answer is the same for all data.
+	Fitted = Data | Samples
+	// Trailing is the options that set the last columns aside.
+	Trailing = Controls | Intercept
+	// Adjustable is what every convex built-in kind honours.
+	Adjustable = Sigma | KeepZeros | KeepDiagonal | Data | Trailing
+)
 
 // Option is one option of a spec.
 type Option struct {
@@ -82,6 +100,8 @@ type Option struct {
 	// Feature is what any other value involves. For an option of a kind, zero
 	// stands for Opaque.
 	Feature Feature
+	// ByValue takes its place where that depends on the value.
+	ByValue map[string]Feature
 
 	// Parse returns the canonical form of a value, and Expects describes those
 	// that it takes. Without them the value is one of Values, between bars.

@@ -30,6 +30,12 @@ type Problem struct {
 
 	MaxBytes int64 // of a dense matrix formed from another form
 	Work     *Work
+	// Done, if not nil, is closed when nobody waits for the answer any more.
+	Done <-chan struct{}
+
+	// Metric is set under metric=data. It returns the positive definite G, of order
+	// Columns, in which the distance is tr(Δ G Δᵀ). Package gram explains shift.
+	Metric func() (g *mat.Dense, shift []float64, err error)
 }
 
 // Given reports whether p has the input.
@@ -67,6 +73,8 @@ type Result struct {
 	ViolationBefore, ViolationAfter float64
 	Change                          float64
 	Norm                            float64 // of the whole input
+	FitChange                       *float64
+	Stability                       *Stability
 	ChangeRank                      int
 	Invariants                      []Invariant
 
@@ -80,6 +88,9 @@ type Result struct {
 	// Scratch is memory that a solver keeps from one problem to the next.
 	Scratch any
 }
+
+// Stability is what was proved of a stable operator.
+type Stability struct{ Before, After, Margin, Growth float64 }
 
 // Invariant is the violation of one invariant.
 type Invariant struct{ Before, After float64 }

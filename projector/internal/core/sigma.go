@@ -21,7 +21,7 @@ func (p *Problem) Sigma() (func(i, j int) float64, error) {
 		}
 	}
 	m.ByRow = p.State == Row
-	if n, c := m.Dims(); n == p.States && (c == p.Columns || c == p.Columns+p.Controls) {
+	if n, c := m.Dims(); n == p.States && (c == p.Columns && !p.Has(Intercept) || c == p.Columns+p.Controls) {
 		return m.At, nil
 	}
 	if vector := (kernel.Matrix{Rows: m.Rows, Cols: m.Cols, Stride: m.Stride, F64: m.F64, ByRow: m.Rows == 1}); min(m.Rows, m.Cols) == 1 && max(m.Rows, m.Cols) == p.States {

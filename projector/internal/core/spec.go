@@ -57,7 +57,7 @@ type Spec struct {
 	// These repeat the settings that every solver needs.
 	State             State
 	Time              Time
-	Controls          int     // inputs=K
+	Controls          int     // inputs=K, and one more for an intercept
 	MaxChange         float64 // +Inf without a limit
 	Spectrum, Float64 bool
 

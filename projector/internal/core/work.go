@@ -4,7 +4,7 @@ import "github.com/invar-stream/invar/projector/internal/nearest"
 
 const (
 	// MaxWork is what the operators of one batch may use before the next is refused.
-	MaxWork = 4 * nearest.MaxFlops
+	MaxWork = 1 << 37
 	// stepFlops is what a step of an iteration costs beside its arithmetic.
 	stepFlops = 1 << 15
 	// manyDirections is the rank below which finding it costs about as much as reading the operator.
@@ -14,9 +14,10 @@ const (
 // Work is the flops that a batch has used.
 type Work float64
 
-func (w *Work) add(flops float64) {
-	if w != nil {
-		*w += Work(flops)
+// Charge adds flops to the work of the batch.
+func (p *Problem) Charge(flops float64) {
+	if p.Work != nil {
+		*p.Work += Work(flops)
 	}
 }
 
@@ -31,8 +32,8 @@ func (p *Problem) Admit() error {
 // Solved charges a solve to the batch, and records in r how an iteration or an
 // intersection went.
 func (p *Problem) Solved(r *Result, report nearest.Report) {
-	p.Work.add(report.Flops + stepFlops*float64(report.Iterations))
-	if r.Iterative = report.Iterations > 0 || len(p.Kinds) > 1; r.Iterative {
+	p.Charge(report.Flops + stepFlops*float64(report.Iterations))
+	if r.Iterative = report.Iterations > 0 || len(p.Kinds) > 1 || p.Has(Data|Iterative); r.Iterative {
 		r.Iterations, r.Optimality = report.Iterations, report.Optimality
 	}
 }
@@ -53,8 +54,8 @@ func (p *Problem) Factorised(r *Result) {
 		n *= 2
 	}
 	if spectral {
-		p.Work.add(30 * n * n * n)
+		p.Charge(30 * n * n * n)
 	} else {
-		p.Work.add(2 * n * n * float64(r.ChangeRank))
+		p.Charge(2 * n * n * float64(r.ChangeRank))
 	}
 }

@@ -28,7 +28,7 @@ func (a complexMatrix) zeroAt(i, j int) bool { return a.re.At(i, j) == 0 && a.im
 // What each method can handle.
 const (
 	linear = core.Invariants | core.Constraints | core.Target | core.AtRest | core.Equilibria | core.Band | core.Diagonals |
-		core.Symmetric | core.Skew | core.Adjustable
+		core.Symmetric | core.Skew | core.Adjustable | core.Samples
 	embedded = linear | core.Spectral
 )
 

@@ -104,6 +104,11 @@ func bindEmbedded(p *core.Problem, a complexMatrix) (*nearest.Problem, error) {
 		sigma := nearest.Matrix{States: states, Columns: columns, Data: b.Sigma}
 		b.Sigma = blocks(sigma, sigma, 1).Data
 	}
+	if b.Gram != nil {
+		g := nearest.Matrix{States: columns, Columns: columns, Data: b.Gram.RawMatrix().Data}
+		none := nearest.Matrix{States: columns, Columns: columns, Data: make([]float64, len(g.Data))}
+		b.Gram = mat.NewDense(2*columns, 2*columns, blocks(g, none, 1).Data)
+	}
 	rules := b.Rules
 	b.Rules = nil
 	for _, rule := range rules {

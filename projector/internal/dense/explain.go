@@ -43,6 +43,9 @@ func infeasible(p *core.Problem, b *nearest.Problem, e *nearest.Infeasible) erro
 	if p.Has(core.KeepZeros) {
 		pins, fixes = append(pins, "keep=zeros"), append(fixes, "drop keep=zeros")
 	}
+	if p.Has(core.KeepDiagonal) {
+		pins, fixes = append(pins, "keep=diagonal"), append(fixes, "drop keep=diagonal")
+	}
 	if p.Given(inputs.Sigma) && slices.Contains(b.Sigma, 0) {
 		pins, fixes = append(pins, "sigma"), append(fixes, "pin fewer entries in sigma")
 	}
@@ -50,8 +53,11 @@ func infeasible(p *core.Problem, b *nearest.Problem, e *nearest.Infeasible) erro
 	if pins != nil {
 		given = " with the entries pinned by " + strings.Join(pins, " and ")
 	}
+	if e.Cause == nearest.PinnedEntry && pins == nil {
+		e.Cause = nearest.BoundedEntry
+	}
 	if e.Cause == nearest.PinnedEntry {
-		var value any = p.A.At(e.State, e.Column)
+		var value any = e.Value
 		if p.Imag != nil {
 			imag := p.Part(p.Imag)
 			value = complex(p.A.At(e.State, e.Column), imag.At(e.State, e.Column))
@@ -63,7 +69,7 @@ func infeasible(p *core.Problem, b *nearest.Problem, e *nearest.Infeasible) erro
 		fixes = append(fixes, "drop a kind")
 	}
 	for id := range inputs.Count {
-		if p.Given(id) && id != inputs.Sigma {
+		if p.Given(id) && 1<<id&(core.Sigma|core.Samples) == 0 {
 			fixes = append(fixes, "check "+id.String())
 		}
 	}
@@ -86,8 +92,16 @@ func infeasible(p *core.Problem, b *nearest.Problem, e *nearest.Infeasible) erro
 		}
 	case nearest.CoupledSums:
 		why = "the sums of " + where + ", counting from 0, contradict the other constraints"
+	case nearest.BoundedEntry:
+		why = "the entry at " + p.Position(e.State, e.Column) + ", can take no value that its bounds and the other constraints all allow"
+	case nearest.Equality:
+		why = fmt.Sprintf("row %d of equalities, counting from 0, contradicts the other constraints", e.Row)
+	case nearest.Inequality:
+		why = fmt.Sprintf("row %d of inequalities, counting from 0, contradicts the other constraints", e.Row)
 	default:
-		why = fmt.Sprintf("the sets lie about %.2g apart", e.Gap)
+		if why = "the sets lie apart"; e.Gap > 0 {
+			why = fmt.Sprintf("the sets lie about %.2g apart", e.Gap)
+		}
 	}
 	return core.Errorf(core.Infeasible, "no operator is %s%s: %s: %s", name, given, why, strings.Join(fixes, ", or "))
 }

@@ -1,6 +1,7 @@
 package dense
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -19,7 +20,13 @@ func Bind(p *core.Problem) (*nearest.Problem, error) {
 	if err := p.CheckInputs(); err != nil {
 		return nil, err
 	}
-	b := &nearest.Problem{Certify: len(p.Kinds) > 1, Tolerance: p.A.Rounding()}
+	b := &nearest.Problem{Certify: len(p.Kinds) > 1, Tolerance: p.A.Rounding(), Done: p.Done}
+	if p.Has(core.Data) {
+		var err error
+		if b.Gram, _, err = p.Metric(); err != nil {
+			return nil, err
+		}
+	}
 	for _, k := range p.Kinds {
 		rules, err := k.Rules(p)
 		if err != nil {
@@ -28,8 +35,8 @@ func Bind(p *core.Problem) (*nearest.Problem, error) {
 		b.Rules = append(b.Rules, rules...)
 	}
 	// A kind that is not convex stands alone, and honours what it accepts by itself.
-	keep := p.Has(core.KeepZeros)
-	if !p.Kinds[0].Convex || !keep && !p.Given(inputs.Sigma) {
+	zeros, diagonal := p.Has(core.KeepZeros), p.Has(core.KeepDiagonal)
+	if !p.Kinds[0].Convex || !zeros && !diagonal && !p.Given(inputs.Sigma) {
 		return b, nil
 	}
 	sigma, err := p.Sigma()
@@ -40,12 +47,26 @@ func Bind(p *core.Problem) (*nearest.Problem, error) {
 	freeDiagonal := p.Has(core.FreeDiagonal)
 	for j := range p.Columns {
 		for i := range p.States {
-			if !keep || p.A.At(i, j) != 0 || i == j && freeDiagonal {
+			if (!zeros || p.A.At(i, j) != 0 || i == j && freeDiagonal) && (!diagonal || i != j) {
 				b.Sigma[j*p.States+i] = sigma(i, j)
 			}
 		}
 	}
-	return b, nil
+	return b, checkRowWeights(p, b)
+}
+
+// checkRowWeights refuses a sigma that weighs the entries of one row differently,
+// where a Gram matrix does that.
+func checkRowWeights(p *core.Problem, b *nearest.Problem) error {
+	first := make([]float64, p.States)
+	for e := 0; b.Gram != nil && e < len(b.Sigma); e++ {
+		i, s := e%p.States, b.Sigma[e]
+		if first[i] = cmp.Or(first[i], s); s != 0 && s != first[i] {
+			return core.Errorf(core.BadShape, "sigma varies within %s %s, counting from 0, and under metric=data the data weigh its entries: give one value per state, and 0 to pin an entry",
+				p.State.Other(), core.Label(i, p.States, p.StateNames))
+		}
+	}
+	return nil
 }
 
 func solveGeneral(p *core.Problem, r *core.Result) error {

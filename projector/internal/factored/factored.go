@@ -18,7 +18,7 @@ import (
 const maxFactoredWork = 1 << 35
 
 // handlesRest is all that steady may involve to be solved on the factors.
-const handlesRest = core.AtRest | core.Equilibria | core.Controls
+const handlesRest = core.AtRest | core.Equilibria | core.Trailing
 
 // Solve corrects the factors themselves if the spec is a set of linear equations
 // on one side of the operator, and else their product.

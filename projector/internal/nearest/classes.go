@@ -79,6 +79,14 @@ func (t *ties) add(rule Rule, x Matrix) {
 				t.join(j*n+i, r.Weights[j], i*n+j, r.Weights[i])
 			}
 		}
+	case Hamiltonian:
+		for j := range n {
+			for i := range j {
+				row, sign := r.partner(i, n)
+				other, otherSign := r.partner(j, n)
+				t.join(j*n+row, sign, i*n+other, otherSign)
+			}
+		}
 	case Pattern:
 		t.addPattern(r, x, func(e int) int { return e })
 	case Blocks:

@@ -128,7 +128,7 @@ func (l *columnSolver) newton(x, sigma []float64, k int) error {
 			sums[at].Weights = append(sums[at].Weights, l.weights[i*len(sums)+at])
 		}
 	}
-	problem, err := equations(&c, len(x), 1, sums, nil)
+	problem, err := equations(&c, len(x), 1, sums, nil, nil)
 	if err != nil {
 		return err
 	}

@@ -11,9 +11,9 @@ import (
 // MaxTerms caps the entries of a coupled problem times the sums that each is in.
 const MaxTerms = 1 << 23
 
-// equations writes the sums in the variables of c. Those along the columns come
-// first, column by column.
-func equations(c *classes, states, columns int, along, across []*Sums) (*qp.Problem, error) {
+// equations writes the sums in the variables of c, those along the columns first and
+// column by column, and after them any others.
+func equations(c *classes, states, columns int, along, across []*Sums, others []Equation) (*qp.Problem, error) {
 	m, k := len(along), len(across)
 	free, start := 0, make([]int, len(c.signed)+2)
 	for _, v := range c.of {
@@ -22,16 +22,25 @@ func equations(c *classes, states, columns int, along, across []*Sums) (*qp.Prob
 			start[v+2]++
 		}
 	}
-	if free*(m+k) > MaxTerms {
+	count, terms := columns*m+states*k, free*(m+k)
+	byEntry := map[int32][]qp.Term{}
+	for at, equation := range others {
+		for _, t := range equation.Terms {
+			byEntry[t.Index] = append(byEntry[t.Index], qp.Term{Index: int32(count + at), Value: t.Value})
+		}
+		terms += len(equation.Terms)
+	}
+	if count += len(others); terms > MaxTerms {
 		return nil, qp.ErrTooLarge
 	}
-	count := columns*m + states*k
 	p := &qp.Problem{
-		Start: make([]int, 1, len(c.signed)+1), Terms: make([]qp.Term, 0, free*(m+k)), Signed: c.signed,
+		Start: make([]int, 1, len(c.signed)+1), Terms: make([]qp.Term, 0, terms), Signed: c.signed,
 		Goal: make([]wide.Float, count), Known: make([]float64, count),
 	}
 	for row := range p.Goal {
-		if at := row - columns*m; at >= 0 {
+		if at := row - columns*m; at >= states*k {
+			p.Goal[row].Hi = others[at-states*k].Goal
+		} else if at >= 0 {
 			p.Goal[row].Hi = across[at%k].Goal[at/k]
 		} else {
 			p.Goal[row].Hi = along[row%m].Goal[row/m]
@@ -45,6 +54,9 @@ func equations(c *classes, states, columns int, along, across []*Sums) (*qp.Prob
 		}
 		for l, s := range across {
 			f(columns*m+i*k+l, s.Weights[j])
+		}
+		for _, t := range byEntry[int32(e)] {
+			f(int(t.Index), t.Value)
 		}
 	}
 	for v := range c.signed {

@@ -16,10 +16,11 @@ import (
 // keeps it there, and the problem is regular again.
 func (p *polyhedron) complete(sets []Set) error {
 	psd, dissipative := slices.Contains(sets, Set(PSD)), slices.Contains(sets, Set(Dissipative))
-	if psd {
+	if slices.ContainsFunc(sets, func(s Set) bool { _, floored := s.(*Floored); return floored || s == PSD }) {
 		p.add(Symmetric)
 	}
-	if psd && dissipative {
+	// A Hamiltonian matrix has no trace, so a semidefinite part of it is zero.
+	if psd && dissipative || (psd || dissipative) && slices.Contains(p.ties, Rule(Hamiltonian{})) {
 		p.add(Skew)
 	}
 	// cᵀXc = 0 makes c a null vector of a semidefinite X + Xᵀ, and a contraction

@@ -1,10 +1,12 @@
 package nearest
 
 import (
+	"errors"
 	"math"
 	"slices"
 
 	"github.com/invar-stream/invar/projector/internal/kernel"
+	"github.com/invar-stream/invar/projector/internal/linalg"
 )
 
 const (
@@ -17,29 +19,35 @@ const (
 	maxIdle = 3000
 )
 
-// intersection is the problem of a polyhedron and at least one Set.
+// intersection is a polyhedron with at least one Set, or with a Gram matrix.
 type intersection struct {
+	metric
 	poly   *polyhedron
 	sets   []Set
-	a      Matrix    // the input
-	weight []float64 // 1/σ² relative to their median, or nil
-	size   float64   // against which residuals are judged
+	size   float64 // against which residuals are judged
 	report Report
 }
 
 // intersect overwrites x with the nearest member of poly and all the sets. The
 // answer obeys poly to rounding, and the sets to within the residual.
-func intersect(poly *polyhedron, sets []Set, x Matrix, sigma []float64) (Report, error) {
-	p := &intersection{poly: poly, sets: sets, a: x.Clone(), weight: weights(sigma)}
-	if err := poly.project(x, sigma); err != nil {
-		return poly.report, err
-	}
-	if p.inSets(x) {
+func intersect(poly *polyhedron, sets []Set, x Matrix, m metric) (Report, error) {
+	p := &intersection{metric: m, poly: poly, sets: sets}
+	err := poly.projectIn(x, m)
+	switch {
+	case err == nil && p.inSets(x, 0):
+		if m.gram != nil {
+			return poly.report, nil
+		}
 		return poly.certify(x), nil
-	}
-	// The answer is also the one for the projection onto any affine superset.
-	if poly.signs == nil {
+	case m.gram != nil && errors.Is(err, ErrTooLarge): // which leaves the splitting
+		copy(x.Data, m.a.Data)
+		err = poly.project(x, nil)
+	case err == nil && poly.affine():
+		// The answer is also the one for the projection onto any affine superset.
 		copy(p.a.Data, x.Data)
+	}
+	if err != nil {
+		return poly.report, err
 	}
 	alone := make([]Matrix, len(sets))
 	for k, set := range sets {
@@ -55,31 +63,96 @@ func intersect(poly *polyhedron, sets []Set, x Matrix, sigma []float64) (Report,
 			p.size = min(p.size, 30*size)
 		}
 	}
-	done, err := p.closedForm(x, alone)
-	if !done && err == nil {
-		err = p.iterate(x)
+	start, steps, closest := x.Clone(), 0, math.Inf(1)
+	for _, method := range p.methods(alone) {
+		copy(x.Data, start.Data)
+		p.report = Report{Optimality: math.Inf(1)}
+		if err = method(x); err == nil {
+			err = p.settle(x)
+		}
+		if steps += p.report.Iterations; !errors.Is(err, ErrNotConverged) && !errors.Is(err, ErrTooLarge) {
+			return Report{Iterations: steps, Optimality: p.report.Optimality}, err
+		}
+		closest = min(closest, p.report.Optimality)
 	}
-	return p.report, err
+	return Report{Iterations: steps, Optimality: closest}, err
 }
 
-func weights(sigma []float64) []float64 {
-	if sigma == nil {
+// methods lists the ways to the answer, the most promising first. Each starts from
+// a member of the polyhedron.
+func (p *intersection) methods(alone []Matrix) (list []func(Matrix) error) {
+	interior := func(x Matrix) error {
+		err := p.poly.minimise(x, p.metric, p.sets)
+		p.report = p.poly.report
+		return err
+	}
+	splitting := func(limit int) func(Matrix) error {
+		return func(x Matrix) error { return p.split(x, limit) }
+	}
+	cost, possible := p.poly.interiorFlops(p.sets)
+	// Only the interior-point method is indifferent to a spread of sizes.
+	if possible && (p.gram != nil || p.graded() || p.poly.needsConic()) {
+		list, possible = append(list, interior), false
+	}
+	if p.gram == nil && p.sigma == nil {
+		list = append(list, func(x Matrix) error { return p.closedForm(x, alone) })
+	}
+	if set, ok := p.loneCone(); ok {
+		list = append(list, func(x Matrix) error { return p.dualNewton(set, x, cost) })
+	} else if possible {
+		list = append(list, splitting(max(100, min(1000, int(cost/p.stepFlops())))))
+	}
+	if possible {
+		list = append(list, interior)
+	}
+	return append(list, splitting(MaxIterations))
+}
+
+// graded reports whether a cone's states differ so in size that an error relative
+// to the whole matrix would be large for some.
+func (p *intersection) graded() bool {
+	return slices.ContainsFunc(p.sets, func(s Set) bool { return s != Set(Contraction) }) && isGraded(p.a)
+}
+
+// settle makes sure that x is in the sets at the size of each state. One that has
+// shrunk to the residual may have come out negative. It is then cleared, or lifted
+// by as much.
+func (p *intersection) settle(x Matrix) error {
+	if p.inSets(x, tolerance) {
 		return nil
 	}
-	sorted := slices.DeleteFunc(slices.Sorted(slices.Values(sigma)), func(s float64) bool { return s == 0 })
-	w := make([]float64, len(sigma))
-	for e, s := range sigma {
-		if w[e] = 1; s > 0 {
-			r := sorted[len(sorted)/2] / s
-			w[e] = r * r
+	n, residual := x.States, max(p.report.Optimality, target)*p.size+eps*kernel.Norm(p.a.Data)
+	before, after := stateSizes(p.a), x.T()
+	cleared, lifted, sigma := x.Clone(), x.Clone(), slices.Repeat([]float64{1}, len(x.Data))
+	for _, set := range p.sets {
+		c, ok := set.(cone)
+		for k := 0; ok && set != Set(Contraction) && k < n; k++ {
+			lifted.Column(k)[k] += c.sign() * 4 * residual
+			if size := max(peak(x.Column(k)), peak(after.Column(k))); size > 100*residual || before[k] > 0 && size > 1e-6*before[k]*peak(before) {
+				continue
+			}
+			for i := range n {
+				cleared.Data[k*n+i], cleared.Data[i*n+k], sigma[k*n+i], sigma[i*n+k] = 0, 0, 0, 0
+			}
 		}
 	}
-	return w
+	if p.poly.projectHolding(cleared, sigma) == nil && distance(cleared.Data, x.Data) <= 1000*residual && p.inSets(cleared, tolerance) {
+		copy(x.Data, cleared.Data)
+		return nil
+	}
+	if p.poly.project(lifted, nil) == nil && p.inSets(lifted, tolerance) {
+		copy(x.Data, lifted.Data)
+		return nil
+	}
+	return ErrNotConverged
 }
 
-func (p *intersection) inSets(x Matrix) bool {
+// inSets reports whether x is in all sets, to rounding or to this relative error.
+func (p *intersection) inSets(x Matrix, relative float64) bool {
+	tol := p.poly.tol
+	tol.Relative = max(tol.Relative, relative)
 	return !slices.ContainsFunc(p.sets, func(set Set) bool {
-		_, holds := set.Measure(x, p.poly.tol)
+		_, holds := set.Measure(x, tol)
 		return !holds
 	})
 }
@@ -87,22 +160,19 @@ func (p *intersection) inSets(x Matrix) bool {
 // closedForm tries each set's own projection, which is the answer if it happens
 // to obey the other rules. It does where a spectral function preserves them:
 // symmetry, circulants, and invariants that hold on both sides.
-func (p *intersection) closedForm(x Matrix, alone []Matrix) (bool, error) {
-	if p.weight != nil {
-		return false, nil
-	}
+func (p *intersection) closedForm(x Matrix, alone []Matrix) error {
 	for _, z := range alone {
 		y := z.Clone()
 		if err := p.poly.project(y, nil); err != nil {
-			return false, err
+			return err
 		}
-		if gap := distance(y.Data, z.Data); gap <= target*p.size && (len(p.sets) == 1 || p.inSets(y)) {
+		if gap := distance(y.Data, z.Data); gap <= target*p.size && (len(p.sets) == 1 || p.inSets(y, 0)) {
 			copy(x.Data, y.Data)
 			p.report.Optimality = gap / max(p.size, math.SmallestNonzeroFloat64)
-			return true, p.dropDust(x, target)
+			return p.dropDust(x, target)
 		}
 	}
-	return false, nil
+	return ErrNotConverged
 }
 
 // dropDust turns an answer that is zero to within the residual into zero, if
@@ -111,28 +181,31 @@ func (p *intersection) dropDust(x Matrix, residual float64) error {
 	if kernel.Norm(x.Data) > 100*max(residual, target)*p.size {
 		return nil
 	}
-	zero := Matrix{x.States, x.Columns, make([]float64, len(x.Data))}
+	zero := x.zero()
 	if err := p.poly.project(zero, nil); err != nil {
 		return err
 	}
-	if peak(zero.Data) == 0 && p.inSets(zero) {
+	if peak(zero.Data) == 0 && p.inSets(zero, 0) {
 		clear(x.Data)
 	}
 	return nil
 }
 
-// spend charges the budget for one projection onto each set.
-func (p *intersection) spend() bool {
-	n, flops := float64(p.a.States), 0.0
+// stepFlops is the cost of one projection onto each set.
+func (p *intersection) stepFlops() float64 {
+	entries := float64(len(p.a.Data))
+	flops := 200 * entries * float64(max(1, len(p.sets)))
+	if p.gram != nil {
+		flops += 4 * entries * float64(p.a.Columns) / linalg.Speedup
+	}
 	for _, set := range p.sets {
-		flops += 200 * float64(len(p.a.Data))
-		if set == Contraction {
-			flops += 24 * n * n * n
-		} else if _, ok := set.(Spectral); ok {
-			flops += 10 * n * n * n
+		if set == Set(Contraction) {
+			flops += 3 * linalg.EigenFlops(p.a.States)
+		} else if _, ok := set.(cone); ok {
+			flops += linalg.EigenFlops(p.a.States)
 		}
 	}
-	return p.poly.budget.Spend(flops)
+	return flops
 }
 
 // farAway is the multiple of the problem's size within which a certificate must
@@ -178,7 +251,7 @@ func (p *intersection) separate(x Matrix) error {
 			return &Infeasible{Cause: Disjoint, State: -1, Column: -1, Gap: math.Sqrt(gap) * size}
 		}
 		copy(x.Data, next.Data)
-		p.spend()
+		p.poly.budget.Spend(p.stepFlops())
 	}
 	return nil
 }

@@ -1,11 +1,12 @@
-// Package nearest projects a matrix onto an intersection of rules, in a norm
-// weighted entry by entry.
+// Package nearest projects a matrix onto an intersection of rules, in a norm that
+// is weighted entry by entry or by a Gram matrix.
 //
 // The linear rules and the pins make one polyhedron, which is always projected
 // onto to rounding: column by column where it splits, and otherwise in variables
 // that absorb its ties, by the Newton method of package qp. The other rules are
 // [Set]s. They first add to the polyhedron what they imply about it. If no
-// closed form then gives the answer, an iteration joins the two parts.
+// closed form then gives the answer, an iteration joins the two parts. Package
+// conic takes bounds, Gram matrices, and what the other iterations cannot finish.
 package nearest
 
 import (
@@ -14,14 +15,17 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/invar-stream/invar/projector/internal/kernel"
+	"github.com/invar-stream/invar/projector/internal/linalg"
 	"github.com/invar-stream/invar/projector/internal/qp"
 )
 
 const eps = 0x1p-52
 
 // MaxFlops caps the work of one projection.
-const MaxFlops = 1 << 35
+const MaxFlops = 1 << 36
 
 // The ways in which a projection fails, beside [*Infeasible] and a Set's own errors.
 var (
@@ -36,7 +40,9 @@ var (
 type Infeasible struct {
 	Cause         Cause
 	State, Column int
-	Gap           float64 // between the sets, if they are Disjoint
+	Gap           float64 // between the sets, if they are Disjoint and that is known
+	Row           int     // of an Equality or an Inequality
+	Value         float64 // of a PinnedEntry
 }
 
 // Cause is the reason why an intersection is empty.
@@ -44,10 +50,13 @@ type Cause int
 
 // The causes.
 const (
-	PinnedEntry Cause = iota // pins fix an entry at a value that a rule forbids
-	ColumnSums               // the sums of one column, or across one state, cannot be met
-	CoupledSums              // these sums and others contradict each other
-	Disjoint                 // the sets lie apart
+	PinnedEntry  Cause = iota // pins fix an entry at a value that a rule forbids
+	ColumnSums                // the sums of one column, or across one state, cannot be met
+	CoupledSums               // these sums and others contradict each other
+	Disjoint                  // the sets lie apart
+	BoundedEntry              // the bounds of an entry exclude all that the other rules allow it
+	Equality                  // this row of the Equations and others contradict each other
+	Inequality                // the same for one that is an inequality
 )
 
 func (e *Infeasible) Error() string {
@@ -66,10 +75,15 @@ type Problem struct {
 	Rules []Rule
 	// Sigma is nil or holds a σ for each entry; zero pins the entry.
 	Sigma []float64
+	// Gram, if set, is the positive definite G in which the distance is tr(Δ G Δᵀ).
+	// Each row of Δ is first divided by its σ, which must be the same wherever it is not zero.
+	Gram *mat.Dense
 	// Tolerance is the rounding of the input's own precision.
 	Tolerance kernel.Tolerance
 	// Certify asks for the optimality of a closed form too.
 	Certify bool
+	// Done, if not nil, is closed when nobody waits for the answer any more.
+	Done <-chan struct{}
 }
 
 // Measure returns the norm of the rules' residuals, and whether all are rounding.
@@ -77,15 +91,19 @@ func (p *Problem) Measure(x Matrix) (violation float64, holds bool) {
 	var n norm
 	holds = true
 	for _, rule := range p.Rules {
-		tol := p.Tolerance
-		if _, ok := rule.(Set); ok && (len(p.Rules) > 1 || p.Sigma != nil) {
-			tol.Relative = max(tol.Relative, tolerance) // as far as an iteration goes
-		}
-		v, ok := rule.Measure(x, tol)
+		v, ok := rule.Measure(x, p.toleranceFor(rule))
 		n.add(v)
 		holds = holds && ok
 	}
 	return n.value(), holds
+}
+
+func (p *Problem) toleranceFor(rule Rule) kernel.Tolerance {
+	tol := p.Tolerance
+	if _, ok := rule.(Set); ok && (len(p.Rules) > 1 || p.Sigma != nil || p.Gram != nil) {
+		tol.Relative = max(tol.Relative, tolerance) // as far as an iteration goes
+	}
+	return tol
 }
 
 // Violation returns the norm of the rules' residuals.
@@ -95,22 +113,24 @@ func (p *Problem) Violation(x Matrix) float64 {
 }
 
 // WithinRounding reports whether a is valid to rounding after all, given its
-// projection x: it obeys the exact rules, and no column moves by more than its
-// own rounding. Measure is stricter, as it judges each sum by its own terms.
+// projection x: it obeys the exact rules, and no entry moves by more than the
+// rounding of its row and column. Measure is stricter, as it judges each sum by its own terms.
 func (p *Problem) WithinRounding(a, x Matrix) bool {
+	size := sizesOf(a)
 	for j := range a.Columns {
-		limit, after := p.Tolerance.Bound(peak(a.Column(j))), x.Column(j)
 		for i, v := range a.Column(j) {
-			if !(math.Abs(v-after[i]) <= limit) {
+			if !(math.Abs(v-x.Column(j)[i]) <= p.Tolerance.Bound(size.at(i, j))) {
 				return false
 			}
 		}
 	}
 	return !slices.ContainsFunc(p.Rules, func(rule Rule) bool {
-		switch rule.(type) {
-		case Signs, Band:
+		switch r := rule.(type) {
+		case Signs, Band, *Bounds, *Floored:
 			_, holds := rule.Measure(a, p.Tolerance)
 			return !holds
+		case Spectral:
+			return (r == PSD || r == Dissipative) && !r.holdsByState(a, p.toleranceFor(rule))
 		}
 		return false
 	})
@@ -119,21 +139,17 @@ func (p *Problem) WithinRounding(a, x Matrix) bool {
 // Project overwrites x with the nearest matrix that obeys the rules. After
 // [ErrNotConverged] or [ErrOutOfWork] the report says how far it got.
 func (p *Problem) Project(x Matrix) (report Report, err error) {
-	if set, ok := p.Rules[0].(Set); ok && len(p.Rules) == 1 && p.Sigma == nil {
-		return Report{}, set.Project(x)
+	if done, report, err := p.shortcut(x); done {
+		return report, err
 	}
-	if tie, ok := p.Rules[0].(interface{ average(Matrix) }); ok && len(p.Rules) == 1 && p.Sigma == nil {
-		tie.average(x)
-		return Report{}, nil
-	}
-	budget := qp.Budget(MaxFlops)
+	budget := kernel.Budget{Flops: MaxFlops, Done: p.Done}
 	poly := &polyhedron{input: x, tol: p.Tolerance, budget: &budget}
 	if slices.Contains(p.Sigma, 0) {
 		poly.pins, poly.input = p.Sigma, x.Clone()
 	}
-	sigma := p.Sigma
-	if largest := peak(sigma); !slices.ContainsFunc(sigma, func(s float64) bool { return s != 0 && s != largest }) {
-		sigma = nil
+	m := metric{sigma: p.Sigma, gram: p.Gram}
+	if largest := peak(m.sigma); !slices.ContainsFunc(m.sigma, func(s float64) bool { return s != 0 && s != largest }) {
+		m.sigma = nil
 	}
 	var sets []Set
 	for _, rule := range p.Rules {
@@ -143,20 +159,55 @@ func (p *Problem) Project(x Matrix) (report Report, err error) {
 			poly.add(rule)
 		}
 	}
-	if err := poly.complete(sets); err != nil {
-		return Report{}, err
+	if err = poly.fixEqualBounds(); err == nil {
+		err = poly.complete(sets)
 	}
-	if len(sets) == 0 {
-		err = poly.project(x, sigma)
+	switch {
+	case err != nil:
+	case len(sets) > 0 || m.gram != nil:
+		m.a = x.Clone()
+		report, err = intersect(poly, sets, x, m)
+	default:
+		err = poly.project(x, m.sigma)
 		if report = poly.report; p.Certify {
 			report = poly.certify(x)
 		}
-	} else {
-		report, err = intersect(poly, sets, x, sigma)
 	}
-	report.Flops = MaxFlops - float64(budget)
-	if budget < 0 && errors.Is(err, ErrNotConverged) {
+	if e, ok := errors.AsType[*Infeasible](err); ok && e.Cause == PinnedEntry {
+		e.Value = poly.input.Column(e.Column)[e.State]
+	}
+	report.Flops = MaxFlops - budget.Flops
+	if budget.Flops < 0 && errors.Is(err, ErrNotConverged) {
 		err = ErrOutOfWork
 	}
 	return report, err
+}
+
+// shortcut serves the problems that need no polyhedron.
+func (p *Problem) shortcut(x Matrix) (done bool, report Report, err error) {
+	if len(p.Rules) == 1 && p.Gram != nil && (p.Rules[0] == Rule(Orthogonal) || p.Rules[0] == Rule(Rotation)) {
+		// All members have the same ‖M X‖, which leaves tr(Mᵀ A G) to maximise.
+		y, _ := scaled(x)
+		linalg.MulAdd(x.dense(), 1, p.Gram, y.dense(), 0)
+		return true, report, p.Rules[0].(Set).Project(x)
+	}
+	if p.Gram != nil {
+		return false, report, nil
+	}
+	if p.Sigma != nil {
+		return p.rescaled(x)
+	}
+	if len(p.Rules) > 1 {
+		return false, report, nil
+	}
+	switch rule := p.Rules[0].(type) {
+	case cone:
+		return true, report, projectGraded(rule, x)
+	case Set:
+		return true, report, rule.Project(x)
+	case interface{ average(Matrix) }:
+		rule.average(x)
+		return true, report, nil
+	}
+	return false, report, nil
 }

@@ -11,7 +11,7 @@ import (
 // Packed projects the columns of a sparse matrix, each given by its stored entries.
 type Packed struct {
 	solver  columnSolver
-	budget  qp.Budget
+	budget  kernel.Budget
 	granted float64 // beyond MaxFlops
 }
 
@@ -19,8 +19,8 @@ type Packed struct {
 const flopsPerEntry = 1 << 13
 
 // NewPacked returns a solver for columns with m sums. signs may be nil.
-func NewPacked(m int, signs *Signs) *Packed {
-	p := &Packed{budget: MaxFlops}
+func NewPacked(m int, signs *Signs, done <-chan struct{}) *Packed {
+	p := &Packed{budget: kernel.Budget{Flops: MaxFlops, Done: done}}
 	p.solver = columnSolver{polyhedron: &polyhedron{signs: signs, budget: &p.budget}, goal: make([]float64, m)}
 	return p
 }
@@ -32,7 +32,7 @@ func NewPacked(m int, signs *Signs) *Packed {
 func (p *Packed) Project(x, sigma, weights, goal []float64, diagonal int, tol kernel.Tolerance) error {
 	l, m := &p.solver, len(goal)
 	l.tol = tol
-	p.budget += qp.Budget(flopsPerEntry * len(x))
+	p.budget.Flops += float64(flopsPerEntry * len(x))
 	p.granted += float64(flopsPerEntry * len(x))
 	plain := m > 0
 	for k := range m {
@@ -58,6 +58,6 @@ func (p *Packed) Project(x, sigma, weights, goal []float64, diagonal int, tol ke
 // Report describes the hardest column so far, and the flops of all.
 func (p *Packed) Report() Report {
 	r := p.solver.report
-	r.Flops = MaxFlops + p.granted - float64(p.budget)
+	r.Flops = MaxFlops + p.granted - p.budget.Flops
 	return r
 }

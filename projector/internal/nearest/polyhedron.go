@@ -13,12 +13,16 @@ type polyhedron struct {
 	input  Matrix
 	pins   []float64 // σ, or nil
 	tol    kernel.Tolerance
-	budget *qp.Budget
+	budget *kernel.Budget
 
 	along, across []*Sums // weights scaled to order 1
 	ties          []Rule
 	bands         []Band
 	signs         *Signs
+	equalities    []Equation
+	// These two are left to package conic.
+	inequalities []Equation
+	bounds       *Bounds
 
 	classes *classes
 	solver  *qp.Solver
@@ -33,6 +37,10 @@ func (p *polyhedron) add(rule Rule) {
 	case Signs:
 		r.FreeDiagonal = r.FreeDiagonal && (p.signs == nil || p.signs.FreeDiagonal)
 		p.signs = &r
+	case *Bounds:
+		p.addBounds(r)
+	case Equations:
+		p.addEquations(r)
 	case Band:
 		p.bands = append(p.bands, r)
 	case Blocks:
@@ -108,20 +116,50 @@ func (p *polyhedron) prepare() (err error) {
 		}
 		p.across = nil
 	}
-	if len(p.ties) > 0 || len(p.along) > 0 && len(p.across) > 0 {
+	if len(p.ties)+len(p.equalities) > 0 || len(p.along) > 0 && len(p.across) > 0 {
 		p.classes, err = newClasses(p)
 	}
 	return err
 }
 
+// affine reports whether all of p's rules are equations.
+func (p *polyhedron) affine() bool { return p.signs == nil && p.bounds == nil && p.inequalities == nil }
+
 // project overwrites x with the nearest member. sigma may be nil, and does not
 // matter at the pinned entries.
 func (p *polyhedron) project(x Matrix, sigma []float64) error {
+	if p.bounds == nil && p.inequalities == nil {
+		return p.projectUnbounded(x, sigma)
+	}
+	m := metric{a: x.Clone(), sigma: sigma}
+	if err := p.projectUnbounded(x, sigma); err != nil {
+		return err
+	}
+	return p.minimise(x, m, nil)
+}
+
+// projectHolding is project, with the entries whose sigma is zero held as they are in x.
+func (p *polyhedron) projectHolding(x Matrix, sigma []float64) error {
+	held := *p
+	held.input, held.pins, held.classes, held.solver = x.Clone(), slices.Clone(sigma), nil, nil
+	for e := range held.pins {
+		if p.pinned(e) {
+			held.input.Data[e], held.pins[e] = p.input.Data[e], 0
+		}
+	}
+	if err := held.prepare(); err != nil {
+		return err
+	}
+	return held.project(x, sigma)
+}
+
+// projectUnbounded is project without the bounds and inequalities.
+func (p *polyhedron) projectUnbounded(x Matrix, sigma []float64) error {
 	p.report = Report{}
 	if p.classes == nil {
 		return p.projectColumns(x, sigma)
 	}
-	if len(p.along)+len(p.across) == 0 {
+	if len(p.along)+len(p.across)+len(p.equalities) == 0 {
 		p.projectClasses(x, sigma)
 		return nil
 	}
@@ -129,7 +167,7 @@ func (p *polyhedron) project(x Matrix, sigma []float64) error {
 		if sigma == nil && p.commutes(x) {
 			return nil
 		}
-		problem, err := equations(p.classes, x.States, x.Columns, p.along, p.across)
+		problem, err := equations(p.classes, x.States, x.Columns, p.along, p.across, p.equalities)
 		if err != nil {
 			return err
 		}
@@ -140,13 +178,23 @@ func (p *polyhedron) project(x Matrix, sigma []float64) error {
 	z, w := p.classes.reduce(x.Data, sigma)
 	err := p.solve(p.solver, z, w)
 	if errors.Is(err, qp.ErrInfeasible) {
-		if k := p.solver.Culprit - x.Columns*len(p.along); k >= 0 {
-			return &Infeasible{Cause: CoupledSums, State: k / len(p.across), Column: -1}
-		}
-		return &Infeasible{Cause: CoupledSums, State: -1, Column: p.solver.Culprit / len(p.along)}
+		return p.culprit(p.solver.Culprit)
 	}
 	p.classes.expand(x.Data, z)
 	return err
+}
+
+// culprit names the equation with this number, which takes part in a contradiction.
+func (p *polyhedron) culprit(k int) *Infeasible {
+	along, across := p.input.Columns*len(p.along), p.input.States*len(p.across)
+	switch {
+	case k < along:
+		return &Infeasible{Cause: CoupledSums, State: -1, Column: k / len(p.along)}
+	case k < along+across:
+		return &Infeasible{Cause: CoupledSums, State: (k - along) / len(p.across), Column: -1}
+	}
+	e := slices.Concat(p.equalities, p.inequalities)[k-along-across]
+	return &Infeasible{Cause: map[bool]Cause{false: Equality, true: Inequality}[e.AtMost], State: -1, Column: -1, Row: e.Row}
 }
 
 // minWeight is the least σ² that the Newton method takes, the largest being 1.
@@ -186,7 +234,7 @@ func (p *polyhedron) projectClasses(x Matrix, sigma []float64) {
 // projection after another. Each step is normal to the intersection, so a result
 // that obeys every rule is the nearest. Any other is discarded.
 func (p *polyhedron) commutes(x Matrix) bool {
-	if p.signs != nil || p.pins != nil || len(p.bands) > 0 {
+	if p.signs != nil || p.pins != nil || len(p.bands)+len(p.equalities) > 0 {
 		return false
 	}
 	across := p.across

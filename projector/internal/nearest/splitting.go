@@ -16,11 +16,15 @@ import (
 //
 // ρ(vₖ - zₖ) is normal to set k at zₖ, and with those multipliers x meets the KKT
 // conditions but for x - zₖ in feasibility and ρW⁻¹(x - zₖ) in stationarity.
+// With a Gram matrix, the distance takes the place of one more set, and its
+// proximal map that of Πₖ.
 type splitting struct {
 	*intersection
-	rho     float64
-	sigma   []float64 // of the x step
-	z, move []float64 // zₖ and x - zₖ
+	rho      float64
+	weight   []float64                   // 1/σ² relative to their median, or nil
+	proximal func(v Matrix, rho float64) // nil without a Gram matrix
+	spread   []float64                   // of the x step
+	z, move  []float64                   // zₖ and x - zₖ
 
 	lastY, lastZ []float64 // the multipliers and zₖ when ρ was last tuned
 }
@@ -33,9 +37,9 @@ func (s *splitting) setRho(rho float64) {
 	if s.rho = rho; s.weight == nil {
 		return
 	}
-	s.sigma = make([]float64, len(s.weight))
+	s.spread = make([]float64, len(s.weight))
 	for e, w := range s.weight {
-		s.sigma[e] = 1 / math.Sqrt(min(w, 1e100)+rho*float64(len(s.sets)))
+		s.spread[e] = 1 / math.Sqrt(min(w, 1e100)+rho*float64(len(s.sets)))
 	}
 }
 
@@ -47,7 +51,11 @@ func (s *splitting) step(v []float64, x Matrix) (float64, error) {
 			return 0, err
 		}
 	}
-	entries, count := len(x.Data), float64(len(s.sets))
+	entries, count, own := len(x.Data), float64(len(v)/len(x.Data)), 1.0
+	if s.proximal != nil {
+		s.proximal(s.part(s.z, len(s.sets)), s.rho)
+		own = 0
+	}
 	weight := func(e int) float64 {
 		if s.weight == nil {
 			return 1
@@ -59,9 +67,9 @@ func (s *splitting) step(v []float64, x Matrix) (float64, error) {
 		for at := e; at < len(v); at += entries {
 			pull += 2*s.z[at] - v[at] - a
 		}
-		x.Data[e] = a + float64(pull*(s.rho/(weight(e)+s.rho*count)))
+		x.Data[e] = a + float64(pull*(s.rho/(own*weight(e)+s.rho*count)))
 	}
-	if err := s.poly.project(x, s.sigma); err != nil {
+	if err := s.poly.project(x, s.spread); err != nil {
 		return 0, err
 	}
 	var dual norm
@@ -79,20 +87,24 @@ func (s *splitting) step(v []float64, x Matrix) (float64, error) {
 // dualSlack discounts the residual of stationarity, in which ρ/W amplifies rounding.
 const dualSlack = 10
 
-// iterate runs the splitting from x, a member of the polyhedron.
-func (p *intersection) iterate(x Matrix) error {
-	var v []float64
-	for range p.sets {
+// split runs at most limit steps of the splitting from x, a member of the polyhedron.
+func (p *intersection) split(x Matrix, limit int) (err error) {
+	s, v := &splitting{intersection: p}, slices.Repeat(x.Data, len(p.sets))
+	if p.gram == nil {
+		s.weight = weights(p.sigma)
+	} else if s.proximal, err = p.proximal(); err != nil {
+		return err
+	} else {
 		v = append(v, x.Data...)
 	}
-	s := &splitting{intersection: p, z: make([]float64, len(v)), move: make([]float64, len(v))}
+	s.z, s.move = make([]float64, len(v)), make([]float64, len(v))
 	s.setRho(1)
 	mixer := newAnderson(len(v))
 	y, probe := x.Clone(), x.Clone()
 	r := &p.report
 	*r = Report{Optimality: math.Inf(1)}
 	mark, halved, nextTuning := math.Inf(1), 0, 10
-	for r.Optimality > target && r.Iterations < MaxIterations && p.spend() {
+	for r.Optimality > target && r.Iterations < limit && p.poly.budget.Spend(p.stepFlops()) {
 		r.Iterations++
 		residual, err := s.step(v, y)
 		if err != nil {
@@ -108,7 +120,7 @@ func (p *intersection) iterate(x Matrix) error {
 		if idle := r.Iterations - halved; idle > maxIdle || r.Optimality <= tolerance && idle > 20+r.Iterations/4 {
 			break
 		}
-		if r.Iterations%20 == 0 && r.Optimality > 1e-7 {
+		if r.Iterations%20 == 0 && r.Optimality > 1e-7 && len(p.sets) > 0 {
 			if err := p.separate(probe); err != nil {
 				return err
 			}
@@ -149,4 +161,19 @@ func (s *splitting) tune(v []float64) bool {
 		v[e] = z + y[e]/s.rho
 	}
 	return true
+}
+
+func weights(sigma []float64) []float64 {
+	if sigma == nil {
+		return nil
+	}
+	sorted := slices.DeleteFunc(slices.Sorted(slices.Values(sigma)), func(s float64) bool { return s == 0 })
+	w := make([]float64, len(sigma))
+	for e, s := range sigma {
+		if w[e] = 1; s > 0 {
+			r := sorted[len(sorted)/2] / s
+			w[e] = r * r
+		}
+	}
+	return w
 }

@@ -27,15 +27,6 @@ var (
 // MaxIterations caps the Newton steps of one solve.
 const MaxIterations = 500
 
-// Budget is the number of floating-point operations that may still be spent.
-type Budget float64
-
-// Spend takes flops from b, and reports whether there were that many.
-func (b *Budget) Spend(flops float64) bool {
-	*b -= Budget(flops)
-	return *b >= 0
-}
-
 // Term is a coefficient of G, with its equation or its variable.
 type Term struct {
 	Index int32
@@ -68,7 +59,7 @@ type Solver struct {
 	Culprit int
 
 	*Problem
-	budget *Budget
+	budget *kernel.Budget
 	rows   [][]Term // G by equation
 	normal *normal
 	search search
@@ -88,7 +79,7 @@ type Solver struct {
 }
 
 // New prepares to project onto p, which it keeps.
-func New(p *Problem, budget *Budget) (*Solver, error) {
+func New(p *Problem, budget *kernel.Budget) (*Solver, error) {
 	n, m := len(p.Signed), len(p.Goal)
 	s := &Solver{
 		Problem: p, budget: budget, rows: make([][]Term, m), scale: 1,
@@ -173,7 +164,7 @@ func (s *Solver) run(z []float64, tol kernel.Tolerance, warm bool) error {
 			s.rebase()
 		}
 		restart := s.Iterations == patience && s.drift == 0
-		if !precise && (stalls > 3 || restart && s.normal.cost(true)*maxInterior < float64(*s.budget)) {
+		if !precise && (stalls > 3 || restart && s.normal.cost(true)*maxInterior < s.budget.Flops) {
 			floor, stalls, precise = floorPrecise, 0, true
 		}
 		if restart {

@@ -81,7 +81,7 @@ func TestProjectMatchesEnumeration(t *testing.T) {
 		}
 		var h mat.VecDense
 		h.MulVec(g, mat.NewVecDense(n, member))
-		budget := Budget(1e9)
+		budget := kernel.Budget{Flops: 1e9}
 		s, err := New(problemOf(g, h.RawVector().Data, signed), &budget)
 		if err != nil {
 			t.Fatal(err)
@@ -102,7 +102,7 @@ func TestProjectMatchesEnumeration(t *testing.T) {
 func TestFailures(t *testing.T) {
 	for name, c := range map[string]struct {
 		g, h   []float64
-		budget Budget
+		budget float64
 		want   error
 	}{
 		"signs rule out a goal":    {[]float64{1, 1, 1, -1}, []float64{-1, 0}, 1e9, ErrInfeasible},
@@ -110,7 +110,7 @@ func TestFailures(t *testing.T) {
 		"the solution is negative": {[]float64{1, 1, 1, -1}, []float64{1, 3}, 1e9, ErrInfeasible},
 		"no budget":                {[]float64{1, 1, 1, -1}, []float64{1, 0}, 1, ErrNotConverged},
 	} {
-		s, err := New(problemOf(mat.NewDense(2, 2, c.g), c.h, []bool{true, true}), &c.budget)
+		s, err := New(problemOf(mat.NewDense(2, 2, c.g), c.h, []bool{true, true}), &kernel.Budget{Flops: c.budget})
 		if err == nil {
 			err = s.Project([]float64{0.3, 0.1}, []float64{1, 1}, tol)
 		}

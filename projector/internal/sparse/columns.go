@@ -105,7 +105,7 @@ func newColumnWalker(p *core.Problem, a *matrix, norm float64) (*columnWalker, e
 			}
 		}
 	}
-	w.solver = nearest.NewPacked(m, w.strictest)
+	w.solver = nearest.NewPacked(m, w.strictest, p.Done)
 	w.goal, w.tally.before.sums, w.tally.after.sums = make([]float64, m), make([]kernel.Squares, m), make([]kernel.Squares, m)
 	return w, nil
 }

@@ -143,3 +143,22 @@ func groups(order, keys []int) iter.Seq[[]int] {
 		}
 	}
 }
+
+// Replace returns the canonical a with n of its entries set anew. Those come in
+// order, and fill its last row or its last column.
+func Replace(a *core.Sparse, n int, entry func(k int) (row, col int, v float64)) *core.Sparse {
+	s := (*matrix)(a)
+	fresh, kept := s.empty(n), s.empty(len(s.Value))
+	for k := range n {
+		if row, col, v := entry(k); v != 0 {
+			fresh.add(row, col, v)
+		}
+	}
+	top, left, _ := entry(0)
+	for k, v := range s.Value {
+		if s.Row[k] < top || s.Col[k] < left {
+			kept.add(s.Row[k], s.Col[k], v)
+		}
+	}
+	return (*core.Sparse)(kept.merge(fresh))
+}

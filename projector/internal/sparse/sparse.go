@@ -12,7 +12,7 @@ import (
 
 // What the methods that work on the entries alone can handle.
 const (
-	entrywise = core.Band | core.Signs | core.KeepZeros | core.Controls
+	entrywise = core.Band | core.Signs | core.KeepZeros | core.Trailing
 	// Each column is a problem of its own if all sums run one way, and no entries are tied.
 	along  = entrywise | core.Sigma | core.Invariants | core.Constraints | core.Target | core.Total | core.FreeDiagonal
 	across = entrywise | core.Sigma | core.AtRest | core.Equilibria

@@ -5,6 +5,13 @@ INPUTS: list[str] = [
     "target",
     "sigma",
     "equilibria",
+    "gram",
+    "snapshots",
+    "counts",
+    "minimum",
+    "maximum",
+    "equalities",
+    "inequalities",
 ]
 ALWAYS: list[str] = [
     "constraints",
@@ -12,5 +19,12 @@ ALWAYS: list[str] = [
     "sigma",
     "equilibria",
 ]
-SCALAR: list[str] = []
-SETTINGS: dict[str, tuple[str, str]] = {}
+SCALAR: list[str] = [
+    "minimum",
+    "maximum",
+]
+SETTINGS: dict[str, tuple[str, str]] = {
+    "gram": ("metric", "data"),
+    "snapshots": ("metric", "data"),
+    "counts": ("metric", "likelihood"),
+}

@@ -1,0 +1,89 @@
+package nearest
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/invar-stream/invar/projector/internal/kernel"
+)
+
+// Matrix holds an operator column by column: entry i of column j is Data[j*States+i].
+type Matrix struct {
+	States, Columns int
+	Data            []float64
+}
+
+// Column returns column j.
+func (x Matrix) Column(j int) []float64 { return x.Data[j*x.States:][:x.States] }
+
+// Clone returns a copy of x.
+func (x Matrix) Clone() Matrix {
+	x.Data = append([]float64(nil), x.Data...)
+	return x
+}
+
+// T returns a transposed copy of x.
+func (x Matrix) T() Matrix {
+	t := Matrix{x.Columns, x.States, make([]float64, len(x.Data))}
+	x.transposeTo(t.Data)
+	return t
+}
+
+func (x Matrix) transposeTo(dst []float64) {
+	for j := range x.Columns {
+		for i, v := range x.Column(j) {
+			dst[i*x.Columns+j] = v
+		}
+	}
+}
+
+func peak(x []float64) (p float64) {
+	for _, v := range x {
+		if v = math.Abs(v); v > p {
+			p = v
+		}
+	}
+	return p
+}
+
+// unit returns the power of two at or just under x, or 1 if x is zero.
+func unit(x float64) float64 {
+	if x == 0 {
+		return 1
+	}
+	_, exp := math.Frexp(x)
+	return math.Ldexp(1, max(exp-1, -1000))
+}
+
+// distance returns ‖x - y‖.
+func distance(x, y []float64) float64 {
+	var n norm
+	for e, v := range x {
+		n.add(v - y[e])
+	}
+	return n.value()
+}
+
+// norm accumulates a Euclidean norm without overflow or underflow.
+type norm struct {
+	total   float64
+	count   int
+	pending [64]float64
+}
+
+func (n *norm) add(v float64) {
+	n.pending[n.count] = v
+	if n.count++; n.count == len(n.pending) {
+		n.value()
+	}
+}
+
+func (n *norm) value() float64 {
+	n.total, n.count = math.Hypot(n.total, kernel.Norm(n.pending[:n.count])), 0
+	return n.total
+}
+
+func (x Matrix) dense() *mat.Dense { return mat.NewDense(x.Columns, x.States, x.Data) }
+
+func (x Matrix) zero() Matrix { return Matrix{x.States, x.Columns, make([]float64, len(x.Data))} }
