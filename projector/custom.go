@@ -1,7 +1,6 @@
 package projector
 
 import (
-	"math"
 	"strconv"
 
 	"gonum.org/v1/gonum/mat"
@@ -52,23 +51,14 @@ func (c *customRule) Project(x nearest.Matrix) error {
 	return nil
 }
 
-// Measure takes x to be valid if projecting it moves no column beyond rounding,
+// Measure takes x to be valid if projecting it moves no entry beyond rounding,
 // since the scale of the set's own residual is unknown.
 func (c *customRule) Measure(x nearest.Matrix, tol kernel.Tolerance) (float64, bool) {
 	violation, y := c.set.Violation(asDense(x)), x.Clone()
 	if c.Project(y) != nil {
 		return violation, false // the projection proper will meet the error again
 	}
-	for j := range x.Columns {
-		var size, moved float64
-		for i, v := range x.Column(j) {
-			size, moved = size+math.Abs(v), max(moved, math.Abs(v-y.Column(j)[i]))
-		}
-		if moved > tol.Bound(size) {
-			return violation, false
-		}
-	}
-	return violation, true
+	return violation, nearest.Alike(x, y, kernel.Tolerance{Relative: tol.Relative * float64(x.States), Floor: tol.Floor})
 }
 
 // builtinSet offers a built-in kind as a [Set], for kinds that build on it.

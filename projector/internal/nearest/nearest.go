@@ -12,7 +12,6 @@ package nearest
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -116,18 +115,14 @@ func (p *Problem) Violation(x Matrix) float64 {
 // projection x: it obeys the exact rules, and no entry moves by more than the
 // rounding of its row and column. Measure is stricter, as it judges each sum by its own terms.
 func (p *Problem) WithinRounding(a, x Matrix) bool {
-	size := sizesOf(a)
-	for j := range a.Columns {
-		for i, v := range a.Column(j) {
-			if !(math.Abs(v-x.Column(j)[i]) <= p.Tolerance.Bound(size.at(i, j))) {
-				return false
-			}
-		}
-	}
-	return !slices.ContainsFunc(p.Rules, func(rule Rule) bool {
+	return Alike(a, x, p.Tolerance) && !slices.ContainsFunc(p.Rules, func(rule Rule) bool {
 		switch r := rule.(type) {
 		case Signs, Band, *Bounds, *Floored:
 			_, holds := rule.Measure(a, p.Tolerance)
+			return !holds
+		case *Sums, Equations:
+			// Only entries that are themselves rounding can excuse a large relative error.
+			_, holds := rule.Measure(withoutDust(a, p.Tolerance), kernel.Tolerance{Relative: max(1e-9, 16*p.Tolerance.Relative), Floor: p.Tolerance.Floor})
 			return !holds
 		case Spectral:
 			return (r == PSD || r == Dissipative) && !r.holdsByState(a, p.toleranceFor(rule))

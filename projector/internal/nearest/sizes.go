@@ -5,6 +5,8 @@ import (
 	"errors"
 	"math"
 	"slices"
+
+	"github.com/invar-stream/invar/projector/internal/kernel"
 )
 
 // States come in units of their own, so an entry is judged by the size of its row
@@ -28,6 +30,30 @@ func sizesOf(x Matrix) sizes {
 
 // at returns the size that entry i of column j might have. It is at least its own.
 func (s sizes) at(i, j int) float64 { return s.rows[i] * s.columns[j] }
+
+// Alike reports whether x differs from a by no more than the rounding of each entry's size.
+func Alike(a, x Matrix, tol kernel.Tolerance) bool {
+	size := sizesOf(a)
+	for j := range a.Columns {
+		for i, v := range a.Column(j) {
+			if !(math.Abs(v-x.Column(j)[i]) <= tol.Bound(size.at(i, j))) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// withoutDust returns a copy of x with zeros for the entries that are mere rounding.
+func withoutDust(x Matrix, tol kernel.Tolerance) Matrix {
+	y, size := x.Clone(), sizesOf(x)
+	for e, v := range y.Data {
+		if math.Abs(v) <= tol.Bound(size.at(e%x.States, e/x.States)) {
+			y.Data[e] = 0
+		}
+	}
+	return y
+}
 
 // stateSizes returns d such that each row and column of xᵢⱼ/(dᵢdⱼ) peaks near 1, by
 // Ruiz's method. For a covariance those are about the standard deviations. A state

@@ -1,0 +1,1 @@
+"""Seeded studies of what corrections do to forecasts."""
