@@ -59,7 +59,11 @@ func openBucket(ctx context.Context, u *url.URL) (pipeline.Store, error) {
 
 	ctx, cancel := context.WithTimeout(ctx, openTimeout)
 	defer cancel()
-	switch found, err := b.client.BucketExists(ctx, b.name); {
+	var found bool
+	switch err := whileBusy(ctx, func() (err error) {
+		found, err = b.client.BucketExists(ctx, b.name)
+		return err
+	}); {
 	case minio.ToErrorResponse(err).StatusCode == http.StatusForbidden:
 		return nil, fmt.Errorf("the store refuses access to bucket %q: check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY (or add ?credentials=role), and the right s3:ListBucket: %w", b.name, err)
 	case err != nil:
@@ -140,10 +144,34 @@ func (b *bucket) Put(ctx context.Context, name string, value []byte) error {
 	ctx, cancel := context.WithTimeout(ctx, transferTimeout)
 	defer cancel()
 	const largestSinglePut = 5 << 30
-	_, err := b.client.Client.PutObject(ctx, b.name, b.prefix+name, bytes.NewReader(value), int64(len(value)), minio.PutObjectOptions{
-		ContentType:          "application/vnd.apache.arrow.stream",
-		DisableMultipart:     len(value) < largestSinglePut, // a kill then leaves no parts behind
-		DisableContentSha256: true,                          // chunked signing, which not every server knows
+	return whileBusy(ctx, func() error {
+		_, err := b.client.Client.PutObject(ctx, b.name, b.prefix+name, bytes.NewReader(value), int64(len(value)), minio.PutObjectOptions{
+			ContentType:          "application/vnd.apache.arrow.stream",
+			SendContentMd5:       true,                          // Object Lock demands a checksum, and every server knows this one
+			DisableMultipart:     len(value) < largestSinglePut, // a kill then leaves no parts behind
+			DisableContentSha256: true,                          // chunked signing, which not every server knows
+		})
+		return err
 	})
-	return err
+}
+
+// whileBusy repeats a request for about six seconds while the server answers that
+// it cannot serve it just now, as S3 does routinely under load.
+func whileBusy(ctx context.Context, request func() error) error {
+	for pause := 100 * time.Millisecond; ; pause *= 2 {
+		err := request()
+		switch minio.ToErrorResponse(err).StatusCode {
+		case http.StatusTooManyRequests, http.StatusInternalServerError, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
+		default:
+			return err
+		}
+		if pause > 4*time.Second {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return err
+		case <-time.After(pause):
+		}
+	}
 }
