@@ -71,3 +71,14 @@ def bucket(s3_server, monkeypatch):
     for name, value in s3.ENVIRONMENT.items():
         monkeypatch.setenv(name, value)
     return s3_server
+
+
+@pytest.fixture(scope="module")
+def on_path(binary):
+    """Puts the built binary on the PATH, for the Python package as it stands in python/src."""
+    from invar import _child
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PATH", str(binary.parent), prepend=os.pathsep)
+        yield
+        _child._stop()

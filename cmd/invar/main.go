@@ -71,7 +71,7 @@ New here? Try "invar demo". Each flag can also be set as INVAR_<FLAG>.`,
 		},
 	}
 	for _, cmd := range []*cobra.Command{
-		brokerCommand(), demoCommand(), healthCommand(), projectCommand(), projectorsCommand(),
+		brokerCommand(), demoCommand(), healthCommand(), pipeCommand(), projectCommand(), projectorsCommand(),
 		replayCommand(), reportCommand(), runCommand(), sendCommand(), tailCommand(),
 	} {
 		cmd.Flags().SortFlags = false

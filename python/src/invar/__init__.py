@@ -1,15 +1,17 @@
-"""Send learned linear operators to invar, and read its corrections and reports.
+"""Make learned linear operators obey their constraints.
 
-The package turns operators into the parts of a Kafka message and back. It talks to no broker, so it works
-with any Kafka client, and it corrects nothing itself.
+`project` corrects a matrix, by way of the invar binary and without a broker. `message` and `decode` turn
+operators into the parts of a Kafka message and back, for any Kafka client.
 """
 
 from ._decode import decode, decode_all, decode_frame
 from ._encode import encode, encode_all
-from ._errors import InvarError
+from ._errors import InvarError, InvarWarning, Rejected
 from ._factors import Factors
 from ._message import Message, header, headers, message, payload
-from ._report import CatalogEntry, Invariant, Note, Report, parse_report
+from ._project import project
+from ._report import CatalogEntry, Invariant, Note, Report, Stability, parse_report
+from ._result import Result
 from ._store import Store
 
 __all__ = [
@@ -17,9 +19,13 @@ __all__ = [
     "Factors",
     "Invariant",
     "InvarError",
+    "InvarWarning",
     "Message",
     "Note",
+    "Rejected",
     "Report",
+    "Result",
+    "Stability",
     "Store",
     "decode",
     "decode_all",
@@ -31,4 +37,5 @@ __all__ = [
     "message",
     "parse_report",
     "payload",
+    "project",
 ]

@@ -31,12 +31,49 @@ def decode_frame(value: bytes | None) -> Any:
 
     table = _table(value)
     operator = _only(_operators(table))
+    dense = operator if isinstance(operator, np.ndarray) else operator.toarray()
+    return pd.DataFrame(dense, *_labels(table))
+
+
+def decode_like(value: bytes | None, like: Any) -> Any:
+    """Return the one operator in a value, with the labels of `like`, the operator that was sent.
+
+    Labels travel as text, and invar puts the columns in the order of the rows. This undoes both.
+    """
+    table = _table(value)
+    operator = _only(_operators(table))
+    left, right = (like.left, like.right) if isinstance(like, Factors) else (like, like)
+    index = getattr(left, "index", None) if hasattr(left, "iloc") else None
+    columns = getattr(right, "columns", None)
+    if index is None and columns is None:
+        return operator
+
+    order: Any = slice(None)
+    if columns is not None:
+        sent, got = [str(label) for label in columns], _labels(table)[1]
+        if got not in (None, sent):
+            place = {label: j for j, label in enumerate(got)}
+            order = [place[label] for label in sent]
+    if index is None and not hasattr(right, "iloc"):  # polars, whose rows have no labels
+        if isinstance(like, Factors) or np.iscomplexobj(operator):
+            return operator
+        return type(like)(operator, schema=list(columns or ()), orient="row")
+
+    import pandas as pd
+
+    if isinstance(operator, Factors):
+        right = pd.DataFrame(operator.right[:, order], columns=columns)
+        return Factors(pd.DataFrame(operator.left, index), right)
+    return pd.DataFrame(operator[:, order], index, columns)
+
+
+def _labels(table: pa.Table) -> list[Any]:
+    """Return the labels of the rows and of the columns, each a list or None."""
     owners = ("operator", "operator") if "operator" in table.column_names else ("left", "right")
-    index, columns = (
+    return [
         json.loads((table.field(owner).metadata or {}).get(key, "null"))
         for owner, key in zip(owners, LABEL_KEYS, strict=True)
-    )
-    return pd.DataFrame(operator if isinstance(operator, np.ndarray) else operator.toarray(), index, columns)
+    ]
 
 
 def _only(operators: list[Any]) -> Any:

@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from ._encode import encode
+from . import _repeat
 from ._errors import InvarError
 from ._inputs import SETTINGS
 from ._store import Store
@@ -55,16 +55,8 @@ def message(
     `operator` and `inputs` are the arguments of `encode`; or `operator` is a value that is encoded already.
     A message above `max_bytes` has its value put into `store` first, and is an error without one.
     """
-    if isinstance(operator, bytes) and inputs:
-        raise InvarError(
-            f"the value is encoded already, so {', '.join(inputs)} cannot be added; encode them too"
-        )
     key = model.encode() if isinstance(model, str) else model
-    value = operator if isinstance(operator, bytes) else encode(operator, **inputs)
-    for name, (option, choice) in SETTINGS.items():
-        given = "".join(projector.partition(":")[2].lower().split())
-        if inputs.get(name) is not None and f",{option}=" not in f",{given}":
-            projector = headers(projector, **{option: choice})[0][1].decode()
+    projector, value = spec_and_value(operator, projector, inputs)
     pairs = headers(projector)
     size = len(key) + len(value) + len(pairs[0][1])
     if size > max_bytes:
@@ -78,6 +70,20 @@ def message(
         value = b""
         pairs += [("invar.ref", f"{digest}.arrow".encode()), ("invar.sha256", digest.encode())]
     return Message(key=key, value=value, headers=pairs)
+
+
+def spec_and_value(operator: Any, projector: str, inputs: Mapping[str, Any]) -> tuple[str, bytes]:
+    """Return the spec with the options that the inputs ask for, and the encoded value."""
+    if isinstance(operator, bytes) and inputs:
+        raise InvarError(
+            f"the value is encoded already, so {', '.join(inputs)} cannot be added; encode them too"
+        )
+    value = operator if isinstance(operator, bytes) else _repeat.encode(operator, inputs)
+    for name, (option, choice) in SETTINGS.items():
+        given = "".join(projector.partition(":")[2].lower().split())
+        if inputs.get(name) is not None and f",{option}=" not in f",{given}":
+            projector = headers(projector, **{option: choice})[0][1].decode()
+    return projector, value
 
 
 def header(headers: Headers, name: str) -> str | None:

@@ -1,9 +1,10 @@
 """The records of the metrics topic."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
+from . import _view
 from ._errors import InvarError
 
 
@@ -32,6 +33,16 @@ class CatalogEntry:
     digest: str
 
 
+@dataclass(frozen=True)
+class Stability:
+    """What `stable` proved: the spectral radius or abscissa, the margin, and the bound on growth."""
+
+    before: float
+    after: float
+    margin: float
+    growth: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Report:
     """What was done to one operator, or why a message was rejected. Absent fields are None or ()."""
@@ -49,6 +60,8 @@ class Report:
     violation_after: float | None = None
     change: float | None = None
     relative_change: float | None = None
+    fit_change: float | None = None
+    stability: Stability | None = None
     change_rank: int | None = None
     invariants: tuple[Invariant, ...] = ()
     iterations: int | None = None
@@ -59,6 +72,9 @@ class Report:
     warnings: tuple[Note, ...] = ()
     error: Note | None = None
 
+    def _repr_html_(self) -> str:
+        return _view.html(self)
+
 
 def parse_report(value: bytes | str) -> Report:
     """Parse a record of the metrics topic, or a line of `invar project --json`."""
@@ -66,7 +82,7 @@ def parse_report(value: bytes | str) -> Report:
         found = json.loads(value)
         if found["version"] != 1:
             raise ValueError(f"its version is {found['version']}; update this package")
-        for key, kind in {"catalog": CatalogEntry, "error": Note}.items():
+        for key, kind in {"catalog": CatalogEntry, "error": Note, "stability": Stability}.items():
             found[key] = _build(kind, found[key]) if found.get(key) else None
         for key, element in {"invariants": Invariant, "warnings": Note}.items():
             found[key] = tuple(_build(element, item) for item in found.get(key, ()))
@@ -79,4 +95,4 @@ def parse_report(value: bytes | str) -> Report:
 
 
 def _build(kind: Any, found: dict[str, Any]) -> Any:
-    return kind(**{f.name: found[f.name] for f in fields(kind) if f.name in found})
+    return kind(**{name: value for name, value in found.items() if name in kind.__dataclass_fields__})
