@@ -1,0 +1,11 @@
+//go:build !purego
+
+package linalg
+
+import "golang.org/x/sys/cpu"
+
+func init() {
+	if cpu.X86.HasAVX2 && cpu.X86.HasFMA {
+		fast = kernels{stripAVX2, transposeAVX2, mulVecAVX2, addRowsAVX2, symVecAVX2, dotAVX2, axpyAVX2, divideAVX2, rotateAVX2}
+	}
+}
