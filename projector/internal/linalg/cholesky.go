@@ -25,14 +25,27 @@ func Cholesky(a *mat.Dense, drop float64) (dropped int) {
 // half splits n where the tiles of a product fit.
 func half(n int) int { return (n/2 + tileCols - 1) / tileCols * tileCols }
 
+// run caps the terms that are summed before they are taken from an entry. In an
+// ill-conditioned matrix the entry soon shrinks, while a sum keeps rounding at the
+// size of its first terms, so long sums would lose pivots.
+const run = 48
+
+// subtract takes a·b from c.
+func subtract(c, a, b view, wanted part) {
+	for p := 0; p < a.cols; p += run {
+		depth := min(run, a.cols-p)
+		multiply(c, -1, a.block(0, p, a.rows, depth), b.block(p, 0, depth, b.cols), 1, wanted)
+	}
+}
+
 func cholesky(a view, least []float64) (dropped int) {
 	n := a.rows
-	if n > 48 {
+	if n > run {
 		h := half(n)
 		top, side, rest := a.block(0, 0, h, h), a.block(h, 0, n-h, h), a.block(h, h, n-h, n-h)
 		dropped = cholesky(top, least)
 		solveRows(top, side, false)
-		multiply(rest, -1, side, side.t(), 1, lower)
+		subtract(rest, side, side.t(), lower)
 		return dropped + cholesky(rest, least[h:])
 	}
 	// Lᵀ is built in the upper triangle, where its rows are contiguous.
@@ -78,7 +91,7 @@ func SolveRows(l, b *mat.Dense, transposed bool) {
 
 func solveRows(l, b view, transposed bool) {
 	n := b.cols
-	if n > 96 {
+	if n > run {
 		h := half(n)
 		top, side, rest := l.block(0, 0, h, h), l.block(h, 0, n-h, h), l.block(h, h, n-h, n-h)
 		x, y := b.block(0, 0, b.rows, h), b.block(0, h, b.rows, n-h)
@@ -86,7 +99,7 @@ func solveRows(l, b view, transposed bool) {
 			top, side, rest, x, y = rest, side.t(), top, y, x
 		}
 		solveRows(top, x, transposed)
-		multiply(y, -1, x, side.t(), 1, whole)
+		subtract(y, x, side.t(), whole)
 		solveRows(rest, y, transposed)
 		return
 	}
