@@ -6,8 +6,11 @@ from harness.arrow import encode
 
 
 def test_fleet_page(invar, kafka, topics, tmp_path, rng):
-    a = rng.standard_normal((4, 4))
-    messages = [dict(key=f"<b>tank {k}", value=encode(k * a)) for k in range(1, 6)]
+    leak = rng.standard_normal((4, 4))
+    valid = 10 * (np.ones((4, 4)) - 4 * np.eye(4))
+    # Tank 5 leaks most for its size, and tank 1 has the largest units.
+    tanks = {k: 10 ** (5 - k) * (valid + k * leak) for k in range(1, 6)}
+    messages = [dict(key=f"<b>tank {k}", value=encode(a)) for k, a in tanks.items()]
     messages.append(dict(key="diverged", value=encode(np.full((4, 4), np.nan))))
     kafka.send(topics.input, messages)
     invar.process_backlog(kafka, topics, "--default-projector=conserve")
@@ -18,8 +21,9 @@ def test_fleet_page(invar, kafka, topics, tmp_path, rng):
     assert done.returncode == 0, done.stderr
 
     page = path.read_text(encoding="utf-8")
+    assert "<h1>1 model was rejected" in page
     assert "5 of 6 models violated" in page
     assert "not_finite" in page
     worst = page[page.index("Worst models") :]
     assert worst.index("&lt;b&gt;tank 5") < worst.index("&lt;b&gt;tank 1")
-    assert f">{np.linalg.norm(5 * a.sum(axis=0)):.3g}<" in worst
+    assert f">{np.linalg.norm(5 * leak.sum(axis=0)):.3g}<" in worst

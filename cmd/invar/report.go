@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -48,10 +49,10 @@ func reportCommand() *cobra.Command {
 		Long: `Write one HTML page that works offline.
 
 For an operator file it shows what the correction does: conserved totals over a
-rollout, heat maps, eigenvalues, trajectories and warnings.
+rollout, the states that leak most, heat maps, eigenvalues and warnings.
 
-For the metrics topic, or a file of its reports (one a line), it shows violation over
-time, the worst models, those that are getting worse, and rejections by cause.
+For the metrics topic, or a file of its reports (one a line), it shows the models that
+were rejected, broke suddenly or fell silent, then the worst and those getting worse.
 
 --from and --to take ` + offsetrange.Forms + ".",
 		Example: `  invar report A.csv --projector conserve --x0 0.7,0.2,0.1 -o page.html
@@ -158,6 +159,9 @@ func (o *reportOptions) reportTopic(cmd *cobra.Command) error {
 	}
 	bar.Begin(0, r.Size())
 	fleet := tally.New(true)
+	if o.to.IsZero() {
+		fleet.Now = time.Now().UnixMilli()
+	}
 	err = r.Read(cmd.Context(), client, func(rec *kafkaclient.Record) error {
 		fleet.Add(rec.Value, rec.Time.UnixMilli())
 		return nil

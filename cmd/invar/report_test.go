@@ -120,7 +120,7 @@ func TestReportOnFleet(t *testing.T) {
 }
 
 func TestDemoReport(t *testing.T) {
-	wantPage(t, 0, []string{"demo", "--report"}, "drifted by 28.5%, and is flat", "(0.7, 0.2, 0.1)", "reactor: C")
+	wantPage(t, 0, []string{"demo", "--report"}, "<h1>The forecast error falls from", "metric=data", "drifted by 28.5%, and is flat", "(0.7, 0.2, 0.1)", "reactor: C")
 }
 
 func TestReportReadsWhatPowerShellSaved(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 	"github.com/invar-stream/invar/codec/file"
 	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/internal/report"
+	"github.com/invar-stream/invar/internal/report/tally"
 )
 
 // Subject corrects a file, and returns the operator that a page is to show: the
@@ -42,7 +43,7 @@ func (c *Corrector) Subject(src Source, row *int, x0 string) (*report.Operator, 
 	reports := c.correct(src, 0, msg)
 	s := &report.Operator{Name: src.Name, Spec: c.Spec, Report: reports[0], All: reports}
 	for _, r := range reports {
-		if r.RelativeChange > s.Report.RelativeChange {
+		if tally.Change(&r) > tally.Change(&s.Report) {
 			s.Report = r
 		}
 	}
@@ -51,6 +52,9 @@ func (c *Corrector) Subject(src Source, row *int, x0 string) (*report.Operator, 
 	}
 	if s.Report.Measured() { // even if mode=audit or max-change holds the result back
 		s.After = &msg.Operators[s.Report.Row]
+	}
+	if c.entry != nil {
+		s.States = c.entry.States()
 	}
 	if err := start.AlignRows("the start", c.stateLabels(s.Before)...); err != nil {
 		return nil, Usagef("--x0: %w", err)

@@ -6,7 +6,9 @@ package demo
 import (
 	"context"
 	"fmt"
+	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/codec"
@@ -29,8 +31,14 @@ type Outcome struct {
 // Operator is a model's operator, as read from a topic, and how it behaves.
 type Operator struct {
 	Matrix   *mat.Dense
-	Drift    float64 // of the conserved totals in a rollout from the model's Start, relative
-	Distance float64 // ‖A - Truth‖_F / ‖Truth‖_F
+	Drift    float64   // of the conserved totals in a rollout from the model's Start, relative
+	Distance float64   // ‖A - Truth‖_F / ‖Truth‖_F
+	Errors   []float64 // of that rollout at each step: its distance from the true state, relative
+}
+
+// ForecastError returns the largest of the errors.
+func (o *Operator) ForecastError() float64 {
+	return slices.Max(o.Errors)
 }
 
 // DeadLetter is a message that was rejected, and why.
@@ -83,10 +91,20 @@ func (m *Model) judge(a *mat.Dense) (Operator, error) {
 	if err != nil {
 		return Operator{}, err
 	}
+	truth, err := m.system(m.Truth).Run(m.Start, m.Step, rolloutSteps)
+	if err != nil {
+		return Operator{}, err
+	}
+	errs := make([]float64, len(path.Times))
+	for k := range errs {
+		want := truth.States.RawRowView(k)
+		errs[k] = floats.Distance(path.States.RawRowView(k), want, 2) / floats.Norm(want, 2)
+	}
 	var difference mat.Dense
 	difference.Sub(a, m.Truth)
 	return Operator{
 		Matrix:   a,
+		Errors:   errs,
 		Drift:    path.Drift(m.Constraints),
 		Distance: mat.Norm(&difference, 2) / mat.Norm(m.Truth, 2),
 	}, nil

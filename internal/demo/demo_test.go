@@ -4,12 +4,16 @@ import (
 	"context"
 	"errors"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
 	"unicode/utf8"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/invar-stream/invar/pipeline"
+	"github.com/invar-stream/invar/projector"
 )
 
 func TestTrueSystemsConserveAndFitsDoNot(t *testing.T) {
@@ -17,7 +21,7 @@ func TestTrueSystemsConserveAndFitsDoNot(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, m := range models[:3] {
+	for _, m := range models[1:4] {
 		truth, err := m.judge(m.Truth)
 		if err != nil {
 			t.Fatal(err)
@@ -32,13 +36,50 @@ func TestTrueSystemsConserveAndFitsDoNot(t *testing.T) {
 	}
 }
 
+// The model that leads the demo owes its result to the method, not to its seed.
+func TestRingImprovesAcrossSeeds(t *testing.T) {
+	const seeds = 21
+	const fit, plain, data = "", "generator:state=column", "generator:state=column,metric=data"
+	errs := map[string][]float64{}
+	for seed := range uint64(seeds) {
+		m, err := ring(rand.New(rand.NewPCG(seed, 2)))
+		if err != nil || m.Spec != data {
+			t.Fatal(m.Spec, err)
+		}
+		for _, text := range []string{fit, plain, data} {
+			a := mat.DenseCopyOf(m.Learned)
+			p := &projector.Problem{Operator: a}
+			if text == data {
+				p.Inputs = map[string]*mat.Dense{"snapshots": m.Snapshots}
+			}
+			if text != fit {
+				spec, errSpec := projector.Parse(text)
+				if errSpec != nil {
+					t.Fatal(errSpec)
+				}
+				err = spec.Project(p, new(projector.Result))
+			}
+			judged, errJudge := m.judge(a)
+			if err := errors.Join(err, errJudge); err != nil {
+				t.Fatal(err)
+			}
+			errs[text] = append(errs[text], judged.ForecastError())
+		}
+	}
+	median := func(spec string) float64 { return slices.Sorted(slices.Values(errs[spec]))[seeds/2] }
+	t.Logf("median forecast error: the fit %.3g, metric=frobenius %.3g, metric=data %.3g", median(fit), median(plain), median(data))
+	if median(data) > min(median(fit), median(plain))/3 {
+		t.Error("metric=data should cut both to a third")
+	}
+}
+
 func TestDemo(t *testing.T) {
 	results, err := Collect(t.Context())
 	if err != nil {
 		t.Fatal(err)
 	}
-	if len(results.Outcomes) != 5 {
-		t.Fatalf("%d outcomes, want 5", len(results.Outcomes))
+	if len(results.Outcomes) != 6 {
+		t.Fatalf("%d outcomes, want 6", len(results.Outcomes))
 	}
 	published := map[string]float64{"three-state": 0.364812, "three-state-row": 0.044836}
 	for _, o := range results.Outcomes {
@@ -51,6 +92,9 @@ func TestDemo(t *testing.T) {
 		wrongSide := slices.ContainsFunc(o.Report.Warnings, func(w pipeline.ReportWarning) bool { return w.Code == "wrong_side" })
 		if further := o.After.Distance > o.Before.Distance; further != wrongSide || wrongSide != (name == "three-state") {
 			t.Errorf("%s: distance %g to %g, with warnings %v", name, o.Before.Distance, o.After.Distance, o.Report.Warnings)
+		}
+		if helped := o.After.ForecastError() < o.Before.ForecastError(); helped == wrongSide {
+			t.Errorf("%s: forecast error %g to %g", name, o.Before.ForecastError(), o.After.ForecastError())
 		}
 		if want, ok := published[name]; ok && math.Abs(o.Report.Change-want) > 5e-7 {
 			t.Errorf("%s: change %g, want %g", name, o.Report.Change, want)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"gonum.org/v1/gonum/mat"
@@ -41,7 +42,7 @@ func exchange(ctx context.Context, models []Model) (map[place]pipeline.Record, e
 	if err := send(ctx, client, models); err != nil {
 		return nil, fmt.Errorf("send the operators: %w", err)
 	}
-	if err := correct(ctx, cluster, client); err != nil {
+	if err := correct(ctx, cluster, len(models)); err != nil {
 		return nil, fmt.Errorf("run the pipeline: %w", err)
 	}
 	held := map[place]pipeline.Record{}
@@ -61,6 +62,9 @@ func send(ctx context.Context, client *kafkaclient.Client, models []Model) error
 	records := make([]kafkaclient.Record, len(models))
 	for i, m := range models {
 		msg := codec.Message{Operators: []codec.Operator{{Dense: toMatrix(m.Learned), Constraints: toMatrix(m.Constraints)}}}
+		if m.Snapshots != nil {
+			msg.Operators[0].SetInput("snapshots", toMatrix(m.Snapshots))
+		}
 		value, err := msg.Encode()
 		if err != nil {
 			return err
@@ -69,33 +73,43 @@ func send(ctx context.Context, client *kafkaclient.Client, models []Model) error
 			Topic:   pipeline.DefaultInputTopic,
 			Key:     []byte(m.Name),
 			Value:   value,
-			Headers: []kafkaclient.Header{{Key: pipeline.HeaderProjector, Value: []byte(m.Spec())}},
+			Headers: []kafkaclient.Header{{Key: pipeline.HeaderProjector, Value: []byte(m.Spec)}},
 		}
 	}
 	return client.Publish(ctx, records)
 }
 
-// correct runs the service over all that has been sent.
-func correct(ctx context.Context, cluster kafka.Cluster, client *kafkaclient.Client) error {
+// correct runs the service until it has answered n messages. It is then stopped as
+// an interrupt would stop it, which publishes and commits at once. A bounded
+// transport would wait for its next periodic commit, and double the demo's time.
+func correct(ctx context.Context, cluster kafka.Cluster, n int) error {
 	step, err := pipeline.NewStep(pipeline.StepConfig{})
 	if err != nil {
 		return err
 	}
-	extents, err := client.Extents(ctx, topics[0])
+	transport, err := kafka.New(kafka.Config{Cluster: cluster, Group: "invar-demo", InputTopic: topics[0], OutputTopics: topics[1:]})
 	if err != nil {
 		return err
 	}
-	config := kafka.Config{Cluster: cluster, Group: "invar-demo", InputTopic: topics[0], OutputTopics: topics[1:], End: map[int32]int64{}}
-	for partition, e := range extents {
-		if e.End > 0 {
-			config.End[int32(partition)] = e.End
-		}
+	running, stop := context.WithCancel(ctx)
+	defer stop()
+	return cmp.Or(pipeline.Run(running, transport, &countdown{Step: step, limit: int64(n), stop: stop}, pipeline.RunOptions{}), ctx.Err())
+}
+
+// countdown is a step that calls stop once it has answered limit records.
+type countdown struct {
+	*pipeline.Step
+	answered atomic.Int64
+	limit    int64
+	stop     func()
+}
+
+func (c *countdown) Process(ctx context.Context, in *pipeline.Record, limits pipeline.SizeLimits, out []pipeline.Record) ([]pipeline.Record, error) {
+	out, err := c.Step.Process(ctx, in, limits, out)
+	if err == nil && c.answered.Add(1) == c.limit {
+		c.stop()
 	}
-	transport, err := kafka.New(config)
-	if err != nil {
-		return err
-	}
-	return cmp.Or(pipeline.Run(ctx, transport, step, pipeline.RunOptions{}), ctx.Err())
+	return out, err
 }
 
 func toDense(m codec.Matrix) *mat.Dense { return mat.NewDense(m.Rows, m.Cols, m.Data) }

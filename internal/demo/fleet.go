@@ -5,7 +5,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"strconv"
-	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -16,13 +15,14 @@ import (
 // Model is a system that conserves something, and an operator learned from it.
 type Model struct {
 	Name     string
-	Keeps    string // what is conserved, in a word or two
-	Note     string // what to look for in its results, if anything
+	Note     string // what it is, or what to look for in its results
+	Spec     string // the projector that it asks for; Discrete and Row agree with it
 	States   []string
 	Discrete bool
 	Row      bool // the state is a row vector
 
 	Truth, Learned *mat.Dense
+	Snapshots      *mat.Dense // what Learned was fitted on, if that is sent for metric=data
 	Constraints    *mat.Dense // nil for the plain total
 	Invariants     []string   // the names of the columns of Constraints
 
@@ -30,30 +30,25 @@ type Model struct {
 	Step  float64   // the time between two samples
 }
 
-// Spec returns the projector that m asks for.
-func (m *Model) Spec() string {
-	var options []string
-	if m.Row {
-		options = append(options, "state=row")
-	}
-	if m.Discrete {
-		options = append(options, "time=discrete")
-	}
-	return strings.TrimSuffix("conserve:"+strings.Join(options, ","), ":")
-}
-
 func (m *Model) system(a mat.Matrix) rollout.System {
 	return rollout.System{A: a, Discrete: m.Discrete, Row: m.Row}
 }
 
-// fleet returns the models to send. The last is broken on purpose.
+// fleet returns the models to send. The first leads the page, and the last is
+// broken on purpose.
 func fleet() ([]Model, error) {
-	models := []Model{tanks(), reactor(), diffusion()}
+	lead, err := ring(rand.New(rand.NewPCG(1, 2)))
+	if err != nil {
+		return nil, err
+	}
+	models := []Model{lead}
 	random := rand.New(rand.NewPCG(1, 2))
-	for i := range models {
-		if err := models[i].learn(random); err != nil {
+	for _, m := range []Model{tanks(), reactor(), diffusion()} {
+		scattered := experiment{runs: 3 * len(m.Start), samples: 6, noise: 0.02, start: func(int) float64 { return random.Float64() }}
+		if _, err := m.learn(scattered, random); err != nil {
 			return nil, err
 		}
+		models = append(models, m)
 	}
 
 	example, err := threeState()
@@ -63,11 +58,11 @@ func fleet() ([]Model, error) {
 	// Its truth conserves along rows, so plain conserve draws a warning. The
 	// second copy follows that advice.
 	byRows := example
-	byRows.Name, byRows.Row = "three-state-row", true
-	example.Note = "is a published example whose truth conserves along rows, so it gets a warning."
-	byRows.Note = "is the same operator, sent again as that warning advises."
+	byRows.Name, byRows.Spec, byRows.Row = "three-state-row", "conserve:state=row", true
+	example.Note = "is a published example, corrected along its columns. Its truth conserves along rows, so the total goes flat and the forecast gets worse."
+	byRows.Note = "is the same operator, sent again with state=row, as its warning advises."
 
-	diverged := models[0]
+	diverged := models[1]
 	diverged.Name, diverged.Learned = "diverged-fit", mat.DenseCopyOf(diverged.Learned)
 	diverged.Learned.Set(2, 1, math.NaN())
 	return append(models, example, byRows, diverged), nil
@@ -82,6 +77,35 @@ func flow(a *mat.Dense, rate float64, from int, into ...int) {
 	}
 }
 
+// ring is dye that drifts and spreads round a ring of cells, learned from
+// six smooth runs. Those leave the rough directions to the noise, where the
+// nearest matrix would be a poor model, so it is sent with its data.
+func ring(random *rand.Rand) (Model, error) {
+	const n = 12
+	m := Model{
+		Name: "ring", Note: "is dye in a ring of 12 cells, learned from six runs and sent with that data.",
+		Spec: "generator:state=column,metric=data", States: numbered("cell", n), Truth: mat.NewDense(n, n, nil), Start: make([]float64, n), Step: 0.1,
+	}
+	blob := func(cell int, centre float64) float64 {
+		return math.Exp(4 * (math.Cos(2*math.Pi*(float64(cell)/n-centre)) - 1))
+	}
+	for i := range n {
+		flow(m.Truth, 0.4+0.4*float64(i%3), i, (i+1)%n)
+		flow(m.Truth, 0.2, i, (i+n-1)%n)
+		m.Start[i] = blob(i, 0)
+	}
+	var centre float64
+	smooth := experiment{runs: 6, samples: 40, noise: 0.005, start: func(cell int) float64 {
+		if cell == 0 {
+			centre = random.Float64()
+		}
+		return blob(cell, centre)
+	}}
+	var err error
+	m.Snapshots, err = m.learn(smooth, random)
+	return m, err
+}
+
 // tanks is a loop of four tanks, each draining into the next, with one bypass.
 func tanks() Model {
 	a := mat.NewDense(4, 4, nil)
@@ -89,7 +113,7 @@ func tanks() Model {
 		flow(a, rate, i, (i+1)%4)
 	}
 	flow(a, 0.2, 0, 2)
-	return Model{Name: "tanks", Keeps: "water", States: numbered("tank", 4), Truth: a, Start: []float64{6, 2, 1, 1}, Step: 0.25}
+	return Model{Name: "tanks", Spec: "conserve", Note: "is water in a loop of four tanks.", States: numbered("tank", 4), Truth: a, Start: []float64{6, 2, 1, 1}, Step: 0.25}
 }
 
 // reactor is ethanol breaking down by four first-order reactions, with made-up
@@ -112,8 +136,9 @@ func reactor() Model {
 		0, 2, 0,
 	})
 	return Model{
-		Name: "reactor", Keeps: "C, H, O", States: []string{"C2H5OH", "C2H4", "CH3CHO", "C2H2", "CH4", "CO", "H2O", "H2"},
-		Truth: a, Constraints: atoms, Invariants: []string{"C", "H", "O"},
+		Name: "reactor", Spec: "conserve", Note: "is eight chemicals, whose reactions keep the atoms of C, H and O.",
+		States: []string{"C2H5OH", "C2H4", "CH3CHO", "C2H2", "CH4", "CO", "H2O", "H2"},
+		Truth:  a, Constraints: atoms, Invariants: []string{"C", "H", "O"},
 		Start: []float64{1, 0, 0, 0, 0, 0, 0, 0}, Step: 0.25,
 	}
 }
@@ -134,7 +159,7 @@ func diffusion() Model {
 	}
 	start := make([]float64, n)
 	start[0] = 1
-	return Model{Name: "diffusion", Keeps: "heat", States: numbered("cell", n), Discrete: true, Truth: a, Start: start, Step: 1}
+	return Model{Name: "diffusion", Spec: "conserve:time=discrete", Note: "is heat in an insulated rod of 12 cells.", States: numbered("cell", n), Discrete: true, Truth: a, Start: start, Step: 1}
 }
 
 var (
@@ -144,12 +169,10 @@ var (
 	threeStateLearned []byte
 )
 
-const exampleName = "three-state"
-
 // threeState is the worked example of Mango and Katende, "A Frobenius-Optimal
 // Projection for Enforcing Linear Conservation in Learned Dynamical Models".
 func threeState() (Model, error) {
-	m := Model{Name: exampleName, Keeps: "total", States: numbered("state", 3), Start: []float64{0.7, 0.2, 0.1}, Step: 0.1}
+	m := Model{Name: "three-state", Spec: "conserve", States: numbered("state", 3), Start: []float64{0.7, 0.2, 0.1}, Step: 0.1}
 	var err error
 	if m.Truth, err = parseCSV(threeStateTruth); err != nil {
 		return m, err

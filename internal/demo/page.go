@@ -2,7 +2,7 @@ package demo
 
 import (
 	"context"
-	"errors"
+	"fmt"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -11,35 +11,28 @@ import (
 	"github.com/invar-stream/invar/projector"
 )
 
-// Page returns the page about the three-state example, followed by the totals
-// of the other models.
-func (r *Results) Page(ctx context.Context) (*report.Page, error) {
-	var example *report.Operator
-	var others []*report.Operator
-	for _, o := range r.Outcomes {
+// Page returns the page about the first model, followed by the forecasts of the others.
+func (r *Results) Page(ctx context.Context) (page *report.Page, err error) {
+	for i, o := range r.Outcomes {
 		m := &o.Model
-		spec, err := projector.Parse(m.Spec())
-		if err != nil {
+		op := &report.Operator{
+			Name: m.Name, Report: o.Report, Before: m.labelled(o.Before.Matrix), After: m.labelled(o.After.Matrix),
+			Start: m.Start, Horizon: m.Step * rolloutSteps, Errors: [][]float64{o.Before.Errors, o.After.Errors},
+		}
+		if op.Spec, err = projector.Parse(m.Spec); err != nil {
 			return nil, err
 		}
-		op := &report.Operator{
-			Name: m.Name, Spec: spec, Report: o.Report, Before: m.labelled(o.Before.Matrix), After: m.labelled(o.After.Matrix),
-			Start: m.Start, Horizon: m.Step * rolloutSteps,
+		note := "“" + m.Name + "” " + m.Note
+		if i > 0 {
+			err = page.AddForecast(ctx, op, note)
+		} else if page, err = op.Page(ctx); err == nil {
+			page.Lead = note + " " + page.Lead
 		}
-		if m.Name == exampleName {
-			example = op
-		} else {
-			others = append(others, op)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", m.Name, err)
 		}
 	}
-	if example == nil {
-		return nil, errors.New("the three-state example did not come back from the broker")
-	}
-	page, err := example.Page(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return page, page.Compare(ctx, "The rest of the demo", "One conserved total of each other model that went through the broker.", others)
+	return page, nil
 }
 
 // labelled returns a with m's constraints and names.

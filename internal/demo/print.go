@@ -12,14 +12,15 @@ import (
 // columns is the width within which everything is printed.
 const columns = 100
 
-const introduction = `An operator fitted to noisy data does not quite conserve what the real system does, so its forecasts
-leak. invar moves it to the nearest one that does. These went through an embedded Kafka broker:
+const introduction = `A model fitted to noisy data does not quite conserve what the real system does, so its forecasts go
+astray. invar moves it to the nearest one that does. These went through an embedded Kafka broker:
 `
 
 const legend = `
-  violation  how far the operator is from conserving (Frobenius norm)
-  drift      how far a conserved total strays in a forecast of %d steps
-  distance   how far the operator is from the true one, relative to its size
+  error      the furthest that a forecast of %d steps gets from the true state
+  drift      the furthest that a conserved total strays in that forecast
+  violation  how far the operator is from its constraints (Frobenius norm)
+
 `
 
 const nextSteps = `
@@ -41,24 +42,20 @@ func (r *Results) Print(out io.Writer) error {
 	r.printTable(&b)
 	fmt.Fprintf(&b, legend, rolloutSteps)
 
-	gap := "\n"
 	for _, o := range r.Outcomes {
-		if o.Model.Note != "" {
-			fmt.Fprintf(&b, "%s%s %s\n", gap, o.Report.Model, o.Model.Note)
-			gap = ""
-		}
+		printWrapped(&b, o.Model.Name, o.Model.Note)
 	}
 	heading := "\nWarnings, from " + pipeline.DefaultMetricsTopic + "\n"
 	for _, o := range r.Outcomes {
 		for _, w := range o.Report.Warnings {
 			b.WriteString(heading)
 			heading = ""
-			printEntry(&b, o.Report.Model, w.Code, w.Message)
+			printWrapped(&b, o.Report.Model+" ["+w.Code+"]", w.Message)
 		}
 	}
 	for _, d := range r.DeadLetters {
 		b.WriteString("\nDead letter, from " + pipeline.DefaultDeadLetterTopic + "\n")
-		printEntry(&b, d.Model, d.Code, d.Message)
+		printWrapped(&b, d.Model+" ["+d.Code+"]", d.Message)
 	}
 	b.WriteString(nextSteps)
 	_, err := io.WriteString(out, b.String())
@@ -66,14 +63,14 @@ func (r *Results) Print(out io.Writer) error {
 }
 
 func (r *Results) printTable(b *strings.Builder) {
-	const row = "  %-15s %3v  %-7s  %-22s  %6s %6s  %6s %6s  %6s %6s\n"
-	fmt.Fprintf(b, "\n%56s%13s  %13s  %13s\n", "", "--violation--", "----drift----", "--distance---")
-	fmt.Fprintf(b, row, "model", "n", "keeps", "projector", "before", "after", "before", "after", "before", "after")
+	const row = "  %-15s  %-34s  %6s %6s  %6s %6s  %6s %6s\n"
+	fmt.Fprintf(b, "\n%55s%13s  %13s  %13s\n", "", "----error----", "----drift----", "--violation--")
+	fmt.Fprintf(b, row, "model", "projector", "before", "after", "before", "after", "before", "after")
 	for _, o := range r.Outcomes {
-		fmt.Fprintf(b, row, o.Report.Model, o.Report.Rows, o.Model.Keeps, o.Model.Spec(),
-			figure(o.Report.ViolationBefore), figure(o.Report.ViolationAfter),
+		fmt.Fprintf(b, row, o.Report.Model, o.Model.Spec,
+			percent(o.Before.ForecastError()), percent(o.After.ForecastError()),
 			percent(o.Before.Drift), percent(o.After.Drift),
-			percent(o.Before.Distance), percent(o.After.Distance))
+			figure(o.Report.ViolationBefore), figure(o.Report.ViolationAfter))
 	}
 }
 
@@ -98,9 +95,9 @@ func percent(v float64) string {
 	return fmt.Sprintf("%.1f%%", 100*v)
 }
 
-// printEntry writes a coded message about a model, wrapped and indented.
-func printEntry(b *strings.Builder, model, code, message string) {
-	line := "  " + model + " [" + code + "]"
+// printWrapped writes a message after its subject, wrapped and indented.
+func printWrapped(b *strings.Builder, subject, message string) {
+	line := "  " + subject
 	for word := range strings.FieldsSeq(message) {
 		if utf8.RuneCountInString(line+" "+word) > columns {
 			b.WriteString(line + "\n")

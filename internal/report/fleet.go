@@ -6,7 +6,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/invar-stream/invar/internal/report/chart"
 	"github.com/invar-stream/invar/internal/report/tally"
@@ -29,8 +28,10 @@ func Fleet(source string, f *tally.Fleet, notes []string) *Page {
 		return p
 	}
 
-	models, violating := counted(f.Models(), "model"), len(f.Top(tally.MaxModels, peak))
+	models, violating := counted(f.Models(), "model"), len(f.Top(tally.MaxModels, func(m *tally.Model) float64 { return m.Peak }))
 	sure, weak, judged := f.Rising()
+	sudden := func(r tally.Rise) bool { _, broke := r.Break(); return broke }
+	sure, weak = slices.DeleteFunc(sure, sudden), slices.DeleteFunc(weak, sudden)
 	switch {
 	case f.Forgot:
 		models = "more than " + counted(tally.MaxModels, "model")
@@ -54,19 +55,22 @@ func Fleet(source string, f *tally.Fleet, notes []string) *Page {
 		p.Headline += ", and " + whole(len(sure)) + " are getting worse"
 	}
 	p.Lead = counted(total.Reports(), "report") + " on " + models + spanText(f) + "."
+	action, headline := alertSection(f)
+	if headline != "" {
+		p.Headline, p.Lead = headline, p.Headline+". "+p.Lead
+	}
 	p.Stats = fleetStats(f)
 	p.Sections = []section{
-		timelineSection(f), worstSection(f), risingSection(sure, weak, judged), rejectionSection(f),
+		action, worstSection(f), risingSection(sure, weak, judged), timelineSection(f), rejectionSection(f),
 		causeSection("Warnings", "No report has a warning.", f.Warnings()),
 	}
 	return p
 }
 
-func peak(m *tally.Model) float64 { return m.Peak }
+func peakChange(m *tally.Model) float64 { return m.PeakChange }
 
 func spanText(f *tally.Fleet) string {
-	const layout = "2 Jan 2006 15:04:05"
-	first, last := time.UnixMilli(f.First).UTC().Format(layout), time.UnixMilli(f.Last).UTC().Format(layout)
+	first, last := timestamp(f.First), timestamp(f.Last)
 	switch {
 	case !f.Timed || f.Last == 0:
 		return ""
@@ -80,11 +84,8 @@ func fleetStats(f *tally.Fleet) []stat {
 	t := &f.Total
 	share := func(n int64) string { return percent(float64(n)/float64(t.Reports())) + " of the reports" }
 	stats := []stat{{Label: "Corrected", Value: whole(t.Corrected), Hint: whole(t.Unchanged) + " unchanged, " + whole(t.Audited) + " audited"}}
-	if t.Violation.Count > 0 {
-		largest := stat{Label: "Largest violation", Value: chart.Number(t.Violation.Max), Hint: "median " + chart.Digits(t.Violation.Quantile(0.5), 2)}
-		if t.Corrected > 0 {
-			largest.Hint += "; after, at most " + chart.Digits(f.LargestAfter, 2)
-		}
+	for _, m := range f.Top(1, peakChange) {
+		largest := stat{Label: "Largest change", Value: percent(m.PeakChange), Hint: modelName(m.Name)}
 		stats = append(stats, largest)
 	}
 	return append(stats,
@@ -99,6 +100,7 @@ func fleetNotes(f *tally.Fleet) (notes []string) {
 		}
 	}
 	add(f.Total.Violation.Count > 0, "Violation is each projector's residual before correction, in the model's own units; one within rounding counts as zero. Medians and percentiles are approximate, to about 2%.")
+	add(f.Total.Corrected > 0, "The largest violation of a corrected operator, as published, is "+chart.Digits(f.LargestAfter, 2)+".")
 	add(f.Forgot, "There were more than "+counted(tally.MaxModels, "model")+", so those with small violations and few reports were dropped on the way. "+
 		"The tables of models are approximate: a model's row may miss its early reports. The totals and charts include every report.")
 	add(f.Duplicates > 0, "Left out: "+counted(f.Duplicates, "duplicate")+" of earlier reports.")
@@ -113,16 +115,17 @@ func modelCell(m *tally.Model) cell { return cell{Text: modelName(m.Name), Class
 func modelName(key string) string { return cmp.Or(tidy(key, maxName), "(no key)") }
 
 func worstSection(f *tally.Fleet) section {
-	sec := section{Title: "Worst models", Columns: 1, Text: "No model has a measured violation."}
-	list := &table{Head: []cell{{Text: "Model", Class: "name"}, {Text: "Largest violation"}, {Text: "Latest"}, {Text: "Largest change"}, {Text: "Reports"}, {Text: "Rejected"}, {Text: "History"}}}
-	for _, m := range f.Top(maxListed, peak) {
+	sec := section{Title: "Worst models", Columns: 1, Text: "No model needed a change."}
+	list := &table{Head: []cell{{Text: "Model", Class: "name"}, {Text: "Largest change"}, {Text: "Latest change"}, {Text: "Largest violation"}, {Text: "Reports"}, {Text: "History"}}}
+	for _, m := range f.Top(maxListed, peakChange) {
 		list.Rows = append(list.Rows, []cell{
-			modelCell(m), {Text: chart.Number(m.Peak)}, {Text: chart.Number(m.Latest)}, {Text: percent(m.PeakChange)},
-			{Text: whole(m.Reports)}, {Text: whole(m.Rejected)}, {Spark: sparkline(m)},
+			modelCell(m), {Text: percent(m.PeakChange)}, {Text: percent(m.LatestChange)}, {Text: chart.Number(m.Peak)}, {Text: whole(m.Reports)}, {Spark: sparkline(m)},
 		})
 	}
 	if list.Rows != nil {
-		sec.Text, sec.Cards = "By their largest violation. Each history has its own scale, from zero to that value.", []card{{Table: list}}
+		sec.Text = "By the largest change that each needed. A change is relative to the operator, or under metric=data to the model's predictions. " +
+			"A history shows the change from the model's first report to its last, on a scale from zero to its largest."
+		sec.Cards = []card{{Table: list}}
 	}
 	return sec
 }
@@ -130,13 +133,13 @@ func worstSection(f *tally.Fleet) section {
 // sparkline returns the points of m's history in a box of 120 x 20. Its scale
 // starts at zero, so that a steady model looks steady.
 func sparkline(m *tally.Model) string {
-	at, violation := m.History()
+	at, change := m.History()
 	if len(at) < 2 {
 		return ""
 	}
 	points := make([]string, len(at))
 	for i := range at {
-		points[i] = fmt.Sprintf("%.1f,%.1f", 120*at[i], 20-20*(violation[i]/m.Peak))
+		points[i] = fmt.Sprintf("%.1f,%.1f", 120*at[i], 20-20*(change[i]/cmp.Or(m.PeakChange, 1)))
 	}
 	return strings.Join(points, " ")
 }
@@ -153,7 +156,7 @@ func risingSection(sure, weak []tally.Rise, judged int) section {
 	case len(weak) > 0:
 		sec.Text = "No rise is certain."
 	default:
-		sec.Text = "No model's violation has a rising trend."
+		sec.Text = "No model's violation is rising steadily."
 	}
 	if len(weak) > 0 {
 		sec.Cards = append(sec.Cards, riseCard("Rising, though noise could explain it", weak))
@@ -172,11 +175,15 @@ func riseCard(title string, rises []tally.Rise) card {
 			modelCell(r.Model), {Text: growth}, {Text: chart.Number(r.Earliest)}, {Text: chart.Number(r.Latest)}, {Text: whole(r.Reports)}, {Spark: sparkline(r.Model)},
 		})
 	}
-	c := card{Title: title, Table: list}
-	if len(rises) > maxListed {
-		c.Caption = fmt.Sprintf("The first %d of %s.", maxListed, whole(len(rises)))
+	return card{Title: title, Table: list, Caption: firstOf(len(rises))}
+}
+
+// firstOf is the caption of a table that may list only some of n models.
+func firstOf(n int) string {
+	if n <= maxListed {
+		return ""
 	}
-	return c
+	return fmt.Sprintf("The first %d of %s.", maxListed, whole(n))
 }
 
 func rejectionSection(f *tally.Fleet) section {

@@ -1,10 +1,13 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"regexp"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -62,8 +65,9 @@ func TestFleetPage(t *testing.T) {
 	} {
 		t.Run(fmt.Sprint(test.models), func(t *testing.T) {
 			p := Fleet("operators.metrics", simulate(test.models, test.rounds), nil)
-			if p.Headline != test.headline {
-				t.Errorf("headline %q, want %q", p.Headline, test.headline)
+			// Noise breaks no model and silences none, but some end on a rejection.
+			if got := p.Headline + ". " + p.Lead; !regexp.MustCompile(`^(\d+ models were rejected\. )?` + test.headline + `\.`).MatchString(got) {
+				t.Errorf("headline %q, want %q", got, test.headline)
 			}
 			var rising []string
 			for _, row := range p.Sections[2].Cards[0].Table.Rows {
@@ -74,6 +78,68 @@ func TestFleetPage(t *testing.T) {
 			}
 			wantText(t, html(t, p), "Violation before correction, per 6 hours", "not_finite", "bad_shape", "filled_zeros", "from 1 Mar 2026")
 		})
+	}
+}
+
+func TestFleetLeadsWithWhatNeedsAction(t *testing.T) {
+	f, random := tally.New(true), rand.New(rand.NewPCG(5, 6))
+	rejected := func(model string) pipeline.Report {
+		return pipeline.Report{Model: model, Status: pipeline.StatusRejected, Error: &pipeline.ReportError{Code: "not_finite", Message: "the operator has NaN at row 2, column 1: check the fit"}}
+	}
+	const hours = 200
+	for k := range int64(hours) {
+		send := func(r pipeline.Report) { add(f, r, noon+k*hour) }
+		noisy := func(model string, level float64) pipeline.Report {
+			return corrected(model, level*math.Exp(0.2*random.NormFloat64()))
+		}
+		// during is 1 from one hour up to another, and else 0.
+		during := func(from, to int64) float64 { return float64(min(max(k-from+1, 0), 1) - min(max(k-to+1, 0), 1)) }
+		send(noisy("just broke", 0.02+2*during(hours-1, hours)))
+		send(noisy("broke after a spike", 0.02+0.5*during(20, 21)+0.5*during(150, hours)))
+		send(noisy("recovered", 0.02+during(100, 110)))
+		send(noisy("ageing", 0.001*math.Pow(100, float64(k)/hours)))
+		send(corrected("rounding", 1e-9*(1+9*during(hours-1, hours))))
+		large, fitted := noisy("large units", 0.001), noisy("fitted", 6)
+		large.ViolationBefore *= 1e9
+		fitted.FitChange = new(0.001)
+		send(large)
+		send(fitted)
+		if k < 150 {
+			send(noisy("silent", 0.01))
+		}
+		if k%24 < 8 && k < 190 {
+			send(noisy("daytime only", 0.0001))
+		}
+		if k == hours-1 {
+			send(rejected("failing"))
+			send(rejected("replayed"))
+		} else {
+			send(noisy("failing", 0.01))
+		}
+		send(noisy("replayed", 0.0001))
+	}
+	p := Fleet("operators.metrics", f, nil)
+	var got []string
+	for _, sec := range p.Sections[:3] {
+		for _, c := range sec.Cards {
+			got = append(got, cmp.Or(c.Title, sec.Title)+":")
+			for _, row := range c.Table.Rows[:min(len(c.Table.Rows), 4)] {
+				got = append(got, row[0].Text)
+			}
+		}
+	}
+	want := []string{
+		"Rejected:", "failing", "Broke suddenly:", "just broke", "broke after a spike", "Fell silent:", "silent",
+		"Worst models:", "just broke", "recovered", "broke after a spike", "ageing", "Getting worse:", "ageing",
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("the page lists %q, want %q", got, want)
+	}
+	wantText(t, html(t, p), "<h1>1 model was rejected, 2 broke suddenly and 1 fell silent", "No report for 2 days")
+
+	f.Now = noon + 2*hours*hour
+	if p = Fleet("operators.metrics", f, nil); !strings.HasSuffix(p.Headline, "and 8 fell silent") {
+		t.Errorf("once all have stopped: %q", p.Headline)
 	}
 }
 

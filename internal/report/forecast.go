@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/internal/report/chart"
 	"github.com/invar-stream/invar/internal/rollout"
@@ -39,54 +38,6 @@ type path struct {
 	cut    bool        // it grew past maxGrowth
 }
 
-// order is the number of real values in a state of n values.
-func (d *version) order(n int) int {
-	if d.im != nil {
-		return 2 * n
-	}
-	return n
-}
-
-// realForm returns the version's leading n x n block, transposed if asked. For a
-// complex one that is [R -I; I R], which acts on real parts above imaginary ones.
-func (d *version) realForm(n int, transpose bool) *mat.Dense {
-	a := mat.NewDense(d.order(n), d.order(n), nil)
-	a.Apply(func(i, j int, _ float64) float64 {
-		r, c := i%n, j%n
-		if transpose {
-			r, c = c, r
-		}
-		switch {
-		case i/n == j/n:
-			return d.re.At(r, c)
-		case i > j:
-			return d.im.At(r, c)
-		}
-		return -d.im.At(r, c)
-	}, a)
-	return a
-}
-
-// action returns d as it acts on the state, with control inputs held at zero.
-func (s *study) action(d *version) rollout.Action {
-	n := s.states
-	padded, product := make([]float64, n+s.options.Inputs), make([]float64, n)
-	add := func(dst []float64, sign float64, m matrix, x []float64) {
-		copy(padded, x)
-		m.mulVec(product, padded, s.row)
-		floats.AddScaled(dst, sign, product)
-	}
-	return rollout.Action{Norm: d.norm, Discrete: s.discrete, Apply: func(dst, x []float64) {
-		clear(dst)
-		add(dst[:n], 1, d.re, x[:n])
-		if d.im != nil {
-			add(dst[:n], -1, d.im, x[n:])
-			add(dst[n:], 1, d.re, x[n:])
-			add(dst[n:], 1, d.im, x[:n])
-		}
-	}}
-}
-
 // work returns the multiplications that d's action takes over the forecast.
 func (s *study) work(d *version, f *forecast) float64 {
 	cost := rollout.Action{Norm: d.norm, Discrete: s.discrete}.Cost(f.dt)
@@ -114,7 +65,7 @@ func (s *study) newForecast() *forecast {
 			f.remark = fmt.Sprintf("The operator is stiff: its fastest mode is over by t = %s, and a shorter --horizon shows it.", chart.Digits(5/fastest, 1))
 		}
 	}
-	tooCostly := func(d *version) bool { return d.order(n) > maxCubic && s.work(d, f) > maxActionWork }
+	tooCostly := func(d *version) bool { return d.order(s.lagged()) > maxCubic && s.work(d, f) > maxActionWork }
 	for f.divide(horizon, s.discrete); slices.ContainsFunc(s.versions, tooCostly); f.divide(horizon, s.discrete) {
 		if f.samples > 25 {
 			f.samples /= 2
@@ -140,11 +91,11 @@ func (f *forecast) divide(horizon float64, discrete bool) {
 
 // stepper returns the cheaper way to advance a state by one sample.
 func (s *study) stepper(d *version, f *forecast) (func(x []float64), error) {
-	n := d.order(s.states)
-	if n > maxCubic || s.work(d, f) < 8*math.Pow(float64(n), 3) {
+	n := d.order(s.extended())
+	if d.order(s.lagged()) > maxCubic || s.work(d, f) < 8*math.Pow(float64(n), 3) {
 		return s.action(d).Stepper(n, f.dt), nil
 	}
-	step, err := rollout.System{A: d.realForm(s.states, s.row), Discrete: s.discrete}.Propagator(f.dt)
+	step, err := rollout.System{A: s.realForm(d, s.extended()), Discrete: s.discrete}.Propagator(f.dt)
 	next := make([]float64, n)
 	return func(x []float64) {
 		dense{step}.mulVec(next, x, false)
@@ -181,9 +132,12 @@ func (s *study) follow(ctx context.Context, d *version) {
 	f := s.forecast
 	p := &path{states: make([][]float64, len(f.tracked)), totals: make([][]float64, len(s.totals)), sizes: make([]float64, len(s.totals))}
 	d.path = p
-	x := make([]float64, d.order(s.states))
-	copy(x, f.start)
-	bound := min(maxGrowth*floats.Norm(x, 1), math.MaxFloat64)
+	x := s.initial(d)
+	size := floats.Norm(x, 1)
+	if s.options.Intercept { // which moves even a state that does not grow
+		size += d.norm * f.horizon
+	}
+	bound := min(maxGrowth*size, math.MaxFloat64)
 	advance, err := s.stepper(d, f)
 	for k := 0; ; k++ {
 		p.times = append(p.times, float64(k)*f.dt)

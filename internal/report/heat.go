@@ -90,7 +90,7 @@ func commonScale(maps ...*pooled) {
 func (s *study) heatSection() section {
 	sec := section{Title: "The operator and its change", Columns: 3, Text: "Blue is negative, red is positive, and only zero is white."}
 	if len(s.versions) == 1 {
-		sec.Title, sec.Columns = "The operator", 2
+		sec.Title = "The operator"
 	}
 	before, after := s.versions[0], s.versions[len(s.versions)-1]
 	var first *pooled
@@ -111,7 +111,7 @@ func (s *study) heatSection() section {
 			if before.im != nil {
 				titles[i] += [...]string{", real part", ", imaginary part"}[k]
 			}
-			sec.Cards = append(sec.Cards, s.heatCard(titles[i], p, sizes[sec.Columns].Width))
+			sec.Cards = append(sec.Cards, s.heatCard(titles[i], p))
 		}
 		first = maps[0]
 	}
@@ -128,9 +128,9 @@ func (s *study) heatSection() section {
 	return sec
 }
 
-func (s *study) heatCard(title string, p *pooled, width float64) card {
+func (s *study) heatCard(title string, p *pooled) card {
 	p.RowTitle, p.ColTitle = "row", "column"
-	if s.states > 0 && s.options.Inputs == 0 {
+	if s.states > 0 && p.Rows == p.Cols {
 		p.RowTitle, p.ColTitle = "to state (row)", "from state (column)"
 		if s.row {
 			p.RowTitle, p.ColTitle = "from state (row)", "to state (column)"
@@ -138,7 +138,7 @@ func (s *study) heatCard(title string, p *pooled, width float64) card {
 	}
 	rows, cols := s.Before.Labels()
 	p.RowNames, p.ColNames = shortNames(rows), shortNames(cols)
-	c := card{Title: title, SVG: p.SVG(chart.Size{Width: width, Height: width + 20})}
+	c := card{Title: title, SVG: p.SVG(chart.Size{Width: sizes[3].Width, Height: sizes[3].Width + 20})}
 	if p.Root {
 		c.Caption = "Square-root colour scale."
 	}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 	"sync"
 
 	"github.com/invar-stream/invar/codec"
@@ -19,12 +21,17 @@ type Operator struct {
 	Report pipeline.Report
 	Before *codec.Operator // with the inputs that were applied
 	After  *codec.Operator // nil if there is no result
+	States []string        // names for the states, if Before has no labels
 
 	// All holds the reports on its file's operators, if it was picked from several.
 	All []pipeline.Report
 
 	Start   []float64 // of the rollout; nil picks one
 	Horizon float64   // its length, in time or steps; zero picks one
+
+	// Errors holds, where the true system is known, the relative error of the rollout
+	// before and after the correction, at evenly spaced times from 0 to Horizon.
+	Errors [][]float64
 }
 
 // StartError says that Start does not fit the operator.
@@ -43,6 +50,9 @@ type study struct {
 	options       projector.Options
 	row, discrete bool
 	epsilon       float64 // the precision of the entries
+	results       int     // the values that the operator gives: its rows, or its columns under state=row
+	operands      int     // the values that it takes, with the control inputs and the constant
+	lags          int     // 1 unless the spec has more
 	states        int     // zero if the operator has no dynamics
 	obstacle      string  // why it has none
 
@@ -58,6 +68,7 @@ type version struct {
 	re, im   matrix
 	norm     float64
 	spectrum []complex128
+	chain    *chain
 	path     *path
 }
 
@@ -73,6 +84,8 @@ func newVersion(name string, color chart.Color, op *codec.Operator) *version {
 func newStudy(ctx context.Context, o *Operator) (*study, error) {
 	s := &study{Operator: o, options: o.Spec.Options(), epsilon: 0x1p-52}
 	s.row, s.discrete = s.options.State == projector.Row, s.options.Time == projector.Discrete
+	lags, _ := strconv.Atoi(s.setting("lags"))
+	s.lags = max(lags, 1)
 	if o.Before.Float32 || o.Before.Dense.Data32 != nil {
 		s.epsilon = 0x1p-23
 	}
@@ -87,12 +100,11 @@ func newStudy(ctx context.Context, o *Operator) (*study, error) {
 		s.versions = []*version{newVersion("Before", chart.Vermilion, o.Before), newVersion("After", chart.Blue, o.After)}
 	}
 
-	n, lines := rows, cols
-	if s.row {
-		n, lines = cols, rows
+	if s.results, s.operands = rows, cols; s.row {
+		s.results, s.operands = cols, rows
 	}
-	switch {
-	case lines-s.options.Inputs != n:
+	switch n := s.results; {
+	case s.corrected() != n*s.lags:
 		s.obstacle = fmt.Sprintf("The operator is %s × %s and does not map a state to a state, so it has no eigenvalues and cannot be rolled out.", whole(rows), whole(cols))
 	case slices.ContainsFunc(s.versions, func(d *version) bool { return !finite(d.norm) }):
 		s.obstacle = "The operator or its norm is not finite, so it has no eigenvalues and cannot be rolled out."
@@ -101,7 +113,12 @@ func newStudy(ctx context.Context, o *Operator) (*study, error) {
 	default:
 		s.states = n
 		reported := [][][2]float64{o.Report.EigenvaluesBefore, o.Report.EigenvaluesAfter}
-		if err := s.onVersions(ctx, func(i int, d *version) { s.findSpectrum(d, reported[i]) }); err != nil {
+		err := s.onVersions(ctx, func(i int, d *version) {
+			if s.findSpectrum(d, reported[i]); s.isChain() {
+				d.chain = s.findChain(d)
+			}
+		})
+		if err != nil {
 			return nil, err
 		}
 		s.totals, s.forecast = s.findTotals(), s.newForecast()
@@ -110,6 +127,22 @@ func newStudy(ctx context.Context, o *Operator) (*study, error) {
 		}
 	}
 	return s, nil
+}
+
+// setting returns the value of one of the spec's options, or "" if it has its default.
+func (s *study) setting(name string) string {
+	_, options := projector.Split(s.Spec.String())
+	_, rest, _ := strings.Cut(","+options, ","+name+"=")
+	value, _, _ := strings.Cut(rest, ",")
+	return value
+}
+
+// corrected is the number of operands before the control inputs and the constant.
+func (s *study) corrected() int {
+	if s.options.Intercept {
+		return s.operands - s.options.Inputs - 1
+	}
+	return s.operands - s.options.Inputs
 }
 
 // onVersions calls f for both versions at once.
@@ -130,6 +163,21 @@ func (s *study) eachVersion(text func(*version) string) string {
 	return text(s.versions[0]) + " before, " + text(s.versions[1]) + " after"
 }
 
+// versionTable returns n named rows, with a column for each version.
+func (s *study) versionTable(head string, n int, name func(k int) string, text func(d *version, k int) string) *table {
+	list := &table{Head: []cell{{Text: head, Class: "name"}}, Rows: make([][]cell, n)}
+	for _, d := range s.versions {
+		list.Head = append(list.Head, cell{Text: d.name})
+	}
+	for k := range n {
+		list.Rows[k] = []cell{{Text: name(k), Class: "name"}}
+		for _, d := range s.versions {
+			list.Rows[k] = append(list.Rows[k], cell{Text: text(d, k)})
+		}
+	}
+	return list
+}
+
 // Page returns the page about o. An error is a [*StartError], or that of ctx.
 func (o *Operator) Page(ctx context.Context) (*Page, error) {
 	s, err := newStudy(ctx, o)
@@ -148,20 +196,19 @@ func (s *study) page() *Page {
 	for _, w := range o.Report.Warnings {
 		p.Notices = append(p.Notices, notice{Code: w.Code, Message: tidy(w.Message, maxMessage)})
 	}
-	// The step looks at eigenvalues only under spectrum=true.
-	if !s.options.Spectrum && s.lessStable() {
+	// The page has the eigenvalues of some operators for which the step has none.
+	if s.lessStable() && !slices.ContainsFunc(p.Notices, func(n notice) bool { return n.Code == projector.WarnLessStable }) {
 		p.Notices = append(p.Notices, notice{Code: projector.WarnLessStable,
 			Message: "the corrected operator has a mode that grows faster than any did before: if it must not grow, add the kind dissipative"})
 	}
-	switch {
-	case s.versions == nil: // the lead says why
-	case s.states == 0:
-		p.Sections = []section{s.heatSection(), {Title: "Eigenvalues and rollout", Text: s.obstacle}}
-	default:
-		p.Sections = []section{s.totalsSection(), s.heatSection(), s.spectrumSection(), s.trajectorySection()}
-		if len(s.totals) == 0 {
-			p.Sections = append(p.Sections[1:], p.Sections[0])
-		}
+	if s.hasErrors() {
+		p.Headline = s.accuracyText()
+	}
+	if len(p.Notices) > 0 && o.Report.Error == nil {
+		p.Headline += " (" + counted(len(p.Notices), "warning") + ")"
+	}
+	if s.versions != nil { // or else the lead says why
+		p.Sections = s.figures()
 	}
 	if len(o.Report.Invariants) > 1 {
 		p.Sections = append(p.Sections, s.invariantSection())
@@ -177,18 +224,27 @@ func (s *study) page() *Page {
 	return p
 }
 
-// Compare adds a section with the first conserved total of each operator.
-func (p *Page) Compare(ctx context.Context, title, text string, operators []*Operator) error {
-	sec := section{Title: title, Text: text, Columns: 2}
-	for _, o := range operators {
-		s, err := newStudy(ctx, o)
-		if err != nil {
-			return err
-		}
-		if len(s.totals) > 0 {
-			sec.Cards = append(sec.Cards, s.totalCard(tidy(o.Name, maxName)+": "+s.totals[0].name, 0, sec.Columns))
+// figures returns the sections that are drawn from the operator, the most telling first.
+func (s *study) figures() (sections []section) {
+	if s.hasErrors() {
+		sections = append(sections, s.accuracySection("The forecast", s.rolloutText(), ""))
+	} else if len(s.totals) > 0 {
+		sections = append(sections, s.totalsSection())
+	}
+	if s.isChain() {
+		if sections = append(sections, s.chainSection()); s.drift(s.versions[0]) == 0 {
+			slices.Reverse(sections) // a total that was always flat says little
 		}
 	}
-	p.Sections = append(p.Sections, sec)
-	return nil
+	if leaks := s.leakSection(); leaks.Cards != nil {
+		sections = append(sections, leaks)
+	}
+	if s.states == 0 {
+		return append(sections, s.heatSection(), section{Title: "Eigenvalues and rollout", Text: s.obstacle})
+	}
+	sections = append(sections, s.heatSection(), s.spectrumSection(), s.trajectorySection())
+	if len(s.totals) == 0 {
+		sections = append(sections, s.totalsSection())
+	}
+	return sections
 }

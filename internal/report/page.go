@@ -50,11 +50,13 @@ type card struct {
 	Title, Caption string
 	Legend         []chart.Series
 	SVG            template.HTML
+	Narrow         template.HTML // the same figure for a phone, if SVG is too wide for one
 	Table          *table
+	Urgent         bool
 }
 
 type table struct {
-	Head []cell
+	Head []cell // optional
 	Rows [][]cell
 }
 
@@ -66,12 +68,24 @@ type cell struct {
 }
 
 // The sizes of a chart in a section of one, two or three columns.
-var sizes = [...]chart.Size{1: {Width: 1040, Height: 280}, 2: {Width: 496, Height: 290}, 3: {Width: 316, Height: 230}}
+var sizes = [...]chart.Size{1: {Width: 1040, Height: 250}, 2: {Width: 496, Height: 290}, 3: {Width: 316, Height: 230}}
+
+// columnsFor returns how many of n cards stand side by side.
+func columnsFor(n int) int {
+	if n == 4 {
+		return 2
+	}
+	return min(n, 3)
+}
 
 // chartCard draws c for a section with that many columns.
 func chartCard(title, caption string, c *chart.Chart, columns int) card {
 	legend := slices.DeleteFunc(slices.Clone(c.Series), func(s chart.Series) bool { return s.Name == "" })
-	return card{Title: title, Caption: caption, Legend: legend, SVG: c.SVG(sizes[columns])}
+	result := card{Title: title, Caption: caption, Legend: legend, SVG: c.SVG(sizes[columns])}
+	if columns < 3 {
+		result.Narrow = c.SVG(sizes[3])
+	}
+	return result
 }
 
 //go:embed page.html

@@ -15,11 +15,12 @@ import (
 // maxCubic is the largest order at which O(n³) work takes only seconds.
 const maxCubic = 1024
 
-// eigenvalues returns those of the version's leading n x n block, or nil if they
+// eigenvalues returns those of the system without its constant, or nil if they
 // cost too much or do not converge. Of a factored operator's n - rank zeros,
 // one is returned.
-func (d *version) eigenvalues(n int) []complex128 {
-	if f, ok := d.re.(factored); ok && f.rank() < n && f.rank() <= maxCubic {
+func (s *study) eigenvalues(d *version) []complex128 {
+	n := s.lagged()
+	if f, ok := d.re.(factored); ok && s.lags == 1 && f.rank() < n && f.rank() <= maxCubic {
 		var core mat.Dense // right·left has the nonzero eigenvalues of left·right
 		core.Mul(f.right.Slice(0, f.rank(), 0, n), f.left.Slice(0, n, 0, f.rank()))
 		if values := realEigenvalues(&core); values != nil {
@@ -30,7 +31,7 @@ func (d *version) eigenvalues(n int) []complex128 {
 	if d.order(n) > maxCubic {
 		return nil
 	}
-	a, shift := d.realForm(n, false), 2*d.norm
+	a, shift := s.realForm(d, n), 2*(d.norm+float64(s.lags-1))
 	if d.im == nil {
 		return realEigenvalues(a)
 	}
@@ -76,14 +77,14 @@ func realEigenvalues(a *mat.Dense) []complex128 {
 // findSpectrum sets the version's eigenvalues, least stable first, from those in
 // the report if it has them. Parts that are only rounding become zero.
 func (s *study) findSpectrum(d *version, reported [][2]float64) {
-	if len(reported) == s.states {
+	if len(reported) == s.lagged() {
 		for _, v := range reported {
 			d.spectrum = append(d.spectrum, complex(v[0], v[1]))
 		}
 	} else {
-		d.spectrum = d.eigenvalues(s.states)
+		d.spectrum = s.eigenvalues(d)
 	}
-	noise := (2*s.epsilon + 0x1p-50*float64(s.states)) * radius(d.spectrum)
+	noise := s.spectrumNoise(d)
 	clean := func(v float64) float64 {
 		if math.Abs(v) < noise {
 			return 0
@@ -96,6 +97,11 @@ func (s *study) findSpectrum(d *version, reported [][2]float64) {
 	slices.SortFunc(d.spectrum, func(x, y complex128) int {
 		return cmp.Or(cmp.Compare(s.growth(y), s.growth(x)), cmp.Compare(imag(y), imag(x)))
 	})
+}
+
+// spectrumNoise is how far rounding may move a simple eigenvalue.
+func (s *study) spectrumNoise(d *version) float64 {
+	return (2*s.epsilon + 0x1p-50*float64(s.lagged())) * radius(d.spectrum)
 }
 
 func radius(values []complex128) (r float64) {
@@ -148,9 +154,9 @@ func (s *study) spectrumSection() section {
 	sec := section{Title: "Eigenvalues", Columns: 2}
 	if !s.hasSpectrum() {
 		sec.Text = "The eigenvalues could not be computed: they overflow, or the iteration did not converge."
-		if d := s.versions[0]; d.order(s.states) > maxCubic {
+		if d := s.versions[0]; d.order(s.lagged()) > maxCubic {
 			sec.Text = fmt.Sprintf("Eigenvalues are left out: they are computed for up to %s states (half that if complex), and this operator has %s.",
-				whole(maxCubic), whole(s.states))
+				whole(maxCubic), whole(s.lagged()))
 		}
 		return sec
 	}
@@ -159,25 +165,18 @@ func (s *study) spectrumSection() section {
 		sec.Text = "A mode grows if its eigenvalue lies outside the unit circle."
 	}
 	sec.Text += " Growing modes: " + s.eachVersion(func(d *version) string { return whole(s.growing(d)) }) + "."
+	if s.lags > 1 {
+		sec.Text += " These are the eigenvalues of the companion matrix, which advances all " + whole(s.lags) + " lags at once."
+	}
 	if len(s.versions[0].spectrum) < s.states {
 		sec.Text += " The factors have a low rank, so all other eigenvalues are zero."
 	}
-
-	list := &table{Head: []cell{{Text: "Mode"}}}
-	for _, d := range s.versions {
-		list.Head = append(list.Head, cell{Text: d.name})
-	}
-	for k := range min(len(s.versions[0].spectrum), 8) {
-		row := []cell{{Text: whole(k + 1)}}
-		for _, d := range s.versions {
-			text := ""
-			if k < len(d.spectrum) {
-				text = formatComplex(d.spectrum[k])
-			}
-			row = append(row, cell{Text: text})
+	list := s.versionTable("Mode", min(len(s.versions[0].spectrum), 8), func(k int) string { return whole(k + 1) }, func(d *version, k int) string {
+		if k >= len(d.spectrum) {
+			return ""
 		}
-		list.Rows = append(list.Rows, row)
-	}
+		return formatComplex(d.spectrum[k], 4)
+	})
 	sec.Cards = []card{chartCard("In the complex plane", "", s.spectrumChart(), 2), {Title: "Least stable first", Table: list}}
 	return sec
 }
@@ -217,13 +216,13 @@ func (s *study) spectrumChart() *chart.Chart {
 	return c
 }
 
-func formatComplex(v complex128) string {
-	text := chart.Digits(real(v), 4)
+func formatComplex(v complex128, digits int) string {
+	text := chart.Digits(real(v), digits)
 	switch im := imag(v); {
 	case im > 0:
-		text += " + " + chart.Digits(im, 4) + "i"
+		text += " + " + chart.Digits(im, digits) + "i"
 	case im < 0:
-		text += " − " + chart.Digits(-im, 4) + "i"
+		text += " − " + chart.Digits(-im, digits) + "i"
 	}
 	return text
 }

@@ -5,24 +5,30 @@ import (
 	"math"
 
 	"github.com/invar-stream/invar/internal/report/chart"
+	"github.com/invar-stream/invar/internal/report/tally"
 	"github.com/invar-stream/invar/pipeline"
 )
 
 func (s *study) headline() string {
 	r := &s.Report
+	size, of := percent(tally.Change(r)), "the operator"
+	change := "change of " + size
+	if r.FitChange != nil {
+		of, change = "the predictions", change+" in the predictions"
+	}
 	switch {
 	case r.Error != nil && r.Measured():
-		return fmt.Sprintf("Rejected: the correction would change the operator by %s, more than max-change allows", percent(r.RelativeChange))
+		return fmt.Sprintf("Rejected: the correction would change %s by %s, more than max-change allows", of, size)
 	case r.Error != nil:
 		return "Rejected: the operator could not be corrected"
 	case r.Status == pipeline.StatusUnchanged || r.Status == pipeline.StatusAudited && r.Change == 0:
 		return "The operator already obeys its constraints, and is unchanged"
 	case r.Status == pipeline.StatusAudited:
-		return fmt.Sprintf("Audit: the operator violates its constraints, and a change of %s would correct it", percent(r.RelativeChange))
-	}
-	change := "A change of " + percent(r.RelativeChange)
-	if r.RelativeChange == math.MaxFloat64 {
-		change = "Replacing the zero operator"
+		return "Audit: the operator violates its constraints, and a " + change + " would correct it"
+	case r.RelativeChange == math.MaxFloat64:
+		return "The operator is zero, and is replaced by one that obeys its constraints"
+	case r.Stability != nil && s.hasSpectrum() && s.growing(s.versions[0]) > 0:
+		return "The model was unstable, and a " + change + " makes it stable"
 	}
 	var sums []int // the state's length is no total to a reader
 	for t := range s.totals {
@@ -32,13 +38,17 @@ func (s *study) headline() string {
 	}
 	if sums != nil && len(s.versions) == 2 && len(s.versions[1].path.times) > 1 {
 		if before := s.drift(s.versions[0], sums...); before > 0 && s.drift(s.versions[1], sums...) == 0 {
+			text := "The total drifted by " + percent(before) + ", and is flat after the correction"
 			if len(sums) > 1 {
-				return fmt.Sprintf("The totals drifted by up to %s, and are flat after the correction", percent(before))
+				text = "The totals drifted by up to " + percent(before) + ", and are flat after the correction"
 			}
-			return fmt.Sprintf("The total drifted by %s, and is flat after the correction", percent(before))
+			if s.options.Inputs > 0 {
+				text += " while the inputs are zero"
+			}
+			return text
 		}
 	}
-	return change + " makes the operator obey its constraints"
+	return "A " + change + " makes the operator obey its constraints"
 }
 
 func (s *study) lead() string {
@@ -62,10 +72,16 @@ func (s *study) lead() string {
 	text := fmt.Sprintf("The %s is %s × %s, in %s time, with the state as a %s.", form, whole(rows), whole(cols), s.options.Time, s.options.State)
 	switch {
 	case len(s.versions) == 1:
-	case s.Report.Status == pipeline.StatusCorrected:
-		text += " “After” is the nearest operator that obeys the constraints."
-	default:
+	case s.Report.Status != pipeline.StatusCorrected:
 		text += " No operator is published: “after” is what the correction would give."
+	case s.Report.Stability != nil:
+		text += " “After” is a stable operator near it; a nearer one may exist."
+	case s.Report.FitChange != nil:
+		text += " “After” obeys the constraints, and changes the predictions on the model's data least."
+	case s.setting("metric") == "likelihood":
+		text += " “After” is the likeliest chain that obeys the constraints."
+	default:
+		text += " “After” is the nearest operator that obeys the constraints."
 	}
 	return text
 }
@@ -87,7 +103,10 @@ func (s *study) stats() (stats []stat) {
 		if r.ChangeRank > 0 {
 			change.Hint += ", rank " + whole(r.ChangeRank)
 		}
-		if r.Iterative {
+		if r.FitChange != nil {
+			change = stat{Label: "Change in the predictions", Value: percent(*r.FitChange), Hint: "on the data; the entries change by " + percent(r.RelativeChange)}
+		}
+		if r.Iterative && r.Iterations > 0 {
 			violation.Hint = fmt.Sprintf("%s, optimality %s", counted(r.Iterations, "iteration"), chart.Digits(r.Optimality, 1))
 		}
 		stats = append(stats, violation, change)
@@ -95,7 +114,9 @@ func (s *study) stats() (stats []stat) {
 	if len(s.totals) > 0 {
 		both("Drift", "over the rollout", func(d *version) string { return s.driftText(d) })
 	}
-	if s.hasSpectrum() {
+	if s.hasChain() {
+		both("Slowest time scale", "of the return to the stationary distribution", func(d *version) string { return d.chain.timeScale(0) })
+	} else if s.hasSpectrum() {
 		hint := "largest real part; grows above 0"
 		if s.discrete {
 			hint = "largest modulus; grows above 1"
@@ -106,6 +127,9 @@ func (s *study) stats() (stats []stat) {
 			}
 			return chart.Number(s.growth(d.spectrum[0]))
 		})
+	}
+	if proof := s.Report.Stability; proof != nil {
+		stats = append(stats, stat{Label: "Growth on the way", Value: "at most × " + chart.Number(proof.Growth), Hint: "proved for any start, with nothing driving the state"})
 	}
 	return stats
 }
@@ -126,11 +150,11 @@ func (s *study) invariantSection() section {
 
 func (s *study) fileSection() section {
 	list := &table{Head: []cell{{Text: "Row", Class: "name"}, {Text: "Status"}, {Text: "Violation before"}, {Text: "Violation after"}, {Text: "Change"}, {Text: "Warnings"}}}
-	for _, k := range largest(len(s.All), maxListed, func(k int) float64 { return s.All[k].RelativeChange }) {
+	for _, k := range largest(len(s.All), maxListed, func(k int) float64 { return tally.Change(&s.All[k]) }) {
 		r := &s.All[k]
 		list.Rows = append(list.Rows, []cell{
 			{Text: fmt.Sprint(r.Row), Class: "name"}, {Text: r.Status}, {Text: chart.Number(r.ViolationBefore)}, {Text: chart.Number(r.ViolationAfter)},
-			{Text: percent(r.RelativeChange)}, {Text: whole(len(r.Warnings))},
+			{Text: percent(tally.Change(r))}, {Text: whole(len(r.Warnings))},
 		})
 	}
 	sec := section{Title: "Operators in the file", Columns: 1, Cards: []card{{Table: list}}}

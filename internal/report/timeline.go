@@ -72,7 +72,7 @@ func timelineSection(f *tally.Fleet) section {
 	}
 	volume.Y = chart.Whole("reports", 0, 1.05*float64(busiest))
 	volume.Series = slices.DeleteFunc(volume.Series, func(s chart.Series) bool { return s.X == nil })
-	sec.Cards = append(sec.Cards, card{Title: "Reports per " + period, Legend: volume.Series, SVG: volume.SVG(chart.Size{Width: sizes[1].Width, Height: 170})})
+	sec.Cards = append(sec.Cards, chartCard("Reports per "+period, "", volume, 1))
 	return sec
 }
 

@@ -20,6 +20,7 @@ const maxTotals = 6
 type total struct {
 	name, axis string
 	weights    []float64 // nil for the length of the state
+	invariant  int       // its column in the constraints, or -1 for the sum that a Markov kind keeps
 	offset     int       // where its values start in the state: past the real parts, for an imaginary one
 	mayFall    bool      // only growth counts as drift
 }
@@ -37,31 +38,41 @@ func (t *total) of(x []float64) (value, size float64) {
 	return min(max(value, -math.MaxFloat64), math.MaxFloat64), min(size, math.MaxFloat64)
 }
 
-// findTotals returns what the spec keeps, the most violated first if they are many.
-func (s *study) findTotals() (totals []total) {
-	conserves, given := s.Spec.Ensures(projector.KeepsInvariants) && s.Before.Target.IsZero(), !s.Before.Constraints.IsZero()
-	if s.Spec.Ensures(projector.KeepsTotal) || conserves && !given {
-		totals = append(totals, total{name: "Sum of all states", axis: "total", weights: slices.Repeat([]float64{1}, s.states)})
+// sums returns the weighted sums that the spec constrains, the most violated if they are many.
+func (s *study) sums() (sums []total) {
+	conserves, given := s.Spec.Ensures(projector.KeepsInvariants), !s.Before.Constraints.IsZero()
+	if markov := s.Spec.Ensures(projector.KeepsTotal); markov || conserves && !given {
+		sums = append(sums, total{name: "Sum of all states", axis: "total", weights: slices.Repeat([]float64{1}, s.results)})
+		if markov {
+			sums[0].invariant = -1
+		}
 	}
 	if conserves && given {
 		var c mat.Matrix = widen(s.Before.Constraints)
 		if rows, _ := c.Dims(); rows == 1 { // a vector, written as a row
 			c = c.T()
 		}
-		if rows, m := c.Dims(); rows == s.states {
+		if rows, m := c.Dims(); rows == s.results {
 			for _, k := range s.worstInvariants(m, maxTotals) {
-				totals = append(totals, total{name: s.invariantName(k), axis: "total", weights: mat.Col(nil, k, c)})
+				sums = append(sums, total{name: s.invariantName(k), axis: "total", weights: mat.Col(nil, k, c), invariant: k})
 			}
 		}
 	}
+	return sums
+}
+
+// findTotals returns what stays constant in a rollout, or at least never grows.
+func (s *study) findTotals() []total {
+	totals := slices.DeleteFunc(s.sums(), func(t total) bool { return t.invariant >= 0 && !s.Before.Target.IsZero() })
 	if s.versions[0].im != nil {
 		for i, t := range totals {
 			totals[i].name += ", real part"
-			t.name, t.offset = t.name+", imaginary part", s.states
+			t.name, t.offset = t.name+", imaginary part", s.extended()
 			totals = append(totals, t)
 		}
 	}
-	if keeps := s.Spec.Ensures(projector.KeepsNorm); keeps || s.Spec.Ensures(projector.BoundsNorm) {
+	// A constant term changes the length, whatever the rest of the operator does.
+	if keeps := s.Spec.Ensures(projector.KeepsNorm); (keeps || s.Spec.Ensures(projector.BoundsNorm)) && s.extended() == s.states {
 		totals = append(totals, total{name: "Length of the state", axis: "Euclidean norm", mayFall: !keeps})
 	}
 	return totals
@@ -77,16 +88,23 @@ func (s *study) worstInvariants(m, limit int) []int {
 	})
 }
 
-// largest returns, in order, the at most limit indices below n that score highest.
-func largest(n, limit int, score func(int) float64) []int {
-	order, scores := make([]int, n), make([]float64, n)
-	for i := range order {
-		order[i], scores[i] = i, score(i)
+// ranked returns the at most limit indices below n that score highest, the highest first.
+func ranked(n, limit int, score func(int) float64) (top []int) {
+	for i := range n {
+		at := len(top)
+		for at > 0 && score(i) > score(top[at-1]) {
+			at--
+		}
+		if at < limit {
+			top = slices.Insert(top, at, i)[:min(len(top)+1, limit)]
+		}
 	}
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(scores[b], scores[a]) })
-	order = order[:min(n, limit)]
-	slices.Sort(order)
-	return order
+	return top
+}
+
+// largest is like ranked, but returns the indices in their own order.
+func largest(n, limit int, score func(int) float64) []int {
+	return slices.Sorted(slices.Values(ranked(n, limit, score)))
 }
 
 func (s *study) invariantName(k int) string {
@@ -207,10 +225,7 @@ func (s *study) totalsSection() section {
 	default:
 		return section{Title: title, Text: "This projector conserves no total, so there is none to follow."}
 	}
-	sec := section{Title: title, Columns: min(len(s.totals), 3), Text: s.rolloutText()}
-	if len(s.totals) == 4 {
-		sec.Columns = 2
-	}
+	sec := section{Title: title, Columns: columnsFor(len(s.totals)), Text: s.rolloutText()}
 	if m := len(s.Report.Invariants); m > maxTotals {
 		sec.Text += fmt.Sprintf(" These are the %d most violated of %s invariants.", maxTotals, whole(m))
 	}
@@ -246,6 +261,18 @@ func (s *study) rolloutText() string {
 	}
 	if s.options.Inputs > 0 {
 		text += " The control inputs are held at zero."
+		if len(s.totals) > 0 {
+			text += " The constraints do not cover them, so any other input can move a total."
+		}
+		if !s.options.Intercept {
+			text += " If the last input is really a constant term, count one fewer and add intercept=true."
+		}
+	}
+	if s.options.Intercept {
+		text += " The constant term acts throughout."
+	}
+	if s.lags > 1 {
+		text += " The earlier values of the state equal the start."
 	}
 	for _, d := range s.versions {
 		if d.path.cut {

@@ -57,7 +57,7 @@ func (s *study) trajectorySection() section {
 		for k, t := range shown {
 			values := d.path.states[t]
 			lo[i], hi[i] = min(lo[i], slices.Min(values)), max(hi[i], slices.Max(values))
-			charts[i].Series = append(charts[i].Series, chart.Series{Name: s.stateName(tracked[t]), Mark: chart.Line, Color: colors[k], X: d.path.times, Y: values})
+			charts[i].Series = append(charts[i].Series, chart.Series{Name: s.operandName(tracked[t], 24), Mark: chart.Line, Color: colors[k], X: d.path.times, Y: values})
 		}
 	}
 	for i, d := range s.versions {
@@ -72,15 +72,25 @@ func (s *study) trajectorySection() section {
 	return sec
 }
 
-func (s *study) stateName(i int) string {
-	rows, cols := s.Before.Labels()
+// operandName names what column j of the operator multiplies, or row j under
+// state=row, in at most limit characters.
+func (s *study) operandName(j, limit int) string {
+	others, own := s.Before.Labels()
 	if s.row {
-		rows, cols = cols, rows
+		others, own = own, others
 	}
-	for _, labels := range [][]string{rows, cols} {
-		if i < len(labels) {
-			return tidy(labels[i], 24)
-		}
+	switch {
+	case j < len(own):
+		return tidy(own[j], limit)
+	case s.options.Intercept && j == s.operands-1:
+		return "constant term"
+	case s.corrected() != s.results*s.lags: // the operands are not the states
+	case j >= s.results:
+		return fmt.Sprintf("%s, lag %d", s.operandName(j%s.results, limit), j/s.results+1)
+	case j < len(others):
+		return tidy(others[j], limit)
+	case j < len(s.States):
+		return tidy(s.States[j], limit)
 	}
-	return fmt.Sprintf("x%d", i)
+	return fmt.Sprintf("x%d", j)
 }

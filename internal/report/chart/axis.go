@@ -39,6 +39,23 @@ func (a *Axis) tick(v float64, label string) {
 	a.ticks = append(a.ticks, plot.Tick{Value: a.fraction(v), Label: label})
 }
 
+// thinned returns a with so few ticks that their labels fit side by side in width pixels.
+func (a Axis) thinned(width float64) Axis {
+	if len(a.ticks) < 2 {
+		return a
+	}
+	var widest float64
+	for _, t := range a.ticks {
+		widest = max(widest, float64(sans(12, label).Width(t.Label)))
+	}
+	all, stride := a.ticks, (widest+8)/(width*(a.ticks[1].Value-a.ticks[0].Value))
+	a.ticks = nil
+	for i := 0; i < len(all); i += 1 + int(min(stride, float64(len(all)))) {
+		a.ticks = append(a.ticks, all[i])
+	}
+	return a
+}
+
 // Linear returns an axis from lo to hi, which are finite, with round ticks.
 func Linear(title string, lo, hi float64) Axis { return linear(title, lo, hi, 0) }
 

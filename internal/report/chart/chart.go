@@ -80,7 +80,7 @@ type Chart struct {
 
 // SVG draws c.
 func (c *Chart) SVG(size Size) template.HTML {
-	p := newPlot(c.X, c.Y)
+	p := newPlot(c.X.thinned(size.Width-max(c.Gutter, 60)), c.Y)
 	p.Add(painter(c.paint))
 	return render(size, func(dc draw.Canvas) {
 		dc = draw.Crop(dc, max(vg.Length(c.Gutter)-p.DataCanvas(dc).Min.X, 0), 0, 0, 0)

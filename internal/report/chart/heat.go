@@ -7,7 +7,6 @@ import (
 	"math"
 	"strconv"
 
-	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 )
@@ -31,7 +30,11 @@ type Heat struct {
 
 // SVG draws h above its colour bar.
 func (h *Heat) SVG(size Size) template.HTML {
-	p := newPlot(indices(h.ColTitle, h.Cols, h.ColNames, false), indices(h.RowTitle, h.Rows, h.RowNames, true))
+	columns := indices(h.ColTitle, h.Cols, h.ColNames, false)
+	if h.Cols > maxNamed {
+		columns = columns.thinned(size.Width - 80)
+	}
+	p := newPlot(columns, indices(h.RowTitle, h.Rows, h.RowNames, true))
 	p.X.Width, p.Y.Width = 0, 0
 	widest := vg.Length(0)
 	for _, name := range h.ColNames {
@@ -61,12 +64,6 @@ func indices(title string, n int, names []string, downward bool) Axis {
 			}
 			a.tick(float64(i), name)
 		}
-	} else if n > 1000 { // long labels
-		var fewer []plot.Tick
-		for i := 0; i < len(a.ticks); i += 2 {
-			fewer = append(fewer, a.ticks[i])
-		}
-		a.ticks = fewer
 	}
 	if downward {
 		for i := range a.ticks {

@@ -23,12 +23,26 @@ type Model struct {
 	Name                        string
 	Reports, Measured, Rejected int64
 
-	Peak, Earliest, Latest float64 // of the violation before correction
-	PeakChange             float64 // relative
+	Peak, Earliest, Latest   float64 // of the violation before correction
+	PeakChange, LatestChange float64 // as [Change] gives it
 
-	history     Series[peak]
-	first, last int64 // the positions of Earliest and Latest
-	trend       trend
+	Rejection    *pipeline.ReportError // set if the latest report is one
+	LastHeard    int64                 // the position of that report
+	LongestPause int64                 // between two reports
+
+	history            Series[extremes]
+	first, last        int64 // the positions of Earliest and Latest
+	firstHeard, pauses int64
+	trend              trend
+}
+
+// Change returns the size of a correction in a measure that has no units: relative
+// to the model's predictions under metric=data, and else to the operator.
+func Change(r *pipeline.Report) float64 {
+	if r.FitChange != nil {
+		return *r.FitChange
+	}
+	return r.RelativeChange
 }
 
 func (f *Fleet) model(name string) *Model {
@@ -45,16 +59,17 @@ func (f *Fleet) model(name string) *Model {
 }
 
 // forget drops half of the models. Those that stay are, in equal parts, the
-// worst, the most rejected and the most often reported.
+// worst by change and by violation, the most rejected and the most often reported.
 func (f *Fleet) forget() {
 	f.Forgot = true
 	kept := map[*Model]bool{}
 	for _, score := range []func(*Model) float64{
+		func(m *Model) float64 { return m.PeakChange },
 		func(m *Model) float64 { return m.Peak },
 		func(m *Model) float64 { return float64(m.Rejected) },
 		func(m *Model) float64 { return float64(m.Reports) },
 	} {
-		for _, m := range f.Top(MaxModels/6, score) {
+		for _, m := range f.Top(MaxModels/8, score) {
 			kept[m] = true
 		}
 	}
@@ -78,10 +93,11 @@ func (f *Fleet) Models() int { return len(f.models) }
 
 func (m *Model) measure(r *pipeline.Report, violation float64, position int64, widths ladder) {
 	m.Measured++
-	m.Peak, m.PeakChange = max(m.Peak, violation), max(m.PeakChange, r.RelativeChange)
+	change := max(Change(r), 0)
+	m.Peak, m.PeakChange = max(m.Peak, violation), max(m.PeakChange, change)
 	if position < 0 {
 		if m.history.Cells == nil {
-			m.Latest = violation
+			m.Latest, m.LatestChange = violation, change
 		}
 		return
 	}
@@ -89,29 +105,35 @@ func (m *Model) measure(r *pipeline.Report, violation float64, position int64, w
 		m.first, m.Earliest = position, violation
 	}
 	if position >= m.last {
-		m.last, m.Latest = position, violation
+		m.last, m.Latest, m.LatestChange = position, violation, change
 	}
 	m.trend.add(position, violation)
-	mergePeak(m.history.at(position, widths, historyCells, mergePeak), &peak{violation, true})
+	m.history.at(position, widths, historyCells, (*extremes).merge).merge(&extremes{change, change, 1})
 }
 
-// peak is the largest violation in a cell, if it has any report.
-type peak struct {
-	value float64
-	set   bool
+// extremes are the least and the largest change among the reports of a period.
+type extremes struct {
+	low, high float64
+	reports   int64
 }
 
-func mergePeak(dst, src *peak) { *dst = peak{max(dst.value, src.value), dst.set || src.set} }
+func (e *extremes) merge(o *extremes) {
+	if e.reports == 0 {
+		*e = *o
+	} else if o.reports > 0 {
+		*e = extremes{min(e.low, o.low), max(e.high, o.high), e.reports + o.reports}
+	}
+}
 
-// History returns the largest violation in each of a few periods, and where
-// the period lies between the model's first report, at 0, and its last, at 1.
-func (m *Model) History() (at, violation []float64) {
+// History returns the largest change in each of a few periods, and where the
+// period lies between the model's first report, at 0, and its last, at 1.
+func (m *Model) History() (at, change []float64) {
 	for k, cell := range m.history.Cells {
-		if cell.set {
-			at, violation = append(at, float64(k)/float64(max(len(m.history.Cells)-1, 1))), append(violation, cell.value)
+		if cell.reports > 0 {
+			at, change = append(at, float64(k)/float64(max(len(m.history.Cells)-1, 1))), append(change, cell.high)
 		}
 	}
-	return at, violation
+	return at, change
 }
 
 // keep returns a copy of at most n bytes of s, so that the rest can be freed.

@@ -29,6 +29,9 @@ type Fleet struct {
 	First, Last int64 // positions, if Timeline has cells
 	Timeline    Series[Period]
 
+	// Now is the time up to which a model is expected to report. Zero means Last.
+	Now int64
+
 	LargestAfter float64 // the largest violation that was published
 	Warned       int64   // reports with a warning
 
@@ -125,6 +128,7 @@ func (f *Fleet) Add(value []byte, position int64) {
 		m.Rejected++
 		f.errors.add(r.Error.Code, r.Error.Message, m.Name, position)
 	}
+	m.hear(&r, position)
 	if r.Status == pipeline.StatusCorrected {
 		f.LargestAfter = max(f.LargestAfter, r.ViolationAfter)
 	}
