@@ -40,7 +40,7 @@ func alerts(f *tally.Fleet) []alert {
 		},
 		explain: func(m *tally.Model) string {
 			if usual, _ := m.Break(); usual > 0 {
-				return fmt.Sprintf("It now needs a change of %s. It used to need up to %s.", percent(m.LatestChange), percent(usual))
+				return fmt.Sprintf("It now needs a change of %s. It used to need about %s.", percent(m.LatestChange), percent(usual))
 			}
 			return fmt.Sprintf("It now needs a change of %s. It used to need none.", percent(m.LatestChange))
 		},

@@ -10,6 +10,7 @@ import (
 const (
 	leastHistory = 3      // earlier reports, or pauses, that show what is usual for a model
 	breakFactor  = 5      // of the change, over the usual one
+	peakFactor   = 3      // of the change, over the earlier peaks
 	leastBreak   = 1e-6   // a smaller change may be the rounding of float32 or of printed digits
 	silentFactor = 3      // of the silence, over the longest pause
 	leastSilence = 60_000 // milliseconds
@@ -34,26 +35,27 @@ func (m *Model) hear(r *pipeline.Report, position int64) {
 }
 
 // Break reports whether m's change jumped and has stayed high since, and what it
-// usually reached before. That is the largest of the earlier periods, leaving out
-// one in eight, so that an old spike hides no break.
+// usually was before: the median of the earlier periods' means.
 func (m *Model) Break() (usual float64, broke bool) {
-	cells := slices.DeleteFunc(slices.Clone(m.history.Cells), func(c extremes) bool { return c.reports == 0 })
-	since := m.LatestChange // the least change after the jump
-	for k := len(cells) - 1; k > 0 && since >= leastBreak; k-- {
-		// The jump may lie inside period k, which counts for neither side.
-		var earlier []float64
-		var reports int64
-		for _, c := range cells[:k] {
-			earlier, reports = append(earlier, c.high), reports+c.reports
+	periods := slices.DeleteFunc(slices.Clone(m.history.Cells), func(c changes) bool { return c.reports == 0 })
+	since := m.LatestChange // the least of that and the means after the jump
+	for k := len(periods) - 1; k > 0 && since >= leastBreak; k-- {
+		// The jump may lie inside period k, so only its peak counts. Against the
+		// period just before, it tells a jump from a steady climb.
+		if now := min(since, periods[k].high); now > peakFactor*periods[k-1].high {
+			var means, peaks []float64
+			var reports float64
+			for _, c := range periods[:k] {
+				means, peaks, reports = append(means, c.mean), append(peaks, c.high), reports+c.reports
+			}
+			slices.Sort(means)
+			slices.Sort(peaks)
+			// The highest peak in eight is left out, so that an old spike hides no break.
+			if usual = means[k/2]; reports >= leastHistory && now > max(breakFactor*usual, peakFactor*peaks[k-1-k/8]) {
+				return usual, true
+			}
 		}
-		slices.Sort(earlier)
-		usual = earlier[k-1-k/8]
-		// The period just before it is never left out, or a steady climb would pass.
-		level := breakFactor * max(usual, cells[k-1].high)
-		if reports >= leastHistory && min(since, cells[k].high) > level {
-			return usual, true
-		}
-		since = min(since, cells[k].low)
+		since = min(since, periods[k].mean)
 	}
 	return 0, false
 }

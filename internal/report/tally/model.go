@@ -30,7 +30,7 @@ type Model struct {
 	LastHeard    int64                 // the position of that report
 	LongestPause int64                 // between two reports
 
-	history            Series[extremes]
+	history            Series[changes]
 	first, last        int64 // the positions of Earliest and Latest
 	firstHeard, pauses int64
 	trend              trend
@@ -108,20 +108,19 @@ func (m *Model) measure(r *pipeline.Report, violation float64, position int64, w
 		m.last, m.Latest, m.LatestChange = position, violation, change
 	}
 	m.trend.add(position, violation)
-	m.history.at(position, widths, historyCells, (*extremes).merge).merge(&extremes{change, change, 1})
+	m.history.at(position, widths, historyCells, (*changes).merge).merge(&changes{change, change, 1})
 }
 
-// extremes are the least and the largest change among the reports of a period.
-type extremes struct {
-	low, high float64
-	reports   int64
+// changes sums up those of one period.
+type changes struct {
+	mean, high, reports float64
 }
 
-func (e *extremes) merge(o *extremes) {
-	if e.reports == 0 {
-		*e = *o
-	} else if o.reports > 0 {
-		*e = extremes{min(e.low, o.low), max(e.high, o.high), e.reports + o.reports}
+func (c *changes) merge(o *changes) {
+	if o.reports > 0 {
+		c.reports += o.reports
+		c.mean += (o.mean - c.mean) * (o.reports / c.reports)
+		c.high = max(c.high, o.high)
 	}
 }
 
