@@ -25,12 +25,25 @@ func (p *Problem) SetShape(rows, cols int) error {
 	case p.Columns < 1:
 		return Errorf(BadShape, "%s leaves nothing of the %d x %d operator to correct: count only the trailing %ss that are control inputs",
 			p.trailing(), rows, cols, p.State)
+	case p.Lags() > 1:
+		return p.checkLags(rows, cols)
 	case p.States == p.Columns:
 		return nil
 	case p.Accepts&Rectangular == 0:
 		return p.NotSquare(p.Name, "")
 	case p.Spectrum:
 		return p.NotSquare("spectrum=true", ", or drop spectrum")
+	}
+	return nil
+}
+
+func (p *Problem) checkLags(rows, cols int) error {
+	if lags := p.Lags(); p.Columns%lags != 0 || p.Columns/lags != p.States {
+		return Errorf(BadShape, "lags=%d needs %d %ss for each of the %d states, and the %d x %d operator has %d in all, inputs and intercept aside: give its blocks [A₁ ... A_K] in one matrix, or check lags and state",
+			lags, lags, p.State, p.States, rows, cols, p.Columns)
+	}
+	if p.Imag != nil {
+		return Errorf(BadProjector, "lags is defined for real operators, and this one is complex: send the real part alone if the rest is rounding")
 	}
 	return nil
 }
@@ -45,6 +58,8 @@ func (p *Problem) NotSquare(who, otherwise string) error {
 	fix := "give a square one"
 	switch {
 	case p.Accepts&Controls == 0:
+	case p.Alone(Stable) && p.Columns > p.States && p.Columns%p.States == 0:
+		fix = fmt.Sprintf("use time=discrete,lags=%d if it is the blocks [A₁ ... A_K] of an autoregression, or %s", p.Columns/p.States, setAside(p.State, p.Columns+p.Controls-p.States))
 	case cols > rows:
 		fix = setAside(Column, cols-rows)
 	case rows > cols:

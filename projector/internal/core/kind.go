@@ -80,6 +80,7 @@ const (
 	UnitDiagonal // the diagonal is all ones
 	Isometric    // AᵀA = I
 	BoundsNorm   // no state grows in norm
+	Stable       // every mode but the invariants decays
 )
 
 const (

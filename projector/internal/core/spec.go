@@ -85,6 +85,14 @@ func (s *Spec) Number(option string, unset float64) float64 {
 	return unset
 }
 
+// Lags returns lags=K: the operator is that many square blocks side by side.
+func (s *Spec) Lags() int {
+	if !s.Has(Stable) {
+		return 1
+	}
+	return int(s.Number("lags", 1))
+}
+
 // Format returns the canonical text of these kinds under s's options. Each of
 // changes is option=value, and an empty value drops the option.
 func (s *Spec) Format(kinds string, changes ...string) string {

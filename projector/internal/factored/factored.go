@@ -21,13 +21,16 @@ const maxFactoredWork = 1 << 35
 const handlesRest = core.AtRest | core.Equilibria | core.Trailing
 
 // Solve corrects the factors themselves if the spec is a set of linear equations
-// on one side of the operator, and else their product.
+// on one side of the operator or is stable, and else their product.
 func Solve(p *core.Problem, f *core.Factored, r *core.Result) error {
 	if err := cmp.Or(core.CheckFinite("left", core.View(f.Left), p.StateNames, nil), core.CheckFinite("right", core.View(f.Right), nil, p.StateNames)); err != nil {
 		return err
 	}
 	if p.Within(conserve.Handles) || p.Within(handlesRest) {
 		return solveFactors(p, f, r)
+	}
+	if p.Has(core.Stable) && p.Lags() == 1 {
+		return solveStable(p, f, r)
 	}
 	rows, cols := f.Dims()
 	if err := p.AllowDense(r, "conserve or steady alone, without sigma and keep=zeros, which work on the factors"); err != nil {

@@ -17,14 +17,18 @@ import (
 const Max, maxComplex = 1024, 768
 
 // Real appends the eigenvalues of the square, finite a to dst, and sorts all of dst.
+// If a has several lags, they are those of its companion matrix.
 func Real(dst []complex128, a *kernel.Matrix, t core.Time) ([]complex128, error) {
-	n := a.Rows
+	n, states := max(a.Rows, a.Cols), min(a.Rows, a.Cols)
 	if n > Max {
 		return dst, core.Errorf(core.TooLarge, "spectrum=true is limited to %d states, and the operator has %d: drop spectrum", Max, n)
 	}
 	values := make([]float64, n*n)
-	for e := range values {
+	for e := range states * n {
 		values[e] = a.At(e/n, e%n)
+	}
+	for i := states; i < n; i++ {
+		values[i*n+i-states] = 1
 	}
 	// Scaling by a power of two is exact, and keeps the iteration in range.
 	_, exp := math.Frexp(max(slices.Max(values), -slices.Min(values)))
