@@ -23,7 +23,8 @@ import (
 // and '-' and do not start with a dot.
 type Store interface {
 	// Get opens the object called name and gives its size. If there is no such
-	// object, the error wraps [fs.ErrNotExist]. Any other error is an outage.
+	// object, the error wraps [fs.ErrNotExist]. A [*codec.Error] rejects the message
+	// for another lasting cause. Any other error is an outage.
 	Get(ctx context.Context, name string) (body io.ReadCloser, size int64, err error)
 
 	// Put returns nil once every reader can get value, whole, under name.

@@ -20,16 +20,13 @@ import (
 	"github.com/invar-stream/invar/pipeline"
 )
 
-const (
-	openTimeout = 8 * time.Second
-	// transferTimeout ends a transfer that has stalled, so that it is retried.
-	transferTimeout = 10 * time.Minute
-)
+const openTimeout = 8 * time.Second
 
 // bucket is a store on an S3-compatible server.
 type bucket struct {
 	client       minio.Core
 	name, prefix string // the prefix is empty, or ends in a slash
+	silence      time.Duration
 }
 
 func openBucket(ctx context.Context, u *url.URL) (pipeline.Store, error) {
@@ -44,7 +41,7 @@ func openBucket(ctx context.Context, u *url.URL) (pipeline.Store, error) {
 	if u.Scheme != "s3" {
 		endpoint, place = u.Scheme+"://"+u.Host, strings.TrimPrefix(u.Path, "/")
 	}
-	b := new(bucket)
+	b := &bucket{silence: silenceTimeout}
 	b.name, b.prefix, _ = strings.Cut(strings.TrimRight(place, "/"), "/")
 	if b.name == "" || b.prefix != "" && !fs.ValidPath(b.prefix) {
 		return nil, badLocation("the URL needs a bucket, and a prefix without empty parts, . or ..")
@@ -71,7 +68,7 @@ func openBucket(ctx context.Context, u *url.URL) (pipeline.Store, error) {
 	case !found:
 		return nil, fmt.Errorf("the store at %s has no bucket %q: create it first", b.client.EndpointURL(), b.name)
 	}
-	return b, nil
+	return guard(b), nil
 }
 
 func newClient(endpoint string, query url.Values) (*minio.Client, error) {
@@ -110,48 +107,58 @@ func (b *bucket) Get(ctx context.Context, name string) (io.ReadCloser, int64, er
 	if !fs.ValidPath(name) {
 		return nil, 0, fmt.Errorf("the name leads out of the store: %w", fs.ErrNotExist)
 	}
-	ctx, cancel := context.WithTimeout(ctx, transferTimeout)
-	body, info, _, err := b.client.GetObject(ctx, b.name, b.prefix+name, minio.GetObjectOptions{})
+	t := newTransfer(ctx, b.silence)
+	body, info, _, err := b.client.GetObject(t.ctx, b.name, b.prefix+name, minio.GetObjectOptions{})
 	if err == nil && info.Size < 0 {
 		err = errors.Join(errors.New("the server did not give the object's size"), body.Close())
 	}
 	if err == nil {
-		return download{body, cancel}, info.Size, nil
+		return download{body, t}, info.Size, nil
 	}
-	cancel()
+	defer t.end()
 	switch code := minio.ToErrorResponse(err).Code; code {
 	case "NoSuchKey", "InvalidObjectState", "KeyTooLongError", "XMinioInvalidObjectName":
 		return nil, 0, fmt.Errorf("%s: %w", code, fs.ErrNotExist)
 	}
-	return nil, 0, fmt.Errorf("getting %s from bucket %q: %w", name, b.name, err)
+	if minio.ToErrorResponse(err).StatusCode == http.StatusForbidden {
+		err = fmt.Errorf("%w: %w", fs.ErrPermission, err)
+	}
+	return nil, 0, fmt.Errorf("getting %s from bucket %q: %w", name, b.name, t.explain(err))
 }
 
-// download is a body that releases its deadline when it is closed.
-type download struct {
-	io.ReadCloser
-	cancel context.CancelFunc
-}
-
-func (d download) Close() error {
-	defer d.cancel()
-	return d.ReadCloser.Close()
+func (b *bucket) sample(ctx context.Context) (names []string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, b.silence)
+	defer cancel()
+	for object := range b.client.ListObjectsIter(ctx, b.name, minio.ListObjectsOptions{Prefix: b.prefix, Recursive: true, MaxKeys: sampleSize}) {
+		if object.Err != nil {
+			return nil, object.Err
+		}
+		if name := strings.TrimPrefix(object.Key, b.prefix); fs.ValidPath(name) { // and so no folder's marker
+			names = append(names, name)
+		}
+		if len(names) == sampleSize {
+			break
+		}
+	}
+	return names, ctx.Err()
 }
 
 func (b *bucket) Put(ctx context.Context, name string, value []byte) error {
 	if !fs.ValidPath(name) {
 		return fmt.Errorf("the name %q leads out of the store", name)
 	}
-	ctx, cancel := context.WithTimeout(ctx, transferTimeout)
-	defer cancel()
 	const largestSinglePut = 5 << 30
 	return whileBusy(ctx, func() error {
-		_, err := b.client.Client.PutObject(ctx, b.name, b.prefix+name, bytes.NewReader(value), int64(len(value)), minio.PutObjectOptions{
+		t := newTransfer(ctx, b.silence)
+		defer t.end()
+		_, err := b.client.Client.PutObject(t.ctx, b.name, b.prefix+name, bytes.NewReader(value), int64(len(value)), minio.PutObjectOptions{
 			ContentType:          "application/vnd.apache.arrow.stream",
+			Progress:             t,
 			SendContentMd5:       true,                          // Object Lock demands a checksum, and every server knows this one
 			DisableMultipart:     len(value) < largestSinglePut, // a kill then leaves no parts behind
 			DisableContentSha256: true,                          // chunked signing, which not every server knows
 		})
-		return err
+		return t.explain(err)
 	})
 }
 

@@ -29,7 +29,7 @@ func openDirectory(dir string) (pipeline.Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot use the store: %w", err)
 	}
-	return directory(dir), nil
+	return guard(directory(dir)), nil
 }
 
 func (d directory) root() (*os.Root, error) {
@@ -59,6 +59,24 @@ func (d directory) Get(_ context.Context, name string) (io.ReadCloser, int64, er
 		return nil, 0, classify(err)
 	}
 	return f, info.Size(), nil
+}
+
+func (d directory) sample(context.Context) (names []string, err error) {
+	dir, err := os.Open(string(d))
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = dir.Close() }()
+	entries, err := dir.ReadDir(sampleSize)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	for _, e := range entries {
+		if e.Type().IsRegular() {
+			names = append(names, e.Name())
+		}
+	}
+	return names, nil
 }
 
 // classify marks the errors that are the name's fault, which no retry can cure.
