@@ -1,12 +1,23 @@
 """Everything about a record but its matrix: keys, headers, timestamps, transactions and compression."""
 
+import time
+from contextlib import closing
+
 import numpy as np
 
 from harness.arrow import decode, encode
+from harness.client import Client, Topics
+from harness.cluster import Cluster
+from harness.service import MODES
 
 CONSERVE = {"projector": "conserve"}
 VALUE = encode(np.array([[1.0, 2.0], [3.0, 6.0]]))
 CORRECTED = np.array([[-1.0, -2.0], [1.0, 2.0]])
+DAY = 86_400_000
+
+
+def now():
+    return int(time.time() * 1000)
 
 
 def test_key_timestamp_and_headers_pass_through(invar, kafka, topics):
@@ -20,7 +31,7 @@ def test_key_timestamp_and_headers_pass_through(invar, kafka, topics):
     ]
     keys = [b"plain", "modèle".encode(), b"\xff\x00binary", b"", None]
     # Timestamps run backwards, so that their deltas within a batch are negative.
-    stamps = [1_600_000_000_123 - 1000 * i for i in range(len(keys))]
+    stamps = [now() - 60_000 - 1000 * i for i in range(len(keys))]
     messages = [
         dict(key=key, value=VALUE, headers=headers, timestamp=stamp, partition=0)
         for key, stamp in zip(keys, stamps, strict=True)
@@ -39,6 +50,32 @@ def test_key_timestamp_and_headers_pass_through(invar, kafka, topics):
         assert [h for h in output.headers if not h[0].startswith("invar.")] == source.headers
         assert output.header("invar.projector") == "conserve:state=column,time=continuous"
         assert reports[source.position].key == source.key
+
+
+def test_answers_to_old_messages_outlive_the_retention_check(invar):
+    eager = {"log.initial.task.delay.ms": 0, "log.retention.check.interval.ms": 200}
+    with Cluster(properties=eager) as cluster, closing(Client(cluster.bootstrap())) as kafka:
+        began, answers = now(), []
+        old = dict(key="model", value=VALUE, headers=CONSERVE, timestamp=began - 30 * DAY)
+        for mode in MODES.values():
+            t = Topics.unique()
+            kafka.create_topics({t.input: {"retention.ms": "-1"}, t.output: {}, t.metrics: {}, t.dead: {}}, 1)
+            kafka.send(t.input, [old, {**old, "value": b"damaged"}] * 2)
+            log = invar.process_backlog(kafka, t, *mode).output()
+            answers += [(log, t.output, 2), (log, t.metrics, 4), (log, t.dead, 2)]
+
+        # Once the broker has deleted a later record of that age, it has looked at the answers too.
+        kafka.create_topics({"control": {}}, 1)
+        for _ in range(2):
+            kafka.send("control", [old])
+            while kafka.read("control"):
+                assert now() < began + 120_000, "the broker deletes nothing"
+
+        for log, topic, count in answers:
+            records = kafka.read(topic)
+            assert [int(r.header("invar.timestamp")) for r in records] == [old["timestamp"]] * count
+            assert all(began <= r.timestamp <= now() for r in records)
+            assert log.count(f'avoid that" topic={topic}\n') == 1
 
 
 def test_tombstone_is_forwarded_in_order_and_an_empty_value_is_not_one(invar, kafka, topics):

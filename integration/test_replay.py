@@ -10,7 +10,7 @@ import pytest
 from confluent_kafka import TopicPartition
 
 from harness.arrow import decode, encode
-from harness.client import Client
+from harness.client import Client, Topics
 from harness.invar import Invar
 
 COUNT = 100_000
@@ -144,3 +144,27 @@ def test_dead_letters_return_under_their_ids(invar, kafka, rng):
     kafka.admin.delete_topics([name])[name].result(60)
     service.wait_until(lambda: name not in kafka.admin.list_topics(timeout=60).topics, "the deletion")
     assert summary(invar.call(*args))["messages"] == 2
+
+
+def test_old_dead_letters_and_their_reports_go_by_their_original_time(invar, kafka):
+    t, name = Topics.unique(), Topics.unique().output
+    small = {"max.message.bytes": "2000"}
+    kafka.create_topics({t.input: {"retention.ms": "-1"}, t.output: {}, t.metrics: {}, t.dead: small}, 1)
+    kafka.create_topics({name: {"retention.ms": "-1"}}, 1)
+    stamps = [1_600_000_000_000 + day * DAY for day in (0, 1, 9)]  # from 2020-09-13
+    values = [encode(np.ones((n, n))) for n in (2, 30, 2)]
+    kafka.send(
+        t.input, [model(0, "conserf", value=v, timestamp=s) for v, s in zip(values, stamps, strict=True)]
+    )
+    invar.process_backlog(kafka, t)
+    assert kafka.read(t.dead)[1].header("invar.omitted") == "value"
+    period = ["--from=2020-09-13", "--to=2020-09-20"]
+
+    summary(invar.call(*command(kafka, t.dead, name, "--projector=conserve", *period)))
+    page = invar.call("report", f"--brokers={kafka.brokers}", f"--metrics-topic={t.metrics}", *period)
+
+    outputs, reports = kafka.read(name), kafka.read(f"{name}.metrics")
+    assert [r.timestamp for r in outputs] == stamps[:2]
+    assert not any(key == "invar.timestamp" for r in outputs for key, _ in r.headers)
+    assert [int(r.header("invar.timestamp")) for r in reports] == stamps[:2]
+    assert "2020-09-14" in page.stdout and "2020-09-22" not in page.stdout, page.stderr

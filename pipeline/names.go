@@ -29,6 +29,9 @@ const (
 	// HeaderOmitted marks a dead letter that its topic could not take whole,
 	// and lists the parts left out. The whole is at the place HeaderID names.
 	HeaderOmitted = "invar.omitted"
+	// HeaderTimestamp holds a record's original time, in Unix milliseconds, if it
+	// was stored under another. The transport adds it; see [Record.OriginalTime].
+	HeaderTimestamp = "invar.timestamp"
 )
 
 // Topics names where a [Step] sends its answers. An empty name means the default.

@@ -144,7 +144,7 @@ func (w *worker) headers(extra int) []Header {
 	headers := make([]Header, 0, len(w.in.Headers)+extra)
 	for _, h := range w.in.Headers {
 		switch h.Key {
-		case HeaderID, HeaderApplied, HeaderCatalog, HeaderErrorCode, HeaderErrorMessage, HeaderOmitted:
+		case HeaderID, HeaderApplied, HeaderCatalog, HeaderErrorCode, HeaderErrorMessage, HeaderOmitted, HeaderTimestamp:
 		default:
 			headers = append(headers, h)
 		}
@@ -157,7 +157,7 @@ func (w *worker) headers(extra int) []Header {
 func (w *worker) appendRecord(out []Record, topic string, value []byte, headers []Header) []Record {
 	out = append(out, Record{})
 	r, in := &out[len(out)-1], w.in
-	r.Topic, r.Partition, r.Offset, r.Time = topic, in.Partition, in.Offset, in.Time
+	r.Topic, r.Partition, r.Offset, r.Time = topic, in.Partition, in.Offset, w.time
 	r.Key, r.Value, r.Headers = in.Key, value, headers
 	return out
 }

@@ -1,6 +1,9 @@
 package pipeline
 
-import "time"
+import (
+	"strconv"
+	"time"
+)
 
 // Header is one Kafka record header. A nil Value is a null one.
 type Header struct {
@@ -54,4 +57,16 @@ func (r *Record) Header(key string) ([]byte, bool) {
 		}
 	}
 	return nil, false
+}
+
+// OriginalTime returns the time in r's [HeaderTimestamp], or else r.Time. The
+// Kafka transports give a record the present time, and that header, when its topic
+// would refuse it or soon delete it under its own.
+func (r *Record) OriginalTime() time.Time {
+	if text, ok := r.Header(HeaderTimestamp); ok {
+		if millis, err := strconv.ParseInt(string(text), 10, 64); err == nil {
+			return time.UnixMilli(millis)
+		}
+	}
+	return r.Time
 }

@@ -11,12 +11,16 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/invar-stream/invar/internal/buffers"
 )
 
 // RunOptions configures [Run]. The zero value of each field is its default.
 type RunOptions struct {
 	// Workers is how many records are processed at once: GOMAXPROCS by default.
+	// While all of those are slow, up to four small records of other partitions
+	// are processed beside them.
 	Workers int
 
 	// MaxBytes bounds the records held between fetch and acknowledgement,
@@ -28,7 +32,7 @@ type RunOptions struct {
 	// DrainTimeout bounds the work done after ctx ends: 10 s by default.
 	DrainTimeout time.Duration
 
-	// Logger receives retries and abandoned work. Nil discards.
+	// Logger receives retries, slow messages and abandoned work. Nil discards.
 	Logger *slog.Logger
 }
 
@@ -51,9 +55,12 @@ func (o RunOptions) withDefaults() (RunOptions, error) {
 	return o, nil
 }
 
-// Run applies p to every record that t delivers, publishes the answers in the
-// order of their inputs, and acknowledges an input once all of its answer is
-// stored. It closes t before it returns.
+// Run applies p to every record that t delivers, publishes the answers to
+// each partition in the order of their inputs, and acknowledges an input once all
+// of its answer is stored. It closes t before it returns.
+//
+// A record that is slow, or fails, holds up only its own partition. If the session
+// is no [Pauser], that holds until the records behind it have filled MaxBytes.
 //
 // An answer's first record is its result, and the records that follow it to
 // other topics describe that result. Those are held back until the result is
@@ -79,7 +86,8 @@ func Run(ctx context.Context, t Transport, p Processor, o RunOptions) (err error
 			}
 			return err
 		}
-		r := &runner{RunOptions: o, session: session, processor: p, window: newWindow(o.MaxBytes)}
+		r := &runner{RunOptions: o, session: session, processor: p, window: newWindow(o.MaxBytes, o.Workers)}
+		r.retryLog.First, r.retryLog.Interval = 10, time.Second
 		if err := r.run(ctx); err != nil {
 			return err
 		}
@@ -93,12 +101,13 @@ func isEnd(err error) bool {
 }
 
 // runner works through one session. A fetcher fills the window, the workers
-// answer its records, and a publisher empties it in order.
+// answer its records, and a publisher empties it.
 type runner struct {
 	RunOptions
 	session   Session
 	processor Processor
 	window    *window
+	retryLog  rate.Sometimes // an outage fails a record in every partition
 
 	// The publisher's scratch.
 	outgoing  []Record
@@ -116,6 +125,12 @@ func (r *runner) run(ctx context.Context) error {
 	defer stopWork()
 	defer stopPublish()
 
+	r.window.pauser, _ = r.session.(Pauser)
+	r.window.onSlow = func(in *Record) func() {
+		return r.warnWhile(workCtx, "a message is taking long, and the rest of its partition waits for it",
+			"topic", in.Topic, "partition", in.Partition, "offset", in.Offset, "bytes", len(in.Value))
+	}
+
 	var (
 		stages               sync.WaitGroup
 		fetchErr, publishErr error
@@ -128,8 +143,8 @@ func (r *runner) run(ctx context.Context) error {
 			close(fetchFailed)
 		}
 	})
-	for range r.Workers {
-		go r.work(workCtx)
+	for worker := range r.Workers + spareWorkers {
+		go r.work(workCtx, worker)
 	}
 	stages.Go(func() {
 		defer close(published)
@@ -156,6 +171,7 @@ func (r *runner) run(ctx context.Context) error {
 	defer abandon.Stop()
 	defer time.AfterFunc(grace, stopPublish).Stop()
 	stages.Wait()
+	stopWork()
 
 	if publishErr != nil && publishCtx.Err() != nil {
 		publishErr = fmt.Errorf("outputs were still unacknowledged after %v; their inputs are not committed and will be delivered again", grace)
@@ -180,8 +196,8 @@ func (r *runner) verdict(errs ...error) error {
 }
 
 func (r *runner) fetch(ctx context.Context) error {
-	for r.window.awaitRoom() {
-		records, err := r.session.Fetch(ctx, r.window.fetchBytes)
+	for size := r.window.awaitRoom(); size > 0; size = r.window.awaitRoom() {
+		records, err := r.session.Fetch(ctx, size)
 		if isEnd(err) {
 			r.window.end()
 			return nil
@@ -194,35 +210,54 @@ func (r *runner) fetch(ctx context.Context) error {
 	return nil
 }
 
-func (r *runner) work(ctx context.Context) {
-	for s := r.window.exchange(nil); s != nil; s = r.window.exchange(s) {
-		var err error
-		if s.out, err = r.process(ctx, &s.in, r.session.Limits(), s.out); err != nil {
+func (r *runner) work(ctx context.Context, worker int) {
+	for answered := false; ; {
+		s := r.window.exchange(worker, answered)
+		if s == nil {
 			return
 		}
-		for i := range s.out {
-			s.outBytes += int64(s.out[i].Size())
+		out, err := r.attempt(ctx, &s.in, r.session.Limits(), s.out)
+		if answered = err == nil; !answered {
+			s.out = nil // it may refer to half an answer
+			continue
+		}
+		s.out = out
+		for i := range out {
+			s.outBytes += int64(out[i].Size())
 		}
 	}
 }
 
-// process calls the processor until it answers or ctx ends. out must be empty.
-func (r *runner) process(ctx context.Context, in *Record, limits SizeLimits, out []Record) ([]Record, error) {
-	const longestPause = 5 * time.Second
-	for pause := 20 * time.Millisecond; ; pause = min(2*pause, longestPause) {
-		answer, err := r.processor.Process(ctx, in, limits, out)
-		if err == nil {
-			return answer, nil
+// attempt calls the processor once, and logs a failure. out must be empty.
+func (r *runner) attempt(ctx context.Context, in *Record, limits SizeLimits, out []Record) ([]Record, error) {
+	out, err := r.processor.Process(ctx, in, limits, out)
+	if err != nil && ctx.Err() == nil {
+		r.retryLog.Do(func() {
+			r.Logger.Warn("a message cannot be answered now; retrying",
+				"topic", in.Topic, "partition", in.Partition, "offset", in.Offset, "error", err)
+		})
+	}
+	return out, err
+}
+
+// warnWhile logs a message after 10 s and then ever more rarely, until stop is
+// called or ctx ends.
+func (r *runner) warnWhile(ctx context.Context, message string, attrs ...any) (stop func()) {
+	ctx, stop = context.WithCancel(ctx)
+	go func() {
+		since := time.Now()
+		for pause := 10 * time.Second; sleep(ctx, pause) == nil; pause = min(2*pause, 10*time.Minute) {
+			r.Logger.With(attrs...).Warn(message, "for", time.Since(since).Round(time.Second))
 		}
-		if ctx.Err() != nil {
-			return nil, ctx.Err()
-		}
-		r.Logger.Warn("a message cannot be answered now; retrying",
-			"topic", in.Topic, "partition", in.Partition, "offset", in.Offset, "error", err)
-		select {
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-time.After(pause):
-		}
+	}()
+	return stop
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(d):
+		return nil
 	}
 }

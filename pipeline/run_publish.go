@@ -20,10 +20,12 @@ func (r *runner) publish(ctx context.Context) error {
 		if round = r.window.take(round[:0]); len(round) == 0 {
 			return nil
 		}
-		if err := r.store(ctx, round); err != nil {
-			return err
+		hush := r.warnWhile(ctx, "the broker has yet to store some answers, and all partitions wait for it")
+		err := r.store(ctx, round)
+		if err == nil {
+			err = r.session.Ack(ctx, r.positionsAfter(round))
 		}
-		if err := r.session.Ack(ctx, r.positionsAfter(round)); err != nil {
+		if hush(); err != nil {
 			return err
 		}
 		r.window.release(round)
@@ -114,7 +116,7 @@ func (r *runner) redoRefused(ctx context.Context, refusal *TooLargeError) (bool,
 	r.Logger.Warn("the broker refused a record as too large; answering again under a lower limit",
 		"topic", refusal.Topic, "bytes", refusal.Size, "limit", limits[refusal.Topic], "messages", len(refused))
 	for _, s := range refused {
-		out, err := r.process(ctx, &s.in, limits, nil)
+		out, err := r.answerAgain(ctx, &s.in, limits)
 		if err != nil {
 			return false, err
 		}
@@ -132,6 +134,18 @@ func (r *runner) redoRefused(ctx context.Context, refusal *TooLargeError) (bool,
 	return true, nil
 }
 
+// answerAgain calls the processor until it answers or ctx ends.
+func (r *runner) answerAgain(ctx context.Context, in *Record, limits SizeLimits) ([]Record, error) {
+	for pause := firstPause; ; pause = nextPause(pause) {
+		if out, err := r.attempt(ctx, in, limits, nil); err == nil {
+			return out, nil
+		}
+		if err := sleep(ctx, pause); err != nil {
+			return nil, err
+		}
+	}
+}
+
 func sameContent(a, b *Record) bool {
 	return a.Topic == b.Topic && string(a.Key) == string(b.Key) && string(a.Value) == string(b.Value)
 }
@@ -139,17 +153,14 @@ func sameContent(a, b *Record) bool {
 // positionsAfter returns the position that follows the round in each partition.
 func (r *runner) positionsAfter(round []*slot) []Position {
 	r.positions = r.positions[:0]
-	at := -1
-	for _, s := range round {
-		same := func(p Position) bool { return p.Partition == s.in.Partition && p.Topic == s.in.Topic }
-		// Records come in runs from one partition, so the search is rare.
-		if at < 0 || !same(r.positions[at]) {
-			if at = slices.IndexFunc(r.positions, same); at < 0 {
-				at = len(r.positions)
-				r.positions = append(r.positions, Position{Topic: s.in.Topic, Partition: s.in.Partition})
-			}
+	for _, s := range slices.Backward(round) {
+		if q := s.queue; !q.listed {
+			q.listed = true
+			r.positions = append(r.positions, Position{Topic: q.topic, Partition: q.partition, Offset: s.in.Offset + 1})
 		}
-		r.positions[at].Offset = s.in.Offset + 1
+	}
+	for _, s := range round {
+		s.queue.listed = false
 	}
 	return r.positions
 }

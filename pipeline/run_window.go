@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"slices"
 	"sync"
 	"time"
 
@@ -8,70 +9,133 @@ import (
 )
 
 const (
-	// windowSlots bounds the number of records in a window, and with it the
-	// bookkeeping that their sizes leave out.
-	windowSlots = 8192
+	// windowSlots is the number of records from which a window fetches no more.
+	// It bounds the bookkeeping that their sizes leave out.
+	windowSlots = 6144
 
 	// While more answers are on their way, the publisher waits up to linger
 	// for a round worth its requests. It never waits with the workers idle,
 	// so this adds no latency below saturation.
-	linger     = 5 * time.Millisecond
-	roundBytes = 2 << 20
+	linger       = 5 * time.Millisecond
+	roundBytes   = 2 << 20
+	roundRecords = 2048
 )
 
 // slot is one input and its answer. It belongs to a worker from exchange to
-// exchange, and to the publisher from take to release.
+// exchange, to the publisher from take to release, and else to the window.
 type slot struct {
 	in                Record
 	out               []Record
 	inBytes, outBytes int64
-	done              bool
 	stored            []bool // which of out the broker has; the publisher's
+
+	queue    *queue
+	after    int64 // the position that follows the partition's previous record
+	running  bool
+	done     bool
+	detached bool          // it shares no memory with a fetch
+	pause    time.Duration // before the next attempt; zero until one has failed
+
+	startTick int
+	slowSince time.Time // zero unless this attempt is slow
+	hush      func()    // ends the warnings about a slow attempt
 }
 
-// window is the queue of records between fetch and acknowledgement, and the
-// keeper of the byte budget. Of that, 3/8 is for inputs in the window, 1/8 for
-// the fetch under way and the session's buffers, and half for outputs.
+// queue holds one partition's records until they are ready to be published,
+// which is when they and all before them have their answers.
+type queue struct {
+	topic     string
+	partition int32
+
+	slots   []*slot
+	started int     // of slots; the rest are fresh
+	retries []*slot // failed, and due for another attempt
+	next    int64   // the position that follows the last record added
+	active  bool    // it is in window.active
+
+	running, slow, failing int
+	records                int   // from add to release
+	inBytes                int64 // of those
+	freshBytes             int64
+	stuckBytes             int64 // of the answers in slots
+	longBytes              int64 // the size of the last input answered, if that took long
+
+	filledAt int  // window.fetches at the last add
+	attached bool // some of slots may need detaching
+	paused   bool
+	resumeAt int // the number of fresh records at which a pause ends
+
+	listed bool // the publisher's scratch
+}
+
+func (q *queue) fresh() int { return len(q.slots) - q.started }
+
+type queueKey struct {
+	topic     string
+	partition int32
+}
+
+// window holds the records between fetch and acknowledgement, in a queue for each
+// partition, and keeps the byte budget. Of that, 3/8 is for inputs in the window,
+// 1/8 for the fetch under way and the session's buffers, and half for outputs.
 //
-// Inputs and outputs have separate shares, and records are started strictly in
-// order. So the oldest record never waits for memory held by later ones, which
-// could not be freed before it: there is no deadlock, whatever the sizes.
+// Inputs and outputs have separate shares, a partition's records are started in
+// order, and a window in which nothing runs or awaits the publisher admits any
+// record. So there is no deadlock, whatever the sizes.
 //
 // Within the budget, a stage runs ahead only as far as keeps the next one busy.
 // Further on, its records would have left the processor's cache by their turn.
+//
+// run_intake.go has the fetcher's side, and run_schedule.go the workers'.
 type window struct {
+	workers         int
 	fetchBytes      int
 	inMax, outMax   int64
 	roundMax        int64
+	smallMax        int64
+	pauser          Pauser // nil if the session is none
+	onSlow          func(*Record) (hush func())
 	room, work, due sync.Cond // wake the fetcher, the workers, the publisher
 
-	mu    sync.Mutex
-	slots []slot
+	mu     sync.Mutex
+	queues map[queueKey]*queue
+	active []*queue // those with a record to start, which take turns
+	turn   int      // in active
+	parked []*queue // those paused with no record left, oldest first
+	ready  []*slot  // for the publisher, in order within each partition
+	busy   []*slot  // by worker
+	free   []*slot
 
-	// Counts of records, head <= taken <= ready <= started <= tail: released,
-	// given to the publisher, answered without a gap, given to workers, added.
-	head, taken, ready, started, tail int
+	records, running, slow, failing int
+	unpublished                     int // ready, or with the publisher
+	fetches                         int
 
-	running    int
 	inBytes    int64
 	outBytes   int64
-	freshBytes int64 // of the inputs from started to tail
-	readyBytes int64 // of the outputs from taken to ready
+	freshBytes int64 // of the inputs not yet started
+	stuckBytes int64 // of the outputs that wait behind a record without one
+	readyBytes int64 // of the outputs in ready
 	expected   int64 // a decaying maximum of the size of an answer
 	lingered   bool
+
+	ticks   int
+	ticking bool
 
 	ended     bool // nothing more will be added
 	stopped   bool // nothing more will be started
 	abandoned bool // nothing more will be waited for
 }
 
-func newWindow(maxBytes int64) *window {
+func newWindow(maxBytes int64, workers int) *window {
 	w := &window{
+		workers:    workers,
 		fetchBytes: int(min(max(maxBytes/16, 1), 4<<20)),
 		inMax:      maxBytes / 8 * 3,
 		outMax:     maxBytes / 2,
 		roundMax:   min(roundBytes, maxBytes/8+1),
-		slots:      make([]slot, windowSlots),
+		smallMax:   min(smallBytes, maxBytes/64),
+		queues:     map[queueKey]*queue{},
+		busy:       make([]*slot, workers+spareWorkers),
 		// Until an answer has been seen, guess high.
 		expected: maxBytes / 8,
 	}
@@ -79,104 +143,19 @@ func newWindow(maxBytes int64) *window {
 	return w
 }
 
-func (w *window) slot(n int) *slot { return &w.slots[n%windowSlots] }
-
-// awaitRoom waits until another fetch fits, and reports whether to make it.
-func (w *window) awaitRoom() bool {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	for !w.stopped && (w.supplied() || w.inBytes > 0 && w.inBytes+int64(w.fetchBytes) > w.inMax) {
-		w.room.Wait()
-	}
-	return !w.stopped
-}
-
-// supplied reports whether the workers have enough ahead of them.
-func (w *window) supplied() bool { return w.freshBytes > int64(w.fetchBytes/2) }
-
-// add appends records, waiting for slots. It drops them if the window stops.
-func (w *window) add(records []Record) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	for i := range records {
-		for !w.stopped && w.tail-w.head == windowSlots {
-			w.work.Broadcast()
-			w.room.Wait()
-		}
-		if w.stopped {
-			return
-		}
-		s := w.slot(w.tail)
-		s.in, s.inBytes = records[i], int64(records[i].Size())
-		w.inBytes += s.inBytes
-		w.freshBytes += s.inBytes
-		w.tail++
-	}
-	w.work.Broadcast()
-}
-
-// startable reports whether a worker may start the next record. The size of an
-// answer is unknown until it is made, so each that is under way counts as the
-// largest of late. An idle window admits a record of any size.
-func (w *window) startable() bool {
-	return !w.stopped && w.started < w.tail && w.readyBytes < 2*w.roundMax &&
-		(w.started == w.head || w.outBytes+int64(w.running+1)*w.expected <= w.outMax)
-}
-
-// exchange takes a worker's finished slot, if any, and waits for its next. It
-// returns nil when there will be none.
-func (w *window) exchange(finished *slot) *slot {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if finished != nil {
-		w.finish(finished)
-	}
-	for !w.startable() {
-		if w.stopped {
-			return nil
-		}
-		w.work.Wait()
-	}
-	s := w.slot(w.started)
-	w.started++
-	w.running++
-	was := w.supplied()
-	if w.freshBytes -= s.inBytes; was && !w.supplied() {
-		w.room.Signal()
-	}
-	if w.startable() {
-		w.work.Signal() // expected may have fallen since the others last looked
-	}
-	return s
-}
-
-func (w *window) finish(s *slot) {
-	s.done = true
-	w.running--
-	w.outBytes += s.outBytes
-	w.expected = max(s.outBytes, w.expected-w.expected/8)
-	first := w.ready == w.taken
-	for w.ready < w.started && w.slot(w.ready).done {
-		w.readyBytes += w.slot(w.ready).outBytes
-		w.ready++
-	}
-	if w.ready > w.taken && (first || w.ripe()) {
-		w.due.Signal()
-	}
-}
-
 // ripe reports whether waiting would not make a better round.
 func (w *window) ripe() bool {
-	return w.readyBytes >= w.roundMax || w.ready-w.taken >= windowSlots/4 || !w.startable()
+	return w.readyBytes >= w.roundMax || len(w.ready) >= roundRecords ||
+		w.stopped || len(w.active) == 0 || w.slow > 0 || !w.fits(w.outBytes, w.running)
 }
 
-// take waits for answers and appends them, in order, to round. It appends none
-// when there will be no more.
+// take waits for answers and appends them to round, in order within each
+// partition. It appends none when there will be no more.
 func (w *window) take(round []*slot) []*slot {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for w.ready == w.taken {
-		if w.abandoned || (w.stopped && w.ready == w.started) || (w.ended && w.ready == w.tail) {
+	for len(w.ready) == 0 {
+		if w.abandoned || (w.stopped && w.running == 0) || (w.ended && w.records == 0) {
 			return round
 		}
 		w.due.Wait()
@@ -189,36 +168,44 @@ func (w *window) take(round []*slot) []*slot {
 		}
 	}
 	// A bounded round lets commits follow closely behind a long backlog.
-	for size := int64(0); w.taken < w.ready && size < 4*w.roundMax; w.taken++ {
-		s := w.slot(w.taken)
-		round = append(round, s)
-		size += s.outBytes
-		w.readyBytes -= s.outBytes
+	n, size := 0, int64(0)
+	for ; n < len(w.ready) && size < 4*w.roundMax; n++ {
+		size += w.ready[n].outBytes
 	}
-	if w.startable() {
-		w.work.Signal()
-	}
+	round = append(round, w.ready[:n]...)
+	w.ready = slices.Delete(w.ready, 0, n)
+	w.readyBytes -= size
+	w.wakeWorker()
 	return round
 }
 
 // release frees the round that take returned.
 func (w *window) release(round []*slot) {
-	var in, out int64
 	for _, s := range round {
-		in += s.inBytes
-		out += s.outBytes
 		if len(s.out) > 0 && s.out[0].buffer != nil {
 			buffers.Put(*s.out[0].buffer)
 		}
-		*s = slot{out: recycle(s.out, 4), stored: recycle(s.stored, 64)}
+		*s = slot{out: recycle(s.out, 4), stored: recycle(s.stored, 64), queue: s.queue, inBytes: s.inBytes, outBytes: s.outBytes}
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.head += len(round)
-	w.inBytes -= in
-	w.outBytes -= out
+	w.unpublished -= len(round)
+	for _, s := range round {
+		w.outBytes -= s.outBytes
+		w.remove(s)
+		w.resumeIfDrained(s.queue)
+	}
 	w.room.Signal()
-	w.work.Broadcast()
+	w.wakeWorker()
+}
+
+// remove takes a slot's input off the books, and keeps the slot for another.
+func (w *window) remove(s *slot) {
+	w.records--
+	w.inBytes -= s.inBytes
+	s.queue.records--
+	s.queue.inBytes -= s.inBytes
+	w.free = append(w.free, s)
 }
 
 // recycle empties a slot's slice for its next use, unless it outgrew longest.
@@ -245,7 +232,9 @@ func (w *window) set(flag *bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	*flag = true
-	w.room.Broadcast()
-	w.work.Broadcast()
+	if w.stopped {
+		w.room.Broadcast()
+		w.work.Broadcast()
+	}
 	w.due.Broadcast()
 }

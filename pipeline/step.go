@@ -9,6 +9,7 @@ import (
 	"runtime/debug"
 	"strconv"
 	"sync"
+	"time"
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/pipeline/catalog"
@@ -89,14 +90,20 @@ func NewStep(cfg StepConfig) (*Step, error) {
 
 // Process implements [Processor]. The output or dead letter comes first in the
 // answer, and then the reports. A tombstone is forwarded, without a report.
+//
+// Soon after ctx ends, Process gives up a long correction and returns ctx's error.
 func (s *Step) Process(ctx context.Context, in *Record, limits SizeLimits, out []Record) ([]Record, error) {
 	w := s.workers.Get().(*worker)
 	w.begin(in, limits)
 	answer, cause := w.answer(ctx, out)
 	var err error
-	if down, ok := errors.AsType[outage](cause); ok {
+	switch down, isOutage := errors.AsType[outage](cause); {
+	case cause == nil:
+	case isOutage:
 		answer, err = out, down.error
-	} else if cause != nil {
+	case errors.Is(cause, ctx.Err()): // the message is not at fault
+		answer, err = out, ctx.Err()
+	default:
 		answer, err = w.reject(ctx, cause, out)
 	}
 	if err == nil && s.cfg.Observe != nil {
@@ -129,7 +136,7 @@ func (s *Step) Correct(spec string, msg *codec.Message) ([]Report, error) {
 			err = msg.Normalize(s.cfg.Limits)
 		}
 		if err == nil {
-			err = w.correctAll(p, msg.Operators)
+			err = w.correctAll(context.Background(), p, msg.Operators)
 		}
 		if err == nil && !p.audit {
 			err = msg.Normalize(s.cfg.Limits)
@@ -165,6 +172,7 @@ type worker struct {
 	ends    []int  // where each report ends in text
 
 	in      *Record
+	time    time.Time // the input's original one
 	limits  SizeLimits
 	base    Report   // the fields that all of this message's reports share
 	reports []Report // so far; the last is of the operator at hand
@@ -182,7 +190,7 @@ func (w *worker) begin(in *Record, limits SizeLimits) {
 	n := len(b)
 	w.text = append(b, in.Key...)
 	both := string(w.text) // one allocation for two strings
-	w.in, w.limits, w.reports = in, limits, w.reports[:0]
+	w.in, w.time, w.limits, w.reports = in, in.OriginalTime(), limits, w.reports[:0]
 	w.base = Report{Version: ReportVersion, ID: both[:n], Model: both[n:]}
 }
 
@@ -223,7 +231,7 @@ func (w *worker) answer(ctx context.Context, out []Record) (answer []Record, err
 	if err != nil {
 		return nil, err
 	}
-	if err := w.correctAll(p, msg.Operators); err != nil {
+	if err := w.correctAll(ctx, p, msg.Operators); err != nil {
 		return nil, err
 	}
 	if p.audit {
@@ -244,9 +252,12 @@ func (w *worker) catchPanic(err *error) {
 }
 
 // correctAll corrects the operators of one message, up to the first that fails.
-func (w *worker) correctAll(p *resolvedSpec, operators []codec.Operator) error {
+func (w *worker) correctAll(ctx context.Context, p *resolvedSpec, operators []codec.Operator) error {
 	for row := range operators {
-		if err := w.correct(p, &operators[row]); err != nil {
+		if row > 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if err := w.correct(ctx, p, &operators[row]); err != nil {
 			if len(operators) > 1 {
 				err = fmt.Errorf("operator %d of %d (counted from 0): %w", row, len(operators), err)
 			}
@@ -257,7 +268,7 @@ func (w *worker) correctAll(p *resolvedSpec, operators []codec.Operator) error {
 }
 
 // correct projects op in place and adds its report.
-func (w *worker) correct(p *resolvedSpec, op *codec.Operator) error {
+func (w *worker) correct(ctx context.Context, p *resolvedSpec, op *codec.Operator) error {
 	r := w.nextReport()
 	r.Rows, r.Cols = op.Dims()
 	if p.entry != nil {
@@ -272,7 +283,7 @@ func (w *worker) correct(p *resolvedSpec, op *codec.Operator) error {
 	if w.problem.StateNames == nil && p.entry != nil {
 		w.problem.StateNames = p.entry.States()
 	}
-	err := p.spec.Project(&w.problem.Problem, &w.result)
+	err := p.spec.ProjectContext(ctx, &w.problem.Problem, &w.result)
 	if err != nil && ErrorCode(err) != projector.CodeOverLimit {
 		return err
 	}

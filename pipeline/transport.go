@@ -71,6 +71,24 @@ type Session interface {
 	Close(ctx context.Context) error
 }
 
+// A Pauser is a [Session] that can leave a partition out of Fetch for a time.
+// [Run] pauses a partition that waits for a slow or failing record, so that the
+// records behind it do not take the memory that the other partitions need.
+//
+// Neither method may block. A session that wraps another should pass both on.
+type Pauser interface {
+	// Pause stops the delivery of next's partition, and takes back the records
+	// from next on, which Run then forgets. It reports false if it does neither.
+	// It is called between two calls of Fetch, perhaps for a paused partition.
+	//
+	// While a partition is paused short of its end, Fetch does not return [io.EOF].
+	Pause(next Position) bool
+
+	// Resume has Fetch deliver a paused partition again, from the position last
+	// given to Pause. It may be called while Fetch is waiting.
+	Resume(topic string, partition int32)
+}
+
 // Position is the offset of the next record to read from a partition.
 type Position struct {
 	Topic     string

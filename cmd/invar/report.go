@@ -163,7 +163,7 @@ func (o *reportOptions) reportTopic(cmd *cobra.Command) error {
 		fleet.Now = time.Now().UnixMilli()
 	}
 	err = r.Read(cmd.Context(), client, func(rec *kafkaclient.Record) error {
-		fleet.Add(rec.Value, rec.Time.UnixMilli())
+		fleet.Add(rec.Value, rec.OriginalTime().UnixMilli())
 		return nil
 	}, bar.Set)
 	if err != nil {

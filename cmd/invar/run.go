@@ -63,6 +63,7 @@ func (o *runOptions) run(ctx context.Context, log *slog.Logger) error {
 		m = monitor.New(monitor.Config{
 			Version: buildVersion(), Group: o.group, Input: o.input, Outputs: o.outputs(),
 			ExactlyOnce: o.exactlyOnce, Budget: int64(o.budget), SessionTimeout: o.sessionTimeout, Cluster: client,
+			CatalogStale: func() bool { return o.catalog != nil && o.catalog.Stale() },
 		})
 		logRejection := stepConfig.Observe
 		stepConfig.Observe = func(r *pipeline.Report) { m.Observe(r); logRejection(r) }

@@ -86,7 +86,7 @@ func (o *tailOptions) printer(cmd *cobra.Command) func(*kafkaclient.Record) erro
 		}
 		line := string(rec.Value)
 		if !o.json {
-			line = rec.Time.Local().Format(time.DateTime) + "  " + oneLine(&r)
+			line = rec.OriginalTime().Local().Format(time.DateTime) + "  " + oneLine(&r)
 		}
 		if _, err := fmt.Fprintln(cmd.OutOrStdout(), line); err != nil {
 			return err

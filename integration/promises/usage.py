@@ -66,6 +66,7 @@ def use(binary: Path, source: Path, folder: Path) -> Usage:
 
 
 def _message(key: str, value: bytes | None, spec: str) -> dict[str, Any]:
+    """Return a message so old that its answers bring out the header invar.timestamp."""
     return dict(key=key, value=value, headers={"projector": spec}, timestamp=1_700_000_000_000)
 
 

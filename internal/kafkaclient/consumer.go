@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/segmentio/kafka-go"
@@ -28,9 +29,11 @@ type Consumer struct {
 	client *Client
 	topic  string
 	parts  []*partition
+	byID   map[int32]*partition
 
 	layout   *layout
 	stale    bool
+	pausing  bool      // the last ask left out a paused partition
 	retryAt  time.Time // when partitions that failed are tried again
 	outage   Outage
 	inFlight map[string]bool // by broker
@@ -44,6 +47,7 @@ type Consumer struct {
 
 	batchBytes int         // the size of the last batch read
 	inUse      []*response // responses whose records are in use, oldest first
+	maxBytes   int         // of the last Fetch
 	reclaiming bool        // Reclaim has been called
 	rewound    bool        // a partition is being read again
 }
@@ -58,6 +62,8 @@ type partition struct {
 	failed     bool // its last fetch failed
 	resting    bool // waits for retryAt
 	outOfRange bool
+	paused     atomic.Bool
+	unwanted   bool // the request in flight was made before a pause
 
 	damagedAt int64 // where decoding last failed,
 	damaged   int   // and how many times running
@@ -78,6 +84,7 @@ func (c *Client) NewConsumer(topic string, patience time.Duration) *Consumer {
 	return &Consumer{
 		client: c, topic: topic, ctx: ctx, cancel: cancel, stale: true,
 		outage:   Outage{Log: c.log, Activity: "fetching", Patience: patience},
+		byID:     map[int32]*partition{},
 		inFlight: map[string]bool{},
 		replies:  make(chan fetchReply),
 	}
@@ -86,7 +93,8 @@ func (c *Client) NewConsumer(topic string, patience time.Duration) *Consumer {
 // Add starts reading a partition at offset from, or at [Start], and stops before
 // offset end, or at [NoEnd].
 func (c *Consumer) Add(id int32, from, end int64) {
-	c.parts = append(c.parts, &partition{id: id, end: end, log: logReader{next: from}})
+	c.byID[id] = &partition{id: id, end: end, log: logReader{next: from}}
+	c.parts = append(c.parts, c.byID[id])
 	c.stale = true
 }
 
@@ -114,7 +122,7 @@ func (c *Consumer) Close() {
 // call; the bytes in it are the caller's, until [Consumer.Reclaim].
 func (c *Consumer) Fetch(ctx context.Context, maxBytes int) ([]Record, error) {
 	clear(c.records)
-	c.records = c.records[:0]
+	c.records, c.maxBytes = c.records[:0], maxBytes
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -150,8 +158,13 @@ func (c *Consumer) ask(ctx context.Context, maxBytes int) error {
 	}
 	byLeader := map[string][]*partition{}
 	leaders := map[string]bool{}
+	c.pausing = false
 	for _, p := range c.parts {
 		if p.resting || p.log.next >= p.end {
+			continue
+		}
+		if p.paused.Load() {
+			c.pausing = true
 			continue
 		}
 		addr, err := c.layout.leader(c.topic, p.id)
@@ -179,6 +192,9 @@ func (c *Consumer) ask(ctx context.Context, maxBytes int) error {
 		}
 		c.inFlight[addr] = true
 		req := fetchRequest(c.topic, parts, wholeBatches(min(max(maxBytes/len(leaders), 1), 1<<30), c.batchBytes))
+		if c.pausing {
+			req.MaxWaitMillis = pausedWaitMs
+		}
 		go func() {
 			res, body, err := c.client.fetch(c.ctx, addr, req)
 			select {
@@ -236,9 +252,12 @@ func (c *Consumer) fail(p *partition, cause error) error {
 // await takes one response, or returns when a retry is due.
 func (c *Consumer) await(ctx context.Context) error {
 	var retry <-chan time.Time
-	if !c.retryAt.IsZero() {
+	switch {
+	case c.pausing:
+		retry = time.After(pausedWaitMs * time.Millisecond)
+	case !c.retryAt.IsZero():
 		retry = time.After(time.Until(c.retryAt))
-	} else if len(c.inFlight) == 0 {
+	case len(c.inFlight) == 0:
 		return nil
 	}
 	select {
@@ -255,6 +274,10 @@ func (c *Consumer) accept(r fetchReply) error {
 	delete(c.inFlight, r.addr)
 	res := &response{buf: r.body}
 	for _, p := range r.asked {
+		if p.unwanted {
+			p.busy, p.unwanted = false, false
+			continue
+		}
 		f, err := r.parts[p.id], r.err
 		if code := kafka.Error(f.ErrorCode); err == nil && code != 0 {
 			p.outOfRange = code == kafka.OffsetOutOfRange

@@ -60,9 +60,14 @@ func (c *Client) Extents(ctx context.Context, topic string) ([]Extent, error) {
 	}
 	extents := make([]Extent, len(listed))
 	for p, found := range listed {
-		extents[p] = Extent{Start: found[0], End: max(found[0], found[2]), Written: slices.Max(found)}
+		extents[p] = extentOf(found)
 	}
 	return extents, nil
+}
+
+// extentOf takes the answers to the queries oldest, written and stable.
+func extentOf(found []int64) Extent {
+	return Extent{Start: found[0], End: max(found[0], found[2]), Written: slices.Max(found)}
 }
 
 // Lag returns how many offsets group has yet to commit in each partition of

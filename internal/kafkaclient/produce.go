@@ -63,7 +63,7 @@ func (p *Producer) fill(records []Record, queues []*queue, relayed bool) (tried 
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.release()
-	load, room, now := map[string]int{}, requestBytes, time.Now().UnixMilli()
+	load, room, now := map[string]int{}, requestBytes, time.Now()
 	if relayed {
 		room *= 2 // for all leaders together
 	}
@@ -106,19 +106,14 @@ func (q *queue) next() []int {
 }
 
 // mendRecord gives r, the next of q's batch, a key and time that the topic takes.
-func (p *Producer) mendRecord(q *queue, rules *rules, r *Record, now int64) {
+func (p *Producer) mendRecord(q *queue, rules *rules, r *Record, now time.Time) {
 	if r.Time.IsZero() {
-		r.Time = time.UnixMilli(now)
+		r.Time = now
 	}
 	if p.options.StandInKey == nil {
 		return
 	}
-	millis := r.Time.UnixMilli()
-	outside := millis != -1 && (now-millis > rules.config.before || millis-now > rules.config.after)
-	if outside || (q.restamp && len(q.Records) == 0) {
-		r.Time = time.UnixMilli(now)
-		p.warnOnce(q.Topic, "the topic refuses timestamps this far from the present, so such records get the present time; widen its message.timestamp.before.max.ms or message.timestamp.after.max.ms to keep them")
-	}
+	p.mendTime(r, rules.config, q.restamp && len(q.Records) == 0, now)
 	if r.Key == nil && (rules.config.compact || rules.refusesNil) {
 		r.Key = p.options.StandInKey(r)
 		p.warnOnce(q.Topic, "the topic is compacted and refuses records without a key, so such records get their input's topic/partition/offset as key")

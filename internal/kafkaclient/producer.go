@@ -27,7 +27,8 @@ type ProducerOptions struct {
 
 	// StandInKey, if set, lets the producer mend records that a topic would
 	// refuse. It gives the key for a keyless record on a compacted topic; a
-	// timestamp outside the topic's range becomes the present time.
+	// timestamp outside the topic's range, or half its retention, becomes the
+	// present time.
 	StandInKey func(*Record) []byte
 }
 

@@ -48,9 +48,19 @@ func (c *Consumer) Reclaim(done func(partition int32) (next int64)) {
 		c.inUse = nil
 	}
 	pending := func(u user) bool { return done(u.partition) < u.next }
-	for len(c.inUse) > 0 && !slices.ContainsFunc(c.inUse[0].users, pending) {
-		buffers.Put(c.inUse[0].buf)
-		c.inUse[0] = nil
-		c.inUse = c.inUse[1:]
+	var size int
+	c.inUse = slices.DeleteFunc(c.inUse, func(res *response) bool {
+		if slices.ContainsFunc(res.users, pending) {
+			size += cap(res.buf)
+			return false
+		}
+		buffers.Put(res.buf)
+		return true
+	})
+	// Records that wait for long are copied or given back, so that this list alone
+	// would keep their responses in memory. It leaves the oldest to the collector.
+	for len(c.inUse) > 1 && size > 6*c.maxBytes {
+		size -= cap(c.inUse[0].buf)
+		c.inUse = slices.Delete(c.inUse, 0, 1)
 	}
 }

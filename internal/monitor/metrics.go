@@ -77,7 +77,7 @@ type output struct {
 	messages, bytes prometheus.Counter
 }
 
-func newMetrics(c Config, h *health) *metrics {
+func newMetrics(c Config, status func() status) *metrics {
 	m := &metrics{registry: prometheus.NewRegistry()}
 	auto := promauto.With(m.registry)
 	counter := func(name, help string) prometheus.Counter {
@@ -125,12 +125,18 @@ func newMetrics(c Config, h *health) *metrics {
 		delivery = "exactly-once"
 	}
 	gauge("invar_build_info", "Always 1.", prometheus.Labels{"version": c.Version, "goversion": runtime.Version(), "delivery": delivery}).Set(1)
-	auto.NewGaugeFunc(prometheus.GaugeOpts{Name: "invar_ready", Help: "1 if /readyz succeeds."}, func() float64 {
-		if h.unready() != "" {
+	flag := func(name, help string, holds func() bool) {
+		auto.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 {
+			if holds != nil && holds() {
+				return 1
+			}
 			return 0
-		}
-		return 1
-	})
+		})
+	}
+	flag("invar_ready", "1 if /readyz succeeds.", func() bool { return !status().unready })
+	flag("invar_catalog_reload_failed", "1 while the last reload of the catalogue has failed, and an older version is in use.", c.CatalogStale)
+	auto.NewGaugeFunc(prometheus.GaugeOpts{Name: "invar_blocked_seconds", Help: "The longest time that a partition has now been waiting for one message."},
+		func() float64 { return status().blocked.Seconds() })
 	lag := prometheus.NewDesc("invar_consumer_lag", "Offsets that the group has yet to commit. Every member reports every partition.",
 		[]string{"partition"}, prometheus.Labels{"group": c.Group, "topic": c.Input})
 	m.lag.Store(new(map[int32]int64))

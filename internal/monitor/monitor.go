@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
@@ -23,6 +24,9 @@ type Config struct {
 	Budget                int64
 	SessionTimeout        time.Duration
 	Cluster               Cluster
+
+	// CatalogStale, if set, reports whether the catalogue's last reload failed.
+	CatalogStale func() bool
 }
 
 // Cluster is what the monitor asks of Kafka, from time to time.
@@ -36,7 +40,8 @@ type Cluster interface {
 type Monitor struct {
 	config Config
 	*metrics
-	health health
+	health  health
+	session atomic.Pointer[session] // nil between two
 }
 
 // New returns a monitor of a service that is not yet ready.
@@ -44,7 +49,7 @@ func New(c Config) *Monitor {
 	m := &Monitor{config: c}
 	// A rebalance can wait a whole session for a member that has died.
 	m.health.joinPatience = c.SessionTimeout + 2*patience
-	m.metrics = newMetrics(c, &m.health)
+	m.metrics = newMetrics(c, m.status)
 	return m
 }
 
@@ -70,11 +75,14 @@ func (m *Monitor) handler() http.Handler {
 		_, _ = io.WriteString(w, "ok\n")
 	})
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if why := m.health.unready(); why != "" {
-			http.Error(w, why, http.StatusServiceUnavailable)
-			return
+		switch s := m.status(); {
+		case s.unready:
+			http.Error(w, s.why, http.StatusServiceUnavailable)
+		case s.why != "":
+			_, _ = io.WriteString(w, "ok, but "+s.why+"\n")
+		default:
+			_, _ = io.WriteString(w, "ok\n")
 		}
-		_, _ = io.WriteString(w, "ok\n")
 	})
 	return mux
 }

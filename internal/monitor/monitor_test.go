@@ -25,7 +25,12 @@ type fake struct {
 	joinTime time.Duration
 	input    []pipeline.Record
 	err      error // of Publish and Process
+	starved  string
 }
+
+func (f *fake) Starved() (string, bool)      { return f.starved, true }
+func (f *fake) Pause(pipeline.Position) bool { return true }
+func (f *fake) Resume(string, int32)         {}
 
 func (f *fake) LiveBroker(context.Context) (string, error) {
 	if f.down.Load() {
@@ -82,6 +87,13 @@ func (r *rig) get(path string) (int, string) {
 	return w.Code, w.Body.String()
 }
 
+func (r *rig) shows(series string) {
+	r.Helper()
+	if _, page := r.get("/metrics"); !strings.Contains(page, series+"\n") {
+		r.Errorf("the page lacks %s", series)
+	}
+}
+
 func (r *rig) after(d time.Duration, want string) {
 	r.Helper()
 	time.Sleep(d)
@@ -134,8 +146,44 @@ func TestReadiness(t *testing.T) {
 			r.fetch()
 			r.after(time.Minute, "ok")
 			r.err = errors.New("the store is down")
-			_, _ = r.processor.Process(r.Context(), nil, nil, nil)
+			_, _ = r.processor.Process(r.Context(), &r.input[0], nil, nil)
 			r.after(time.Minute, "stuck")
+		},
+		"a message that keeps failing is named, although other partitions go on": func(r *rig) {
+			r.fetch()
+			r.err = errors.New("the object is forbidden")
+			_, _ = r.processor.Process(r.Context(), &r.input[0], nil, nil)
+			time.Sleep(11 * time.Second)
+			_ = r.session.Ack(r.Context(), both[:1])
+			r.after(0, "/1/4 has been stuck for 11s: the object is forbidden")
+			r.ack()
+			r.after(0, "ok")
+		},
+		"a slow message is named, and is trouble once nothing has finished for long": func(r *rig) {
+			r.fetch()
+			time.Sleep(50 * time.Second)
+			_ = r.session.Ack(r.Context(), both[:1])
+			time.Sleep(50 * time.Second)
+			if code, body := r.get("/readyz"); code != http.StatusOK || !strings.Contains(body, "/1/4 is slow") {
+				r.Errorf("/readyz answers %d %q", code, body)
+			}
+			r.shows("invar_blocked_seconds 100")
+			r.after(11*time.Second, "/1/4 is slow")
+			r.ack()
+			r.after(0, "ok")
+			r.shows("invar_blocked_seconds 0")
+		},
+		"messages that were given back are not waited for": func(r *rig) {
+			r.input[0].Value = []byte("four")
+			r.fetch()
+			r.session.(*session).Pause(pipeline.Position{Partition: 1, Offset: 4})
+			_ = r.session.Ack(r.Context(), both[:1])
+			r.after(time.Hour, "ok")
+			r.shows("invar_buffered_input_bytes 0")
+		},
+		"input that does not arrive": func(r *rig) {
+			r.starved = "the link is slow"
+			r.after(0, "the link is slow")
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -24,6 +24,9 @@ func (p processor) Process(ctx context.Context, in *pipeline.Record, limits pipe
 	if err != nil && ctx.Err() == nil {
 		p.m.retries.Inc()
 		p.m.health.attempt()
+		if s := p.m.session.Load(); s != nil {
+			s.failed(in, err)
+		}
 	}
 	return out, err
 }
@@ -34,6 +37,7 @@ type transport struct {
 }
 
 func (t transport) Join(ctx context.Context) (pipeline.Session, error) {
+	t.m.session.Store(nil)
 	t.m.health.left()
 	t.m.buffered.Set(0)
 	s, err := t.Transport.Join(ctx)
@@ -42,26 +46,34 @@ func (t transport) Join(ctx context.Context) (pipeline.Session, error) {
 	}
 	t.m.health.joined()
 	t.m.sessions.Inc()
-	return &session{Session: s, m: t.m, acked: map[int32]int64{}}, nil
+	watched := &session{Session: s, m: t.m, partitions: map[int32]*partition{}, ackedAt: time.Since(epoch)}
+	t.m.session.Store(watched)
+	return watched, nil
 }
 
 type session struct {
 	pipeline.Session
 	m *Monitor
 
-	mu      sync.Mutex
-	waiting []arrival // from head on, in the order fetched, which is that of Ack
-	head    int
-	acked   map[int32]int64
+	mu         sync.Mutex
+	partitions map[int32]*partition
+	ackedAt    time.Duration
 }
 
-// arrival is what is remembered of a message between Fetch and Ack.
+// partition holds the messages that are between Fetch and Ack.
+type partition struct {
+	waiting []arrival // from head on
+	head    int
+	movedAt time.Duration // when waiting[head] came to the front
+	failure failure       // of the earliest message that has one
+}
+
+// arrival is what is remembered of a message.
 type arrival struct {
-	partition int32
-	size      int32
-	offset    int64
-	written   int64 // the record's timestamp, in Unix milliseconds
-	fetched   time.Duration
+	size    int32
+	offset  int64
+	written int64 // the record's timestamp, in Unix milliseconds
+	fetched time.Duration
 }
 
 // epoch turns the monotonic clock into a number.
@@ -72,18 +84,56 @@ func (s *session) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, e
 	now, bytes := time.Since(epoch), 0
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.head > len(s.waiting)/2 {
-		s.waiting, s.head = s.waiting[:copy(s.waiting, s.waiting[s.head:])], 0
-	}
+	var p *partition
 	for i := range records {
 		r := &records[i]
+		if i == 0 || r.Partition != records[i-1].Partition {
+			p = s.refill(r.Partition, now)
+		}
 		size := len(r.Key) + len(r.Value)
-		s.waiting = append(s.waiting, arrival{r.Partition, int32(size), r.Offset, r.Time.UnixMilli(), now})
+		p.waiting = append(p.waiting, arrival{int32(size), r.Offset, r.Time.UnixMilli(), now})
 		bytes += size
 	}
 	s.m.buffered.Add(float64(bytes))
 	s.m.health.fetched(len(records))
 	return records, err
+}
+
+// refill returns a partition, ready for more arrivals.
+func (s *session) refill(id int32, now time.Duration) *partition {
+	p := s.partitions[id]
+	if p == nil {
+		p = new(partition)
+		s.partitions[id] = p
+	}
+	if p.head == len(p.waiting) {
+		p.movedAt = now
+	}
+	if p.head > len(p.waiting)/2 {
+		p.waiting, p.head = p.waiting[:copy(p.waiting, p.waiting[p.head:])], 0
+	}
+	return p
+}
+
+func (s *session) Pause(next pipeline.Position) bool {
+	if pauser, ok := s.Session.(pipeline.Pauser); !ok || !pauser.Pause(next) {
+		return false
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	p := s.partitions[next.Partition]
+	keep, bytes := len(p.waiting), 0
+	for ; keep > p.head && p.waiting[keep-1].offset >= next.Offset; keep-- {
+		bytes += int(p.waiting[keep-1].size)
+	}
+	s.m.buffered.Sub(float64(bytes))
+	s.m.health.fetched(keep - len(p.waiting))
+	p.waiting = p.waiting[:keep]
+	return true
+}
+
+func (s *session) Resume(topic string, partition int32) {
+	s.Session.(pipeline.Pauser).Resume(topic, partition)
 }
 
 func (s *session) Publish(ctx context.Context, records []pipeline.Record) error {
@@ -118,23 +168,29 @@ func (s *session) Ack(ctx context.Context, next []pipeline.Position) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	clear(s.acked)
-	for _, at := range next {
-		s.acked[at.Partition] = at.Offset
-	}
 	now := time.Now()
 	clock, millis, count, bytes := now.Sub(epoch), now.UnixMilli(), 0, 0
-	for _, a := range s.waiting[s.head:] {
-		if a.offset >= s.acked[a.partition] {
-			break
+	for _, at := range next {
+		p := s.partitions[at.Partition]
+		if p == nil {
+			continue
 		}
-		s.m.latency.Observe((clock - a.fetched).Seconds())
-		if a.written > 0 {
-			s.m.age.Observe(float64(max(millis-a.written, 0)) / 1000)
+		for p.head < len(p.waiting) {
+			a := p.waiting[p.head]
+			if a.offset >= at.Offset {
+				break
+			}
+			s.m.latency.Observe((clock - a.fetched).Seconds())
+			if a.written > 0 {
+				s.m.age.Observe(float64(max(millis-a.written, 0)) / 1000)
+			}
+			p.head, count, bytes = p.head+1, count+1, bytes+int(a.size)
 		}
-		count, bytes = count+1, bytes+int(a.size)
+		if p.movedAt = clock; p.failure.offset < at.Offset {
+			p.failure = failure{}
+		}
 	}
-	s.head += count
+	s.ackedAt = clock
 	s.m.messages.Add(float64(count))
 	s.m.bytes.Add(float64(bytes))
 	s.m.buffered.Sub(float64(bytes))

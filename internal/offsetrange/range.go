@@ -178,7 +178,7 @@ func (r *Range) Read(ctx context.Context, c *kafkaclient.Client, fn func(*kafkac
 		consumer.Add(p, r.From[p], r.End[p])
 	}
 	covered := func(rec *kafkaclient.Record) error {
-		if !r.Covers(rec.Time) {
+		if !r.Covers(rec.OriginalTime()) {
 			return nil
 		}
 		return fn(rec)

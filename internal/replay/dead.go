@@ -70,7 +70,7 @@ func (r *replay) restore(ctx context.Context, l deadLetter) (*pipeline.Record, e
 		return nil, goneError("retention, compaction or deletion has removed it")
 	}
 	// A topic that was made anew has other messages at the old offsets.
-	sameTime := r.input.BrokerTime || whole.Time.Equal(l.Time)
+	sameTime := r.input.BrokerTime || whole.OriginalTime().Equal(l.OriginalTime())
 	if !sameTime || !l.lacks("key") && whole.Key != nil && !bytes.Equal(whole.Key, l.Key) {
 		return nil, goneError("the record there has another key or time, as when a topic has been made anew")
 	}
@@ -119,8 +119,8 @@ func (r *replay) rejectGone(l deadLetter, cause goneError, limits pipeline.SizeL
 	shortKey := l.Key[:min(len(l.Key), 200)]
 
 	dead := *l.Record
-	dead.Topic = r.Topics.DeadLetter
-	dead.Headers = append(withoutHeaders(l.Headers, pipeline.HeaderID, pipeline.HeaderErrorCode, pipeline.HeaderErrorMessage), own...)
+	dead.Topic, dead.Time = r.Topics.DeadLetter, l.OriginalTime()
+	dead.Headers = append(withoutHeaders(l.Headers, pipeline.HeaderID, pipeline.HeaderErrorCode, pipeline.HeaderErrorMessage, pipeline.HeaderTimestamp), own...)
 	if over(&dead) {
 		dead.Key, dead.Value = shortKey, []byte{}
 		dead.Headers = append(own, pipeline.Header{Key: pipeline.HeaderOmitted, Value: []byte("value,headers,key")})
@@ -128,7 +128,7 @@ func (r *replay) rejectGone(l deadLetter, cause goneError, limits pipeline.SizeL
 
 	report := pipeline.Report{Version: pipeline.ReportVersion, ID: l.id, Model: string(l.Key), Status: pipeline.StatusRejected, Error: failure}
 	rec := *l.Record
-	rec.Topic, rec.Headers = r.Topics.Metrics, []pipeline.Header{id}
+	rec.Topic, rec.Time, rec.Headers = r.Topics.Metrics, dead.Time, []pipeline.Header{id}
 	rec.Value, _ = report.MarshalJSON() // it cannot fail
 	if over(&rec) {
 		report.Model, report.Truncated, rec.Key = string(shortKey), true, shortKey

@@ -82,6 +82,10 @@ func (d *dry) Ack(_ context.Context, next []pipeline.Position) error {
 	return nil
 }
 
+func (d *dry) Pause(next pipeline.Position) bool {
+	return d.consumer.PauseAt(next.Partition, next.Offset)
+}
+func (d *dry) Resume(_ string, partition int32)               { d.consumer.Resume(partition) }
 func (d *dry) Limits() pipeline.SizeLimits                    { return d.limits }
 func (*dry) Publish(context.Context, []pipeline.Record) error { return nil }
 func (*dry) Revoked() <-chan struct{}                         { return nil }

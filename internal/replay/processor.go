@@ -39,7 +39,7 @@ func (p *processor) Process(ctx context.Context, in *pipeline.Record, limits pip
 		return nil, err
 	}
 	for i := len(out); i < len(answer); i++ {
-		p.noteExpired(answer[i].Topic, answer[i].Time)
+		p.noteExpiring(answer[i].Topic, answer[i].Time)
 	}
 	p.tally.answered(in, answer[len(out):])
 	return answer, nil

@@ -115,10 +115,11 @@ func (p *jobRange) finished() bool {
 
 // covers reports whether a record within the range's offsets is to be answered.
 func (p *jobRange) covers(rec *pipeline.Record) bool {
-	if rec.Offset < p.bounds[rec.Partition].Done && rec.Time.Before(p.DoneUntil) {
+	at := rec.OriginalTime()
+	if rec.Offset < p.bounds[rec.Partition].Done && at.Before(p.DoneUntil) {
 		return false
 	}
-	return (&offsetrange.Range{Since: p.Since, Until: p.Until}).Covers(rec.Time)
+	return (&offsetrange.Range{Since: p.Since, Until: p.Until}).Covers(at)
 }
 
 // commits returns the stored form of p.

@@ -135,3 +135,12 @@ func (s countedSession) Ack(ctx context.Context, next []pipeline.Position) error
 	}
 	return err
 }
+
+func (s countedSession) Pause(next pipeline.Position) bool {
+	p, ok := s.Session.(pipeline.Pauser)
+	return ok && p.Pause(next)
+}
+
+func (s countedSession) Resume(topic string, partition int32) {
+	s.Session.(pipeline.Pauser).Resume(topic, partition)
+}

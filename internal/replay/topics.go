@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
+	"github.com/invar-stream/invar/pipeline"
 )
 
 // prepareTopics sees that the destinations exist, and returns the ids of all
@@ -29,8 +30,8 @@ func (r *replay) prepareTopics(ctx context.Context) (map[string]string, error) {
 		if err != nil {
 			return nil, err
 		}
-		if !s.BrokerTime && 0 < s.RetentionMs && s.RetentionMs < r.input.RetentionMs {
-			r.expiries = append(r.expiries, &expiry{topic: topic, before: time.UnixMilli(r.began.UnixMilli() - s.RetentionMs)})
+		if s.RetentionMs < r.input.RetentionMs {
+			r.expiries = append(r.expiries, &expiry{topic: topic, settings: s})
 		}
 	}
 	if err := r.Client.CheckRights(ctx, r.Input, r.destinations()...); err != nil {
@@ -46,11 +47,8 @@ func (r *replay) prepareTopics(ctx context.Context) (map[string]string, error) {
 	return ids, nil
 }
 
-// usualRetentionMs is Kafka's default for a topic.
-const usualRetentionMs = 7 * 24 * 60 * 60 * 1000
-
-// create makes a destination that is as generous as the input. Answers keep the
-// times of their inputs, so a shorter retention would remove old ones at once.
+// create makes a destination that is as generous as the input, so that answers can
+// keep the times of their inputs.
 func (r *replay) create(ctx context.Context, topic string) error {
 	if !r.CreateTopics {
 		return fmt.Errorf("topic %q does not exist: check the name, create it, or pass --create-topics", topic)
@@ -64,7 +62,7 @@ func (r *replay) create(ctx context.Context, topic string) error {
 	if r.input.MaxBytes > kafkaclient.DefaultMessageBytes {
 		settings.MaxBytes = r.input.MaxBytes
 	}
-	if r.input.RetentionMs > usualRetentionMs {
+	if r.input.RetentionMs > kafkaclient.DefaultRetentionMs {
 		settings.RetentionMs = r.input.RetentionMs
 	}
 	if topic == r.Topics.DeadLetter {
@@ -79,18 +77,19 @@ func (r *replay) create(ctx context.Context, topic string) error {
 
 // expiry is a destination that keeps records for less long than the input does.
 type expiry struct {
-	topic  string
-	before time.Time // older records are past its retention
-	noted  sync.Once
+	topic    string
+	settings kafkaclient.TopicSettings
+	noted    sync.Once
 }
 
-// noteExpired warns of a record that the broker will take and then remove.
-func (r *replay) noteExpired(topic string, t time.Time) {
+// noteExpiring tells the summary of an answer that is too old to keep its time. The
+// transport has its own line in the log.
+func (r *replay) noteExpiring(topic string, t time.Time) {
 	for _, e := range r.expiries {
-		if e.topic == topic && t.Before(e.before) {
+		if e.topic == topic && e.settings.Expiring(t, r.began) {
 			e.noted.Do(func() {
-				r.note("topic %q may soon drop the answers to messages from before %s, as they keep those messages' times: raise its retention.ms",
-					topic, e.before.UTC().Format(time.RFC3339))
+				r.tally.note(fmt.Sprintf("topic %q would soon delete the oldest answers, so they have the present time, and their own in the header %s: raise its retention.ms to avoid that",
+					topic, pipeline.HeaderTimestamp))
 			})
 		}
 	}

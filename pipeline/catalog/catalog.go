@@ -31,6 +31,7 @@ type Catalog struct {
 	path    string
 	options file.Options
 	entries atomic.Pointer[map[string]*Entry]
+	failed  atomic.Bool
 
 	mu   sync.Mutex // held while loading
 	read stamps     // the files of the last attempt, good or not
@@ -93,11 +94,16 @@ func (c *Catalog) Reload() error {
 	l := loader{path: c.path, options: c.options, read: stamps{}}
 	entries, err := l.load()
 	c.read = l.read
+	c.failed.Store(err != nil)
 	if err == nil {
 		c.entries.Store(&entries)
 	}
 	return err
 }
+
+// Stale reports whether the last reload failed, so that the entries are those of
+// an earlier version of the files.
+func (c *Catalog) Stale() bool { return c.failed.Load() }
 
 // Watch reloads the catalogue whenever it or a file that it names has changed,
 // and whenever now delivers, until ctx ends. It logs each outcome.

@@ -30,10 +30,9 @@ func (t *throttle) quick() {
 }
 
 func (s *session) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, error) {
-	for s.throttle.Load() > 0 && !s.Answered() {
-		if err := kafkaclient.Sleep(ctx, 5*time.Millisecond); err != nil {
-			return nil, err
-		}
+	if s.throttle.Load() > 0 && !s.Answered() {
+		// Returning lets the runner pause a partition whose answers will not come.
+		return nil, kafkaclient.Sleep(ctx, 5*time.Millisecond)
 	}
 	if bytes := int(s.throttle.Load()); bytes > 0 {
 		maxBytes = min(maxBytes, bytes)

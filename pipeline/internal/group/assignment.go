@@ -33,6 +33,9 @@ type Assignment struct {
 	mu       sync.Mutex
 	progress map[int32]*progress
 	backlog  int64 // this many unanswered records make a backlog
+
+	fetchingSince time.Time // zero between two calls of Fetch
+	starved       starvation
 }
 
 // progress holds a partition's positions; each is the offset after a record.
@@ -41,6 +44,10 @@ type progress struct {
 	scanned   int64 // the markers, aborted records and gaps that follow it
 	acked     int64
 	committed int64
+
+	first   int64 // the offset delivered when all before it had been answered
+	ackedAt time.Time
+	paused  bool
 }
 
 // safe is the position to commit. With all deliveries answered it takes in what
@@ -52,9 +59,10 @@ func (p *progress) safe() int64 {
 	return p.acked
 }
 
-// deliver notes that Fetch returned the records before next.
-func (p *progress) deliver(next int64) {
+// deliver notes that Fetch returned the records from first to before next.
+func (p *progress) deliver(first, next int64) {
 	if p.acked == p.delivered {
+		p.first = first
 		p.acked = p.scanned // or safe would step back until the next Ack
 	}
 	p.delivered = next
@@ -72,6 +80,7 @@ func (s *Source) Open(ctx context.Context, generation int32, partitions []int32)
 	}
 	a.consumer.OnLost = s.OnLost
 	a.Held, a.Revoke = context.WithCancel(ctx)
+	go a.watchStarvation()
 	return a
 }
 
@@ -100,6 +109,7 @@ func (a *Assignment) locate(ctx context.Context) error {
 
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	a.located = true
 	for _, partition := range a.partitions {
 		at, end := offsets[partition], kafkaclient.NoEnd
 		if s.End != nil {
@@ -107,7 +117,7 @@ func (a *Assignment) locate(ctx context.Context) error {
 		}
 		if at < end {
 			a.consumer.Add(partition, at, end)
-			a.progress[partition] = &progress{at, at, at, at}
+			a.progress[partition] = &progress{delivered: at, scanned: at, acked: at, committed: at}
 		}
 	}
 	return nil
@@ -116,11 +126,11 @@ func (a *Assignment) locate(ctx context.Context) error {
 // Fetch is [pipeline.Session]'s. A bounded assignment that has been read to its end
 // waits for the whole group, so that its member can be given more.
 func (a *Assignment) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record, error) {
+	defer a.fetching()()
 	if !a.located && len(a.partitions) > 0 {
 		if err := a.locate(ctx); err != nil {
 			return nil, err
 		}
-		a.located = true
 	}
 	for {
 		a.reclaim()
@@ -161,9 +171,11 @@ func (a *Assignment) idle(ctx context.Context) error {
 func (a *Assignment) noteFetched(records []pipeline.Record, maxBytes int) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	from := 0
 	for i := range records {
 		if r := &records[i]; i == len(records)-1 || records[i+1].Partition != r.Partition {
-			a.progress[r.Partition].deliver(r.Offset + 1)
+			a.progress[r.Partition].deliver(records[from].Offset, r.Offset+1)
+			from = i + 1
 		}
 	}
 	for partition, next := range a.consumer.Positions {
@@ -172,27 +184,6 @@ func (a *Assignment) noteFetched(records []pipeline.Record, maxBytes int) {
 	if len(records) > 0 {
 		a.backlog = int64(min(1024, maxBytes/records[0].Size()))
 	}
-}
-
-// Behind reports whether about a full fetch, or more, is waiting for its answers.
-func (a *Assignment) Behind() bool {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.waiting() > a.backlog
-}
-
-// Answered reports whether all that was fetched has been acknowledged.
-func (a *Assignment) Answered() bool {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.waiting() == 0
-}
-
-func (a *Assignment) waiting() (offsets int64) {
-	for _, p := range a.progress {
-		offsets += max(p.delivered-p.acked, 0)
-	}
-	return offsets
 }
 
 // Limits is [pipeline.Session]'s.
@@ -210,7 +201,7 @@ func (a *Assignment) Advance(next []pipeline.Position) error {
 		if p == nil || at.Topic != a.source.InputTopic {
 			return fmt.Errorf("topic %q partition %d was acknowledged in a session that does not hold it", at.Topic, at.Partition)
 		}
-		p.acked = at.Offset
+		p.acked, p.ackedAt = at.Offset, time.Now()
 	}
 	return nil
 }
