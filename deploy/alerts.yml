@@ -35,6 +35,19 @@ groups:
         annotations:
           summary: "Group {{ $labels.group }} has input waiting, and no message is being finished."
 
+      - alert: InvarPartitionBlocked
+        expr: invar_blocked_seconds > 600
+        labels: {severity: warning}
+        annotations:
+          summary: "A partition of {{ $labels.instance }} has waited ten minutes for one message; its /readyz names it."
+
+      - alert: InvarCatalogStale
+        expr: invar_catalog_reload_failed == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot load the catalogue, and applies an older version; its log lists the faults."
+
       # Every member reports every partition, hence the max.
       - alert: InvarFallingBehind
         expr: >-

@@ -17,6 +17,8 @@ tests:
       - {series: 'invar_lost_offsets_total{instance="a"}', values: 0x60}
       - {series: 'process_start_time_seconds{instance="a"}', values: 0x60}
       - {series: 'invar_group_joins_total{instance="a"}', values: 1x20 4x40}
+      - {series: 'invar_blocked_seconds{instance="a"}', values: 0x20 60+60x5 0x34}
+      - {series: 'invar_catalog_reload_failed{instance="a"}', values: 0x20 1x2 0x37}
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 1h, exp_samples: []}
 
@@ -41,6 +43,20 @@ tests:
           - {labels: '{alertname="InvarDown"}', value: 1}
           - {labels: '{alertname="InvarNotReady"}', value: 1}
           - {labels: '{alertname="InvarStuck"}', value: 1}
+
+  - name: one partition is blocked while the others go on, under a broken catalogue
+    interval: 1m
+    input_series:
+      - {series: 'up{job="invar",instance="a"}', values: 1x30}
+      - {series: 'invar_messages_total{instance="a"}', values: 0+1000x30}
+      - {series: 'invar_blocked_seconds{instance="a"}', values: 0+60x30}
+      - {series: 'invar_catalog_reload_failed{instance="a"}', values: 0x5 1x25}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="InvarCatalogStale"}', value: 1}
+          - {labels: '{alertname="InvarPartitionBlocked"}', value: 1}
 
   - name: input is lost before the first scrape of a, and late in the life of b
     interval: 1m

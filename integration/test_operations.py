@@ -129,6 +129,18 @@ def test_lost_input_and_added_partitions(invar, kafka, mode):
     ]
 
 
+def test_a_failed_reload_of_the_catalogue_shows_in_the_metrics(invar, kafka, topics, tmp_path):
+    catalog, http = tmp_path / "catalog.yaml", Endpoint()
+    good = "version: 1\nentries:\n  tanks:\n    spec: conserve\n"
+    catalog.write_text(good)
+    service = invar.serve(kafka, topics, http.flag, f"--catalog={catalog}")
+    service.wait_until(http.ready, "readiness")
+    assert http.metrics()["invar_catalog_reload_failed"] == 0
+    for text, failed in ((good.replace("conserve", "conserf"), 1), (good, 0)):
+        catalog.write_text(text)
+        service.wait_until(lambda f=failed: http.metrics()["invar_catalog_reload_failed"] == f, "the metric")
+
+
 def test_memory_stays_within_its_bound(invar, kafka):
     peaks = list(memory.measure(invar, kafka, memory.LOADS["zstd"], budget=8, backlog=20))
     assert len(peaks) == len(MODES) and all(p.drained <= p.bound for p in peaks), peaks

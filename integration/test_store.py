@@ -9,6 +9,7 @@ import pytest
 from harness.arrow import decode, encode
 from harness.invar import wait_committed
 from harness.s3 import BUCKET
+from harness.service import MODES, Endpoint
 
 
 @pytest.mark.parametrize("place", ["directory", "s3"])
@@ -63,3 +64,30 @@ def test_outage_is_retried_and_bad_objects_are_dead_letters(invar, kafka, topics
     assert "has no object" in causes.pop(b"missing")
     assert "no object inside the store" in causes.pop(b"../outside")
     assert not causes
+
+
+def test_a_forbidden_object_holds_up_one_partition_and_becomes_a_dead_letter(invar, kafka, bucket):
+    client, value = boto3.client("s3", endpoint_url=bucket.endpoint), encode(np.eye(3))
+    messages = []
+    for partition, name in ((0, "forbidden/a"), (0, "open"), (1, "open")):
+        client.put_object(Bucket=BUCKET, Key=f"rights/{name}", Body=value)
+        digest = hashlib.sha256(value).hexdigest()
+        headers = {"projector": "conserve", "invar.ref": name, "invar.sha256": digest}
+        messages.append(dict(value=b"", headers=headers, partition=partition))
+    runs = []
+    for mode in MODES.values():
+        topics, http = kafka.fresh_topics(2), Endpoint()
+        kafka.send(topics.input, messages)
+        service = invar.serve(kafka, topics, http.flag, f"--store={bucket.location('rights')}", *mode)
+        runs.append((topics, http, service))
+
+    for topics, http, service in runs:
+        service.wait_until(lambda h=http: "forbidden/a" in h.get("/readyz")[1], "the reason", timeout=30)
+        assert not http.ready() and kafka.committed(topics) == [0, 1]
+    for topics, http, service in runs:
+        wait_committed(service, kafka, topics)
+        (letter,) = kafka.read(topics.dead)
+        assert letter.header("invar.error.code") == "bad_payload"
+        assert "stays forbidden" in letter.header("invar.error.message")
+        assert len(kafka.read(topics.output)) == 2
+        service.wait_until(http.ready, "readiness")

@@ -2,7 +2,7 @@
 
 // Command s3server is the S3 server of the integration tests. It serves the
 // bucket "models" from memory, on the loopback port given as its argument.
-// SIGUSR1 begins or ends an outage.
+// SIGUSR1 begins or ends an outage. Reading is forbidden in any folder "forbidden".
 package main
 
 import (
@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -42,6 +43,10 @@ func main() {
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if down.Load() {
 				http.Error(w, "down", http.StatusServiceUnavailable)
+				return
+			}
+			if r.Method == http.MethodGet && strings.Contains(r.URL.Path, "/forbidden/") {
+				w.WriteHeader(http.StatusForbidden)
 				return
 			}
 			s3.ServeHTTP(w, r)
