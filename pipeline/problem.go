@@ -40,7 +40,7 @@ func (p *problem) load(op *codec.Operator) {
 			p.Inputs[name] = view(new(mat.Dense), &m)
 		}
 	}
-	p.StateNames, _ = op.Labels()
+	p.StateNames, p.ColumnNames = op.Labels()
 	switch s := op.Sparse; {
 	case s != nil:
 		p.sparse = projector.Sparse{Rows: s.Rows, Cols: s.Cols, Row: s.Row, Col: s.Col, Value: s.Value}

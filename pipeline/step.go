@@ -46,6 +46,10 @@ type StepConfig struct {
 	// letter, under that id and not under its own place.
 	KeepID bool
 
+	// Inspect raises the warnings that need eigenvalues without spectrum=true, as
+	// [projector.Problem] describes. That costs far more than a plain correction.
+	Inspect bool
+
 	// Limits bounds what one value may cost.
 	Limits codec.Limits
 	// MaxHeaderBytes bounds the projector header; zero means the default.
@@ -280,6 +284,7 @@ func (w *worker) correct(ctx context.Context, p *resolvedSpec, op *codec.Operato
 	}
 	w.problem.maxBytes = w.cfg.Limits.MaxBytes
 	w.problem.load(op)
+	w.problem.Inspect = w.cfg.Inspect
 	if w.problem.StateNames == nil && p.entry != nil {
 		w.problem.StateNames = p.entry.States()
 	}

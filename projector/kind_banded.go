@@ -8,7 +8,7 @@ import (
 func init() {
 	convex(core.Kind{
 		Name: "banded", Summary: "zero outside the lower and upper diagonals",
-		Accepts: core.Band | core.Rectangular, Parts: core.Band,
+		Accepts: core.Band | core.Likelihood | core.Rectangular, Parts: core.Band,
 		Options: []*core.Option{
 			count("lower", "", core.Band, "the number of diagonals kept below the main one"),
 			count("upper", "", core.Band, "the number of diagonals kept above the main one"),

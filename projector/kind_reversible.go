@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/projector/internal/core"
 	"github.com/invar-stream/invar/projector/internal/nearest"
 )
@@ -11,13 +12,22 @@ import (
 func init() {
 	convex(core.Kind{
 		Name: "reversible", Summary: "detailed balance for the distribution in equilibria: πᵢAᵢⱼ = πⱼAⱼᵢ",
-		State: core.Row, Traits: core.Balanced,
-		Needs: core.Equilibria, Wants: "the stationary distribution, one weight per state",
+		State: core.Row, Accepts: core.Likelihood, Traits: core.Balanced,
+		Needs: core.Equilibria, Wants: "the stationary distribution, one weight per state (stochastic+reversible:metric=likelihood can do without)",
+		Check: func(s *core.Spec) error {
+			if s.Has(core.Likelihood) && !s.Has(core.AtRest) {
+				s.Needs &^= core.Equilibria
+			}
+			return nil
+		},
 		Rules: reversibleRules,
 	})
 }
 
 func reversibleRules(p *core.Problem) ([]nearest.Rule, error) {
+	if !p.Given(inputs.Equilibria) {
+		return nil, nil // package likelihood finds the distribution, and measures the balance
+	}
 	vectors, err := equilibria(p)
 	if err != nil {
 		return nil, err

@@ -8,7 +8,7 @@ import (
 func init() {
 	convex(core.Kind{
 		Name: "steady", Summary: "keep the states in equilibria at rest: A D = 0, or D in discrete time",
-		Accepts: core.Rectangular, Parts: core.AtRest,
+		Accepts: core.Likelihood | core.Rectangular, Parts: core.AtRest,
 		Needs: core.Equilibria, Wants: "the states that must stay at rest, one column each",
 		Check: func(s *core.Spec) error {
 			if s.Has(core.Intercept) {

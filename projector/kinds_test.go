@@ -99,7 +99,7 @@ func TestKindRefusals(t *testing.T) {
 		{spec: "reversible", a: "1 2; 3 4", equilibria: "0; 0"}:                     {shape, "all zeros"},
 		{spec: "reversible", a: "1 2; 3 4", equilibria: "1 2; 3 4"}:                 {shape, "one distribution"},
 		{spec: "steady", a: "1 2; 3 4", equilibria: "1; 2; 3"}:                      {shape, "one row per state"},
-		{spec: "stochastic", a: "1 2 3"}:                                            {shape, "square"},
+		{spec: "doubly-stochastic", a: "1 2 3"}:                                     {shape, "square"},
 		{spec: "orthogonal", a: "1 2 3"}:                                            {shape, "state=row"},
 		{spec: "conserve", a: "1 2; 3 4", sigma: "1; -1"}:                           {shape, "sigma has -1"},
 		{spec: "conserve", a: "1 2; 3 4", sigma: "1; 1; 1"}:                         {shape, "sigma is 3 x 1"},

@@ -42,7 +42,7 @@ func (w *workspace) load(s *Spec, p *Problem) error {
 
 	q := &w.problem
 	q.Spec, q.Imag, q.Single = &s.resolved, p.Imag, p.Float32 && !s.resolved.Float64
-	q.StateNames, q.InvariantNames, q.Work = p.StateNames, p.InvariantNames, nil
+	q.StateNames, q.ColumnNames, q.InvariantNames, q.Work = p.StateNames, p.ColumnNames, p.InvariantNames, nil
 	if q.MaxBytes = p.MaxBytes; q.MaxBytes <= 0 {
 		q.MaxBytes = defaultMaxBytes
 	}
@@ -102,6 +102,8 @@ func loadInputs(q *core.Problem, p *Problem) error {
 				q.Name, id, wanted, setting.Name{Field: "the Problem", Flag: "--" + id.String()})
 		case q.Accepts&f == 0 && inputs.Table[id].Setting != "":
 			return badSpec("%s is read under %s alone: add that to the spec, or leave it out", id, inputs.Table[id].Setting)
+		case f == core.Sigma && q.Has(core.Likelihood):
+			return badSpec("metric=likelihood cannot honour sigma, since the counts weigh the entries: leave it out, or drop that option")
 		case q.Accepts&f == 0:
 			return badSpec("%s cannot honour %s: leave it out%s", q.Name, id, orUse(func(k *core.Kind) bool { return k.Accepts&f != 0 }))
 		case m.IsEmpty():

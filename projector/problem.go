@@ -25,6 +25,9 @@ type Problem struct {
 	MaxBytes int64
 	// Work, if set, is shared by the problems of one batch and caps their sum.
 	Work *Work
+	// Inspect asks for the warnings that need eigenvalues, without spectrum=true, if
+	// the operator is square and has up to 256 states. It never causes an error.
+	Inspect bool
 
 	Constraints *mat.Dense // one row per state, one column per invariant
 	Target      *mat.Dense // one row per invariant
@@ -35,6 +38,8 @@ type Problem struct {
 
 	// StateNames and InvariantNames are optional and appear in messages.
 	StateNames, InvariantNames []string
+	// ColumnNames names the operator's columns, where StateNames fits only its rows.
+	ColumnNames []string
 }
 
 // fields returns the inputs that have a field of their own, by their IDs.
@@ -44,9 +49,10 @@ func (p *Problem) fields() [4]**mat.Dense {
 
 // Work bounds the cost of a batch of operators, which the caps on each of them
 // do not. It adds up the flops of their iterations and factorisations. Once
-// these pass 2³⁷, a further operator fails with [CodeTooLarge]. The zero value
-// is ready for use, by one goroutine at a time.
-type Work struct{ flops core.Work }
+// these pass 2³⁷, a further operator fails with [CodeTooLarge]. What
+// Problem.Inspect costs is counted apart, and merely ends the inspections at 2³⁴.
+// The zero value is ready for use, by one goroutine at a time.
+type Work struct{ flops, inspected core.Work }
 
 // Dense32 is a row-major float32 matrix with len(Data) == Rows*Cols.
 type Dense32 struct {

@@ -14,6 +14,7 @@ import (
 	"github.com/invar-stream/invar/projector/internal/gram"
 	"github.com/invar-stream/invar/projector/internal/intercept"
 	"github.com/invar-stream/invar/projector/internal/sparse"
+	"github.com/invar-stream/invar/projector/internal/spectrum"
 )
 
 // Project corrects p.Operator, in place if it is a *mat.Dense or a *Dense32,
@@ -40,14 +41,18 @@ func (s *Spec) project(done <-chan struct{}, p *Problem, r *Result) error {
 	}
 	q, found := &r.work.problem, &r.work.result
 	err := r.work.load(s, p)
+	var input *spectrum.Snapshot
 	if q.Done = done; err == nil {
+		if p.Inspect || q.Spectrum {
+			input = snapshot(q, p.Work)
+		}
 		err = solve(q, found)
 	}
 	if err == nil {
 		r.set(found)
 		_, narrow := r.Operator.(*Dense32)
 		r.Float32 = q.Single && !narrow
-		err = advice.Judge(q, found, r.RelativeChange)
+		err = advice.Judge(q, found, r.RelativeChange, input)
 	}
 	r.Warnings = r.Warnings[:0]
 	for _, w := range found.Warnings {
@@ -60,6 +65,31 @@ func (s *Spec) project(done <-chan struct{}, p *Problem, r *Result) error {
 		return exported(err)
 	}
 	return nil
+}
+
+// The most states, and the most flops of a batch, for Problem.Inspect.
+const maxInspected, maxInspectionWork = 256, 1 << 34
+
+// snapshot keeps the operator for the warnings that need its eigenvalues. It returns
+// nil if the report's own will serve, or if they would cost too much.
+func snapshot(p *core.Problem, batch *Work) *spectrum.Snapshot {
+	switch n := core.Work(p.States); {
+	case p.Spectrum:
+		if !p.Has(core.Likelihood) || n > spectrum.Max {
+			return nil
+		}
+	case p.States != p.Columns || n > maxInspected || !advice.Evolves(p.Spec):
+		return nil
+	case batch != nil:
+		if batch.inspected += 30 * n * n * n; batch.inspected > maxInspectionWork {
+			return nil
+		}
+	}
+	s := spectrum.Take(p.Operator, p.Imag, p.States)
+	if p.Has(core.Likelihood) {
+		s.Normalise(p.State)
+	}
+	return s
 }
 
 // solve corrects an operator of any form, within the work of its batch.

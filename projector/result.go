@@ -89,6 +89,11 @@ const (
 	WarnLostNonnegativity = advice.LostNonnegativity
 	WarnFilledZeros       = advice.FilledZeros
 	WarnLessStable        = advice.LessStable
+	WarnDisconnected      = advice.Disconnected
+	WarnErased            = advice.Erased
+	WarnInflated          = advice.Inflated
+	WarnLooksLikeCounts   = advice.LooksLikeCounts
+	WarnChangedDynamics   = advice.ChangedDynamics
 )
 
 // set copies what the solvers found, and keeps r's memory.

@@ -26,7 +26,7 @@ func mirror(m nearest.Mirror) func(*core.Problem) ([]nearest.Rule, error) {
 
 // totals says that the plain sums of the columns, or across them, equal total.
 func totals(p *core.Problem, total float64, across bool) *nearest.Sums {
-	return &nearest.Sums{Weights: slices.Repeat([]float64{1}, p.States), Goal: slices.Repeat([]float64{total}, p.States), Across: across}
+	return &nearest.Sums{Weights: slices.Repeat([]float64{1}, p.States), Goal: slices.Repeat([]float64{total}, p.Columns), Across: across}
 }
 
 func spectral(p *core.Problem, set nearest.Rule) ([]nearest.Rule, error) {

@@ -161,6 +161,11 @@ func newSpec(kinds []*core.Kind, settings map[string]string, entry string) (*Spe
 	if settings["ridge"] != "" && !s.Has(core.Data) {
 		return nil, badSpec("ridge applies under metric=data alone: add that, or remove the option")
 	}
+	if s.Has(core.Likelihood) {
+		if err := checkLikelihood(s); err != nil {
+			return nil, err
+		}
+	}
 	for id, in := range inputs.Table {
 		if option, value, ok := strings.Cut(in.Setting, "="); ok && settings[option] == value {
 			s.Accepts |= 1 << id
@@ -176,6 +181,19 @@ func newSpec(kinds []*core.Kind, settings map[string]string, entry string) (*Spe
 	spec.text = s.Format(s.Name)
 	spec.setEntry(entry)
 	return spec, nil
+}
+
+// checkLikelihood refuses what has no meaning without a distance between entries.
+func checkLikelihood(s *core.Spec) error {
+	switch s.Accepts &^= core.Sigma; {
+	case !s.Has(core.Total):
+		return badSpec("metric=likelihood is for transition probabilities: write %s+stochastic, or remove the option", s.Name)
+	case s.Has(core.KeepDiagonal):
+		return badSpec("metric=likelihood cannot honour keep=%s: use keep=zeros, or remove one of the options", s.Settings["keep"])
+	case s.Has(core.Intercept):
+		return badSpec("metric=likelihood cannot honour intercept=true: remove one of the options")
+	}
+	return nil
 }
 
 // orUse names the kinds that take something, as the end of a sentence.

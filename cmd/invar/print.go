@@ -46,6 +46,16 @@ func describe(w io.Writer, r *pipeline.Report, name string) error {
 			rank = fmt.Sprintf(", rank %d", r.ChangeRank)
 		}
 		line("change", "%.6g (%.3g%% of the operator%s)", r.Change, 100*r.RelativeChange, rank)
+		if r.FitChange != nil {
+			line("fit change", "%.3g%% of the predictions on the data", 100**r.FitChange)
+		}
+		if s := r.Stability; s != nil {
+			measure := "spectral abscissa"
+			if strings.Contains(r.Projector, "time=discrete") {
+				measure = "spectral radius"
+			}
+			line("stability", "%s %.8g -> %.8g, margin %.3g; no trajectory grows more than %.3g times", measure, s.Before, s.After, s.Margin, s.Growth)
+		}
 		if r.Iterative {
 			line("optimality", "%.3g after %d iterations", r.Optimality, r.Iterations)
 		}
@@ -87,6 +97,9 @@ func oneLine(r *pipeline.Report) string {
 	}
 	text += fmt.Sprintf("%-7s violation %.3g -> %.3g, change %.3g%%",
 		fmt.Sprintf("%dx%d", r.Rows, r.Cols), r.ViolationBefore, r.ViolationAfter, 100*r.RelativeChange)
+	if r.FitChange != nil {
+		text += fmt.Sprintf(", fit change %.3g%%", 100**r.FitChange)
+	}
 	for _, warning := range r.Warnings {
 		text += " [" + printable(warning.Code) + "]"
 	}

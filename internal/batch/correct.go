@@ -20,7 +20,8 @@ type Corrector struct {
 	step  *pipeline.Step
 }
 
-// Prepare resolves the spec, and reads the inputs.
+// Prepare resolves the spec, and reads the inputs. Files are always inspected, so
+// that their warnings depend neither on the form of the output nor on their number.
 func (c *Corrector) Prepare(config pipeline.StepConfig) (err error) {
 	if c.SpecText, err = c.Reader.UseSpec(c.SpecText, config.Catalog); err != nil {
 		return err
@@ -28,6 +29,7 @@ func (c *Corrector) Prepare(config pipeline.StepConfig) (err error) {
 	if c.Spec, c.entry, err = config.Catalog.Resolve(c.SpecText); err != nil {
 		return UsageError{err}
 	}
+	config.Inspect = true
 	if c.step, err = pipeline.NewStep(config); err != nil {
 		return err
 	}

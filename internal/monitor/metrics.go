@@ -21,7 +21,8 @@ import (
 var (
 	statuses     = []string{pipeline.StatusCorrected, pipeline.StatusUnchanged, pipeline.StatusAudited, pipeline.StatusRejected}
 	errorCodes   = []string{"bad_projector", "bad_payload", "bad_shape", "not_finite", "infeasible", "not_converged", "over_limit", "too_large", pipeline.CodeInternal}
-	warningCodes = []string{"wrong_side", "wrong_time", "large_change", "lost_nonnegativity", "filled_zeros", "looks_like_percent", "less_stable"}
+	warningCodes = []string{"wrong_side", "wrong_time", "large_change", "lost_nonnegativity", "filled_zeros", "looks_like_percent", "less_stable",
+		"disconnected", "erased", "inflated", "looks_like_counts", "changed_dynamics"}
 )
 
 // A custom kind can make up any code, perhaps from what a producer sent. So one

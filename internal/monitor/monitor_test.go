@@ -243,7 +243,7 @@ func TestNewCodesGetSeriesUpToABound(t *testing.T) {
 	warn("changed_dynamics")
 	warn("less_stable")
 	_, page := r.get("/metrics")
-	for _, want := range []string{`"changed_dynamics"} 2`, `"less_stable"} 1`, `"wrong_side"} 0`, `"other"} 145`} {
+	for _, want := range []string{`"changed_dynamics"} 2`, `"less_stable"} 1`, `"wrong_side"} 0`, `"other"} 149`} {
 		if !strings.Contains(page, "invar_warnings_total{code="+want+"\n") {
 			t.Errorf("the page lacks %s", want)
 		}

@@ -199,7 +199,7 @@ func (s *study) page() *Page {
 	// The page has the eigenvalues of some operators for which the step has none.
 	if s.lessStable() && !slices.ContainsFunc(p.Notices, func(n notice) bool { return n.Code == projector.WarnLessStable }) {
 		p.Notices = append(p.Notices, notice{Code: projector.WarnLessStable,
-			Message: "the corrected operator has a mode that grows faster than any did before: if it must not grow, add the kind dissipative"})
+			Message: "the corrected operator has a mode that grows faster than any did before: if it must not grow, use the kind stable"})
 	}
 	if s.hasErrors() {
 		p.Headline = s.accuracyText()

@@ -22,6 +22,11 @@ const (
 	LostNonnegativity = "lost_nonnegativity"
 	FilledZeros       = "filled_zeros"
 	LessStable        = "less_stable"
+	Disconnected      = "disconnected"
+	Erased            = "erased"
+	Inflated          = "inflated"
+	LooksLikeCounts   = "looks_like_counts"
+	ChangedDynamics   = "changed_dynamics"
 )
 
 // largeChange is the relative change past which a correction is suspect.
@@ -33,7 +38,7 @@ type Texts struct {
 	WrongSide, WrongTime, WrongBoth string
 	FilledZeros, Percent            string
 	lostSign, lostSignWeighted      string // for the plain total, and for other invariants
-	largeChange, lessStable         string
+	largeChange, largeChangeSigned  string // the second for an input with a negative entry
 }
 
 // For returns the texts of p's spec.
@@ -53,17 +58,17 @@ func New(s *core.Spec) *Texts {
 	if s.Has(core.Data) {
 		of = "the model's predictions on its data"
 	}
-	large := fmt.Sprintf("the correction is over %g%% of %s, more than noise explains: check the fit, state, time and constraints", 100*largeChange, of)
-	if !core.Finite(s.MaxChange) {
-		large += "; to reject such models use " + s.Propose(s.Name, fmt.Sprint("max-change=", largeChange))
-	} else if s.Settings["mode"] == "" {
-		large += "; to report without publishing use " + s.Propose(s.Name, "mode=audit")
-	}
-	stable := "the corrected operator has a growing mode, faster than any before: "
-	if s.Has(core.BoundsNorm) || !s.Kinds[0].Convex {
-		stable += "check the model"
-	} else {
-		stable += "to rule growth out use " + s.Propose(s.Name+"+dissipative")
+	large := func(signed bool) string {
+		text := fmt.Sprintf("the correction is over %g%% of %s, more than noise explains: check the fit, state, time and constraints", 100*largeChange, of)
+		if metric := betterMetric(s, signed); metric != "" {
+			text += "; if those are right, " + metric
+		}
+		if !core.Finite(s.MaxChange) {
+			return text + "; to reject such models use " + s.Propose(s.Name, fmt.Sprint("max-change=", largeChange))
+		} else if s.Settings["mode"] == "" {
+			return text + "; to report without publishing use " + s.Propose(s.Name, "mode=audit")
+		}
+		return text
 	}
 	// A Markov kind fixes the time, so the other time takes its counterpart.
 	var kinds []string
@@ -79,6 +84,8 @@ func New(s *core.Spec) *Texts {
 	}
 	if s.Has(core.Total) && s.Time == core.Continuous {
 		percent = s.Propose(retimed, time) + ", or send the matrix logarithm of the result to " + percent
+	} else if likelihood := likelihoodSpec(s); likelihood != "" {
+		percent += ", or send it as it is to " + likelihood
 	}
 	return &Texts{
 		Percent: "the operator's sums are near 100, so its entries look like percentages: divide it by 100 and use " + percent,
@@ -88,12 +95,41 @@ func New(s *core.Spec) *Texts {
 			conserving, s.Time.Other(), s.Time, s.Propose(retimed, time)),
 		WrongBoth: fmt.Sprintf("the operator is far closer to %s along its %ss in %s time than along its %ss in %s time: you probably want %s",
 			conserving, s.State.Other(), s.Time.Other(), s.State, s.Time, s.Propose(retimed, side, time)),
-		lostSign:         lost + plain,
-		lostSignWeighted: lost + weighted,
-		FilledZeros:      "the correction filled in entries that were exactly zero: if those links are absent use " + s.Propose(s.Name, "keep=zeros"),
-		largeChange:      large,
-		lessStable:       stable,
+		lostSign:          lost + plain,
+		lostSignWeighted:  lost + weighted,
+		FilledZeros:       "the correction filled in entries that were exactly zero: if those links are absent use " + s.Propose(s.Name, "keep=zeros"),
+		largeChange:       large(false),
+		largeChangeSigned: large(true),
 	}
+}
+
+// Evolves reports whether s can describe a system whose modes grow or decay. Under
+// the default time a covariance or a rotation does not.
+func Evolves(s *core.Spec) bool {
+	return s.Time == core.Discrete || s.Has(core.BoundsNorm) || !s.Has(core.Isometric) && !(s.Has(core.Sideless) && s.Has(core.Spectral|core.UnitDiagonal))
+}
+
+// likelihoodSpec proposes s under metric=likelihood, if its kinds and options allow that.
+func likelihoodSpec(s *core.Spec) string {
+	if s.Accepts&core.Likelihood == 0 || !s.Has(core.Total) || s.Has(core.Likelihood|core.KeepDiagonal|core.Intercept) {
+		return ""
+	}
+	return s.Propose(s.Name, "metric=likelihood", "ridge=", "keep=")
+}
+
+// betterMetric advises a metric that harms a model less than the plain distance
+// does, if s has one. signed says that the input has a negative entry, and so
+// cannot be counts.
+func betterMetric(s *core.Spec, signed bool) string {
+	const totals = core.Invariants | core.Trailing // whose answer is the same for all data
+	switch likelihood := likelihoodSpec(s); {
+	case s.Has(core.Data | core.Likelihood):
+	case likelihood != "" && !signed:
+		return "to change each probability in proportion to its size use " + likelihood
+	case s.Accepts&core.Data != 0 && s.Uses&^totals != 0 && Evolves(s):
+		return "to keep the model's predictions send the data that it was fitted on as snapshots, and use " + s.Propose(s.Name, "metric=data")
+	}
+	return ""
 }
 
 // LostSign returns the message of lost_nonnegativity.

@@ -8,34 +8,31 @@ import (
 )
 
 // Judge raises the warnings that need only the finished result, whose relative
-// change is given, and refuses one that is over max-change.
-func Judge(p *core.Problem, r *core.Result, change float64) error {
+// change is given, and refuses one that is over max-change. input, if not nil, is
+// the operator whose eigenvalues are compared with the answer's.
+func Judge(p *core.Problem, r *core.Result, change float64, input *spectrum.Snapshot) error {
 	of := "the operator by %.4g of its norm"
 	if r.FitChange != nil {
 		change, of = *r.FitChange, "the predictions on the data by %.4g of their norm"
+	} else if p.Has(core.Likelihood) {
+		change, of = r.Reshaped, "the operator by %.4g of its norm, beside scaling it to sums of 1"
 	}
-	if change > largeChange {
+	if change > largeChange && r.Signed {
+		r.Warn(LargeChange, For(p).largeChangeSigned)
+	} else if change > largeChange {
 		r.Warn(LargeChange, For(p).largeChange)
 	}
-	if p.Spectrum && lessStable(r, p.Time) {
-		r.Warn(LessStable, For(p).lessStable)
+	if r.Changed && (p.Spectrum || input != nil) {
+		judgeSpectrum(p, r, input)
 	}
 	if change <= p.MaxChange {
 		return nil
 	}
 	hint := "refit the model, or raise the limit"
-	if len(r.Warnings) > 0 && slices.Contains([]string{WrongSide, WrongTime, LooksLikePercent}, r.Warnings[0].Code) {
+	if len(r.Warnings) > 0 && slices.Contains([]string{WrongSide, WrongTime, LooksLikePercent, LooksLikeCounts}, r.Warnings[0].Code) {
 		hint = r.Warnings[0].Message
 	}
 	return core.Errorf(core.OverLimit, "the correction changes "+of+", over max-change=%g: %s", change, p.MaxChange, hint)
-}
-
-// lessStable reports whether the result has a mode that grows, and faster than
-// any did before. Merely reaching the boundary is what conserving means. The
-// margin covers the sensitivity of a double eigenvalue there.
-func lessStable(r *core.Result, t core.Time) bool {
-	before, after := spectrum.Growth(r.EigenvaluesBefore[0], t), spectrum.Growth(r.EigenvaluesAfter[0], t)
-	return after > max(before, 0)+1e-6*max(r.Norm, r.Change)
 }
 
 // NearHundred reports whether most of the sums that are not zero lie near 100.

@@ -54,11 +54,38 @@ func Label(i, count int, names []string) string {
 	return fmt.Sprintf("%d (%.64q)", i, names[i])
 }
 
+// Line names a row or a column of the operator as it is written.
+func (p *Problem) Line(side State, k int) string { return string(side) + " " + p.label(side, k) }
+
+// StateLabel returns the index of a state of a square operator, with its name.
+func (p *Problem) StateLabel(k int) string { return p.label(Row, k) }
+
+func (p *Problem) label(side State, k int) string {
+	if name := p.LineName(side, k); name != "" {
+		return fmt.Sprintf("%d (%.64q)", k, name)
+	}
+	return strconv.Itoa(k)
+}
+
+// LineName returns the name of a row or a column, if it has one.
+func (p *Problem) LineName(side State, k int) string {
+	count, cols := p.Written()
+	names := p.StateNames
+	if side == Column {
+		if count = cols; p.ColumnNames != nil {
+			names = p.ColumnNames
+		}
+	}
+	if len(names) == count || side == p.State && len(names) == count+p.Controls {
+		return names[k]
+	}
+	return ""
+}
+
 // Position says where entry i of column j stands as the operator is written.
 func (p *Problem) Position(i, j int) string {
-	row, col := Label(i, p.States, p.StateNames), Label(j, p.Columns, p.StateNames)
 	if p.State == Row {
-		row, col = col, row
+		i, j = j, i
 	}
-	return "row " + row + ", column " + col + ", counting from 0"
+	return p.Line(Row, i) + ", " + p.Line(Column, j) + ", counting from 0"
 }

@@ -27,6 +27,7 @@ type Problem struct {
 	Input                      [inputs.Count]*mat.Dense // nil where absent
 	Present                    Feature                  // those that came with the operator
 	StateNames, InvariantNames []string
+	ColumnNames                []string // of the operator as it is written, if they are not StateNames
 
 	MaxBytes int64 // of a dense matrix formed from another form
 	Work     *Work
@@ -74,9 +75,14 @@ type Result struct {
 	Change                          float64
 	Norm                            float64 // of the whole input
 	FitChange                       *float64
-	Stability                       *Stability
-	ChangeRank                      int
-	Invariants                      []Invariant
+	// Reshaped is set under metric=likelihood: the relative change that is left once
+	// each column of the input is divided by its sum.
+	Reshaped float64
+	// Signed says that the input is known to have a negative entry.
+	Signed     bool
+	Stability  *Stability
+	ChangeRank int
+	Invariants []Invariant
 
 	Iterative  bool
 	Iterations int

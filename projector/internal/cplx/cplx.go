@@ -46,13 +46,15 @@ func Solve(p *core.Problem, r *core.Result) (err error) {
 		solve = solveParts
 	case p.Within(embedded):
 		solve = solveEmbedded
+	case im.Norm() <= imaginaryRounding(p)*a.norm():
+		solve = dropImaginaryPart
 	default:
 		who := p.Format(p.Name)
 		if i := slices.IndexFunc(p.Kinds, func(k *core.Kind) bool { return k.Parts&^embedded != 0 }); i >= 0 {
 			who = p.Kinds[i].Name
 		}
-		return core.Errorf(core.BadProjector, "%s is defined for real operators, and this one has an imaginary part: "+
-			"send the real part alone if the rest is rounding, or use a kind such as conserve or dissipative", who)
+		return core.Errorf(core.BadProjector, "%s is defined for real operators, and this one has an imaginary part of norm %.3g, which is %.3g of the whole and more than rounding: "+
+			"send the real part alone if the rest is noise, or use a kind such as conserve or dissipative", who, im.Norm(), im.Norm()/a.norm())
 	}
 	if r.EigenvaluesBefore, err = eigenvalues(p, r.EigenvaluesBefore, a); err != nil {
 		return err
@@ -88,6 +90,21 @@ func solveRealPart(p *core.Problem, a complexMatrix, r *core.Result) (complexMat
 		*r = *part
 	}
 	return complexMatrix{re, a.im}, err
+}
+
+// imaginaryRounding is the share of the norm that rounding can leave in the
+// imaginary part, where a real matrix is computed from complex eigenvectors.
+func imaginaryRounding(p *core.Problem) float64 { return max(1e-12, 8*p.Rounding(p.States).Relative) }
+
+// dropImaginaryPart serves a kind for real operators, where that part is rounding.
+func dropImaginaryPart(p *core.Problem, a complexMatrix, r *core.Result) (complexMatrix, error) {
+	answer, err := solveRealPart(p, a, r)
+	answer.im = mat.DenseCopyOf(a.im)
+	im := p.Part(answer.im)
+	dropped := im.Norm()
+	im.Clear(0, p.Columns)
+	r.Changed, r.Change = r.Changed || dropped > 0, math.Hypot(r.Change, dropped)
+	return answer, err
 }
 
 // solveReal returns the correction of one part of the complex problem p.

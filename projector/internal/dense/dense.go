@@ -28,6 +28,8 @@ func Solve(p *core.Problem, r *core.Result) (err error) {
 	}
 	if p.Within(conserve.Handles) {
 		err = conserve.Solve(p, r)
+	} else if p.Has(core.Likelihood) {
+		err = solveLikelihood(p, r)
 	} else if i := slices.IndexFunc(p.Kinds, func(k *core.Kind) bool { return k.Solve != nil }); i >= 0 {
 		err = p.Kinds[i].Solve(p, r)
 	} else {

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/projector/internal/advice"
 	"github.com/invar-stream/invar/projector/internal/conserve"
@@ -111,11 +109,7 @@ func correct(p *core.Problem, b *nearest.Problem, input nearest.Matrix, invarian
 		return nil
 	}
 	Store(&p.A, x)
-	moved := make([]float64, p.States)
-	for j := range p.Columns {
-		r.Change = math.Hypot(r.Change, kernel.Norm(floats.SubTo(moved, x.Column(j), input.Column(j))))
-	}
-	if !core.Finite(r.Change) {
+	if r.Change = distance(x, input); !core.Finite(r.Change) {
 		return core.Overflow(p.Single)
 	}
 	if invariants != nil {

@@ -91,7 +91,7 @@ func densify(p *core.Problem, a *matrix, r *core.Result) error {
 	if err := dense.SolveFormed(p, a.dense(a.Rows, a.Cols), r); err != nil {
 		return err
 	}
-	if p.Has(core.KeepZeros) || p.Within(mirrored|core.Sigma) {
+	if p.Has(core.KeepZeros|core.Likelihood) || p.Within(mirrored|core.Sigma) {
 		r.Operator = (*core.Sparse)(a.refill(r.Operator))
 	}
 	return nil
