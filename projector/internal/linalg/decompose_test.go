@@ -1,8 +1,11 @@
 package linalg
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
+	"iter"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -35,6 +38,17 @@ func orthonormal(t *testing.T, what string, rows mat.Matrix, tol float64) {
 	near(t, what, product(rows, rows.T()), diagonal(slices.Repeat([]float64{1}, n)), tol)
 }
 
+// inOrder ranges over m by key, so that each entry meets the same random numbers in every run.
+func inOrder[V any](m map[string]V) iter.Seq2[string, V] {
+	return func(yield func(string, V) bool) {
+		for _, key := range slices.Sorted(maps.Keys(m)) {
+			if !yield(key, m[key]) {
+				return
+			}
+		}
+	}
+}
+
 // families returns matrices that are hard for one part or another, and symmetric if asked.
 func families(rng *rand.Rand, rows, cols int, symmetric bool) map[string]*mat.Dense {
 	n := min(rows, cols)
@@ -49,20 +63,21 @@ func families(rng *rand.Rand, rows, cols int, symmetric bool) map[string]*mat.De
 	if symmetric {
 		v = u
 	}
-	all := map[string]*mat.Dense{}
-	for name, value := range map[string]func(k float64) float64{
+	all, dust := map[string]*mat.Dense{}, math.Pow(10, -3-10*rng.Float64())
+	for name, value := range inOrder(map[string]func(k float64) float64{
 		"equal":     func(float64) float64 { return 3 },
 		"drifted":   func(float64) float64 { return 1 + 0.01*rng.NormFloat64() },
 		"repeated":  func(float64) float64 { return float64(rng.IntN(3) - 1) },
 		"clustered": func(float64) float64 { return float64(rng.IntN(3)) + math.Pow(10, -8-8*rng.Float64()) },
 		"ulps":      func(k float64) float64 { return 1 + 8*eps*k },
 		"geometric": func(k float64) float64 { return math.Pow(10, -20*k/float64(n)) },
+		"dust":      func(k float64) float64 { return one(k == 0) + dust*rng.NormFloat64() },
 		"rank one":  func(k float64) float64 { return one(k == 0) },
-	} {
+	}) {
 		values := build(1, n, func(_, k int) float64 { return value(float64(k)) })
 		all[name] = product(product(u, diagonal(values.RawRowView(0))), v.T())
 	}
-	for name, entry := range map[string]func(i, j int) float64{
+	for name, entry := range inOrder(map[string]func(i, j int) float64{
 		"zero":      func(int, int) float64 { return 0 },
 		"ones":      func(int, int) float64 { return 1 },
 		"gaussian":  func(int, int) float64 { return rng.NormFloat64() },
@@ -77,7 +92,7 @@ func families(rng *rand.Rand, rows, cols int, symmetric bool) map[string]*mat.De
 		"glued Wilkinson": func(i, j int) float64 {
 			return one(i == j)*math.Abs(float64(i%21-10)) + one(j == i+1)*max(1e-9, one(j%21 != 0))
 		},
-	} {
+	}) {
 		all[name] = build(rows, cols, entry)
 	}
 	for _, a := range all {
@@ -104,11 +119,17 @@ func eachMatrix(t *testing.T, symmetric bool, shapes [][2]int, check func(t *tes
 
 func rowOf(values []float64) *mat.Dense { return mat.NewDense(1, len(values), values) }
 
-// flushed drops the entries of a that are far under rounding, on which gonum may panic.
-func flushed(a *mat.Dense) *mat.Dense {
+// flushed returns a/size without the entries that are far under rounding, on which gonum may panic.
+func flushed(a *mat.Dense, size float64) *mat.Dense {
 	rows, cols := a.Dims()
-	least := 1e-30 * mat.Norm(a, 1)
-	return build(rows, cols, func(i, j int) float64 { return a.At(i, j) * one(math.Abs(a.At(i, j)) > least) })
+	return build(rows, cols, func(i, j int) float64 {
+		return a.At(i, j) / cmp.Or(size, 1) * one(math.Abs(a.At(i, j)) > 1e-30*size)
+	})
+}
+
+// scaledRow returns the values times size.
+func scaledRow(size float64, values []float64) *mat.Dense {
+	return rowOf(floats.ScaleTo(values, size, values))
 }
 
 func TestEigenSym(t *testing.T) {
@@ -133,8 +154,8 @@ func TestEigenSym(t *testing.T) {
 		near(t, "residual", product(vectors, a), product(diagonal(values), vectors), tol*size)
 		near(t, "values alone", got[2], got[0], 2*tol*size)
 		var reference mat.EigenSym
-		if reference.Factorize(mat.NewSymDense(n, flushed(a).RawMatrix().Data), false) {
-			near(t, "values", got[0], rowOf(reference.Values(nil)), 2*tol*size)
+		if reference.Factorize(mat.NewSymDense(n, flushed(a, size).RawMatrix().Data), false) {
+			near(t, "values", got[0], scaledRow(size, reference.Values(nil)), 2*tol*size)
 		}
 	})
 }
@@ -157,8 +178,8 @@ func TestSVD(t *testing.T) {
 		near(t, "product", product(product(u, diagonal(values)), v.T()), a, tol*values[0])
 		near(t, "values alone", got[3], got[1], 2*tol*values[0])
 		var reference mat.SVD
-		if reference.Factorize(flushed(a), mat.SVDNone) {
-			near(t, "values", got[1], rowOf(reference.Values(nil)), 2*tol*values[0])
+		if reference.Factorize(flushed(a, values[0]), mat.SVDNone) {
+			near(t, "values", got[1], scaledRow(values[0], reference.Values(nil)), 2*tol*values[0])
 		}
 	})
 }

@@ -11,7 +11,7 @@ const eps = 0x1p-52
 
 // EigenFlops is what [EigenSym] with vectors is charged to a budget, for order n.
 // [SVD] is charged twice that.
-func EigenFlops(n int) float64 { return float64(n) * float64(n) * (0.4*float64(n) + 200) }
+func EigenFlops(n int) float64 { return float64(n)*float64(n)*(0.4*float64(n)+200) + 4000 }
 
 // EigenSym returns the eigenvalues of the symmetric a, ascending, and if asked a
 // matrix whose rows are their eigenvectors. It reads only the upper triangle of a,

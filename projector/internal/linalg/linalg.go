@@ -6,7 +6,8 @@ package linalg
 import "gonum.org/v1/gonum/mat"
 
 // Speedup is how many flops of this package's matrix products, and of the
-// factorisations built on them, are charged to a budget as one.
+// factorisations built on them, are charged to a budget as one. That makes a
+// budget's flop about a third of a nanosecond with AVX2, as [EigenFlops] does.
 const Speedup = 10
 
 // view is a matrix whose entry (i, j) is data[i*down+j*across]. One of the steps

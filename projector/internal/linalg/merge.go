@@ -185,9 +185,10 @@ func (m *merger) root(i int, gaps []float64) (origin int, x float64, ok bool) {
 		if steps == 0 { // halfway, the other poles are best taken as constant
 			far = w[other]
 		}
-		c := f + near/x - far/(g-x)
-		b, t := c*g+near+far, c*g-near+far
-		root := math.Sqrt(t*t + 4*near*far)
+		// The model is c - near/x + far/(g - x), whose zeros have c·x² - b·x + near·g = 0.
+		// Taking b from c would cancel.
+		c, b := f+near/x-far/(g-x), g*(f+near/x)+near-far*x/(g-x)
+		root := math.Sqrt((b-2*near)*(b-2*near) + 4*near*far)
 		if outermost {
 			root = -root
 		}

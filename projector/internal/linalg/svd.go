@@ -148,26 +148,42 @@ func Polar(a *mat.Dense) (*mat.Dense, bool) {
 	if squares := fast.dot(x.data, x.data); squares > 0 {
 		fast.divide(x.data, math.Sqrt(squares/float64(n)))
 	}
-	// A step of Newton and Schulz squares the defect I - X·Xᵀ. Where that is not
-	// small, the SVD takes the place of all steps but the last.
+	// A step of Newton and Schulz squares the defect I - X·Xᵀ. While that is large, X
+	// is first stretched, so that singular values from low to 1 come closer (Chen and
+	// Chow). Where such steps would cost more, an SVD does all but the last.
 	defect, next := padded(n, n), padded(n, x.cols)
-	for steps, size := 0, 1.0; size > 0x1p-28; steps++ {
+	const stretches = 24
+	for steps, size, low := 0, 1.0, 1.0; size > 0x1p-28; steps++ {
 		multiply(defect, -1, x, x.t(), 0, lower)
 		defect.mirror()
 		for k := range n {
 			defect.set(k, k, 1+defect.at(k, k))
 		}
-		if size = math.Sqrt(fast.dot(defect.data, defect.data)); size < 0.5 {
-			multiply(next, 0.5, defect, x, 0, whole)
-			fast.axpy(x.data, 1, next.data)
+		size = math.Sqrt(fast.dot(defect.data, defect.data))
+		stretch := 1.0
+		switch {
+		case size < 0.5:
+		case n <= 64 && steps < stretches:
+			if low > 0.9 {
+				low = 0.02
+			}
+			// More than 1.5 would bring the largest values near zero, and cost them digits.
+			stretch = min(1.5, math.Sqrt(3/(1+low+low*low)))
+			if low *= stretch * (3 - stretch*stretch*low*low) / 2; steps == 0 {
+				stretch /= math.Sqrt(1 + size)
+			}
+		default:
+			u, _, v, ok := decompose(x, true)
+			if !ok || steps > stretches {
+				return nil, false
+			}
+			multiply(next, 1, u.t(), v, 0, whole)
+			copy(x.data, next.data)
 			continue
 		}
-		u, _, v, ok := decompose(x, true)
-		if !ok || steps > 0 {
-			return nil, false
-		}
-		multiply(next, 1, u.t(), v, 0, whole)
-		copy(x.data, next.data)
+		multiply(next, stretch*stretch*stretch/2, defect, x, 0, whole)
+		fast.axpy(next.data, stretch*(3-stretch*stretch)/2, x.data)
+		x, next = next, x
 	}
 	if tall {
 		x = x.t()
