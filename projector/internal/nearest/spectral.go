@@ -3,6 +3,8 @@ package nearest
 import (
 	"cmp"
 	"math"
+	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -34,9 +36,7 @@ func CanFactor(states, columns int) bool {
 // scaled returns a copy of x that is of order 1, and the power of two taken out.
 func scaled(x Matrix) (Matrix, float64) {
 	y, scale := x.Clone(), unit(peak(x.Data))
-	for e := range y.Data {
-		y.Data[e] /= scale
-	}
+	floats.Scale(1/scale, y.Data)
 	return y, scale
 }
 
@@ -47,9 +47,10 @@ func split(x Matrix) (h *mat.Dense, scale, skew float64) {
 	var rest norm
 	for j := range n {
 		for i := j + 1; i < n; i++ {
-			upper, lower := y.Data[j*n+i], y.Data[i*n+j]
-			y.Data[j*n+i] = (upper + lower) / 2
-			rest.add(upper - lower)
+			if upper, lower := y.Data[j*n+i], y.Data[i*n+j]; upper != lower {
+				y.Data[j*n+i], y.Data[i*n+j] = (upper+lower)/2, (upper+lower)/2
+				rest.add(upper - lower)
+			}
 		}
 	}
 	return y.dense(), scale, rest.value() / math.Sqrt2
@@ -73,7 +74,7 @@ func (s Spectral) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 		if size > 0x1p511 {
 			return math.Inf(1), false
 		}
-		gram := linalg.Mul(x.dense(), x.dense().T())
+		gram := linalg.Gram(x.dense())
 		for j := range x.Columns {
 			gram.Set(j, j, gram.At(j, j)-1)
 		}
@@ -83,20 +84,18 @@ func (s Spectral) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 		}
 		return v, v <= 4*tol.Relative*math.Sqrt(float64(x.Columns))
 	case Contraction:
-		y, scale := scaled(x)
-		_, values, _, ok := linalg.SVD(y.dense(), false)
-		if !ok {
-			return math.NaN(), false
-		}
-		for _, v := range values {
-			n.add(max(0, v*scale-1))
-		}
-		return n.value(), n.value() <= 2*tol.Bound(size)
+		v := expansion(x, tol)
+		return v, v <= 2*tol.Bound(size)
 	}
 	h, scale, skew := split(x)
-	values, _, ok := linalg.EigenSym(h, false)
-	if !ok {
-		return math.NaN(), false
+	var values []float64
+	if !definite(h, s.sign(), 0) {
+		var ok bool
+		if values, ok = eigenvalues(h, tol); !ok {
+			return math.NaN(), false
+		}
+	} else if s == Dissipative || skew == 0 {
+		return 0, true
 	}
 	for _, v := range values {
 		n.add(min(0, s.sign()*v))
@@ -106,6 +105,71 @@ func (s Spectral) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 	}
 	v := n.value() * scale
 	return v, v <= tol.Bound(size) && s.holdsByState(x, tol)
+}
+
+// definite reports whether sign·h + shift·I has a Cholesky factor once its diagonal
+// has grown by 2√n roundings of h's. That is within every tolerance, state by state,
+// and finer than eigenvalues could show, so such a matrix measures zero.
+func definite(h *mat.Dense, sign, shift float64) bool {
+	n, _ := h.Dims()
+	for k := range n {
+		if sign*h.At(k, k)+shift < 0x1p-900 {
+			return false
+		}
+	}
+	data := floats.ScaleTo(make([]float64, n*n), sign, h.RawMatrix().Data)
+	for k := 0; k < len(data); k += n + 1 {
+		data[k] += shift + 2*math.Sqrt(float64(n))*eps*math.Abs(data[k])
+	}
+	return linalg.Cholesky(mat.NewDense(n, n, data), 0) == 0
+}
+
+// measured hands the decomposition behind a violation to the projection that
+// usually follows. It is used only for the very same matrix, so it changes no result.
+var measured sync.Pool
+
+type decomposition struct {
+	of []float64
+	eigen
+}
+
+// eigenvalues returns those of h, which must not change afterwards.
+func eigenvalues(h *mat.Dense, tol kernel.Tolerance) ([]float64, bool) {
+	// An answer in float32 comes here too, and no projection follows that.
+	values, vectors, ok := linalg.EigenSym(h, tol.Relative < kernel.Eps32)
+	if vectors != nil {
+		measured.Get() // drops one that was never used
+		measured.Put(&decomposition{h.RawMatrix().Data, eigen{slices.Clone(values), vectors}})
+	}
+	return values, ok
+}
+
+// decompose is [linalg.EigenSym] with vectors.
+func decompose(h *mat.Dense) ([]float64, *mat.Dense, bool) {
+	same := func(a, b float64) bool { return math.Float64bits(a) == math.Float64bits(b) }
+	if d, ok := measured.Get().(*decomposition); ok && slices.EqualFunc(d.of, h.RawMatrix().Data, same) {
+		return d.values, d.vectors, true
+	}
+	return linalg.EigenSym(h, true)
+}
+
+// expansion returns the norm of what the singular values have above 1. Squaring
+// them costs the small ones their digits, but none of that norm's.
+func expansion(x Matrix, tol kernel.Tolerance) float64 {
+	y, scale := scaled(x)
+	gram := linalg.Gram(y.dense())
+	if definite(gram, -1, 1/scale/scale) {
+		return 0
+	}
+	squares, ok := eigenvalues(gram, tol)
+	if !ok {
+		return math.NaN()
+	}
+	var n norm
+	for _, v := range squares {
+		n.add(max(0, math.Sqrt(max(0, v))*scale-1))
+	}
+	return n.value()
 }
 
 func reflects(a *mat.Dense) bool {
@@ -118,8 +182,11 @@ func reflects(a *mat.Dense) bool {
 func (s Spectral) holdsByState(x Matrix, tol kernel.Tolerance) bool {
 	n, size := x.States, stateSizes(x)
 	y := x.Clone()
-	for e := range y.Data {
-		y.Data[e] *= s.sign() / cmp.Or(size[e%n], 1) / cmp.Or(size[e/n], 1)
+	for j := range n {
+		column := y.Column(j)
+		for i := range column {
+			column[i] *= s.sign() / cmp.Or(size[i], 1) / cmp.Or(size[j], 1)
+		}
 	}
 	slack := (2*tol.Relative + 4*eps) * max(1, kernel.Norm(y.Data))
 	for j := range n {
@@ -154,33 +221,30 @@ type eigen struct {
 // clip is Project for a cone. With graded it keeps the digits of small states.
 func (s Spectral) clip(x Matrix, graded bool) (eigen, error) {
 	h, scale, _ := split(x)
-	decompose, noise := func(h *mat.Dense) ([]float64, *mat.Dense, bool) { return linalg.EigenSym(h, true) }, 2*eps
+	method, noise := decompose, 2*eps
 	if graded {
-		decompose, noise = linalg.EigenGraded, 0
+		method, noise = linalg.EigenGraded, 0
 	}
-	values, vectors, ok := decompose(h)
+	values, vectors, ok := method(h)
 	if !ok {
 		return eigen{}, ErrNotConverged
 	}
 	floats.Scale(s.sign(), values)
 	n := x.States
-	var kept []int
+	root, kept := h, 0
 	for k, noise := 0, noise*peak(values); k < n; k++ {
 		if values[k] > noise {
-			kept = append(kept, k)
+			floats.ScaleTo(root.RawRowView(kept), math.Sqrt(values[k]), vectors.RawRowView(k))
+			kept++
 		}
 	}
-	part := mat.NewDense(n, n, nil)
-	if len(kept) > 0 {
-		root := mat.NewDense(len(kept), n, nil)
-		for at, k := range kept {
-			floats.ScaleTo(root.RawRowView(at), math.Sqrt(math.Abs(values[k])), vectors.RawRowView(k))
-		}
-		linalg.MulAdd(part, s.sign(), root.T(), root, 0)
+	if kept == 0 {
+		root.Zero()
 	}
+	part := linalg.Gram(root.Slice(0, max(1, kept), 0, n).T())
 	for j := range n {
 		for i := j; i < n; i++ {
-			v, skew := part.At(j, i)*scale, 0.0
+			v, skew := s.sign()*part.At(j, i)*scale, 0.0
 			if s == Dissipative {
 				skew = x.Data[j*n+i]/2 - x.Data[i*n+j]/2
 			}
@@ -188,6 +252,29 @@ func (s Spectral) clip(x Matrix, graded bool) (eigen, error) {
 		}
 	}
 	return eigen{values, vectors}, nil
+}
+
+// mildSquare bounds the squared singular values for which [shrink] is as accurate as an SVD.
+const mildSquare = 6
+
+// shrink clips the singular values of x at 1, given the Gram matrix of x/scale.
+func shrink(x Matrix, gram *mat.Dense, scale float64) error {
+	squares, vectors, ok := decompose(gram)
+	if !ok {
+		return ErrNotConverged
+	}
+	n := len(squares)
+	first := slices.IndexFunc(squares, func(v float64) bool { return v*scale*scale > 1 })
+	if first < 0 {
+		return nil
+	}
+	grown := vectors.Slice(first, n, 0, n)
+	excess := linalg.Mul(grown, x.dense())
+	for k, v := range squares[first:] {
+		floats.Scale(1-1/(math.Sqrt(v)*scale), excess.RawRowView(k))
+	}
+	linalg.MulAdd(x.dense(), -1, grown.T(), excess, 1)
+	return nil
 }
 
 func (s Spectral) projectSingular(x Matrix) error {
@@ -200,6 +287,11 @@ func (s Spectral) projectSingular(x Matrix) error {
 		x.dense().Copy(q)
 		return nil
 	}
+	if s == Contraction {
+		if gram := linalg.Gram(y.dense()); definite(gram, -1, mildSquare/scale/scale) {
+			return shrink(x, gram, scale)
+		}
+	}
 	u, values, v, ok := linalg.SVD(y.dense(), true)
 	if !ok {
 		return ErrNotConverged
@@ -210,7 +302,12 @@ func (s Spectral) projectSingular(x Matrix) error {
 		}
 		linalg.MulAdd(x.dense(), 1, u, v.T(), 0)
 	} else if values[0]*scale > 1 {
-		u.Apply(func(_, k int, e float64) float64 { return e * min(1, values[k]*scale) }, u)
+		for k, v := range values {
+			values[k] = min(1, v*scale)
+		}
+		for j := range x.Columns {
+			floats.Mul(u.RawRowView(j), values)
+		}
 		linalg.MulAdd(x.dense(), 1, u, v.T(), 0)
 	}
 	return nil
