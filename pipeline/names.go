@@ -14,6 +14,10 @@ const (
 	HeaderProjector = "projector"
 	// HeaderID names the input that a record answers, as topic/partition/offset.
 	HeaderID = "invar.id"
+	// HeaderEpoch holds TOPIC/EPOCH: the start of the input topic's id, and the
+	// leader epoch in which the input was written. Kafka uses an offset again
+	// after a topic is made anew or a log is truncated, and then one of them differs.
+	HeaderEpoch = "invar.epoch"
 	// HeaderApplied holds the spec that was applied, with its defaults spelled out.
 	HeaderApplied = "invar.projector"
 	// HeaderCatalog holds NAME@DIGEST of the catalogue's entry that was applied.

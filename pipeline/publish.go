@@ -16,13 +16,14 @@ import (
 // is nil for a tombstone.
 func (w *worker) publish(ctx context.Context, p *resolvedSpec, value []byte, out []Record) ([]Record, error) {
 	text := w.render()
-	extra := 2
+	extra := 3
 	if p != nil && p.entry != nil {
 		extra++
 	}
 	headers := slices.DeleteFunc(w.headers(extra), isReference)
-	headers = append(headers, Header{HeaderID, text.id})
-	id := len(headers) - 1
+	from := len(headers)
+	headers = text.appendID(headers)
+	id := slices.Clip(headers[from:])
 	if p != nil {
 		headers = append(headers, Header{HeaderApplied, text.projector})
 		if p.entry != nil {
@@ -43,7 +44,7 @@ func (w *worker) publish(ctx context.Context, p *resolvedSpec, value []byte, out
 			rec.buffer = new(value)
 		}
 	}
-	return w.appendReports(out, text.reports, headers[id:id+1:id+1]), nil
+	return w.appendReports(out, text.reports, id), nil
 }
 
 func isReference(h Header) bool { return h.Key == HeaderRef || h.Key == HeaderSHA256 }
@@ -71,7 +72,15 @@ func (w *worker) oversized(ctx context.Context, rec Record, limit int) (Record, 
 
 // rendered is the text of an answer, cut from one allocation.
 type rendered struct {
-	id, projector, reports []byte
+	id, epoch, projector, reports []byte
+}
+
+// appendID appends the headers that name the input.
+func (r *rendered) appendID(headers []Header) []Header {
+	if headers = append(headers, Header{HeaderID, r.id}); len(r.epoch) > 0 {
+		headers = append(headers, Header{HeaderEpoch, r.epoch})
+	}
+	return headers
 }
 
 // render writes the reports one after another, and notes their ends in w.ends.
@@ -84,9 +93,10 @@ func (w *worker) render() rendered {
 	}
 	i := len(b)
 	j := i + len(w.base.ID)
-	w.text = append(append(b, w.base.ID...), w.base.Projector...)
+	k := j + len(w.epoch)
+	w.text = append(append(append(b, w.base.ID...), w.epoch...), w.base.Projector...)
 	b = bytes.Clone(w.text)
-	return rendered{reports: b[:i:i], id: b[i:j:j], projector: b[j:]}
+	return rendered{reports: b[:i:i], id: b[i:j:j], epoch: b[j:k:k], projector: b[k:]}
 }
 
 func (w *worker) appendReports(out []Record, text []byte, headers []Header) []Record {
@@ -144,7 +154,7 @@ func (w *worker) headers(extra int) []Header {
 	headers := make([]Header, 0, len(w.in.Headers)+extra)
 	for _, h := range w.in.Headers {
 		switch h.Key {
-		case HeaderID, HeaderApplied, HeaderCatalog, HeaderErrorCode, HeaderErrorMessage, HeaderOmitted, HeaderTimestamp:
+		case HeaderID, HeaderEpoch, HeaderApplied, HeaderCatalog, HeaderErrorCode, HeaderErrorMessage, HeaderOmitted, HeaderTimestamp:
 		default:
 			headers = append(headers, h)
 		}

@@ -26,6 +26,10 @@ type Record struct {
 	Value     []byte
 	Headers   []Header
 
+	// Epoch, on an input, tells apart the records that have had its offset, as
+	// [HeaderEpoch] describes. It is empty if the transport does not say.
+	Epoch string
+
 	// buffer, if set, is the memory that a [Step] made Value in. [Run] uses it
 	// again once the answer that this record leads has been acknowledged.
 	buffer *[]byte

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/invar-stream/invar/codec"
@@ -56,9 +57,9 @@ func (w *worker) reportRejection(cause error) *ReportError {
 // fails only if the dead letter needs the store, and that is down.
 func (w *worker) reject(ctx context.Context, cause error, out []Record) ([]Record, error) {
 	failure := w.reportRejection(cause)
-	id := Header{HeaderID, []byte(w.base.ID)}
+	id := (&rendered{id: []byte(w.base.ID), epoch: []byte(w.epoch)}).appendID(nil)
 	dead := w.appendRecord(nil, w.cfg.Topics.DeadLetter, w.in.Value,
-		append(w.headers(4), id, Header{HeaderErrorCode, []byte(failure.Code)}, Header{HeaderErrorMessage, []byte(failure.Message)}))[0]
+		append(append(w.headers(5), id...), Header{HeaderErrorCode, []byte(failure.Code)}, Header{HeaderErrorMessage, []byte(failure.Message)}))[0]
 	if limit := w.limits.of(dead.Topic); dead.Size() > limit {
 		if w.storable(&dead, limit) {
 			if err := StoreValue(ctx, w.cfg.Store, &dead); err != nil {
@@ -68,15 +69,18 @@ func (w *worker) reject(ctx context.Context, cause error, out []Record) ([]Recor
 			failure.Message += fmt.Sprintf(" (topic %s is too small for the dead letter's %s: the whole message is at %s)", dead.Topic, omitted, w.base.ID)
 		}
 	}
-	return w.appendReports(append(out, dead), w.render().reports, []Header{id}), nil
+	return w.appendReports(append(out, dead), w.render().reports, slices.Clip(id)), nil
 }
 
-// shrinkDeadLetter makes rec, whose last three headers are invar's, fit limit.
+// shrinkDeadLetter makes rec, whose last headers are invar's, fit limit.
 // It shortens the explanation, which the report has in full, and then leaves
 // out as little of the message as it can. It returns what it left out.
 func shrinkDeadLetter(rec *Record, limit int) string {
 	own := len(rec.Headers) - 3
 	explanation := &rec.Headers[own+2]
+	if rec.Headers[own].Key == HeaderEpoch {
+		own--
+	}
 	full := explanation.Value
 	explanation.Value = []byte(truncate(string(full), shortText))
 	if rec.Size() <= limit {

@@ -177,6 +177,7 @@ type worker struct {
 
 	in      *Record
 	time    time.Time // the input's original one
+	epoch   string    // of the place that base.ID names, if known
 	limits  SizeLimits
 	base    Report   // the fields that all of this message's reports share
 	reports []Report // so far; the last is of the operator at hand
@@ -186,9 +187,10 @@ func (w *worker) begin(in *Record, limits SizeLimits) {
 	b := append(w.text[:0], in.Topic...)
 	b = strconv.AppendInt(append(b, '/'), int64(in.Partition), 10)
 	b = strconv.AppendInt(append(b, '/'), in.Offset, 10)
+	w.epoch = in.Epoch
 	if w.cfg.KeepID {
 		if id, _ := in.Header(HeaderID); len(id) > 0 && len(id) <= maxIDBytes {
-			b = append(b[:0], id...)
+			b, w.epoch = append(b[:0], id...), ""
 		}
 	}
 	n := len(b)

@@ -14,13 +14,15 @@ import (
 
 // clusterFlags say how to reach Kafka, the same way for every command.
 type clusterFlags struct {
-	brokers []string
-	tls     tlsFlags
-	sasl    saslFlags
+	brokers  []string
+	clientID string
+	tls      tlsFlags
+	sasl     saslFlags
 }
 
 func (c *clusterFlags) register(f *pflag.FlagSet) {
 	f.StringSliceVar(&c.brokers, "brokers", nil, "Kafka brokers, as `host:port[,host:port...]`")
+	f.StringVar(&c.clientID, "client-id", "invar", "`name` of this client in the brokers' logs and quotas")
 	c.tls.register(f)
 	c.sasl.register(f)
 }
@@ -30,7 +32,10 @@ func (c *clusterFlags) cluster() (kafka.Cluster, error) {
 	if len(c.brokers) == 0 {
 		return kafka.Cluster{}, usagef(`--brokers is required, such as --brokers 127.0.0.1:9092 ("invar broker" starts one there)`)
 	}
-	var cluster kafka.Cluster
+	if len(c.clientID) > 255 {
+		return kafka.Cluster{}, usagef("--client-id has %d bytes: give at most 255", len(c.clientID))
+	}
+	cluster := kafka.Cluster{ClientID: c.clientID}
 	for _, addr := range c.brokers {
 		addr = strings.TrimSpace(addr)
 		_, port, err := net.SplitHostPort(addr)

@@ -64,6 +64,9 @@ func (s *saslFlags) register(f *pflag.FlagSet) {
 // token URL too.
 func (s *saslFlags) apply(cluster *kafka.Cluster, ca string) (err error) {
 	name := strings.ToUpper(strings.ReplaceAll(strings.TrimSpace(s.mechanism), "_", "-"))
+	if name == "AWS-MSK-IAM" {
+		name = kafkaclient.AWSMSKIAM
+	}
 	forPassword := s.user != "" || s.password.File != ""
 	forGrant := s.oauth.URL != "" || s.oauth.ClientID != "" || s.clientSecret.File != "" || len(s.oauth.Scopes) > 0
 	forToken := forGrant || s.token.File != "" || len(s.extensions) > 0
@@ -75,6 +78,11 @@ func (s *saslFlags) apply(cluster *kafka.Cluster, ca string) (err error) {
 		return nil
 	case !slices.Contains(kafkaclient.Mechanisms, name):
 		return fmt.Errorf("--sasl-mechanism: %q is none of %s", s.mechanism, choices)
+	case name == kafkaclient.AWSMSKIAM && (forPassword || forToken):
+		return fmt.Errorf("SASL %s takes no other --sasl flag: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or use AWS's shared credentials file", name)
+	case name == kafkaclient.AWSMSKIAM:
+		cluster.SASLCredentials = secret.AWS
+		_, _, err = secret.AWS(context.Background())
 	case name != kafkaclient.OAuthBearer && forToken:
 		return fmt.Errorf("SASL %s takes a user and a password; the flags for tokens need --sasl-mechanism OAUTHBEARER", name)
 	case name != kafkaclient.OAuthBearer:

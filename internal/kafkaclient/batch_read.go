@@ -43,8 +43,9 @@ type abortedTxn = kmsg.FetchResponseTopicPartitionAbortedTransaction
 // response. It decompresses record by record, so a batch that expands a
 // thousandfold takes no more memory than the records asked for.
 type logReader struct {
-	next int64  // every record before this offset has been yielded or ruled out
-	data []byte // batches not yet opened; the last may be cut short
+	next    int64   // every record before this offset has been yielded or ruled out
+	history History // of the batches opened
+	data    []byte  // batches not yet opened; the last may be cut short
 
 	aborted  []abortedTxn   // not yet reached, by first offset
 	aborting map[int64]bool // producers inside an aborted transaction
@@ -108,6 +109,7 @@ func (l *logReader) open() (bool, error) {
 	if crc32c.Update(0, l.data[atAttributes:size]) != uint32(batch.CRC) {
 		return false, errors.New("a batch fails its CRC check")
 	}
+	l.history.note(batch.FirstOffset, batch.PartitionLeaderEpoch)
 	if l.batch, l.data = batch, l.data[size:]; l.ruledOut() {
 		return true, nil
 	}
@@ -162,7 +164,7 @@ func (l *logReader) closeBatch() {
 // reset forgets the response and keeps the position.
 func (l *logReader) reset() {
 	l.closeBatch()
-	*l = logReader{next: l.next}
+	*l = logReader{next: l.next, history: l.history}
 }
 
 // body returns the bytes of the open batch's next record.

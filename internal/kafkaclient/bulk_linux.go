@@ -3,8 +3,11 @@ package kafkaclient
 import (
 	"io"
 	"net"
+	"sync/atomic"
 	"syscall"
 	"unsafe"
+
+	"golang.org/x/sys/unix"
 )
 
 // Go takes a system call that lasts 20 µs for one that blocks, and hands its
@@ -34,17 +37,16 @@ func rawConn(socket net.Conn) syscall.RawConn {
 	return nil
 }
 
-// readFull fills p. After an error the socket must be closed.
-func readFull(socket net.Conn, p []byte) error {
+// readFull is a faster readSteps. After an error the socket must be closed.
+func readFull(socket net.Conn, p []byte, moved *atomic.Int64) error {
 	raw := rawConn(socket)
 	if raw == nil {
-		_, err := io.ReadFull(socket, p)
-		return err
+		return readSteps(socket, p, moved)
 	}
 	var failure error
 	pieces, mark := net.Buffers{p}, 1
 	err := raw.Read(func(fd uintptr) (done bool) {
-		if pieces, failure = move(fd, syscall.SYS_READV, pieces); failure != nil {
+		if pieces, failure = move(fd, syscall.SYS_READV, pieces, moved); failure != nil {
 			return true
 		}
 		// The mark is never above what is still to come, or the wait would not end.
@@ -64,23 +66,22 @@ func readFull(socket net.Conn, p []byte) error {
 	return socketError(socket, "read", err, failure)
 }
 
-// writeAll writes the pieces, and uses up the slice.
-func writeAll(socket net.Conn, pieces net.Buffers) error {
+// writeAll is a faster writeSteps.
+func writeAll(socket net.Conn, pieces net.Buffers, moved *atomic.Int64) error {
 	raw := rawConn(socket)
 	if raw == nil {
-		_, err := pieces.WriteTo(socket)
-		return err
+		return writeSteps(socket, pieces, moved)
 	}
 	var failure error
 	err := raw.Write(func(fd uintptr) (done bool) {
-		pieces, failure = move(fd, syscall.SYS_WRITEV, pieces)
+		pieces, failure = move(fd, syscall.SYS_WRITEV, pieces, moved)
 		return length(pieces) == 0 || failure != nil
 	})
 	return socketError(socket, "write", err, failure)
 }
 
 // move reads or writes pieces until the socket would block, and returns the rest.
-func move(fd, call uintptr, pieces net.Buffers) (net.Buffers, error) {
+func move(fd, call uintptr, pieces net.Buffers, moved *atomic.Int64) (net.Buffers, error) {
 	for {
 		var vectors [callPieces]syscall.Iovec
 		count, room := 0, callBytes
@@ -104,19 +105,23 @@ func move(fd, call uintptr, pieces net.Buffers) (net.Buffers, error) {
 			return pieces, io.ErrUnexpectedEOF
 		default:
 			pieces = after(pieces, int(n))
+			moved.Add(int64(n))
 		}
 	}
 }
 
-// after drops the first n bytes of pieces.
-func after(pieces net.Buffers, n int) net.Buffers {
-	for len(pieces) > 0 && n >= len(pieces[0]) {
-		n, pieces = n-len(pieces[0]), pieces[1:]
+// queued returns the bytes that the system has received and not handed over, and
+// those that it has taken and not seen acknowledged. On a slow link they can be
+// all that changes for many seconds.
+func queued(socket net.Conn) (in, out int64) {
+	if raw := rawConn(socket); raw != nil {
+		_ = raw.Control(func(fd uintptr) {
+			i, _ := unix.IoctlGetUint32(int(fd), unix.SIOCINQ)
+			o, _ := unix.IoctlGetUint32(int(fd), unix.SIOCOUTQ)
+			in, out = int64(i), int64(o)
+		})
 	}
-	if n > 0 {
-		pieces[0] = pieces[0][n:]
-	}
-	return pieces
+	return in, out
 }
 
 // socketError words the failure of a wait or of a call as package net would.

@@ -2,17 +2,8 @@
 
 package kafkaclient
 
-import (
-	"io"
-	"net"
-)
+import "net"
 
-func readFull(socket net.Conn, p []byte) error {
-	_, err := io.ReadFull(socket, p)
-	return err
-}
+var readFull, writeAll = readSteps, writeSteps
 
-func writeAll(socket net.Conn, pieces net.Buffers) error {
-	_, err := pieces.WriteTo(socket)
-	return err
-}
+func queued(net.Conn) (in, out int64) { return 0, 0 }

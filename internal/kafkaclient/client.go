@@ -7,6 +7,7 @@
 package kafkaclient
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"encoding/binary"
@@ -15,33 +16,31 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
 
 	"github.com/segmentio/kafka-go/protocol"
-	"github.com/twmb/franz-go/pkg/kbin"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/invar-stream/invar/internal/buffers"
 	"github.com/invar-stream/invar/pipeline"
 )
 
 const (
-	clientID       = "invar"
 	connectTimeout = 3 * time.Second
-	requestTimeout = 15 * time.Second
 
-	// These versions are the first to carry zstd (Kafka 2.1), and Kafka 4 still
-	// serves them.
-	fetchVersion      = 10
-	minProduceVersion = 7
+	// These versions are the first to carry record batches (Kafka 0.11).
+	minFetchVersion   = 4
+	minProduceVersion = 3
+
+	// warnInterval is how often a lasting condition is logged.
+	warnInterval = 30 * time.Second
 )
 
 var (
 	be           = binary.BigEndian
-	formatter    = kmsg.NewRequestFormatter(kmsg.FormatterClientID(clientID))
 	errMalformed = errors.New("the broker's response is malformed")
 )
 
@@ -59,13 +58,15 @@ type Cluster struct {
 	SASLMechanism   string
 	SASLCredentials func(context.Context) (user, secret string, err error)
 	SASLExtensions  map[string]string
+	ClientID        string
 }
 
 // Client holds connections to one cluster. It is safe for concurrent use, and
 // never asks a broker to create a topic except in [Client.CreateTopics].
 type Client struct {
-	cluster Cluster
-	log     *slog.Logger
+	cluster   Cluster
+	log       *slog.Logger
+	formatter *kmsg.RequestFormatter
 
 	// accepted says that a broker has answered a request past the greeting,
 	// which shows that the security settings were right at that time.
@@ -75,6 +76,9 @@ type Client struct {
 	idle   map[string][]*conn
 	known  []string // brokers in the last metadata, the one that sent it first
 	closed bool
+	warned map[string]time.Time // by message
+
+	throttledUntil time.Time
 }
 
 // New returns a client, which connects on first use. A nil log discards.
@@ -82,7 +86,27 @@ func New(cluster Cluster, log *slog.Logger) *Client {
 	if log == nil {
 		log = slog.New(slog.DiscardHandler)
 	}
-	return &Client{cluster: cluster, log: log, idle: map[string][]*conn{}}
+	cluster.ClientID = cmp.Or(cluster.ClientID, "invar")
+	return &Client{
+		cluster: cluster, log: log, formatter: kmsg.NewRequestFormatter(kmsg.FormatterClientID(cluster.ClientID)),
+		idle: map[string][]*conn{}, warned: map[string]time.Time{},
+	}
+}
+
+// ID returns the client id, by which brokers apply quotas.
+func (c *Client) ID() string { return c.cluster.ClientID }
+
+// warn logs a message unless it has been logged lately.
+func (c *Client) warn(message string, args ...any) {
+	c.mu.Lock()
+	due := time.Since(c.warned[message]) >= warnInterval
+	if due {
+		c.warned[message] = time.Now()
+	}
+	c.mu.Unlock()
+	if due {
+		c.log.Warn(message, args...)
+	}
 }
 
 // Close closes the idle connections, and the others as they fall idle.
@@ -103,38 +127,49 @@ type conn struct {
 	*protocol.Conn
 	socket   net.Conn           // unwrapped, so that net.Buffers can use writev
 	versions map[kmsg.Key]int16 // the newest that the broker has
+
+	used  bool
+	moved atomic.Int64 // bytes of the exchange under way
+
+	// Until then the broker reads nothing more, as a request of that kind was over a quota.
+	mutedUntil time.Time
+	mutedBy    kmsg.Key
 }
 
-// guard runs one exchange under ctx and a timeout. Any failure closes the
-// connection, because a late response would be taken for the next one's.
+// guard runs one exchange under ctx, and under a timeout unless that is zero. Any
+// failure closes the connection, because a late response would be taken for the
+// next one's.
 func (cn *conn) guard(ctx context.Context, timeout time.Duration, exchange func(*conn) error) error {
-	stop := context.AfterFunc(ctx, func() { _ = cn.Close() })
-	err := cn.SetDeadline(time.Now().Add(timeout))
-	if err == nil {
-		err = exchange(cn)
+	if timeout > 0 {
+		_ = cn.SetDeadline(time.Now().Add(timeout)) // it fails only when the exchange will
 	}
+	stop := context.AfterFunc(ctx, cn.abort)
+	err := exchange(cn)
 	if !stop() {
 		return ctx.Err()
 	}
 	if err != nil {
-		_ = cn.Close()
+		cn.abort()
 	}
 	return err
 }
 
-// with runs one exchange on a connection to addr. The exchange is repeated on
-// another connection if the broker had closed an idle one.
-func (c *Client) with(ctx context.Context, addr string, timeout time.Duration, exchange func(*conn) error) error {
+// with runs one exchange, of a kind of request, on a connection to addr. The
+// exchange is repeated on another connection if the broker had closed an idle one.
+func (c *Client) with(ctx context.Context, addr string, kind kmsg.Key, exchange func(*conn) error) error {
 	for {
-		cn := c.takeIdle(addr)
+		cn := c.takeIdle(addr, kind)
 		reused := cn != nil
 		if !reused {
 			var err error
 			if cn, err = c.connect(ctx, addr); err != nil {
 				return err
 			}
+		} else if wait := time.Until(cn.mutedUntil); wait > 0 && Sleep(ctx, wait) != nil {
+			c.putIdle(addr, cn)
+			return ctx.Err()
 		}
-		err := cn.guard(ctx, timeout, exchange)
+		err := cn.guard(ctx, 0, exchange)
 		if err == nil {
 			c.putIdle(addr, cn)
 			return nil
@@ -155,15 +190,37 @@ func hungUp(err error) bool {
 		errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)
 }
 
-func (c *Client) takeIdle(addr string) *conn {
+// takeIdle returns a connection for a kind of request, or nil. A kind that is over
+// its quota gets the connection that has to wait, and the other kinds avoid it.
+func (c *Client) takeIdle(addr string, kind kmsg.Key) *conn {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	conns := c.idle[addr]
-	if len(conns) == 0 {
+	conns, at := c.idle[addr], -1
+	for i, cn := range conns {
+		if cn.mutedUntil.IsZero() || time.Now().After(cn.mutedUntil) {
+			at = i
+		} else if cn.mutedBy == kind {
+			at = i
+			break
+		}
+	}
+	if at < 0 {
 		return nil
 	}
-	c.idle[addr] = conns[:len(conns)-1]
-	return conns[len(conns)-1]
+	cn := conns[at]
+	c.idle[addr] = slices.Delete(conns, at, at+1)
+	return cn
+}
+
+// dropIdle closes the idle connections to addr.
+func (c *Client) dropIdle(addr string) {
+	c.mu.Lock()
+	conns := c.idle[addr]
+	delete(c.idle, addr)
+	c.mu.Unlock()
+	for _, cn := range conns {
+		cn.abort()
+	}
 }
 
 func (c *Client) putIdle(addr string, cn *conn) {
@@ -174,56 +231,4 @@ func (c *Client) putIdle(addr string, cn *conn) {
 		return
 	}
 	c.idle[addr] = append(c.idle[addr], cn)
-}
-
-// call sends req to addr, and returns its response.
-func call[R kmsg.Response](ctx context.Context, c *Client, addr string, req kmsg.Request) (R, error) {
-	res, _, err := c.request(ctx, addr, req)
-	return res.(R), err
-}
-
-// request sends req, followed by the rest of its body if that is encoded already.
-// The version in req is the newest that the caller understands, and is lowered to
-// the broker's. res refers to body, and is never nil.
-func (c *Client) request(ctx context.Context, addr string, req kmsg.Request, rest ...[]byte) (res kmsg.Response, body []byte, err error) {
-	res, newest := req.ResponseKind(), req.GetVersion()
-	defer req.SetVersion(newest)
-	err = c.with(ctx, addr, requestTimeout, func(cn *conn) (err error) {
-		req.SetVersion(min(newest, cn.versions[kmsg.Key(req.Key())]))
-		res = req.ResponseKind()
-		// There is no correlation id: a connection carries one request at a time.
-		pieces := append(net.Buffers{formatter.AppendRequest(nil, req, 0)}, rest...)
-		be.PutUint32(pieces[0], uint32(length(pieces)-4))
-		if err = writeAll(cn.socket, pieces); err == nil {
-			body, err = cn.receive(res)
-		}
-		return err
-	})
-	return res, body, err
-}
-
-// receive reads a response into one buffer, and decodes that into res.
-func (cn *conn) receive(res kmsg.Response) (body []byte, err error) {
-	// Nothing is buffered between two requests, so the socket itself can be read.
-	var size [4]byte
-	if err := readFull(cn.socket, size[:]); err != nil {
-		return nil, err
-	}
-	n := int32(be.Uint32(size[:]))
-	if n < 0 {
-		return nil, errMalformed
-	}
-	body = buffers.Get(int(n))
-	if err := readFull(cn.socket, body); err != nil {
-		return nil, err
-	}
-	in := kbin.Reader{Src: body}
-	in.Int32() // correlation id
-	if res.IsFlexible() {
-		kmsg.SkipTags(&in)
-	}
-	if res.ReadFrom(in.Src) != nil {
-		return nil, errMalformed
-	}
-	return body, nil
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
+	"strings"
 
 	"github.com/segmentio/kafka-go"
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -18,59 +18,89 @@ type CommittedOffset struct {
 	Metadata  string
 }
 
+// Commit is what a group keeps for a partition. The offset is negative if there is none.
+type Commit struct {
+	Offset   int64
+	Epoch    int32
+	Metadata string
+}
+
+// Commits holds the commits of one topic, by partition.
+type Commits = map[int32]Commit
+
+// idPrefix begins the metadata that names a position's cluster and topic.
+const idPrefix = "invar.topic="
+
+// Commit returns the commit from which [Commit.Position] restores p.
+func (p Position) Commit() Commit {
+	c := Commit{Offset: p.Offset, Epoch: p.Epoch}
+	if p.TopicID != "" {
+		c.Metadata = idPrefix + p.TopicID + "@" + p.ClusterID
+	}
+	return c
+}
+
+// Position returns where to go on from, which is [Start] if nothing was committed.
+func (c Commit) Position() Position {
+	if c.Offset < 0 {
+		return Position{Offset: Start, Epoch: -1}
+	}
+	p := Position{Offset: c.Offset, Epoch: c.Epoch}
+	if ids, ok := strings.CutPrefix(c.Metadata, idPrefix); ok {
+		p.TopicID, p.ClusterID, _ = strings.Cut(ids, "@")
+	}
+	return p
+}
+
 // ErrGroupInUse is returned by [Client.CommitOffsets] for a group with members.
 var ErrGroupInUse = errors.New("the consumer group has members")
 
 // CommittedOffsets returns all that a group has committed. It neither joins the group
 // nor creates it.
 func (c *Client) CommittedOffsets(ctx context.Context, group string) ([]CommittedOffset, error) {
-	return persist(ctx, c, "reading the group's offsets", func() ([]CommittedOffset, error) {
-		commits, err := c.Coordinator(group, "").committed(ctx, nil, false)
-		return slices.DeleteFunc(commits, func(c CommittedOffset) bool { return c.Offset < 0 }), inGroup(group, err)
+	return persist(ctx, c, "reading the group's offsets", func() (all []CommittedOffset, _ error) {
+		err := c.Coordinator(group, "").each(ctx, nil, false, func(topic string, partition int32, at Commit) {
+			if at.Offset >= 0 {
+				all = append(all, CommittedOffset{topic, partition, at.Offset, at.Metadata})
+			}
+		})
+		return all, inGroup(group, err)
 	})
 }
 
-// StableOffsets returns the committed offsets, with [Start] where there is none.
-// While an open transaction holds an offset for one of the partitions, the error
-// is [kafka.UnstableOffsetCommit].
-func (c *Coordinator) StableOffsets(ctx context.Context, partitions []int32) (map[int32]int64, error) {
+// StableOffsets returns the commits of some partitions. While an open transaction
+// holds an offset for one of them, the error is [kafka.UnstableOffsetCommit].
+func (c *Coordinator) StableOffsets(ctx context.Context, partitions []int32) (Commits, error) {
 	return c.offsets(ctx, partitions, true)
 }
 
-func (c *Coordinator) offsets(ctx context.Context, partitions []int32, stable bool) (map[int32]int64, error) {
-	commits, err := c.committed(ctx, partitions, stable)
-	if err != nil {
+func (c *Coordinator) offsets(ctx context.Context, partitions []int32, stable bool) (Commits, error) {
+	commits := Commits{}
+	if err := c.each(ctx, partitions, stable, func(_ string, partition int32, at Commit) { commits[partition] = at }); err != nil {
 		return nil, err
 	}
-	offsets := map[int32]int64{}
-	for _, commit := range commits {
-		if offsets[commit.Partition] = commit.Offset; commit.Offset < 0 {
-			offsets[commit.Partition] = Start
-		}
-	}
 	for _, p := range partitions {
-		if _, ok := offsets[p]; !ok {
+		if _, ok := commits[p]; !ok {
 			return nil, partitionError(c.topic, p, errMalformed)
 		}
 	}
-	return offsets, nil
+	return commits, nil
 }
 
-// committed returns the offsets of some partitions, which are negative where the
-// group has none. Without partitions, it returns those of every topic.
-func (c *Coordinator) committed(ctx context.Context, partitions []int32, stable bool) (commits []CommittedOffset, err error) {
+// each passes on the commits of some partitions, or without any, those of every topic.
+func (c *Coordinator) each(ctx context.Context, partitions []int32, stable bool, found func(topic string, partition int32, at Commit)) error {
 	req := &kmsg.OffsetFetchRequest{Version: 7, Group: c.group, RequireStable: stable} // which older versions leave out
 	if partitions != nil {
 		req.Topics = []kmsg.OffsetFetchRequestTopic{{Topic: c.topic, Partitions: partitions}}
 	}
-	err = c.with(ctx, func(addr string) error {
+	return c.with(ctx, func(addr string) error {
 		res, err := call[*kmsg.OffsetFetchResponse](ctx, c.client, addr, req)
 		switch code := kafka.Error(res.ErrorCode); {
 		case err != nil:
 			return err
 		case code == kafka.GroupIdNotFound:
 			for _, p := range partitions {
-				commits = append(commits, CommittedOffset{Topic: c.topic, Partition: p, Offset: -1})
+				found(c.topic, p, Commit{Offset: -1})
 			}
 		case code != 0:
 			return code
@@ -80,12 +110,11 @@ func (c *Coordinator) committed(ctx context.Context, partitions []int32, stable 
 				if p.ErrorCode != 0 {
 					return partitionError(t.Topic, p.Partition, kafka.Error(p.ErrorCode))
 				}
-				commits = append(commits, CommittedOffset{t.Topic, p.Partition, p.Offset, text(p.Metadata)})
+				found(t.Topic, p.Partition, Commit{p.Offset, p.LeaderEpoch, text(p.Metadata)})
 			}
 		}
 		return nil
 	})
-	return commits, err
 }
 
 // CommitOffsets commits commits, which are of one topic, from outside the group.
@@ -94,11 +123,11 @@ func (c *Coordinator) committed(ctx context.Context, partitions []int32, stable 
 // It tries once. Whoever tries again should first look at what the group holds
 // by then; [Permanent] says whether that is worth it.
 func (c *Client) CommitOffsets(ctx context.Context, group string, commits []CommittedOffset) error {
-	offsets, metadata := map[int32]int64{}, map[int32]string{}
+	offsets := Commits{}
 	for _, m := range commits {
-		offsets[m.Partition], metadata[m.Partition] = m.Offset, m.Metadata
+		offsets[m.Partition] = Commit{m.Offset, -1, m.Metadata}
 	}
-	switch err := c.Coordinator(group, commits[0].Topic).Commit(ctx, -1, "", offsets, metadata); {
+	switch err := c.Coordinator(group, commits[0].Topic).Commit(ctx, -1, "", offsets); {
 	case errors.Is(err, kafka.UnknownMemberId), errors.Is(err, kafka.IllegalGeneration), errors.Is(err, kafka.RebalanceInProgress):
 		return ErrGroupInUse
 	default:

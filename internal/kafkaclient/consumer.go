@@ -3,6 +3,7 @@ package kafkaclient
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -25,6 +26,13 @@ const maxRecords = 4096
 type Consumer struct {
 	// OnLost, if set, is told how many offsets were removed before they were read.
 	OnLost func(partition int32, records int64)
+
+	// OnRewind, if set, is told that a partition is about to go back to an offset,
+	// because it was truncated or its topic was made anew. Fetch returns its error.
+	OnRewind func(partition int32, to int64, anew bool) error
+
+	// Epochs says to fill in the Epoch of each record.
+	Epochs bool
 
 	client *Client
 	topic  string
@@ -65,6 +73,13 @@ type partition struct {
 	paused     atomic.Bool
 	unwanted   bool // the request in flight was made before a pause
 
+	located     bool     // the offset has been checked,
+	leaderEpoch int32    // under this leader
+	topicID     [16]byte // and in this topic
+
+	epochText string // the records' Epoch,
+	textEpoch int32  // made from this one
+
 	damagedAt int64 // where decoding last failed,
 	damaged   int   // and how many times running
 }
@@ -93,7 +108,12 @@ func (c *Client) NewConsumer(topic string, patience time.Duration) *Consumer {
 // Add starts reading a partition at offset from, or at [Start], and stops before
 // offset end, or at [NoEnd].
 func (c *Consumer) Add(id int32, from, end int64) {
-	c.byID[id] = &partition{id: id, end: end, log: logReader{next: from}}
+	c.AddAt(id, Position{Offset: from, Epoch: -1}, end)
+}
+
+// AddAt is [Consumer.Add] at a position that an earlier consumer reached.
+func (c *Consumer) AddAt(id int32, from Position, end int64) {
+	c.byID[id] = &partition{id: id, end: end, log: logReader{next: from.Offset, history: HistoryFrom(from)}}
 	c.parts = append(c.parts, c.byID[id])
 	c.stale = true
 }
@@ -103,6 +123,15 @@ func (c *Consumer) Add(id int32, from, end int64) {
 func (c *Consumer) Positions(yield func(partition int32, next int64) bool) {
 	for _, p := range c.parts {
 		if !yield(p.id, min(p.log.next, p.end)) {
+			return
+		}
+	}
+}
+
+// Histories yields the history of each partition whose offset has been checked.
+func (c *Consumer) Histories(yield func(partition int32, h History) bool) {
+	for _, p := range c.parts {
+		if p.located && !yield(p.id, p.log.history) {
 			return
 		}
 	}
@@ -173,7 +202,10 @@ func (c *Consumer) ask(ctx context.Context, maxBytes int) error {
 			continue
 		}
 		if err == nil {
-			err = c.locate(ctx, p)
+			err = c.locate(ctx, addr, p)
+		}
+		if refusal, ok := errors.AsType[refusedRewind](err); ok {
+			return refusal.error
 		}
 		if err != nil {
 			if ctx.Err() != nil {
@@ -191,7 +223,7 @@ func (c *Consumer) ask(ctx context.Context, maxBytes int) error {
 			p.busy = true
 		}
 		c.inFlight[addr] = true
-		req := fetchRequest(c.topic, parts, wholeBatches(min(max(maxBytes/len(leaders), 1), 1<<30), c.batchBytes))
+		req := fetchRequest(c.topic, c.layout.ids[c.topic], parts, wholeBatches(min(max(maxBytes/len(leaders), 1), 1<<30), c.batchBytes))
 		if c.pausing {
 			req.MaxWaitMillis = pausedWaitMs
 		}
@@ -203,38 +235,6 @@ func (c *Consumer) ask(ctx context.Context, maxBytes int) error {
 			}
 		}()
 	}
-	return nil
-}
-
-// locate gives p an offset that the broker has, if it lacks one.
-func (c *Consumer) locate(ctx context.Context, p *partition) error {
-	at := p.log.next
-	if at >= 0 && !p.outOfRange {
-		return nil
-	}
-	listed, err := c.client.list(ctx, c.layout, c.topic, []int32{p.id}, oldest, written)
-	if err != nil {
-		return err
-	}
-	switch first, last := listed[p.id][0], listed[p.id][1]; {
-	case at < 0:
-		p.log.next = first
-	case at < first:
-		c.client.log.Error("INPUT LOST: retention or deletion removed records before they were read; going on from the oldest that is left. Raise the topic's retention, or add workers",
-			"topic", c.topic, "partition", p.id, "from", at, "to", min(first, p.end)-1, "lost", min(first, p.end)-at)
-		if c.OnLost != nil {
-			c.OnLost(p.id, min(first, p.end)-at)
-		}
-		p.log.next = first
-	case at > last:
-		c.client.log.Error("the position is past the end of the partition, which was truncated or made anew; reading it again from the start",
-			"topic", c.topic, "partition", p.id, "position", at, "end", last)
-		p.log.next, c.rewound = first, true
-		if p.end != NoEnd {
-			p.end = min(p.end, last)
-		}
-	}
-	p.outOfRange = false
 	return nil
 }
 
@@ -320,6 +320,9 @@ func (c *Consumer) decode(maxBytes int) error {
 		r := Record{Topic: c.topic, Partition: p.id}
 		ok, err := p.log.read(&r, &c.arena)
 		if ok && r.Offset < p.end {
+			if c.Epochs {
+				r.Epoch = p.epoch()
+			}
 			c.records = append(c.records, r)
 			size += r.Size()
 			if p.log.inPlace() {

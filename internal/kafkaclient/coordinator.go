@@ -48,13 +48,13 @@ func (c *Coordinator) with(ctx context.Context, ask func(addr string) error) err
 	return err
 }
 
-// Commit stores offsets, each with its partition's metadata, for a member of a
-// generation. The broker refuses those of a member that was replaced.
-func (c *Coordinator) Commit(ctx context.Context, generation int32, member string, offsets map[int32]int64, metadata map[int32]string) error {
+// Commit stores offsets for a member of a generation. The broker refuses those of
+// a member that was replaced.
+func (c *Coordinator) Commit(ctx context.Context, generation int32, member string, offsets Commits) error {
 	t := kmsg.OffsetCommitRequestTopic{Topic: c.topic}
 	for partition, at := range offsets {
 		t.Partitions = append(t.Partitions, kmsg.OffsetCommitRequestTopicPartition{
-			Partition: partition, Offset: at, LeaderEpoch: -1, Metadata: new(metadata[partition]),
+			Partition: partition, Offset: at.Offset, LeaderEpoch: at.Epoch, Metadata: &at.Metadata,
 		})
 	}
 	return c.with(ctx, func(addr string) error {
@@ -76,6 +76,17 @@ func (c *Coordinator) Commit(ctx context.Context, generation int32, member strin
 	})
 }
 
+// Heartbeat asks whether a member is still in its generation, and keeps it there.
+func (c *Coordinator) Heartbeat(ctx context.Context, generation int32, member string) error {
+	return c.with(ctx, func(addr string) error {
+		res, err := call[*kmsg.HeartbeatResponse](ctx, c.client, addr, &kmsg.HeartbeatRequest{Version: 3, Group: c.group, Generation: generation, MemberID: member})
+		if err == nil && res.ErrorCode != 0 {
+			return kafka.Error(res.ErrorCode)
+		}
+		return err
+	})
+}
+
 // CheckFencing returns an error if the cluster is too old to keep a member that
 // was replaced from committing its transaction.
 func (c *Client) CheckFencing(ctx context.Context) error {
@@ -84,7 +95,7 @@ func (c *Client) CheckFencing(ctx context.Context) error {
 		return err
 	}
 	var fences bool
-	err = c.with(ctx, addr, requestTimeout, func(cn *conn) error {
+	err = c.with(ctx, addr, kmsg.Metadata, func(cn *conn) error {
 		fences = cn.versions[kmsg.TxnOffsetCommit] >= 3 // the first that names the generation
 		return nil
 	})

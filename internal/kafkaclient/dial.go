@@ -45,12 +45,8 @@ func (c *Client) connect(ctx context.Context, addr string) (*conn, error) {
 	if err != nil {
 		// A broker on its way out may still answer on old connections, and
 		// would go on passing for a live one.
-		for ctx.Err() == nil && !insecure(err) {
-			old := c.takeIdle(addr)
-			if old == nil {
-				break
-			}
-			_ = old.Close()
+		if ctx.Err() == nil && !insecure(err) {
+			c.dropIdle(addr)
 		}
 		return nil, err
 	}
@@ -64,7 +60,7 @@ func (c *Client) connect(ctx context.Context, addr string) (*conn, error) {
 		}
 		return fresh.socket, renewAt, nil
 	})
-	cn.Conn = protocol.NewConn(cn.socket, clientID)
+	cn.Conn = protocol.NewConn(cn.socket, c.ID())
 	return cn, nil
 }
 
@@ -104,8 +100,8 @@ func (c *Client) greet(ctx context.Context, addr string) (*conn, error) {
 		}
 		socket = encrypted
 	}
-	cn := &conn{Conn: protocol.NewConn(socket, clientID), socket: socket}
-	switch err := cn.guard(ctx, connectTimeout, (*conn).negotiate); {
+	cn := &conn{Conn: protocol.NewConn(socket, c.ID()), socket: socket}
+	switch err := cn.guard(ctx, connectTimeout, c.negotiate); {
 	case err == nil:
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
@@ -119,9 +115,9 @@ func (c *Client) greet(ctx context.Context, addr string) (*conn, error) {
 	default:
 		return nil, fmt.Errorf("%s accepts connections but does not answer as a Kafka broker: %w", addr, err)
 	}
-	if cn.versions[kmsg.Fetch] < fetchVersion || cn.versions[kmsg.Produce] < minProduceVersion {
+	if cn.versions[kmsg.Fetch] < minFetchVersion || cn.versions[kmsg.Produce] < minProduceVersion {
 		_ = cn.Close()
-		return nil, fmt.Errorf("the broker at %s is too old: Kafka 2.1 or later is needed", addr)
+		return nil, fmt.Errorf("the broker at %s is too old: it must serve Fetch version %d and Produce version %d, as Kafka does since 0.11", addr, minFetchVersion, minProduceVersion)
 	}
 	return cn, nil
 }
@@ -185,8 +181,8 @@ func alerted(err error) bool {
 
 var errTLSReply = errors.New("the reply is a TLS alert")
 
-func (cn *conn) negotiate() error {
-	if err := protocol.WriteRequest(cn, 0, 0, clientID, &apiversions.Request{}); err != nil {
+func (c *Client) negotiate(cn *conn) error {
+	if err := protocol.WriteRequest(cn, 0, 0, c.ID(), &apiversions.Request{}); err != nil {
 		return err
 	}
 	// Another protocol's greeting would read as an enormous length.

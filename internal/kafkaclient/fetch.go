@@ -18,18 +18,23 @@ type fetched = kmsg.FetchResponseTopicPartition
 
 // fetchRequest asks for the committed records of parts. Any one of them may fill
 // the response, and the broker sends its first batch whole however large it is.
-func fetchRequest(topic string, parts []*partition, maxBytes int) *kmsg.FetchRequest {
-	asked := kmsg.FetchRequestTopic{Topic: topic}
+//
+// It names the topic's id and each leader's epoch, so the broker refuses it if
+// either has changed since the offsets were last checked.
+func fetchRequest(topic string, id [16]byte, parts []*partition, maxBytes int) *kmsg.FetchRequest {
+	asked := kmsg.FetchRequestTopic{Topic: topic, TopicID: id}
 	for _, p := range parts {
-		asked.Partitions = append(asked.Partitions, kmsg.FetchRequestTopicPartition{
-			Partition: p.id, FetchOffset: p.log.next, PartitionMaxBytes: int32(maxBytes), CurrentLeaderEpoch: -1, LogStartOffset: -1,
-		})
+		part := kmsg.NewFetchRequestTopicPartition()
+		part.Partition, part.FetchOffset, part.PartitionMaxBytes, part.CurrentLeaderEpoch = p.id, p.log.next, int32(maxBytes), p.leaderEpoch
+		asked.Partitions = append(asked.Partitions, part)
 	}
-	return &kmsg.FetchRequest{
-		Version: fetchVersion, ReplicaID: -1, SessionEpoch: -1, // no replica, and no fetch session
-		MaxWaitMillis: fetchWaitMs, MinBytes: 1, MaxBytes: int32(maxBytes), IsolationLevel: readCommitted,
-		Topics: []kmsg.FetchRequestTopic{asked},
+	req := kmsg.NewPtrFetchRequest() // from no replica, and in no fetch session
+	if req.Version = 13; id == [16]byte{} {
+		req.Version = 12 // the last that goes by name
 	}
+	req.MaxWaitMillis, req.MinBytes, req.MaxBytes, req.IsolationLevel = fetchWaitMs, 1, int32(maxBytes), readCommitted
+	req.Topics = []kmsg.FetchRequestTopic{asked}
+	return req
 }
 
 // wholeBatches lowers maxBytes to just above a multiple of a batch's size. A broker

@@ -19,9 +19,11 @@ import (
 type layout struct {
 	source     string // the broker that answered
 	controller string
+	clusterID  string
 	brokers    []string
 	leaders    map[string][]string // by topic and partition; "" while there is none
-	ids        map[string]string   // by topic; none before Kafka 2.8
+	epochs     map[string][]int32  // of those leaders; -1 before Kafka 2.4
+	ids        map[string][16]byte // by topic; none before Kafka 2.8
 	errs       map[string]error    // topics that cannot be used
 }
 
@@ -33,6 +35,14 @@ func (l *layout) leader(topic string, partition int32) (string, error) {
 		return leaders[partition], nil
 	}
 	return "", partitionError(topic, partition, kafka.LeaderNotAvailable)
+}
+
+// knownID returns a topic's id, or "" if the cluster keeps none.
+func (l *layout) knownID(topic string) string {
+	if id := l.ids[topic]; id != [16]byte{} {
+		return hex.EncodeToString(id[:])
+	}
+	return ""
 }
 
 func (l *layout) partitions(topic string) (all []int32) {
@@ -122,8 +132,8 @@ func (c *Client) layout(ctx context.Context, topics ...string) (*layout, error) 
 		strings.Join(c.cluster.Brokers, ","), first, brokersSetting)
 }
 
-// topicIDVersion is the first version of Metadata with ids.
-const topicIDVersion = 10
+// The first versions of Metadata with epochs that can be relied on, and with ids.
+const leaderEpochVersion, topicIDVersion = 9, 10
 
 func metadataRequest(topics []string) *kmsg.MetadataRequest {
 	// An empty list asks for no topic, a nil one for all.
@@ -135,7 +145,8 @@ func metadataRequest(topics []string) *kmsg.MetadataRequest {
 }
 
 func (c *Client) learn(source string, res *kmsg.MetadataResponse, topics []string) *layout {
-	l := &layout{source: source, controller: source, leaders: map[string][]string{}, ids: map[string]string{}, errs: map[string]error{}}
+	l := &layout{source: source, controller: source, leaders: map[string][]string{}, epochs: map[string][]int32{}, ids: map[string][16]byte{}, errs: map[string]error{}}
+	l.clusterID = text(res.ClusterID)
 	known := []string{source}
 	nodes := map[int32]string{}
 	for _, b := range res.Brokers {
@@ -153,15 +164,18 @@ func (c *Client) learn(source string, res *kmsg.MetadataResponse, topics []strin
 		name := text(t.Topic)
 		switch code := kafka.Error(t.ErrorCode); code {
 		case 0:
-			leaders := make([]string, len(t.Partitions))
+			leaders, epochs := make([]string, len(t.Partitions)), slices.Repeat([]int32{-1}, len(t.Partitions))
 			for _, p := range t.Partitions {
 				if p.Partition >= 0 && int(p.Partition) < len(leaders) {
 					leaders[p.Partition] = nodes[p.Leader]
+					if res.Version >= leaderEpochVersion {
+						epochs[p.Partition] = p.LeaderEpoch
+					}
 				}
 			}
-			l.leaders[name] = leaders
+			l.leaders[name], l.epochs[name] = leaders, epochs
 			if res.Version >= topicIDVersion {
-				l.ids[name] = hex.EncodeToString(t.TopicID[:])
+				l.ids[name] = t.TopicID
 			}
 		case kafka.UnknownTopicOrPartition:
 		case kafka.TopicAuthorizationFailed:
@@ -249,7 +263,7 @@ func (c *Client) checkAdvertised(ctx context.Context, l *layout) error {
 	}
 	errs := make(chan error, len(l.brokers))
 	for _, addr := range l.brokers {
-		go func() { errs <- c.with(ctx, addr, connectTimeout, func(*conn) error { return nil }) }()
+		go func() { errs <- c.with(ctx, addr, kmsg.Metadata, func(*conn) error { return nil }) }()
 	}
 	err := errors.New("it names no broker")
 	for range l.brokers {

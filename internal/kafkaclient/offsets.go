@@ -84,9 +84,21 @@ func (c *Client) Lag(ctx context.Context, group, topic string) (map[int32]int64,
 	listed, _ := c.list(ctx, l, topic, l.partitions(topic), oldest, stable)
 	lag := map[int32]int64{}
 	for p, found := range listed {
-		lag[p] = max(found[1]-max(committed[p], found[0]), 0)
+		lag[p] = max(found[1]-max(committed[p].Offset, found[0]), 0)
 	}
 	return lag, nil
+}
+
+// HoldsRecords reports whether a topic is known to have records. It tries once.
+func (c *Client) HoldsRecords(ctx context.Context, topic string) bool {
+	l, _ := c.layoutOf(ctx, topic)
+	listed, _ := c.list(ctx, l, topic, l.partitions(topic), oldest, written)
+	for _, found := range listed {
+		if found[1] > found[0] {
+			return true
+		}
+	}
+	return false
 }
 
 // listTopic is list for all of a topic, with a command's patience.

@@ -17,7 +17,7 @@ import (
 
 const (
 	// brokerTimeoutMs is how long a broker may wait for its replicas. It is
-	// below requestTimeout, so the broker's verdict comes before ours.
+	// below silentSeconds, so the broker's verdict comes before ours.
 	brokerTimeoutMs = 10_000
 
 	// requestBytes is the size past which a request takes no more batches.
@@ -139,7 +139,7 @@ func (p *Producer) send(ctx context.Context, batches []*Batch) error {
 	for addr, batches := range byLeader {
 		body := p.encode(batches)
 		produce := func() {
-			res, _, err := p.client.request(ctx, addr, &produceRequest{kmsg.ProduceRequest{Version: 8}}, body...)
+			res, _, err := p.client.request(ctx, addr, &produceRequest{kmsg.ProduceRequest{Version: 8}, p.Allowed}, body...)
 			for _, b := range batches {
 				if b.err = err; err == nil {
 					b.err = outcome(res.(*kmsg.ProduceResponse), b)
@@ -157,7 +157,10 @@ func (p *Producer) send(ctx context.Context, batches []*Batch) error {
 }
 
 // produceRequest leaves its body to encode, since kmsg would copy the batches.
-type produceRequest struct{ kmsg.ProduceRequest }
+type produceRequest struct {
+	kmsg.ProduceRequest
+	allowed func(context.Context) error // if set, is asked just before the first byte
+}
 
 func (*produceRequest) AppendTo(header []byte) []byte { return header }
 

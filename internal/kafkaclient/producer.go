@@ -38,6 +38,11 @@ type ProducerOptions struct {
 //
 // Limits and Refresh may be called at any time; Publish is for one goroutine.
 type Producer struct {
+	// Allowed, if set, is asked before every request that carries records, from
+	// any goroutine. Once it has returned an error it must go on doing so, and
+	// Publish returns that.
+	Allowed func(context.Context) error
+
 	client  *Client
 	options ProducerOptions
 	limits  atomic.Pointer[map[string]int]
@@ -99,6 +104,13 @@ func (c *Client) Publish(ctx context.Context, records []Record) error {
 // Limits returns the size limits as last learnt.
 func (p *Producer) Limits() map[string]int { return *p.limits.Load() }
 
+// Compacted returns the topics that are known to be compacted.
+func (p *Producer) Compacted() []string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(p.rules)), func(t string) bool { return !p.rules[t].config.compact })
+}
+
 func (p *Producer) storeLimits() {
 	limits := map[string]int{}
 	for t, r := range p.rules {
@@ -151,6 +163,11 @@ func (p *Producer) PublishThrough(ctx context.Context, relay Relay, records []Re
 		relay = p.send
 	}
 	for slices.ContainsFunc(queues, (*queue).waiting) {
+		if p.Allowed != nil {
+			if err := p.Allowed(ctx); err != nil {
+				return err
+			}
+		}
 		sent, batches := p.fill(records, queues, relayed)
 		if err := relay(ctx, batches); err != nil {
 			return err

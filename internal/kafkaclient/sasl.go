@@ -12,6 +12,7 @@ import (
 	"github.com/segmentio/kafka-go/protocol/saslauthenticate"
 	"github.com/segmentio/kafka-go/protocol/saslhandshake"
 	"github.com/twmb/franz-go/pkg/sasl"
+	"github.com/twmb/franz-go/pkg/sasl/aws"
 	"github.com/twmb/franz-go/pkg/sasl/oauth"
 	"github.com/twmb/franz-go/pkg/sasl/plain"
 	"github.com/twmb/franz-go/pkg/sasl/scram"
@@ -23,10 +24,11 @@ const (
 	ScramSHA256 = "SCRAM-SHA-256"
 	ScramSHA512 = "SCRAM-SHA-512"
 	OAuthBearer = "OAUTHBEARER"
+	AWSMSKIAM   = "AWS_MSK_IAM"
 )
 
 // Mechanisms are the values of Cluster.SASLMechanism.
-var Mechanisms = []string{Plain, ScramSHA256, ScramSHA512, OAuthBearer}
+var Mechanisms = []string{Plain, ScramSHA256, ScramSHA512, OAuthBearer, AWSMSKIAM}
 
 // mechanism borrows franz-go's state machines, which do no I/O. kafka-go lacks
 // OAUTHBEARER, and its SCRAM normalises passwords, which brokers do not.
@@ -40,6 +42,9 @@ func (c *Client) mechanism(user, secret string) (sasl.Mechanism, error) {
 		return scram.Auth{User: user, Pass: secret}.AsSha512Mechanism(), nil
 	case OAuthBearer:
 		return oauth.Auth{Token: secret, Extensions: c.cluster.SASLExtensions}.AsMechanism(), nil
+	case AWSMSKIAM:
+		key, token, _ := strings.Cut(secret, " ")
+		return aws.Auth{AccessKey: user, SecretKey: key, SessionToken: token, UserAgent: c.ID()}.AsManagedStreamingIAMMechanism(), nil
 	default:
 		return nil, securityf("the SASL mechanism %q is none of %s", c.cluster.SASLMechanism, strings.Join(Mechanisms, ", "))
 	}
@@ -75,11 +80,19 @@ func (c *Client) authenticate(ctx context.Context, addr string, cn *conn) (renew
 	})
 	if refusal, ok := errors.AsType[loginRefusal](err); ok {
 		who, remedy := fmt.Sprintf("user %q", user), "check the user name, the password and the mechanism"
-		if name == OAuthBearer {
+		secrets := []string{secret}
+		switch name {
+		case OAuthBearer:
 			who, remedy = "the token", "check its expiry, audience, issuer and scope"
+		case AWSMSKIAM:
+			who, remedy = fmt.Sprintf("the access key %q", user), "check the key's expiry, the region, and that its policy allows kafka-cluster:Connect"
+			secrets = strings.Fields(secret)
 		}
 		// The text is the broker's, and might quote what it was sent.
-		reason := strings.ReplaceAll(string(refusal), secret, "[secret]")
+		reason := string(refusal)
+		for _, s := range secrets {
+			reason = strings.ReplaceAll(reason, s, "[secret]")
+		}
 		return renewAt, securityf("SASL %s authentication failed: the broker at %s refuses %s (%s): %s%w",
 			name, addr, who, reason, remedy, c.verdict(kafka.SASLAuthenticationFailed))
 	}
@@ -120,6 +133,9 @@ func (cn *conn) propose(mechanism string) (offered string, code kafka.Error, err
 
 func (cn *conn) converse(ctx context.Context, addr string, mechanism sasl.Mechanism) (renewAt time.Time, err error) {
 	session, say, err := mechanism.Authenticate(ctx, addr)
+	if err != nil && mechanism.Name() == AWSMSKIAM {
+		return renewAt, securityf("SASL %s needs a region, and the address %s names none: set AWS_REGION", AWSMSKIAM, addr)
+	}
 	for done := false; err == nil && !done; {
 		sent := time.Now()
 		msg, failure := cn.RoundTrip(&saslauthenticate.Request{AuthBytes: say})

@@ -2,10 +2,13 @@ package kafkaclient
 
 import (
 	"context"
+	"encoding/hex"
+	"errors"
 	"math"
 	"strconv"
 	"strings"
 
+	"github.com/segmentio/kafka-go"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
@@ -47,7 +50,7 @@ func (c *Client) describe(ctx context.Context, addr string, topics ...string) (m
 		}})
 	}
 	res, err := call[*kmsg.DescribeConfigsResponse](ctx, c, addr, req)
-	if err != nil {
+	if err != nil && !errors.Is(err, kafka.UnsupportedVersion) {
 		c.log.Debug("cannot describe topics", "error", err)
 		return nil, err
 	}
@@ -94,6 +97,9 @@ func parseSettings(entries []kmsg.DescribeConfigsResponseResourceConfig) TopicSe
 func (c *Client) TopicID(ctx context.Context, topic string) (string, error) {
 	return persist(ctx, c, "looking up a topic", func() (string, error) {
 		l, err := c.layoutOf(ctx, topic)
-		return l.ids[topic], err
+		if id, ok := l.ids[topic]; ok {
+			return hex.EncodeToString(id[:]), err
+		}
+		return "", err
 	})
 }

@@ -56,10 +56,12 @@ func newTally() *tally {
 func (t *tally) answered(in *pipeline.Record, answer []pipeline.Record) {
 	o := outcome{skipped: len(answer) == 0}
 	for i := range answer {
-		// Topics may coincide, but only a report has a value and no header
-		// beside the id.
+		// Topics may coincide, but only a report has a value and neither of these headers.
+		rec := &answer[i]
+		_, output := rec.Header(pipeline.HeaderApplied)
+		_, dead := rec.Header(pipeline.HeaderErrorCode)
 		var g gist
-		if rec := &answer[i]; len(rec.Headers) == 1 && json.Unmarshal(rec.Value, &g) == nil {
+		if !output && !dead && json.Unmarshal(rec.Value, &g) == nil {
 			o.reports = append(o.reports, g)
 		}
 	}

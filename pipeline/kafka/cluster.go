@@ -18,14 +18,20 @@ type Cluster struct {
 	// result stands for the broker's host.
 	TLS func() (*tls.Config, error)
 
-	// SASLMechanism is PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER, or
-	// empty for none. A connection is replaced before its session expires.
+	// SASLMechanism is PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER,
+	// AWS_MSK_IAM, or empty for none. A connection is replaced before its
+	// session expires.
 	SASLMechanism string
 
 	// SASLCredentials returns the user and the password. Under OAUTHBEARER
-	// the secret is the token, and the user is not used.
+	// the secret is the token, and the user is not used. Under AWS_MSK_IAM
+	// they are the access key and the secret key, the latter followed by a
+	// space and the session token if there is one.
 	SASLCredentials func(context.Context) (user, secret string, err error)
 
 	// SASLExtensions go with an OAUTHBEARER token.
 	SASLExtensions map[string]string
+
+	// ClientID names this client in the brokers' logs and quotas: "invar" by default.
+	ClientID string
 }

@@ -43,7 +43,8 @@ type Config struct {
 	End map[int32]int64
 
 	// CommitMetadata holds, by partition, the text that is stored with each
-	// offset committed. Brokers allow 4096 bytes by default.
+	// offset committed. Brokers allow 4096 bytes by default. If it and End are
+	// nil, the text names the topic's id, to tell it from a later namesake.
 	CommitMetadata map[int32]string
 
 	// OnLost, if set, is told how many offsets retention or deletion removed

@@ -54,11 +54,12 @@ func newMember(c *group.Source) (*member, error) {
 	m.group, err = kafkago.NewConsumerGroup(kafkago.ConsumerGroupConfig{
 		ID:                c.Group,
 		Brokers:           []string{anyBroker},
-		Dialer:            &kafkago.Dialer{ClientID: "invar", DialFunc: dial},
+		Dialer:            &kafkago.Dialer{ClientID: c.Client.ID(), DialFunc: dial},
 		Topics:            []string{c.InputTopic},
 		GroupBalancers:    []kafkago.GroupBalancer{&m.balancer},
 		StartOffset:       kafkaclient.Start,
 		SessionTimeout:    c.SessionTimeout,
+		RebalanceTimeout:  group.RebalanceTimeout,
 		HeartbeatInterval: c.HeartbeatInterval(),
 		JoinGroupBackoff:  250 * time.Millisecond,
 	})

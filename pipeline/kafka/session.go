@@ -46,6 +46,7 @@ func newSession(t *transport, generation *kafkago.Generation) *session {
 		generation: generation,
 		closed:     make(chan struct{}),
 	}
+	t.Producer.Allowed = (&lease{source: t.Source, generation: generation}).check
 	assigned := int(t.member.balancer.assigned.Swap(notLeader))
 	go func() {
 		if s.Watch(assigned) {
@@ -63,6 +64,7 @@ func newSession(t *transport, generation *kafkago.Generation) *session {
 }
 
 func (s *session) Publish(ctx context.Context, records []pipeline.Record) error {
+	defer s.Pace.Begin(records)()
 	return s.Producer.Publish(ctx, records)
 }
 
@@ -122,7 +124,7 @@ func passing(err error) bool {
 }
 
 func (s *session) commit(ctx context.Context) error {
-	return s.Commit(func(offsets map[int32]int64) error {
-		return s.Coordinator.Commit(ctx, s.generation.ID, s.generation.MemberID, offsets, s.CommitMetadata)
+	return s.Commit(func(offsets kafkaclient.Commits) error {
+		return s.Coordinator.Commit(ctx, s.generation.ID, s.generation.MemberID, offsets)
 	})
 }

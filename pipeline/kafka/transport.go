@@ -8,9 +8,12 @@ import (
 	kafkago "github.com/segmentio/kafka-go"
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
+	"github.com/invar-stream/invar/internal/setting"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/pipeline/internal/group"
 )
+
+var exactlyOnceSetting = setting.Name{Field: "package kafkatx", Flag: "--exactly-once"}
 
 type transport struct {
 	*group.Source
@@ -31,6 +34,10 @@ func New(c Config) (pipeline.Transport, error) {
 func (t *transport) Join(ctx context.Context) (pipeline.Session, error) {
 	err := t.Ready(ctx)
 	if err == nil && t.member == nil {
+		for _, topic := range t.Producer.Compacted() {
+			t.Logger.Warn("an output topic is compacted. A request that a pause or the network holds up can still leave an old version as a key's last; only "+
+				exactlyOnceSetting.String()+" rules that out", "topic", topic)
+		}
 		t.member, err = newMember(t.Source)
 	}
 	if err != nil {

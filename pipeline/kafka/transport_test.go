@@ -21,6 +21,11 @@ func TestFaults(t *testing.T) {
 	transporttest.RunFaults(t, subject)
 }
 
+func TestLinks(t *testing.T) {
+	t.Parallel()
+	transporttest.RunLinks(t, subject)
+}
+
 func TestBadConfig(t *testing.T) {
 	for want, spoil := range map[string]func(*kafka.Config){
 		"no broker":             func(c *kafka.Config) { c.Cluster.Brokers = nil },

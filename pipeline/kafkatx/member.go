@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"math"
 	"net"
+	"strconv"
 	"sync"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
+	"github.com/invar-stream/invar/pipeline/internal/group"
 )
 
 // member is one franz-go client: a place in the group and a producer epoch. It
@@ -53,11 +55,11 @@ func newMember(ctx context.Context, t *transport) (*member, error) {
 	revoke := func(context.Context, *kgo.Client, map[string][]int32) { m.assign(nil) }
 	m.GroupTransactSession, err = kgo.NewGroupTransactSession(
 		kgo.WithContext(alive),
-		kgo.ClientID("invar"),
+		kgo.ClientID(t.Client.ID()),
 		kgo.SeedBrokers(append([]string{live}, t.Cluster.Brokers...)...),
 		kgo.Dialer(func(ctx context.Context, _, addr string) (net.Conn, error) { return t.Client.Dial(ctx, addr) }),
 		kgo.WithLogger(debugLog{t.Logger}),
-		kgo.WithHooks(m),
+		kgo.WithHooks(m, throttleHook{t.Client}),
 		kgo.DisableClientMetrics(),
 		kgo.MetadataMinAge(50*time.Millisecond),
 		kgo.MetadataMaxAge(2*time.Second), // finds new partitions
@@ -70,7 +72,7 @@ func newMember(ctx context.Context, t *transport) (*member, error) {
 		kgo.ConsumeTopics(t.InputTopic),
 		kgo.Balancers(plainRange{kgo.RangeBalancer()}),
 		kgo.SessionTimeout(t.SessionTimeout),
-		kgo.RebalanceTimeout(30*time.Second),
+		kgo.RebalanceTimeout(group.RebalanceTimeout),
 		kgo.HeartbeatInterval(t.HeartbeatInterval()),
 		kgo.OnPartitionsAssigned(func(_ context.Context, c *kgo.Client, assigned map[string][]int32) {
 			g := &generation{partitions: assigned[t.InputTopic]}
@@ -87,6 +89,8 @@ func newMember(ctx context.Context, t *transport) (*member, error) {
 
 		kgo.TransactionalID(t.id),
 		kgo.TransactionTimeout(t.timeout),
+		// On a slow link, a request may take as long as its transaction.
+		kgo.RequestTimeoutOverhead(max(t.timeout, 10*time.Second)),
 		kgo.ConcurrentTransactionsBackoff(2*time.Millisecond),
 		kgo.ProducerBatchCompression(kafkaclient.Codecs[t.Compression]),
 		// Partitions and the sizes of batches are the producer's choice.
@@ -194,6 +198,15 @@ type plainRange struct{ kgo.GroupBalancer }
 
 func (plainRange) JoinGroupMetadata(topics []string, _ map[string][]int32, _ int32) []byte {
 	return (&kmsg.ConsumerMemberMetadata{Topics: topics}).AppendTo(nil)
+}
+
+// throttleHook tells the client of the throttle times that franz-go waits out.
+type throttleHook struct{ client *kafkaclient.Client }
+
+// OnBrokerThrottle implements [kgo.HookBrokerThrottle]. It is not told the kind of
+// request, but only produce requests meet a quota of bytes.
+func (h throttleHook) OnBrokerThrottle(broker kgo.BrokerMetadata, wait time.Duration, after bool) {
+	h.client.Throttled(net.JoinHostPort(broker.Host, strconv.Itoa(int(broker.Port))), kmsg.Produce, wait, after)
 }
 
 // debugLog shows franz-go's account of its retries at the debug level.

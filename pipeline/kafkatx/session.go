@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -43,7 +42,6 @@ type session struct {
 
 	stop       context.CancelFunc // cuts short a commit in the background
 	background sync.WaitGroup
-	topicGone  atomic.Bool
 
 	mu       sync.Mutex // guards the rest, and the member's transaction
 	relay    relay
@@ -61,7 +59,6 @@ func newSession(t *transport, g *generation) *session {
 	s.background.Go(func() { s.keepCommitting(ctx) })
 	s.background.Go(func() {
 		if s.Watch(math.MaxInt) { // franz-go looks out for new partitions
-			s.topicGone.Store(true)
 			s.Revoke()
 		}
 	})
@@ -88,6 +85,7 @@ func (s *session) Publish(_ context.Context, records []pipeline.Record) error {
 
 func (s *session) Ack(ctx context.Context, next []pipeline.Position) error {
 	defer context.AfterFunc(ctx, s.stop)() // a commit in the background may hold the lock
+	defer s.Pace.Begin(s.held)()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.attempt(func() error {
@@ -97,7 +95,7 @@ func (s *session) Ack(ctx context.Context, next []pipeline.Position) error {
 		if err := s.Advance(next); err != nil {
 			return err
 		}
-		if s.Behind() && (s.began.IsZero() || time.Since(s.began) < commitInterval) {
+		if s.Behind() && s.Client.ThrottleLeft() == 0 && (s.began.IsZero() || time.Since(s.began) < commitInterval) {
 			return nil
 		}
 		return s.commit(ctx)
@@ -134,8 +132,7 @@ func (s *session) attempt(step func() error) {
 		// An earlier try may have stored that very record, its reply lost.
 		s.failure = fmt.Errorf("%w: %s; answering again under a lower limit", pipeline.ErrSessionLost, err.Error())
 	case !s.began.IsZero() && time.Since(s.began) > s.timeout:
-		s.throttle.expired()
-		s.failure = lost(fmt.Errorf("a transaction outlasted its timeout of %v; raise the session timeout if this recurs on a sound cluster: %w", s.timeout, err))
+		s.failure = lost(fmt.Errorf("a transaction outlasted its timeout of %v, so the next ones are smaller; unless a quota or an outage explains it, raise the session timeout: %w", s.timeout, err))
 	default:
 		s.failure = lost(err)
 	}
@@ -166,6 +163,12 @@ func (s *session) store(ctx context.Context) error {
 	if len(s.held) == 0 {
 		return nil
 	}
+	if s.began.IsZero() {
+		// Within a transaction, this wait would count towards its timeout.
+		if err := kafkaclient.Sleep(ctx, s.Client.ThrottleLeft()); err != nil {
+			return err
+		}
+	}
 	if err := s.begin(ctx); err != nil {
 		return err
 	}
@@ -175,7 +178,7 @@ func (s *session) store(ctx context.Context) error {
 
 // commit commits the transaction with the offsets that have moved, if any have.
 func (s *session) commit(ctx context.Context) error {
-	return s.Commit(func(offsets map[int32]int64) error {
+	return s.Commit(func(offsets kafkaclient.Commits) error {
 		if s.generation.held.Err() != nil {
 			return errRebalanced
 		}
@@ -189,20 +192,16 @@ func (s *session) commit(ctx context.Context) error {
 		if err != nil {
 			return s.GroupError(translate(err))
 		}
-		took := time.Since(s.began)
 		s.began, s.ended, s.member.open = time.Time{}, time.Now(), false
 		if !committed {
 			return errRebalanced
 		}
 		s.pause = 0
-		if took < s.timeout/8 {
-			s.throttle.quick()
-		}
 		return nil
 	})
 }
 
-func (s *session) fillCommit(req *kmsg.TxnOffsetCommitRequest, offsets map[int32]int64) error {
+func (s *session) fillCommit(req *kmsg.TxnOffsetCommitRequest, offsets kafkaclient.Commits) error {
 	// franz-go can recover from some errors by taking a new epoch. That aborts
 	// the records sent so far, and their offsets must not be committed.
 	if s.producer != [2]int64{req.ProducerID, int64(req.ProducerEpoch)} {
@@ -215,7 +214,7 @@ func (s *session) fillCommit(req *kmsg.TxnOffsetCommitRequest, offsets map[int32
 	topic.Topic = s.InputTopic
 	for partition, at := range offsets {
 		p := kmsg.NewTxnOffsetCommitRequestTopicPartition()
-		p.Partition, p.Offset, p.Metadata = partition, at, new(s.CommitMetadata[partition])
+		p.Partition, p.Offset, p.LeaderEpoch, p.Metadata = partition, at.Offset, at.Epoch, &at.Metadata
 		topic.Partitions = append(topic.Partitions, p)
 	}
 	req.Topics = []kmsg.TxnOffsetCommitRequestTopic{topic}
@@ -229,7 +228,9 @@ func (s *session) warnIfSlow(activity string) (done func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	timer := time.AfterFunc(2*time.Second, func() {
 		for ctx.Err() == nil {
-			s.Logger.Warn(activity+" is held up; retrying. A broker may be down, or a topic short of in-sync replicas", "for", time.Since(since).Round(time.Second))
+			if s.Client.ThrottleLeft() == 0 { // which has its own line
+				s.Logger.Warn(activity+" is held up; retrying. A broker may be down, the link to it slow, or a topic short of in-sync replicas", "for", time.Since(since).Round(time.Second))
+			}
 			_ = kafkaclient.Sleep(ctx, 10*time.Second)
 		}
 	})
@@ -251,7 +252,7 @@ func (s *session) Close(ctx context.Context) error {
 		_, err := s.member.End(ctx, kgo.TryAbort)
 		sound, s.member.open = err == nil, err != nil
 	}
-	if !sound || s.topicGone.Load() {
+	if !sound || s.TopicGone.Load() {
 		s.discard()
 	}
 	if s.failure != nil {

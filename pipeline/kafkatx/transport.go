@@ -34,8 +34,6 @@ type transport struct {
 	// readers, and its partitions stand idle for the session timeout anyway.
 	timeout time.Duration
 
-	throttle throttle
-
 	checked bool
 	member  *member       // nil before the first Join, and after a failure
 	pause   time.Duration // before the next Join

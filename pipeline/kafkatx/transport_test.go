@@ -23,6 +23,11 @@ func TestFaults(t *testing.T) {
 	transporttest.RunFaults(t, subject)
 }
 
+func TestLinks(t *testing.T) {
+	t.Parallel()
+	transporttest.RunLinks(t, subject)
+}
+
 func TestChangeOfMode(t *testing.T) {
 	t.Parallel()
 	transporttest.RunMixed(t, plain, subject, transporttest.NewCluster(t).ListenAddrs())

@@ -7,9 +7,8 @@ import (
 	"io"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
-
-	kafkago "github.com/segmentio/kafka-go"
 
 	"github.com/invar-stream/invar/internal/kafkaclient"
 	"github.com/invar-stream/invar/pipeline"
@@ -30,9 +29,13 @@ type Assignment struct {
 	Held   context.Context
 	Revoke context.CancelFunc
 
-	mu       sync.Mutex
-	progress map[int32]*progress
-	backlog  int64 // this many unanswered records make a backlog
+	// TopicGone says that the input topic has been deleted, and perhaps made anew.
+	TopicGone atomic.Bool
+
+	mu          sync.Mutex
+	progress    map[int32]*progress
+	backlog     int64 // this many unanswered records make a backlog
+	recordBytes int64 // the size of a recent record
 
 	fetchingSince time.Time // zero between two calls of Fetch
 	starved       starvation
@@ -48,6 +51,10 @@ type progress struct {
 	first   int64 // the offset delivered when all before it had been answered
 	ackedAt time.Time
 	paused  bool
+
+	history kafkaclient.History
+	checked bool // the consumer has compared the position with the log
+	started bool // Fetch has returned a record
 }
 
 // safe is the position to commit. With all deliveries answered it takes in what
@@ -65,7 +72,7 @@ func (p *progress) deliver(first, next int64) {
 		p.first = first
 		p.acked = p.scanned // or safe would step back until the next Ack
 	}
-	p.delivered = next
+	p.delivered, p.started = next, true
 }
 
 // Open returns the assignment of a generation. It is revoked when ctx ends.
@@ -78,49 +85,10 @@ func (s *Source) Open(ctx context.Context, generation int32, partitions []int32)
 			a.partitions = append(a.partitions, partition)
 		}
 	}
-	a.consumer.OnLost = s.OnLost
+	a.consumer.OnLost, a.consumer.OnRewind, a.consumer.Epochs = s.OnLost, a.rewind, true
 	a.Held, a.Revoke = context.WithCancel(ctx)
 	go a.watchStarvation()
 	return a
-}
-
-// locate starts each partition at the group's offset. The last owner may have
-// left an offset in an open transaction. Whether that one or the one before it
-// counts is unknown until the transaction ends, so locate waits.
-func (a *Assignment) locate(ctx context.Context) error {
-	s := a.source
-	outage := kafkaclient.Outage{Log: s.Logger, Activity: "reading the group's offsets"}
-	offsets, err := s.Coordinator.StableOffsets(ctx, a.partitions)
-	for tries := 1; err != nil; tries++ {
-		if errors.Is(err, kafkago.UnstableOffsetCommit) {
-			if tries%100 == 10 {
-				s.Logger.Info("waiting for a transaction of the partitions' last owner to end or time out", "group", s.Group)
-			}
-			err = kafkaclient.Sleep(ctx, 100*time.Millisecond)
-		} else {
-			err = outage.Wait(ctx, err)
-		}
-		if err != nil {
-			return s.GroupError(err)
-		}
-		offsets, err = s.Coordinator.StableOffsets(ctx, a.partitions)
-	}
-	outage.Over()
-
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.located = true
-	for _, partition := range a.partitions {
-		at, end := offsets[partition], kafkaclient.NoEnd
-		if s.End != nil {
-			end = s.End[partition]
-		}
-		if at < end {
-			a.consumer.Add(partition, at, end)
-			a.progress[partition] = &progress{delivered: at, scanned: at, acked: at, committed: at}
-		}
-	}
-	return nil
 }
 
 // Fetch is [pipeline.Session]'s. A bounded assignment that has been read to its end
@@ -134,7 +102,12 @@ func (a *Assignment) Fetch(ctx context.Context, maxBytes int) ([]pipeline.Record
 	}
 	for {
 		a.reclaim()
-		records, err := a.consumer.Fetch(ctx, maxBytes)
+		paced := a.source.Pace.room(a.inHand, maxBytes)
+		if paced < 0 {
+			// Returning lets the runner pause a partition whose answers will not come.
+			return nil, kafkaclient.Sleep(ctx, 2*time.Millisecond)
+		}
+		records, err := a.consumer.Fetch(ctx, paced)
 		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a broken connection
 			return nil, a.idle(ctx)
 		}
@@ -181,8 +154,13 @@ func (a *Assignment) noteFetched(records []pipeline.Record, maxBytes int) {
 	for partition, next := range a.consumer.Positions {
 		a.progress[partition].scanned = next
 	}
+	for partition, history := range a.consumer.Histories {
+		p := a.progress[partition]
+		p.history, p.checked = history, true
+	}
 	if len(records) > 0 {
-		a.backlog = int64(min(1024, maxBytes/records[0].Size()))
+		a.recordBytes = int64(records[0].Size())
+		a.backlog = min(1024, int64(maxBytes)/a.recordBytes)
 	}
 }
 
@@ -208,12 +186,16 @@ func (a *Assignment) Advance(next []pipeline.Position) error {
 
 // Commit passes the offsets that have moved to commit, if there are any, and
 // remembers them if it succeeds. It is for one goroutine at a time.
-func (a *Assignment) Commit(commit func(offsets map[int32]int64) error) error {
-	offsets := map[int32]int64{}
+func (a *Assignment) Commit(commit func(kafkaclient.Commits) error) error {
+	s, offsets := a.source, kafkaclient.Commits{}
 	a.mu.Lock()
 	for partition, p := range a.progress {
 		if at := p.safe(); at >= 0 && at != p.committed {
-			offsets[partition] = at
+			c := p.history.At(at).Commit()
+			if s.End != nil || s.CommitMetadata != nil {
+				c.Metadata = s.CommitMetadata[partition]
+			}
+			offsets[partition] = c
 		}
 	}
 	a.mu.Unlock()
@@ -226,7 +208,7 @@ func (a *Assignment) Commit(commit func(offsets map[int32]int64) error) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for partition, at := range offsets {
-		a.progress[partition].committed = at
+		a.progress[partition].committed = at.Offset
 	}
 	return nil
 }
@@ -264,6 +246,7 @@ func (a *Assignment) Watch(most int) bool {
 			// These positions would skip the first records of a new topic of
 			// that name. The broker forgets the group's, so ask it again.
 			s.Logger.Error("the input topic is gone; waiting for it", "error", err)
+			a.TopicGone.Store(true)
 			return true
 		case partitions > most:
 			s.Logger.Info("the input topic has new partitions", "topic", s.InputTopic, "partitions", partitions)

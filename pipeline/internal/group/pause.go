@@ -41,12 +41,12 @@ func (a *Assignment) Behind() bool {
 	return a.waiting(time.Now().Add(-100*time.Millisecond)) > a.backlog
 }
 
-// Answered reports whether all that was fetched has been acknowledged, except in
-// paused partitions.
-func (a *Assignment) Answered() bool {
+// inHand estimates the bytes that were fetched and have not been acknowledged,
+// except in paused partitions.
+func (a *Assignment) inHand() int64 {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return a.waiting(time.Time{}) == 0
+	return a.waiting(time.Time{}) * a.recordBytes
 }
 
 // waiting counts the unanswered offsets of the partitions that are not paused, and

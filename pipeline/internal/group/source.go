@@ -38,6 +38,7 @@ type Source struct {
 	Client      *kafkaclient.Client
 	Producer    *kafkaclient.Producer
 	Coordinator *kafkaclient.Coordinator
+	Pace        Pace
 
 	started  bool
 	finished atomic.Bool // the group has committed every End
@@ -46,7 +47,7 @@ type Source struct {
 // NewSource returns a source for a Config that has been checked.
 func NewSource[C any](c Config[C], cluster kafkaclient.Cluster) *Source {
 	client := kafkaclient.New(cluster, c.Logger)
-	return &Source{
+	s := &Source{
 		Config:      Config[kafkaclient.Cluster]{cluster, c.Group, c.InputTopic, c.OutputTopics, c.SessionTimeout, c.Compression, c.End, c.CommitMetadata, c.OnLost, c.Logger},
 		Client:      client,
 		Coordinator: client.Coordinator(c.Group, c.InputTopic),
@@ -58,6 +59,9 @@ func NewSource[C any](c Config[C], cluster kafkaclient.Cluster) *Source {
 			},
 		}),
 	}
+	s.Pace.client = client
+	s.Pace.limit.Store(firstPace)
+	return s
 }
 
 // Ready comes before each join. The first time, it says within seconds what is
@@ -110,7 +114,7 @@ func (s *Source) checkFinished(ctx context.Context) error {
 			return err
 		}
 		for _, partition := range partitions {
-			if offsets[partition] < s.End[partition] {
+			if offsets[partition].Offset < s.End[partition] {
 				return nil
 			}
 		}
@@ -170,6 +174,9 @@ func (s *Source) GroupError(err error) error {
 	}
 	return fmt.Errorf("consumer group %q: %w; %s", s.Group, err, remedy)
 }
+
+// RebalanceTimeout is how long a rebalance waits for a member to join again.
+const RebalanceTimeout = 30 * time.Second
 
 // HeartbeatInterval is short because a heartbeat is also how a member hears of a
 // rebalance.

@@ -52,6 +52,8 @@ func Run(t *testing.T, s Subject, brokers []string) {
 		"limit of the topic":          {testLimit, []string{"max.message.bytes", "5000"}},
 		"timestamp out of range":      {testOldTimestamp, []string{"message.timestamp.before.max.ms", "3600000"}},
 		"keyless on compacted output": {testKeyless, []string{"cleanup.policy", "compact"}},
+		"a group without offsets":     {run: testNoOffsets},
+		"offsets of another cluster":  {run: testCopiedOffsets},
 	}, func(t *testing.T, c test) { c.run(newFixture(t, s, brokers, c.outConfig...)) })
 }
 
