@@ -13,6 +13,9 @@ from scipy import linalg
 
 from harness.project import project
 
+# The answers lie close to the boundary, and the least growth is needed to three digits only.
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+
 FITS = int(os.environ.get("INVAR_TEST_FITS", 30))
 
 
@@ -24,7 +27,9 @@ def extent(a, discrete):
 def lightly_damped(rng, n, conserving=False):
     """Oscillators that lose 0.01% to 0.5% a step, in skewed coordinates."""
     turns = rng.uniform(0.05, 1.5, n // 2)
-    blocks = [linalg.expm([[-d, -w], [w, -d]]) for w, d in zip(turns, rng.uniform(1e-4, 5e-3, n // 2), strict=True)]
+    blocks = [
+        linalg.expm([[-d, -w], [w, -d]]) for w, d in zip(turns, rng.uniform(1e-4, 5e-3, n // 2), strict=True)
+    ]
     covectors = np.eye(n) + 0.5 * rng.standard_normal((n, n)) / np.sqrt(n)
     if conserving:
         blocks[0], covectors[0] = np.diag([1, 0.98]), 1 / np.sqrt(n)
@@ -50,9 +55,13 @@ def least_growth(rest, discrete, margin, limit):
     p, bound = cp.Variable((free, free), symmetric=True), cp.Variable()
     whole = np.hstack([limit, np.eye(free)]).T @ p @ np.hstack([limit, np.eye(free)])
     if held:
-        whole += np.eye(held + free, held) @ cp.Variable((held, held), symmetric=True) @ np.eye(held, held + free)
+        whole += (
+            np.eye(held + free, held) @ cp.Variable((held, held), symmetric=True) @ np.eye(held, held + free)
+        )
     room = (1 - margin) ** 2 * p - rest.T @ p @ rest if discrete else -rest.T @ p - p @ rest - 2 * margin * p
-    problem = cp.Problem(cp.Minimize(bound), [room >> 0, whole >> np.eye(held + free), whole << bound * np.eye(held + free)])
+    problem = cp.Problem(
+        cp.Minimize(bound), [room >> 0, whole >> np.eye(held + free), whole << bound * np.eye(held + free)]
+    )
     return np.sqrt(problem.solve(solver="CLARABEL"))
 
 
@@ -84,7 +93,9 @@ def check_claim(m, claim, discrete, conserving=False):
     powers = [step]
     for k in range(200 + (8 if conserving else 24)):
         powers.append(powers[-1] @ (step if k < 200 else powers[-1]))
-    assert np.linalg.norm(powers, 2, axis=(1, 2)).max() <= claim["growth"] * (1 + 1e5 * rounding * conserving + 1e-9)
+    assert np.linalg.norm(powers, 2, axis=(1, 2)).max() <= claim["growth"] * (
+        1 + 1e5 * rounding * conserving + 1e-9
+    )
 
 
 # Each takes a tenth of the fits.
@@ -102,24 +113,27 @@ STUDY = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize(("spec", "n", "dtype"), STUDY, ids=[case[0] for case in STUDY])
 def test_an_independent_check_accepts_the_claim(binary, tmp_path, spec, n, dtype):
     rng = np.random.default_rng(zlib.crc32(spec.encode()))
     discrete, conserving = "discrete" in spec, "conserve" in spec
-    _, fits, snapshots = map(np.stack, zip(*(unstable_fit(rng, n, discrete, conserving) for _ in range(FITS // 10)), strict=True))
+    _, fits, snapshots = map(
+        np.stack, zip(*(unstable_fit(rng, n, discrete, conserving) for _ in range(FITS // 10)), strict=True)
+    )
     sides = {"snapshots": snapshots} if "data" in spec else {}
     written = (lambda a: a.swapaxes(1, 2)) if "row" in spec else (lambda a: a)
     answers, reports = project(binary, tmp_path, spec, np.ascontiguousarray(written(fits), dtype), **sides)
     assert answers is not None, reports
     assert answers.dtype == dtype
     for fit, answer, report in zip(fits, written(answers), reports, strict=True):
-        assert report["stability"]["before"] == pytest.approx(extent(fit.astype(dtype).astype(float), discrete))
+        assert report["stability"]["before"] == pytest.approx(
+            extent(fit.astype(dtype).astype(float), discrete)
+        )
         check_claim(answer, report["stability"], discrete, conserving)
     _, again = project(binary, tmp_path, spec, answers, **sides)
     assert {report["status"] for report in again} == {"unchanged"}
     first = np.mean([report["iterations"] <= 20 for report in reports])
-    print(f"{spec}: first stage {first:.0%}, median change {np.median([r['relative_change'] for r in reports]):.2g}")
+    print(f"{spec}: the first stage settled {first:.0%}")
 
 
 def clip_eigenvalues(a):
@@ -140,11 +154,15 @@ def forecast_errors(models, truths, starts):
 def test_mirror_on_the_data_forecasts_better_than_clipping(binary, tmp_path, rng):
     errors = {}
     for n in (4, 8, 12, 20):
-        truths, fits, snapshots = map(np.stack, zip(*(unstable_fit(rng, n) for _ in range(max(25, FITS // 4))), strict=True))
+        truths, fits, snapshots = map(
+            np.stack, zip(*(unstable_fit(rng, n) for _ in range(max(25, FITS // 4))), strict=True)
+        )
         models = {"clipped": np.stack([clip_eigenvalues(fit) for fit in fits])}
         for options in ("metric=frobenius", "margin=mirror", "metric=data", "margin=mirror,metric=data"):
             sides = {"snapshots": snapshots} if "data" in options else {}
-            models[options], reports = project(binary, tmp_path, "stable:time=discrete," + options, fits, **sides)
+            models[options], reports = project(
+                binary, tmp_path, "stable:time=discrete," + options, fits, **sides
+            )
             assert models[options] is not None, reports
         for name, stack in models.items():
             errors.setdefault(name, []).extend(forecast_errors(stack, truths, snapshots[:, 0]))
@@ -161,4 +179,3 @@ def test_cylinder_wake(binary, tmp_path, reference_data):
     values, vectors = np.linalg.eig(model)
     clipped = vectors * (values - np.maximum(0, values.real)) @ np.linalg.inv(vectors)
     assert report["change"] < np.linalg.norm(clipped - model)
-    print(report["stability"], report["change"], report["relative_change"], np.linalg.norm(clipped - model))

@@ -216,6 +216,14 @@ func TestStableLeavesAStableOperator(t *testing.T) {
 	}
 }
 
+func TestStableInMixedUnits(t *testing.T) {
+	a, _ := unstableFit(seeded(1), 6)
+	a.Apply(func(i, j int, v float64) float64 { return v * math.Pow(100, float64(i-j)) }, a)
+	if r := stabilise(t, "stable:time=discrete", projector.Problem{Operator: a}); r.RelativeChange > 1e-6 {
+		t.Errorf("changed by %g of its norm, to a growth of %g", r.RelativeChange, r.Stability.Growth)
+	}
+}
+
 func TestStableInEveryForm(t *testing.T) {
 	const n, rank = 5, 2
 	seed := uint64(0)

@@ -29,19 +29,19 @@ type stabiliser struct {
 }
 
 func solveStable(p *core.Problem, f *core.Factored, r *core.Result) (err error) {
-	_, rank := f.Left.Dims()
-	if err := stable.Admit(p, min(rank, p.States)); err != nil {
-		return err
-	}
 	quiet, spec := *p, *p.Spec
 	quiet.Spec, spec.Spectrum = &spec, false
 	s := &stabiliser{p: p, quiet: &quiet, r: r, input: f}
+	along, across := s.terms(f)
+	rank, _ := along.Dims()
 	t := &stable.Task{Size: min(rank, p.States), Metric: s.metric, Store: s.store}
+	if err := stable.Admit(p, t.Size); err != nil {
+		return err
+	}
 	r.Operator = f
 	if r.Norm, err = productNorm(f); err != nil {
 		return err
 	}
-	along, across := s.terms(f)
 	if t.Norm, err = productNorm(&core.Factored{Left: mat.DenseCopyOf(along.T()), Right: across}); err != nil {
 		return err
 	}
@@ -52,8 +52,10 @@ func solveStable(p *core.Problem, f *core.Factored, r *core.Result) (err error) 
 		if err := s.conserve(); err != nil {
 			return err
 		}
-		if r.Changed {
+		if r.Changed && rank < p.States {
 			t.Input = linalg.Mul(across, along.T())
+		} else if r.Changed {
+			t.Input = linalg.Mul(along.T(), across)
 		}
 	}
 	if s.model, err = s.reduce(r.Operator.(*core.Factored)); err != nil {
@@ -92,18 +94,18 @@ func (s *stabiliser) rows(f *core.Factored) (along, across *mat.Dense) {
 	return mat.DenseCopyOf(f.Left.T()), mat.DenseCopyOf(f.Right)
 }
 
-// terms is rows without the control inputs, and with zeros for a term that only they use.
+// terms is rows without the control inputs, and without the terms that are then zero.
+// One of those stands for a zero operator.
 func (s *stabiliser) terms(f *core.Factored) (along, across *mat.Dense) {
 	along, across = s.rows(f)
 	rank, n := along.Dims()
-	across = across.Slice(0, rank, 0, n).(*mat.Dense)
+	var xs, ys []float64
 	for k := range rank {
-		if x, y := along.RawRowView(k), across.RawRowView(k); kernel.Norm(x) == 0 || kernel.Norm(y) == 0 {
-			clear(x)
-			clear(y)
+		if x, y := along.RawRowView(k), across.RawRowView(k)[:n]; kernel.Norm(x) > 0 && kernel.Norm(y) > 0 {
+			xs, ys = append(xs, x...), append(ys, y...)
 		}
 	}
-	return along, across
+	return mat.NewDense(max(1, len(xs)/n), n, xs), mat.NewDense(max(1, len(xs)/n), n, ys)
 }
 
 // reduce returns the core of f.

@@ -16,8 +16,6 @@ const (
 	// leaves less than the fraction closeEnough of the distance to be gained.
 	rounds, stepsPerRound = 50, 60
 	closeEnough           = 1e-3
-	// maxCondition is the most growth that it aims at, as rounding would undo more.
-	maxCondition = 1e6
 )
 
 // lagrangian is the second stage: an augmented Lagrangian for the constraint that
@@ -62,7 +60,7 @@ func (l *lagrangian) slope(f *frame, i, j int) float64 {
 // passed, or nil.
 func (v *solver) descend(s *mat.Dense, seed uint64) (best *candidate) {
 	n := order(v.input.M)
-	l := &lagrangian{solver: v, c: math.Log(min(v.aimGrowth(), maxCondition)) / 2, z: mat.NewDense(v.input.Free, n, nil), multiplier: mat.NewDense(n, n, nil)}
+	l := &lagrangian{solver: v, c: math.Log(min(v.aimGrowth(), v.ceiling)) / 2, z: mat.NewDense(v.input.Free, n, nil), multiplier: mat.NewDense(n, n, nil)}
 	l.start(s, seed)
 	violated := math.Inf(1)
 	for round := 0; round < rounds && v.budget.Spend(4*v.stepFlops()); round++ {
@@ -98,15 +96,17 @@ func (v *solver) descend(s *mat.Dense, seed uint64) (best *candidate) {
 func (l *lagrangian) start(s *mat.Dense, seed uint64) {
 	n := order(l.multiplier)
 	if s != nil && l.c > 0 {
-		angles, vectors := eigen(linalg.Mul(s.T(), s), true)
-		most := angles[n-1]
-		least := max(angles[0], 1e-15*most)
-		for k, size := range angles {
-			// The sine is flat at its ends, where H would stay for good.
-			angles[k] = math.Asin(max(-0.98, min(0.98, math.Log(max(size, least)/math.Sqrt(least*most))/(2*l.c))))
+		if _, angles, vectors, ok := linalg.SVD(s, true); ok {
+			least := max(angles[n-1], 1e-15*angles[0])
+			middle := math.Sqrt(least * angles[0])
+			for k, size := range angles {
+				// The sine is flat at its ends, where H would stay for good.
+				angles[k] = math.Asin(max(-0.98, min(0.98, math.Log(max(size, least)/middle)/l.c)))
+			}
+			l.h = compose(angles, transposed(vectors))
 		}
-		l.h = compose(angles, vectors)
-	} else {
+	}
+	if l.h == nil {
 		// Noise breaks any symmetry of the input, which the nearest operator need not share.
 		rng := rand.New(rand.NewPCG(seed, 0))
 		l.h = mat.NewDense(n, n, nil)

@@ -12,7 +12,7 @@ import (
 const (
 	// The first stage takes up to nearingSteps towards the nearest point, until a step
 	// is the fraction settled of the change, and then only restores the constraints.
-	nearingSteps, restoringSteps = 10, 10
+	nearingSteps, restoringSteps = 14, 6
 	settled                      = 0.03
 )
 
@@ -22,13 +22,14 @@ const (
 func (v *solver) moveModes(modes *schur) *candidate {
 	n, held, aim := order(v.input.M), v.input.Held, v.margin+v.slack
 	reach := 2 * (modes.worst(v.time) + aim)
-	z, m, step := mat.NewDense(v.input.Free, n, nil), *v.input, 0.0
+	z, m, step, damping := mat.NewDense(v.input.Free, n, nil), *v.input, 0.0, 1.0
 	for k := 0; ; k++ {
-		outside, nearing := modes.worst(v.time)+aim, k == 0 || k < nearingSteps && step > settled
+		outside := modes.worst(v.time) + aim
 		if k == 1 && math.Abs(outside) < reach/1000 { // the linearisation held
-			step, nearing = math.Abs(outside)/reach, false
+			step = math.Abs(outside) / reach
 		}
-		if outside <= v.slack/4 && (k == 0 || !nearing) {
+		nearing := k == 0 || k < nearingSteps && (step > settled || outside < -v.slack)
+		if outside <= v.slack/4 && !nearing {
 			break
 		}
 		if v.steps++; k == nearingSteps+restoringSteps || !v.budget.Spend(v.schurFlops()) {
@@ -62,7 +63,15 @@ func (v *solver) moveModes(modes *schur) *candidate {
 		}
 		next := linalg.Mul(left.T(), right)
 		if nearing {
-			step = floats.Distance(values(next), values(z), 2) / max(frobenius(next), frobenius(z), 0x1p-1000)
+			// Eigenvalues that lie close together make full steps overshoot, back and forth.
+			last := step
+			if step = floats.Distance(values(next), values(z), 2) / max(frobenius(next), frobenius(z), 0x1p-1000); k > 1 && step > max(0.7*last, settled) {
+				damping = max(0.6*damping, 0.2)
+			}
+			if step > settled {
+				floats.Scale(damping, values(next))
+				floats.AddScaled(values(next), 1-damping, values(z))
+			}
 		} else {
 			next.Add(next, z)
 		}

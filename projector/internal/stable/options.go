@@ -60,8 +60,8 @@ func (v *solver) checkGrowth(t *Task) error {
 		return core.Errorf(core.Infeasible, "no operator with lags=%d has both a margin of %.4g and growth=%g, since its lags hand a state on undamped: raise growth above %.7g, or lower margin",
 			v.lags, v.margin, v.growth, least)
 	}
-	if v.growth == 1 && (t.Held > 0 || t.Basis != nil) {
-		return core.Errorf(core.Infeasible, "growth=1 cannot be proved of rounded values with invariants or factors: raise growth a little, or use dissipative in place of stable")
+	if v.growth == 1 && t.Held > 0 {
+		return core.Errorf(core.Infeasible, "growth=1 cannot be proved of rounded values when some modes stay at rest, as invariants do: raise growth a little, or use dissipative in place of stable")
 	}
 	return nil
 }

@@ -31,6 +31,8 @@ const (
 	leastGrowth   = 10  // that growth=auto stands for
 	horizon       = 20  // the steps over which growth=auto measures the input
 
+	leastCeiling, maxCeiling = 100, 1e12
+
 	// largeChange is the relative distance past which other local minima are sought.
 	largeChange = 0.1
 )
@@ -77,6 +79,7 @@ type solver struct {
 
 	margin, growth float64
 	slack          float64 // how far inside the margin an answer is put, as room for rounding
+	ceiling        float64 // the most growth that the second stage aims at
 	// The metric is G = weigh·weighᵀ, and unweigh is the inverse of weigh.
 	weigh, unweigh *mat.Dense
 }
@@ -143,9 +146,18 @@ func Stabilise(p *core.Problem, t *Task, r *core.Result) (stored bool, err error
 	if p.Settings["growth"] == "" {
 		v.growth = max(leastGrowth, 3*v.transient(modes), 3*v.shiftGrowth())
 	}
-	best, err := v.search(t, modes, own)
-	if err == nil {
-		err = v.publish(t, best, report)
+	if t.Free == 0 {
+		return false, v.failure(t, nil)
+	}
+	if err := v.setMetric(t); err != nil {
+		return false, err
+	}
+	v.ceiling = maxCeiling
+	best, err := v.search(t, modes, own, report)
+	// Rounding is amplified by the growth, so an answer with less may survive it.
+	for err != nil && t.Size <= maxCoupled && v.budget.Flops > 0 && min(v.growth, v.ceiling) > leastCeiling {
+		v.ceiling = max(leastCeiling, math.Sqrt(min(v.growth, v.ceiling)))
+		best, err = v.search(t, modes, own, report)
 	}
 	if err != nil {
 		return false, err
@@ -155,21 +167,31 @@ func Stabilise(p *core.Problem, t *Task, r *core.Result) (stored bool, err error
 	return true, nil
 }
 
-// search returns the nearest operator that the two stages find. own is the best
+// search publishes the nearest operator that the two stages find. own is the best
 // certificate of the input, if its eigenvalues are inside.
-func (v *solver) search(t *Task, modes *schur, own certificate) (best *candidate, err error) {
-	if err := v.setMetric(t); err != nil {
+func (v *solver) search(t *Task, modes *schur, own certificate, report *core.Stability) (best *candidate, err error) {
+	first := &candidate{m: v.input.M, certificate: own}
+	if modes.worst(v.time)+v.margin > -v.slack/2 {
+		first = v.moveModes(modes)
+	}
+	var start *mat.Dense
+	if first != nil {
+		if start = first.s; first.growth <= v.growth && (v.ceiling == maxCeiling || first.growth <= v.ceiling) {
+			best = first
+		}
+	}
+	if t.Size <= maxCoupled {
+		best = v.improve(best, start, modes)
+	}
+	if err := v.failure(t, best); err != nil {
 		return nil, err
 	}
-	start := own.s
-	if first := v.moveModes(modes); first != nil && first.growth <= v.growth {
-		best = first
-	} else if first != nil {
-		start = first.s
-	}
-	if t.Size > maxCoupled {
-		return best, v.failure(t, best)
-	}
+	return best, v.publish(t, best, report)
+}
+
+// improve runs the second stage from start, unless the first has settled on best, and
+// from random certificates while the change is large.
+func (v *solver) improve(best *candidate, start *mat.Dense, modes *schur) *candidate {
 	try := func(s *mat.Dense, seed uint64) {
 		// The first stage's answer is the more exact, so it wins a tie.
 		if c := v.descend(s, seed); c != nil && (best == nil || c.distance < (1-closeEnough)*best.distance) {
@@ -182,14 +204,14 @@ func (v *solver) search(t *Task, modes *schur, own certificate) (best *candidate
 		}
 		try(start, 0)
 	}
-	n := order(t.M)
-	size := frobenius(linalg.Mul(block(v.input.M, t.Held, t.Held+t.Free, 0, n), v.weigh))
+	n, held := order(v.input.M), v.input.Held
+	size := frobenius(linalg.Mul(block(v.input.M, held, held+v.input.Free, 0, n), v.weigh))
 	for seed := range uint64(max(1, min(4, 40/n))) {
 		if best == nil || best.distance > largeChange*size {
 			try(nil, seed+1)
 		}
 	}
-	return best, v.failure(t, best)
+	return best
 }
 
 // publish stores c and proves the values that were stored. Where rounding has undone
