@@ -19,7 +19,7 @@ _VERSION = "1"
 _GREETING = f"invar pipe {_VERSION}\n".encode()
 _REQUEST, _ANSWER = struct.Struct("<3Q"), struct.Struct("<2Q")
 _EXIT_USAGE = 2
-_INSTALL = "install a wheel of invar-stream, or reinstall the package where Go is present"
+_INSTALL = "install a wheel of invar-stream, or reinstall the package where a current Go is present"
 
 
 def find_binary() -> str:
