@@ -1,11 +1,6 @@
-"""The Python package, installed with pip, against the binary and a broker; and its examples."""
+"""The Python package's messages, against the binary and a broker."""
 
 import importlib
-import os
-import re
-import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -13,23 +8,12 @@ import pyarrow as pa
 import pytest
 import scipy.sparse
 
-from harness import ROOT
 from harness.arrow import encode_table
 
 
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    """A folder into which pip has installed the package."""
-    folder = tmp_path_factory.mktemp("package")
-    source = shutil.copytree(ROOT / "python", folder / "source")  # building litters its source
-    pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps"]
-    subprocess.run([*pip, "--target", folder / "site", source], check=True)
-    return folder / "site"
-
-
 @pytest.fixture
-def client(site, monkeypatch):
-    monkeypatch.syspath_prepend(site)
+def client():
+    """The package, under another name than that of the binary's fixture."""
     return importlib.import_module("invar")
 
 
@@ -92,22 +76,3 @@ def test_large_operator_goes_through_the_store(client, invar, kafka, topics, buc
     np.testing.assert_allclose(got, centred(a), atol=1e-14)
     with pytest.raises(client.InvarError, match="no object"):
         store.get("absent")
-
-
-@pytest.mark.parametrize("example", ["dmd_diffusion", "sindy_sir", "markov_deeptime"])
-def test_example(site, invar, kafka, topics, example):
-    invar.serve(kafka, topics)
-    places = {
-        "PYTHONPATH": str(site),
-        "INVAR_BROKERS": kafka.brokers,
-        "INVAR_INPUT_TOPIC": topics.input,
-        "INVAR_OUTPUT_TOPIC": topics.output,
-        "INVAR_METRICS_TOPIC": topics.metrics,
-    }
-    command = [sys.executable, ROOT / "examples" / "python" / f"{example}.py"]
-    done = subprocess.run(command, env=os.environ | places, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 0, done.stderr
-    print(done.stdout)
-    drift = {name: float(value) for name, value in re.findall(r"(\w+) drift: (\S+)", done.stdout)}
-    assert drift["fitted"] > 1e-4
-    assert drift["corrected"] < 1e-10

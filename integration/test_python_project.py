@@ -129,6 +129,11 @@ def test_rejections_and_warnings():
     assert {w.filename for w in seen} == {__file__}
 
 
+def test_the_spectrum_is_inspected_unasked():
+    report = invar.project([[-1.0, 0.0], [0.0, -3.0]], "bounded", maximum=[[-2, 0], [0, 0]]).report
+    assert "changed_dynamics" in [note.code for note in report.warnings]
+
+
 def test_a_result_shows_itself():
     names = ["<b>", "water"]
     result = invar.project(pd.DataFrame([[1.0, 0], [3, 0.5]], names, names), "conserve")

@@ -28,7 +28,8 @@ func pipeCommand() *cobra.Command {
 				return err
 			}
 			return pipe.Serve(cmd.Context(), pipeline.StepConfig{
-				Catalog: c.catalog, Limits: limits.limits(), MaxHeaderBytes: int(limits.header), Logger: warnings(cmd.ErrOrStderr()),
+				Catalog: c.catalog, Limits: limits.limits(), MaxHeaderBytes: int(limits.header),
+				Inspect: true, Logger: warnings(cmd.ErrOrStderr()),
 			}, cmd.InOrStdin(), cmd.OutOrStdout())
 		},
 	}

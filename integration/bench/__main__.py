@@ -18,7 +18,7 @@ from pathlib import Path
 
 from .table import Bench, markdown
 
-PARTS = ["kernel", "step", "growth", "peers", "transport", "latency", "scaling", "markov"]
+PARTS = ["kernel", "step", "growth", "peers", "transport", "latency", "scaling", "markov", "python"]
 """Modules with a function `measure`. The first line of the docstring is the heading."""
 
 

@@ -1,7 +1,7 @@
 """Make learned linear operators obey their constraints.
 
-`project` corrects a matrix, by way of the invar binary and without a broker. `message` and `decode` turn
-operators into the parts of a Kafka message and back, for any Kafka client.
+`correct` takes a fitted model and `project` a matrix. Both use the invar binary, and need no broker.
+`message` and `decode` turn operators into the parts of a Kafka message and back, for any Kafka client.
 """
 
 from ._decode import decode, decode_all, decode_frame
@@ -9,6 +9,7 @@ from ._encode import encode, encode_all
 from ._errors import InvarError, InvarWarning, Rejected
 from ._factors import Factors
 from ._message import Message, header, headers, message, payload
+from ._models import correct, report_of
 from ._project import project
 from ._report import CatalogEntry, Invariant, Note, Report, Stability, parse_report
 from ._result import Result
@@ -27,6 +28,7 @@ __all__ = [
     "Result",
     "Stability",
     "Store",
+    "correct",
     "decode",
     "decode_all",
     "decode_frame",
@@ -38,4 +40,5 @@ __all__ = [
     "parse_report",
     "payload",
     "project",
+    "report_of",
 ]

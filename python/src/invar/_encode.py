@@ -102,7 +102,7 @@ def _operator_columns(items: list[Any]) -> list[_Column]:
         return [_sparse_column(items)]
     if "factored" in forms:
         left, right = [a.left for a in items], [a.right for a in items]
-        u, v = _real("left", _stack("left", left)), _real("right", _stack("right", right))
+        u, v = real("left", _stack("left", left)), real("right", _stack("right", right))
         if u.shape[2] != v.shape[1]:
             raise InvarError(f"left is {u.shape[1:]} and right is {v.shape[1:]}; they must be (n, r), (r, p)")
         return [_tensor_column("left", u, left), _tensor_column("right", v, right)]
@@ -116,7 +116,7 @@ def _operator_columns(items: list[Any]) -> list[_Column]:
 def _input_column(name: str, value: Any, count: int) -> _Column:
     if _is_sparse(value):
         value = value.toarray()
-    array = _real(name, _numbers(name, value))
+    array = real(name, numbers(name, value))
     if array.ndim == 0 and name in SCALAR:
         value = array = array.reshape(1)
     if not 1 <= array.ndim <= 3 or array.size == 0:
@@ -127,7 +127,7 @@ def _input_column(name: str, value: Any, count: int) -> _Column:
     return _tensor_column(name, np.broadcast_to(matrix, (count, *matrix.shape)), [value])
 
 
-def _numbers(name: str, value: Any) -> NDArray[Any]:
+def numbers(name: str, value: Any) -> NDArray[Any]:
     """Return value as float32, float64 or their complex types."""
     if np.ma.is_masked(value):
         raise InvarError(f"{name} has masked entries; fill them in")
@@ -150,14 +150,14 @@ def _numbers(name: str, value: Any) -> NDArray[Any]:
     return array.astype(np.float32 if single else np.float64, copy=False)
 
 
-def _real(name: str, array: NDArray[Any]) -> NDArray[Any]:
+def real(name: str, array: NDArray[Any]) -> NDArray[Any]:
     if np.iscomplexobj(array) and array.imag.any():
         raise InvarError(f"{name} is complex, which only a dense operator can be; send one, or real values")
     return array.real
 
 
 def _stack(name: str, items: list[Any]) -> NDArray[Any]:
-    arrays = [_numbers(name, item) for item in items]
+    arrays = [numbers(name, item) for item in items]
     for array in arrays:
         if array.ndim != 2 or array.size == 0:
             raise InvarError(
@@ -170,7 +170,7 @@ def _stack(name: str, items: list[Any]) -> NDArray[Any]:
     return np.stack(arrays) if len(arrays) > 1 else arrays[0][np.newaxis]
 
 
-def _labels(value: Any) -> dict[bytes, str]:
+def labels_of(value: Any) -> dict[bytes, str]:
     """Return the field metadata for the labels of a pandas or polars object."""
     index, columns = getattr(value, "index", None), getattr(value, "columns", None)
     axes = [index if hasattr(index, "tolist") else None, columns]
@@ -184,8 +184,8 @@ def _labels(value: Any) -> dict[bytes, str]:
 
 
 def _tensor_column(name: str, stack: NDArray[Any], sources: list[Any]) -> _Column:
-    labels = _labels(sources[0])
-    if any(_labels(source) != labels for source in sources[1:]):
+    labels = labels_of(sources[0])
+    if any(labels_of(source) != labels for source in sources[1:]):
         raise InvarError(
             f"the matrices of {name} differ in their labels; reindex them, or send a message each"
         )
@@ -210,7 +210,7 @@ def _sparse_column(items: list[Any]) -> _Column:
         "shape": lists([np.array(m.shape, np.int64) for m in matrices]),
         "row": lists([m.row for m in matrices]),
         "col": lists([m.col for m in matrices]),
-        "value": lists([_real("the sparse operator", _numbers("the operator", m.data)) for m in matrices]),
+        "value": lists([real("the sparse operator", numbers("the operator", m.data)) for m in matrices]),
     }
     array = pa.StructArray.from_arrays(list(fields.values()), names=list(fields))
     return pa.field("operator", array.type), array
