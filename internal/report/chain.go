@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/internal/report/chart"
 	"github.com/invar-stream/invar/projector"
 )
@@ -24,6 +25,23 @@ type chain struct {
 // isChain reports whether the spec makes the operator a Markov chain.
 func (s *study) isChain() bool {
 	return s.Spec.Ensures(projector.KeepsTotal) && s.states > 1 && s.extended() == s.states && s.versions[0].im == nil
+}
+
+// frequencies returns the operator, which holds counts, with each state's counts
+// divided by their sum. That is the chain to which a correction is compared.
+func (s *study) frequencies() *codec.Operator {
+	counts, _ := parts(s.Before)
+	rows, cols := counts.Dims()
+	sums, a := make([]float64, s.operands), mat.NewDense(rows, cols, nil)
+	counts.mulVec(sums, slices.Repeat([]float64{1}, s.results), !s.row)
+	a.Apply(func(i, j int, _ float64) float64 {
+		from := j
+		if s.row {
+			from = i
+		}
+		return counts.At(i, j) / cmp.Or(sums[from], 1)
+	}, a)
+	return &codec.Operator{Dense: codec.Matrix{Rows: rows, Cols: cols, Data: a.RawMatrix().Data}}
 }
 
 // findChain returns nil if the version is too large, or has no eigenvalues.

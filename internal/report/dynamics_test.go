@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"math"
+	"math/cmplx"
 	"slices"
 	"strings"
 	"testing"
@@ -10,6 +11,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/internal/report/tally"
+	"github.com/invar-stream/invar/internal/rollout"
 )
 
 // tableText returns the cells of a section's first table, with a semicolon after each row.
@@ -113,6 +116,43 @@ func TestChains(t *testing.T) {
 				t.Errorf("stationary %v with time scales %v, want %v and %g", c.stationary, c.timeScales, test.stationary, test.scale)
 			}
 			wantText(t, html(t, s.page()), test.want)
+		})
+	}
+}
+
+func TestCountsAreShownAsAChain(t *testing.T) {
+	counts := rows(3, 90, 8, 2, 5, 40, 5, 1, 9, 190)
+	o := correct(t, "stochastic+reversible:metric=likelihood,spectrum=true", codec.Operator{Dense: counts})
+	s := must(newStudy(t.Context(), o))
+	if before := s.versions[0]; before.re.At(1, 1) != 0.8 || cmplx.Abs(before.spectrum[0]-1) > 1e-14 || s.drift(before) != 0 {
+		t.Errorf("before has the entry %g, the eigenvalues %v and a drift of %g", before.re.At(1, 1), before.spectrum, s.drift(before))
+	}
+	wantText(t, html(t, s.page()), "<h1>The operator holds counts", "divided by their sum", "the likeliest chain", "Stationary distribution")
+
+	f := tally.New(true)
+	add(f, o.Report, noon)
+	add(f, correct(t, "stochastic:metric=likelihood", codec.Operator{Dense: rows(2, 1.1, 0, 0, 1.1)}).Report, noon)
+	if worst := f.Top(1, peakChange)[0]; f.Counts != 1 || math.Abs(worst.PeakChange-1.0/11) > 1e-12 {
+		t.Errorf("%d reports of counts, and a largest change of %g", f.Counts, worst.PeakChange)
+	}
+}
+
+func TestLagsRollOutTheCompanion(t *testing.T) {
+	// x[t+1] = x[t] + x[t-1] + 1 from 1, 1 gives 3, 5, 9, 15, and grows by the golden ratio.
+	for spec, op := range map[string]codec.Matrix{"state=column": rows(1, 1, 1, 7, 1), "state=row": rows(4, 1, 1, 7, 1)} {
+		t.Run(spec, func(t *testing.T) {
+			o := correct(t, "stable:time=discrete,lags=2,inputs=1,intercept=true,"+spec, codec.Operator{Dense: op})
+			o.Start, o.Horizon = []float64{1}, 4
+			s := must(newStudy(t.Context(), o))
+			before, after := s.versions[0], s.versions[1]
+			step := must(rollout.System{A: s.realForm(before, s.extended()), Discrete: true}.Run(s.initial(before), 4, 1))
+			if !slices.Equal(before.path.states[0], []float64{1, 3, 5, 9, 15}) || step.States.At(1, 0) != 15 {
+				t.Errorf("the state takes the values %v, or by the matrix ends at %g", before.path.states[0], step.States.At(1, 0))
+			}
+			if got := []float64{radius(before.spectrum), radius(after.spectrum)}; !floats.EqualApprox(got, []float64{math.Phi, o.Report.Stability.After}, 1e-6) {
+				t.Errorf("spectral radii %v, and the report has %+v", got, o.Report.Stability)
+			}
+			wantText(t, html(t, s.page()), "The model was unstable", "companion matrix", "Growth on the way")
 		})
 	}
 }

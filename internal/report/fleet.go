@@ -101,6 +101,7 @@ func fleetNotes(f *tally.Fleet) (notes []string) {
 	}
 	add(f.Total.Violation.Count > 0, "Violation is each projector's residual before correction, in the model's own units; one within rounding counts as zero. Medians and percentiles are approximate, to about 2%.")
 	add(f.Total.Corrected > 0, "The largest violation of a corrected operator, as published, is "+chart.Digits(f.LargestAfter, 2)+".")
+	add(f.Counts > 0, "Counts or percentages under metric=likelihood only need scaling, so the violation and the change count as zero in "+counted(f.Counts, "report")+".")
 	add(f.Forgot, "There were more than "+counted(tally.MaxModels, "model")+", so those with small violations and few reports were dropped on the way. "+
 		"The tables of models are approximate: a model's row may miss its early reports. The totals and charts include every report.")
 	add(f.Duplicates > 0, "Left out: "+counted(f.Duplicates, "duplicate")+" of earlier reports.")

@@ -61,8 +61,8 @@ func (s *study) goal(t *total) []float64 {
 		return make([]float64, n)
 	case t.invariant < 0:
 		return slices.Repeat([]float64{1}, n)
-	case n == s.results*s.lags: // the earlier values add nothing
-		return append(slices.Clone(t.weights), make([]float64, n-s.results)...)
+	case n == s.results:
+		return t.weights
 	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/internal/report/chart"
+	"github.com/invar-stream/invar/internal/report/tally"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/projector"
 )
@@ -94,15 +95,20 @@ func newStudy(ctx context.Context, o *Operator) (*study, error) {
 		s.obstacle = fmt.Sprintf("The operator is %s × %s, and figures are drawn for 1 to %s rows and columns.", whole(rows), whole(cols), whole(maxOrder))
 		return s, nil
 	}
-	if o.After == nil || o.Report.Change == 0 && o.Report.Status != pipeline.StatusCorrected {
-		s.versions = []*version{newVersion("As given", chart.Blue, o.Before)}
-	} else {
-		s.versions = []*version{newVersion("Before", chart.Vermilion, o.Before), newVersion("After", chart.Blue, o.After)}
-	}
-
 	if s.results, s.operands = rows, cols; s.row {
 		s.results, s.operands = cols, rows
 	}
+	reported := [][][2]float64{o.Report.EigenvaluesBefore, o.Report.EigenvaluesAfter}
+	if o.After == nil || o.Report.Change == 0 && o.Report.Status != pipeline.StatusCorrected {
+		s.versions = []*version{newVersion("As given", chart.Blue, o.Before)}
+	} else {
+		before := o.Before
+		if tally.OfCounts(&o.Report) {
+			before, reported[0] = s.frequencies(), nil
+		}
+		s.versions = []*version{newVersion("Before", chart.Vermilion, before), newVersion("After", chart.Blue, o.After)}
+	}
+
 	switch n := s.results; {
 	case s.corrected() != n*s.lags:
 		s.obstacle = fmt.Sprintf("The operator is %s × %s and does not map a state to a state, so it has no eigenvalues and cannot be rolled out.", whole(rows), whole(cols))
@@ -112,7 +118,6 @@ func newStudy(ctx context.Context, o *Operator) (*study, error) {
 		return nil, &StartError{Values: len(o.Start), States: n}
 	default:
 		s.states = n
-		reported := [][][2]float64{o.Report.EigenvaluesBefore, o.Report.EigenvaluesAfter}
 		err := s.onVersions(ctx, func(i int, d *version) {
 			if s.findSpectrum(d, reported[i]); s.isChain() {
 				d.chain = s.findChain(d)

@@ -11,18 +11,19 @@ import (
 
 func (s *study) headline() string {
 	r := &s.Report
-	size, of := percent(tally.Change(r)), "the operator"
-	change := "change of " + size
+	change := "change of " + percent(tally.Change(r))
 	if r.FitChange != nil {
-		of, change = "the predictions", change+" in the predictions"
+		change += " in the predictions"
 	}
 	switch {
 	case r.Error != nil && r.Measured():
-		return fmt.Sprintf("Rejected: the correction would change %s by %s, more than max-change allows", of, size)
+		return "Rejected: the correction is larger than max-change allows" // the error has the figure that was judged
 	case r.Error != nil:
 		return "Rejected: the operator could not be corrected"
 	case r.Status == pipeline.StatusUnchanged || r.Status == pipeline.StatusAudited && r.Change == 0:
 		return "The operator already obeys its constraints, and is unchanged"
+	case tally.OfCounts(r):
+		return "The operator holds counts or percentages, which give this chain"
 	case r.Status == pipeline.StatusAudited:
 		return "Audit: the operator violates its constraints, and a " + change + " would correct it"
 	case r.RelativeChange == math.MaxFloat64:
@@ -70,6 +71,9 @@ func (s *study) lead() string {
 		form = "float32 " + form
 	}
 	text := fmt.Sprintf("The %s is %s × %s, in %s time, with the state as a %s.", form, whole(rows), whole(cols), s.options.Time, s.options.State)
+	if tally.OfCounts(&s.Report) {
+		text += " “Before” has each state's entries divided by their sum."
+	}
 	switch {
 	case len(s.versions) == 1:
 	case s.Report.Status != pipeline.StatusCorrected:
@@ -94,7 +98,7 @@ func (s *study) stats() (stats []stat) {
 		}
 		stats = append(stats, st)
 	}
-	if r := &s.Report; r.Measured() {
+	if r := &s.Report; r.Measured() && !tally.OfCounts(r) {
 		violation := stat{Label: "Violation", Value: chart.Number(r.ViolationBefore), Hint: "within rounding"}
 		change := stat{Label: "Change", Value: chart.Number(r.Change), Hint: percent(r.RelativeChange) + " of the operator"}
 		if r.Change > 0 {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"hash/maphash"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -37,12 +38,22 @@ type Model struct {
 }
 
 // Change returns the size of a correction in a measure that has no units: relative
-// to the model's predictions under metric=data, and else to the operator.
+// to the model's predictions under metric=data, and else to the operator. It is zero
+// for counts, whose change is mostly their scaling.
 func Change(r *pipeline.Report) float64 {
-	if r.FitChange != nil {
+	switch {
+	case r.FitChange != nil:
 		return *r.FitChange
+	case OfCounts(r):
+		return 0
 	}
 	return r.RelativeChange
+}
+
+// OfCounts reports whether metric=likelihood was given counts or percentages. It goes
+// by the operator's norm, which for probabilities is at most the root of its order.
+func OfCounts(r *pipeline.Report) bool {
+	return r.Change > 1.5*r.RelativeChange*math.Sqrt(float64(max(r.Rows, r.Cols))) && strings.Contains(r.Projector, "metric=likelihood")
 }
 
 func (f *Fleet) model(name string) *Model {

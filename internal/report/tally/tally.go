@@ -33,6 +33,7 @@ type Fleet struct {
 	Now int64
 
 	LargestAfter float64 // the largest violation that was published
+	Counts       int64   // reports for which [OfCounts] holds
 	Warned       int64   // reports with a warning
 
 	Duplicates int64 // left out
@@ -142,6 +143,9 @@ func (f *Fleet) Add(value []byte, position int64) {
 	violation := r.ViolationBefore
 	if r.Status == pipeline.StatusUnchanged || r.Status == pipeline.StatusAudited && r.Change == 0 && r.ViolationAfter == violation {
 		violation = 0
+	}
+	if OfCounts(&r) { // more counts are no worse a model
+		f.Counts, violation = f.Counts+1, 0
 	}
 	if r.Measured() {
 		m.measure(&r, violation, position, f.widths)
