@@ -152,7 +152,7 @@ func TestLagsRollOutTheCompanion(t *testing.T) {
 			if got := []float64{radius(before.spectrum), radius(after.spectrum)}; !floats.EqualApprox(got, []float64{math.Phi, o.Report.Stability.After}, 1e-6) {
 				t.Errorf("spectral radii %v, and the report has %+v", got, o.Report.Stability)
 			}
-			wantText(t, html(t, s.page()), "The model was unstable", "companion matrix", "Growth on the way")
+			wantText(t, html(t, s.page()), "The model was unstable", "companion matrix", "Growth on the way", "<span>0.99")
 		})
 	}
 }

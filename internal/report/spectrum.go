@@ -129,6 +129,11 @@ func (s *study) lessStable() bool {
 		return false
 	}
 	before, after := s.versions[0], s.versions[1]
+	// A kind such as symmetric need not name its time, and the modes of a discrete
+	// model then all seem to grow.
+	if !s.discrete && len(s.totals) == 0 && s.growing(before) > 0 {
+		return false
+	}
 	return s.growing(after) > 0 && s.growth(after.spectrum[0]) > s.growth(before.spectrum[0])+s.margin(after)
 }
 

@@ -126,14 +126,19 @@ func (s *study) stats() (stats []stat) {
 			hint = "largest modulus; grows above 1"
 		}
 		both("Least stable eigenvalue", hint, func(d *version) string {
-			if s.discrete {
-				return chart.Digits(s.growth(d.spectrum[0]), 5)
+			growth := s.growth(d.spectrum[0])
+			if !s.discrete {
+				return chart.Number(growth)
 			}
-			return chart.Number(s.growth(d.spectrum[0]))
+			digits := 5
+			for chart.Digits(growth, digits) == "1" && math.Abs(growth-1) > s.margin(d) {
+				digits++ // the side of 1 is what matters
+			}
+			return chart.Digits(growth, digits)
 		})
 	}
 	if proof := s.Report.Stability; proof != nil {
-		stats = append(stats, stat{Label: "Growth on the way", Value: "at most × " + chart.Number(proof.Growth), Hint: "proved for any start, with nothing driving the state"})
+		stats = append(stats, stat{Label: "Growth on the way", Value: "at most × " + chart.Digits(math.Ceil(10*proof.Growth)/10, 7), Hint: "proved for any start, with nothing driving the state"})
 	}
 	return stats
 }
