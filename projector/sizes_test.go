@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -22,6 +23,21 @@ func pairwise(rng *rand.Rand, n int) *mat.Dense {
 	products, sizes := times(x.T(), x), times(squares.T(), present)
 	return fill(n, n, func(i, j int) float64 {
 		return products.At(min(i, j), max(i, j)) / math.Sqrt(sizes.At(i, j)*sizes.At(j, i))
+	})
+}
+
+// tapered returns the sample correlations of a slowly varying series, cut off beyond a band.
+func tapered(rng *rand.Rand, n int, band float64) *mat.Dense {
+	x := gaussian(rng, n, n/2)
+	for i := range n {
+		if i > 0 {
+			floats.AddScaled(x.RawRowView(i), 3, x.RawRowView(i-1))
+		}
+		floats.Scale(math.Sqrt(float64(n/2))/floats.Norm(x.RawRowView(i), 2), x.RawRowView(i))
+	}
+	c := times(x, x.T())
+	return fill(n, n, func(i, j int) float64 {
+		return c.At(i, j) / float64(n/2) * max(0, min(1, band+1-math.Abs(float64(i-j))))
 	})
 }
 
@@ -50,12 +66,9 @@ func BenchmarkLargest(b *testing.B) {
 			if strings.Contains(spec, "keep") || spec == "correlation" {
 				a = pairwise(rng, c.n)
 			}
-			a.Apply(func(i, j int, v float64) float64 {
-				if gap := math.Abs(float64(i - j)); c.band > 0 && gap > 0 {
-					return min(1, 0.6+v) * max(0, min(1, c.band+1-gap))
-				}
-				return v
-			}, a)
+			if c.band > 0 {
+				a = tapered(rng, c.n, c.band)
+			}
 			if strings.Contains(spec, "bounded") {
 				p.Inputs["maximum"] = column(0.05)
 			}

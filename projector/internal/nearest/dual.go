@@ -55,9 +55,11 @@ func (p *intersection) dualNewton(set cone, x Matrix, flops float64) error {
 		return d, err
 	}
 	d, err := at(x.zero())
+	// The damping falls with the residual, and faster while whole steps succeed.
+	damping := 0.1
 	for stalled := false; err == nil && d.residual > target && !stalled && p.report.Iterations < 100 && budget.Flops > max(reserve, 0); p.report.Iterations++ {
 		var step Matrix
-		if step, err = p.newtonStep(set, &d); err != nil {
+		if step, err = p.newtonStep(set, &d, min(0.1, damping*d.residual)); err != nil {
 			break
 		}
 		slope := floats.Dot(step.Data, d.miss.Data) / p.size / p.size
@@ -71,9 +73,13 @@ func (p *intersection) dualNewton(set cone, x Matrix, flops float64) error {
 			}
 			// Near the answer the gain is lost in the value's rounding.
 			if next.value < d.value+1e-4*length*slope || -slope < 1e-12 && next.residual < d.residual {
+				if length == 1 {
+					damping /= 2
+				}
 				stalled, d = next.residual < tolerance/10 && next.residual > d.residual/2, next
 				break
 			}
+			damping *= 4
 		}
 	}
 	if p.report.Optimality = d.residual; err != nil || d.residual > tolerance {
@@ -85,13 +91,13 @@ func (p *intersection) dualNewton(set cone, x Matrix, flops float64) error {
 
 // newtonStep solves (N J N + τ) step = -miss by conjugate gradients, where N projects
 // onto the normals of the rules and J is the derivative of the cone's projection.
-func (p *intersection) newtonStep(set cone, d *dualPoint) (Matrix, error) {
+func (p *intersection) newtonStep(set cone, d *dualPoint, damping float64) (Matrix, error) {
 	derivative, flops := d.eigen.derivative(set == cone(Dissipative))
 	scale := kernel.Norm(d.miss.Data)
 	step, r := d.x.zero(), d.x.zero()
 	floats.ScaleTo(r.Data, -1/scale, d.miss.Data)
 	direction, square := r.Clone(), 1.0
-	damping, goal := min(1e-4, d.residual), max(min(0.05, math.Sqrt(d.residual)), target/d.residual/4)
+	goal := max(min(0.05, math.Sqrt(d.residual)), target/d.residual/4)
 	for k := 0; k < 500 && square > goal*goal && p.poly.budget.Spend(flops); k++ {
 		image := derivative(direction)
 		// The rules pass through a, so what they allow of a change is found beside it, at its size.

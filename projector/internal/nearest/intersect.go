@@ -98,7 +98,7 @@ func (p *intersection) methods(alone []Matrix) (list []func(Matrix) error) {
 		list = append(list, func(x Matrix) error { return p.closedForm(x, alone) })
 	}
 	if set, ok := p.loneCone(); ok {
-		list = append(list, func(x Matrix) error { return p.dualNewton(set, x, cost) })
+		list = append(list, func(x Matrix) error { return p.dualNewton(set, x, cost/4) })
 	} else if possible {
 		list = append(list, splitting(max(100, min(1000, int(cost/p.stepFlops())))))
 	}
