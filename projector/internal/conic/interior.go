@@ -124,8 +124,10 @@ func (s *solver) iterate(bases []*mat.Dense) (Answer, error) {
 			mark, idle = excess, 0
 		}
 		reached := least <= aim*min(max(it.value, eps*finest), finest)
-		done := reached && it.centred()
-		if done || excess > 1000*least || idle > patience && (best.Optimality < 1e-6 || idle > 5*patience) || steps == maxIterations || !s.budget.Spend(flops) || !it.step(reached) {
+		// Once the answer would do, rounding shows as an excess that the gap does not explain.
+		lost := best.Optimality <= Tolerance && excess > 1000*min(least, it.gap(0))
+		stalled := idle > patience && (best.Optimality < 1e-6 || idle > 5*patience)
+		if reached && it.centred() || lost || stalled || steps == maxIterations || !s.budget.Spend(flops) || !it.step(reached) {
 			break
 		}
 	}

@@ -90,6 +90,9 @@ func (p *intersection) methods(alone []Matrix) (list []func(Matrix) error) {
 		return func(x Matrix) error { return p.split(x, limit) }
 	}
 	cost, possible := p.poly.interiorFlops(p.sets)
+	if possible && p.canTurn() {
+		list = append(list, p.turned)
+	}
 	// Only the interior-point method is indifferent to a spread of sizes.
 	if possible && (p.gram != nil || p.graded() || p.poly.needsConic()) {
 		list, possible = append(list, interior), false
