@@ -226,6 +226,20 @@ def test_sklearn_labels_controls_and_time(rng, pairs):
     close(correct(rates, "conserve+steady:time=continuous", equilibria=rest[0]).predict(rest), 0)
 
 
+@pytest.mark.parametrize("with_data", [False, True])
+def test_sklearn_fitted_on_a_single_total(rng, with_data):
+    x = rng.dirichlet(np.ones(3), 100)
+    y = x @ MIXING.T + 0.01 * rng.standard_normal(x.shape)
+    model, data = lm.Ridge(1e-3).fit(x, y), x if with_data else None
+    assert abs(model.coef_.sum(axis=0)).max() < 0.05  # the total is in the intercept
+    fixed = correct(model, "conserve", data=data)
+    assert "wrong_time" not in [note.code for note in invar.report_of(fixed).warnings]
+    close(fixed.predict(3 * x).sum(axis=1), np.full(100, 3))
+    assert np.linalg.norm(fixed.predict(x) - x @ MIXING.T) < np.linalg.norm(model.predict(x) - x @ MIXING.T)
+    with pytest.raises(invar.InvarError, match="add time=continuous"):
+        invar.correct(lm.Ridge(1e-3).fit(x, y - x), "conserve", data=data)
+
+
 def test_a_sparse_regression_keeps_its_zeros(pairs):
     model = make_pipeline(pre.StandardScaler(), lm.Lasso(0.2)).fit(*pairs)
     assert 0 < np.count_nonzero(model[-1].coef_) < 9 and model[-1].coef_.any(axis=0).all()
@@ -260,8 +274,10 @@ def test_sindy_inputs_go_by_its_own_coefficients(rng):
     x, y, model = sindy(rng)
     terms, rest = np.asarray(model.feature_library.transform(x)), np.array([[0.5, 0.4, 0.3]])
     equation = np.eye(30)[[10]] + np.eye(30)[[2]]
-    fixed = correct(model, "linear", equalities=[*equation[0], 0.25])
-    close(fixed.coefficients(), refit(terms, y - x, equation, [0.25]), 1e-6)
+    row = np.append(equation, 0.25)
+    for given in (row, row[np.newaxis], row[:, np.newaxis]):
+        fixed = correct(model, "linear", equalities=given)
+        close(fixed.coefficients(), refit(terms, y - x, equation, [0.25]), 1e-6)
     least = np.full((3, 10), -np.inf)
     least[2, 0] = 0.5
     close(correct(model, "conserve+bounded", minimum=least).coefficients()[2, 0], 0.5)

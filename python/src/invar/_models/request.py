@@ -110,6 +110,10 @@ class Request:
             value = self.inputs[name]
             array = real(name, numbers(name, value.toarray() if hasattr(value, "tocoo") else value))
             rows, cols = axes_of(value)
+            if array.ndim > 2:
+                raise InvarError(f"{name} has the shape {array.shape}; give a vector or a matrix")
+            if name in ("target", "equalities", "inequalities") and array.shape[1:] == (1,):
+                array = array[:, 0]  # the binary takes one column for one row
             if name in ("constraints", "equilibria"):
                 if array.ndim == 2 and len(array) == 1:  # a vector, written as a row
                     array, rows, cols = array.T, cols, rows

@@ -43,7 +43,6 @@ def correct(model: Any, request: Request) -> Any:
     if _CONTINUOUS_KINDS.intersection(request.kinds):
         request.settle("time", "continuous")
     assumed, time = "time" not in request.options, request.options.get("time", "discrete")
-    request.muted.remove("wrong_time")
     given = request.options.get("inputs", "0")
     controls = int(given) if given.isdecimal() else 0
     if p < n + controls and controls or p > n and time == "discrete" and "inputs" not in request.options:
@@ -58,13 +57,16 @@ def correct(model: Any, request: Request) -> Any:
         return np.hstack([np.pad(x, ((0, 0), (0, p - x.shape[1]))), np.ones((len(x), width - p))])
 
     request.line_up(names[:n] if names and p >= n else None, names and [*names, "intercept"])
+    terms = None if request.data is None else terms_of(_features(request.data, p, names))
+    if time != "discrete" or p < n or not _predicts_states(matrix[:, :width], width > p, terms):
+        request.muted.remove("wrong_time")
     answer = Regression(
         matrix=matrix[:, :width],
         time=time,
         states=range(n) if p >= n else None,
         controls=range(p - controls, p),
         constant=p if width > p else None,
-        samples=None if request.data is None else terms_of(_features(request.data, p, names)),
+        samples=terms,
         terms_at=terms_of if p == n + controls else None,
     ).corrected(request)
     if assumed and any(note.code == "wrong_time" for note in parse_report(request.report).warnings):
@@ -77,6 +79,19 @@ def correct(model: Any, request: Request) -> Any:
         scaled.set_physical(matrix)
         scaled.check(matrix, names)
     return copy
+
+
+def _predicts_states(matrix: Array, has_intercept: bool, terms: Array | None) -> bool:
+    """Report whether a model plainly predicts states and not rates.
+
+    The column sums that `wrong_time` goes by cannot tell. If all samples have the same total, a fit puts that
+    into its intercept, and its columns add up to zero as those of rates do.
+    """
+    if terms is not None:
+        predicted = terms @ matrix.T
+        if np.linalg.norm(predicted - terms[:, : len(matrix)]) < np.linalg.norm(predicted):
+            return True
+    return has_intercept and np.trace(matrix[:, : len(matrix)]) > 0.25  # as rates, that would be an explosion
 
 
 def _features(data: Any, p: int, names: list[str] | None) -> Array:
