@@ -208,11 +208,24 @@ func TestStableLeavesAStableOperator(t *testing.T) {
 	if project(t, "stable", projector.Problem{Operator: mat.NewDense(2, 2, nil)}).Changed {
 		t.Error("an operator at rest was changed")
 	}
+	// Beside its invariant this one is nilpotent, but for rounding.
+	leaky := rows([]float64{0, 0, 0}, []float64{0, 0, 0}, []float64{-1, 0, 0})
+	if r := stabilise(t, "conserve+stable:time=discrete,margin=0.1", projector.Problem{Operator: leaky}); r.Iterations > 0 {
+		t.Errorf("took %d iterations once it conserved", r.Iterations)
+	}
 	// The least growth of [[0, 20], [0, 0]] is 20.
 	for growth, changed := range map[string]bool{"20.1": false, "19.9": true} {
 		if r := stabilise(t, "stable:time=discrete,growth="+growth, projector.Problem{Operator: rows([]float64{0, 20}, []float64{0, 0})}); r.Changed != changed {
 			t.Errorf("growth=%s: changed by %g", growth, r.Change)
 		}
+	}
+}
+
+func TestStableWithoutGrowthIsDissipative(t *testing.T) {
+	for _, time := range []string{"continuous", "discrete"} {
+		p := projector.Problem{Operator: gaussian(seeded(1), 4, 4), Inputs: map[string]*mat.Dense{"snapshots": gaussian(seeded(2), 9, 4)}}
+		r, want := stabilise(t, "stable:growth=1,metric=data,time="+time, p), project(t, "dissipative:metric=data,time="+time, p)
+		near(t, "fit change", *r.FitChange, *want.FitChange, 2e-3**want.FitChange)
 	}
 }
 

@@ -22,7 +22,7 @@ func TestLyapunovSolvesItsEquation(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 0))
 	for n := 1; n < 10; n++ {
 		for time, shift := range map[core.Time]float64{core.Discrete: 0, core.Continuous: -1} {
-			l, root := decompose(shifted(random(rng, n), shift)).lyapunov(0.1, time), random(rng, n)
+			l, root := decompose(shifted(random(rng, n), shift), time).lyapunov(0.1, time), random(rng, n)
 			q := linalg.Mul(root.T(), root)
 			for y, a := range map[*mat.Dense]*mat.Dense{l.solve(q): l.t, l.adjoint(q): l.columns} {
 				var got mat.Dense

@@ -73,7 +73,7 @@ func (v *solver) descend(s *mat.Dense, seed uint64) (best *candidate) {
 		}
 		l.multiplier = scaled(l.penalty, over)
 		gap := 1.0
-		if c := v.clip(m, f.s, v.margin+v.slack); c != nil {
+		if c := v.clip(m, f.s, v.margin+v.slack, math.Sqrt(v.growth)*math.Sqrt(v.aimGrowth())); c != nil {
 			gap = min(1, math.Abs(1-frobenius(l.z)/c.distance))
 			if best == nil || c.distance < best.distance {
 				best = c
@@ -211,8 +211,9 @@ func mirrorLower(a []float64, n int) {
 // clip moves m to an operator for which s holds with the margin. It tries clipping in
 // the norm of s, and damping all modes alike, which alone keeps a companion matrix
 // one. It returns the nearer of those that are within the growth, or nil.
-func (v *solver) clip(m, s *mat.Dense, margin float64) (best *candidate) {
+func (v *solver) clip(m, s *mat.Dense, margin, growth float64) (best *candidate) {
 	n, held, free := order(m), v.input.Held, v.input.Free
+	s = v.exact(s)
 	x := inverse(s)
 	b := linalg.Mul(s, m, x)
 	consider := func(moved, s *mat.Dense) {
@@ -220,7 +221,7 @@ func (v *solver) clip(m, s *mat.Dense, margin float64) (best *candidate) {
 		model.M = mat.DenseCopyOf(model.M)
 		block(model.M, held, held+free, 0, n).Copy(block(moved, held, held+free, 0, n))
 		if distance := v.distance(model.M); best == nil || distance < best.distance {
-			if c := v.check(&model, s, v.margin); c.growth <= v.growth {
+			if c := v.check(&model, s, v.margin); c.growth <= growth {
 				best = &candidate{m: model.M, certificate: c, distance: distance}
 			}
 		}

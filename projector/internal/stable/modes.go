@@ -76,7 +76,7 @@ func (v *solver) moveModes(modes *schur) *candidate {
 			next.Add(next, z)
 		}
 		z, m.M = next, v.changed(next, v.unweigh)
-		if modes = decompose(trailing(m.M, held)); modes == nil {
+		if modes = decompose(trailing(m.M, held), v.time); modes == nil {
 			return nil
 		}
 	}

@@ -22,7 +22,7 @@ type schur struct {
 }
 
 // decompose returns the Schur form of m, or nil if it has none in range.
-func decompose(m *mat.Dense) *schur {
+func decompose(m *mat.Dense, time core.Time) *schur {
 	if !(frobenius(m) < maxNorm*maxNorm) {
 		return nil
 	}
@@ -30,7 +30,22 @@ func decompose(m *mat.Dense) *schur {
 	n := order(m)
 	s := &schur{t: mat.DenseCopyOf(m), d: make([]float64, n), re: make([]float64, n), im: make([]float64, n)}
 	t, tau, work := values(s.t), make([]float64, n-1), make([]float64, 11*n)
+	// Balancing stops at the size of the diagonal. Where that is zero it would go on to
+	// the level of rounding, and distort the norms that growth is measured in.
+	var floor float64
+	if time == core.Discrete {
+		floor = 1
+	}
+	for i := range n {
+		floor = max(floor, math.Abs(m.At(i, i)))
+	}
+	for i := range n {
+		t[i*n+i] = floor
+	}
 	impl.Dgebal(lapack.Scale, n, t, n, s.d)
+	for i := range n {
+		t[i*n+i] = m.At(i, i)
+	}
 	impl.Dgehrd(n, 0, n-1, t, n, tau, work, len(work))
 	s.z = mat.DenseCopyOf(s.t)
 	impl.Dorghr(n, 0, n-1, values(s.z), n, tau, work, len(work))

@@ -9,6 +9,7 @@
 package stable
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -104,7 +105,7 @@ func Stabilise(p *core.Problem, t *Task, r *core.Result) (stored bool, err error
 	v.input = v.rescaled(t.Model)
 	report := &core.Stability{Before: v.neutral(), After: v.neutral(), Growth: 1}
 	if r.Stability, r.Iterative = report, true; t.Input != nil {
-		modes := decompose(scaled(1/v.unit, t.Input))
+		modes := decompose(scaled(1/v.unit, t.Input), v.time)
 		if modes == nil {
 			return false, errEigenvalues
 		}
@@ -113,7 +114,7 @@ func Stabilise(p *core.Problem, t *Task, r *core.Result) (stored bool, err error
 	if t.Held == order(t.M) || t.Norm == 0 && v.margin == 0 && v.time == core.Continuous { // nothing moves
 		return false, nil
 	}
-	modes := decompose(trailing(v.input.M, t.Held))
+	modes := decompose(trailing(v.input.M, t.Held), v.time)
 	if modes == nil {
 		return false, errEigenvalues
 	}
@@ -130,7 +131,7 @@ func Stabilise(p *core.Problem, t *Task, r *core.Result) (stored bool, err error
 		report.Margin = v.margin * v.unit
 	}
 	// An operator whose rates span many decades needs a slack that is small beside its margin.
-	if v.slack = min(1e-7*typical, max(v.margin/8, 1e-10*typical)); v.time == core.Discrete {
+	if v.slack = min(1e-7*typical, max(v.margin/8, 1e-9*typical)); v.time == core.Discrete {
 		v.slack = min(v.slack, (1-v.margin)/8)
 	}
 	if v.growth = p.Number("growth", math.Inf(1)); p.Settings["growth"] != "" {
@@ -159,7 +160,7 @@ func Stabilise(p *core.Problem, t *Task, r *core.Result) (stored bool, err error
 		v.ceiling = max(leastCeiling, math.Sqrt(min(v.growth, v.ceiling)))
 		best, err = v.search(t, modes, own, report)
 	}
-	if err != nil {
+	if err != nil || best == nil {
 		return false, err
 	}
 	r.ViolationBefore = math.Hypot(r.ViolationBefore, max(0, worst+v.margin)*v.unit)
@@ -167,8 +168,8 @@ func Stabilise(p *core.Problem, t *Task, r *core.Result) (stored bool, err error
 	return true, nil
 }
 
-// search publishes the nearest operator that the two stages find. own is the best
-// certificate of the input, if its eigenvalues are inside.
+// search publishes the nearest operator that the two stages find, or returns nil if
+// that is the input. own is the input's best certificate, if its eigenvalues are inside.
 func (v *solver) search(t *Task, modes *schur, own certificate, report *core.Stability) (best *candidate, err error) {
 	first := &candidate{m: v.input.M, certificate: own}
 	if modes.worst(v.time)+v.margin > -v.slack/2 {
@@ -185,6 +186,10 @@ func (v *solver) search(t *Task, modes *schur, own certificate, report *core.Sta
 	}
 	if err := v.failure(t, best); err != nil {
 		return nil, err
+	}
+	if best.distance == 0 && best.within(v.growth) {
+		report.Growth = best.growth
+		return nil, nil
 	}
 	return best, v.publish(t, best, report)
 }
@@ -217,7 +222,7 @@ func (v *solver) improve(best *candidate, start *mat.Dense, modes *schur) *candi
 // publish stores c and proves the values that were stored. Where rounding has undone
 // the proof, it moves c further inside and tries again.
 func (v *solver) publish(t *Task, c *candidate, report *core.Stability) error {
-	for slack := v.slack; c != nil && slack < 0.1; {
+	for slack := v.slack; slack < 0.1; {
 		stored, err := t.Store(scaled(v.unit, c.m))
 		if err != nil {
 			return err
@@ -236,7 +241,7 @@ func (v *solver) publish(t *Task, c *candidate, report *core.Stability) error {
 			return nil
 		}
 		slack *= 4
-		c = v.clip(c.m, c.s, margin+slack)
+		c = cmp.Or(v.clip(c.m, c.s, margin+slack, v.growth), c)
 	}
 	fix := "raise margin, or bring the states to like units"
 	if v.p.Single {
@@ -259,20 +264,25 @@ func (v *solver) recheck(stored *Model, s *mat.Dense, margin float64) (*schur, c
 		f.Augment(linalg.Mul(overlap, s.T()), scaled(frobenius(s)/math.Sqrt(float64(order(s))), beside))
 		s = triangle(f)
 	}
-	proof := v.check(stored, s, margin)
-	if v.growth == 1 { // which only the exact identity shows
-		proof = v.check(stored, identity(order(s)), margin)
-	}
+	proof := v.check(stored, v.exact(s), margin)
 	if !proof.within(v.growth) {
 		return nil, proof
 	}
 	// Sent again, the answer will come without its certificate.
 	v.budget.Spend(v.schurFlops())
-	modes := decompose(trailing(stored.M, stored.Held))
+	modes := decompose(trailing(stored.M, stored.Held), v.time)
 	if modes == nil || !v.prove(stored, modes, margin, math.Inf(1)).proved {
 		return nil, noCertificate
 	}
 	return modes, proof
+}
+
+// exact returns s, or under growth=1 the identity that s is but for rounding.
+func (v *solver) exact(s *mat.Dense) *mat.Dense {
+	if v.growth == 1 {
+		return identity(order(s))
+	}
+	return s
 }
 
 // neutral is the eigenvalue of an invariant.
@@ -299,8 +309,10 @@ func (v *solver) rescaled(m *Model) *Model {
 }
 
 // aimGrowth is a little under the bound, so that a certificate of the answer can
-// be found again.
-func (v *solver) aimGrowth() float64 { return math.Pow(v.growth, 0.99) }
+// be found again: by about 1%, or by half the room that there is.
+func (v *solver) aimGrowth() float64 {
+	return max(min(0.99*v.growth, math.Pow(v.growth, 0.99)), math.Sqrt(v.growth*v.shiftGrowth()))
+}
 
 // changed returns the input with z·unweigh added to its free rows.
 func (v *solver) changed(z, unweigh *mat.Dense) *mat.Dense {
