@@ -130,10 +130,23 @@ def test_feather_output_opens_everywhere(invar, tmp_path):
     )
     result, out = project(invar, tmp_path, forms.stream(source, rows=2), out="out.feather")
     assert result.returncode == 0, result.stderr
-    table = pa.ipc.open_file(out).read_all()
-    table.validate(full=True)
+    table = decode_table(out.read_bytes())
     np.testing.assert_allclose(operators(table)[2], conserve(forms.A), atol=1e-12)
     assert pl.read_ipc(out)["k"].to_list() == list("aba")
+
+
+def test_columns_of_any_types_pass_the_verifier(invar, tmp_path, rng):
+    """Which tables of the schema share a vtable depends on the types, their order and their names."""
+    types = [pa.int8(), pa.uint32(), pa.uint64(), pa.float32(), pa.float64(), pa.date32(), pa.date64()]
+    types += [pa.timestamp("ms"), pa.timestamp("s", "UTC"), pa.duration("s"), pa.time32("s"), pa.binary(3)]
+    columns = [pa.nulls(1, t) for t in types] + [pa.array([v]).dictionary_encode() for v in ("a", "b", 1)]
+    for _ in range(20):
+        chosen = {"c" * (k + 1): columns[i] for k, i in enumerate(rng.permutation(len(columns))[:8])}
+        result, out = project(
+            invar, tmp_path, encode_table(pa.table({"operator": tensors(forms.A)} | chosen))
+        )
+        assert result.returncode == 0, result.stderr
+        assert decode_table(out.read_bytes()).drop_columns("operator").equals(pa.table(chosen))
 
 
 def test_files_of_arrows_own_suite(invar, reference_data):

@@ -1,7 +1,11 @@
-"""The native message value, written and read with plain pyarrow."""
+"""The native message value, written and read with plain pyarrow, and checked by nanoarrow too."""
 
+import errno
+
+import nanoarrow
 import numpy as np
 import pyarrow as pa
+from nanoarrow.ipc import InputStream
 
 
 def tensors(values: np.ndarray) -> pa.Array:
@@ -22,9 +26,21 @@ def encode(operator: np.ndarray, **columns: np.ndarray) -> bytes:
     return encode_table(pa.table({k: tensors(v) for k, v in {"operator": operator, **columns}.items()}))
 
 
+def verify(stream: bytes) -> None:
+    """Run nanoarrow's verifier, which is stricter than pyarrow's, as far as nanoarrow knows the types."""
+    try:
+        with InputStream.from_readable(stream) as source:
+            nanoarrow.ArrayStream(source).read_all()
+    except RuntimeError as error:
+        if getattr(error, "code", None) != errno.ENOTSUP:
+            raise
+
+
 def decode_table(value: bytes) -> pa.Table:
-    """Return a message's table, which pyarrow has fully validated."""
-    table = pa.ipc.open_stream(value).read_all()
+    """Return the table of a stream or a file, which pyarrow and nanoarrow have validated."""
+    framed = value[:6] == b"ARROW1"
+    verify(value[8:] if framed else value)
+    table = (pa.ipc.open_file if framed else pa.ipc.open_stream)(value).read_all()
     table.validate(full=True)
     return table
 

@@ -12,7 +12,6 @@ import (
 
 	"github.com/apache/arrow/go/v17/arrow/array"
 	arrowipc "github.com/apache/arrow/go/v17/arrow/ipc"
-	flatbuffers "github.com/google/flatbuffers/go"
 )
 
 func newReader() *Reader { return &Reader{MaxBytes: 1 << 30, MaxDepth: 32} }
@@ -130,7 +129,7 @@ func TestOverlappingBuffers(t *testing.T) {
 
 // Thirty structs, each with the next as both children, unfold to 2^30 fields.
 func TestSchemaThatUnfolds(t *testing.T) {
-	b := schemaBuilder{flatbuffers.NewBuilder(0)}
+	b := newSchemaBuilder()
 	children := b.tables(nil)
 	for range 30 {
 		b.StartObject(6)

@@ -109,6 +109,9 @@ func (r *schemaReader) field(t table, depth int) (*Field, error) {
 		return nil, err
 	}
 	f.Type = r.dataType(kind, t.table(3), len(f.Children))
+	if kind == Int && f.Type.params[0] == 128 {
+		return nil, refused("field %.60q holds 128-bit integers, which polars writes but Arrow does not define; cast it to Int64 or Float64", f.Name)
+	}
 	if !wellFormed(f) {
 		return nil, damaged("field %.60q has a malformed name or type", f.Name)
 	}

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"math"
 	"slices"
-
-	flatbuffers "github.com/google/flatbuffers/go"
 )
 
 // AsFile returns a stream that a Writer made, in the file framing.
@@ -36,17 +34,17 @@ func AsFile(stream []byte) ([]byte, error) {
 		seen[id], dictionaries = true, append(dictionaries, m)
 	}
 
-	b := schemaBuilder{flatbuffers.NewBuilder(512)}
+	b := newSchemaBuilder()
 	b.start(0, b.schema(r.stream.Schema), b.blocks(dictionaries), b.blocks(records))
 	b.PrependInt16Slot(0, version5, 0)
-	b.Finish(b.EndObject())
+	b.Finish(b.end())
 	footer := b.FinishedBytes()
 	return bytes.Join([][]byte{
 		[]byte(fileMagic), zeros[:fileHead-len(fileMagic)], stream, footer, le.AppendUint32(nil, uint32(len(footer))), []byte(fileMagic),
 	}, nil), nil
 }
 
-func (b schemaBuilder) blocks(messages []message) offset {
+func (b *schemaBuilder) blocks(messages []message) offset {
 	b.StartVector(blockSize, len(messages), 8)
 	for _, m := range slices.Backward(messages) {
 		b.PrependInt64(int64(len(m.body)))
