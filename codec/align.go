@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/invar-stream/invar/internal/heading"
 	"github.com/invar-stream/invar/internal/inputs"
 )
 
@@ -85,6 +86,13 @@ func (op *Operator) alignInput(id inputs.ID) error {
 			down, across = across, down
 		}
 	}
+	rows, cols := op.Labels()
+	if down != inputs.Free && down != inputs.Invariants && nameNothing(m.RowLabels, rows, cols) {
+		m.RowLabels = nil
+	}
+	if across != inputs.Free && across != inputs.Invariants && nameNothing(m.ColLabels, rows, cols) {
+		m.ColLabels = nil
+	}
 	if op.Reordered {
 		// It could follow the columns either as they were written or as they are now.
 		const message = `the operator lists its states in one order down the rows and in another across the columns, and %q %s`
@@ -97,7 +105,6 @@ func (op *Operator) alignInput(id inputs.ID) error {
 			return errorf(CodeBadShape, message, in.Name, "has no column labels to say which it follows; label them, or use one order")
 		}
 	}
-	rows, cols := op.Labels()
 	n, p := op.Dims()
 	wanted := [inputs.Entries + 1][2][]string{
 		inputs.States: {rows, cols}, inputs.Operand: {cols, rows}, inputs.Invariants: {op.Constraints.ColLabels},
@@ -110,12 +117,20 @@ func (op *Operator) alignInput(id inputs.ID) error {
 	if err := cmp.Or(m.AlignRows(name, wanted[down][:]...), m.alignCols(name, wanted[across][:]...)); err != nil {
 		return err
 	}
+	// Only labels can show that the columns of a rectangle are not the states too, as reactions are not.
 	if bothFollow := down == inputs.OperatorRows || down == inputs.Operand && across == down; bothFollow && !same(before, m.Data) &&
-		(m.Rows == m.Cols || !in.Always) && (m.RowLabels == nil || m.ColLabels == nil) {
+		(m.RowLabels == nil || m.ColLabels == nil) && (m.Rows == m.Cols || !in.Always || rows == nil || cols == nil || shared(rows, cols) > 0 || heading.AreDefaults(cols)) {
 		return errorf(CodeBadShape, "%q lists the states in another order than the operator, but has labels on one side only; label both its rows and its columns", in.Name)
 	}
 	op.set(roleOf(id), m)
 	return nil
+}
+
+// nameNothing reports whether an input's labels are made up, as V1, V2, V3 are,
+// while the operator has labels of another kind.
+func nameNothing(labels, rows, cols []string) bool {
+	return (rows != nil || cols != nil) && !equal(labels, rows) && !equal(labels, cols) && !counts(labels) &&
+		heading.AreDefaults(labels) && shared(labels, rows)+shared(labels, cols) == 0
 }
 
 // targetByState reports whether the target has a row for each state, as a vector
@@ -205,7 +220,7 @@ func order(name, axis string, labels []string, wanted [][]string) (from []int, e
 			err = cmp.Or(err, errorf(CodeBadShape, "the %ss of %s cannot be lined up, because the label %.40q is used twice; make the labels distinct", axis, name, *repeated))
 		case missing < 0:
 			return at, nil
-		case !counts(want) && !counts(labels):
+		case !counts(want) && !counts(labels) && (!heading.AreDefaults(want) || slices.Max(at) >= 0):
 			err = cmp.Or(err, errorf(CodeBadShape, "%s has no %s labelled %.40q (it has %s); give it the labels %s, in any order, or none",
 				name, axis, want[missing], quoteSome(labels), quoteSome(want)))
 		}

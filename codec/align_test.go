@@ -24,6 +24,10 @@ func TestAlignSide(t *testing.T) {
 		{"a b c", "", "0 1 2", []float64{1, 2, 3}, ""},
 		{"0 1 2", "1 2 3", "1 2 3", []float64{1, 2, 3}, ""},
 		{"1 2 3", "", "3 1 2", []float64{2, 3, 1}, ""},
+		{"a b c", "", "V1 V2 V3", []float64{1, 2, 3}, ""},
+		{"1 2 3", "V1 V2 V3", "c a b", []float64{1, 2, 3}, ""},
+		{"V2 V1 V3", "", "V1 V2 V3", []float64{2, 1, 3}, ""},
+		{"V2 V1 x", "", "V1 V2 V3", nil, `no row labelled "x"`},
 		{"a b c", "", "a b x", nil, `no row labelled "c"`},
 		{"a b c", "", "b a a", nil, `"a" is used twice`},
 		{"a b c", "", "a b", nil, "3 rows but 2 row labels"},
@@ -42,6 +46,21 @@ func TestAlignSide(t *testing.T) {
 		if !reflect.DeepEqual(values, []float64{1, 2, 3}) {
 			t.Errorf("%+v: the side matrix was modified", c)
 		}
+	}
+}
+
+func TestRectangularSigmaIsNotHalfReordered(t *testing.T) {
+	withColumns := func(cols ...string) Operator {
+		return Operator{
+			Dense: Matrix{Rows: 2, Cols: 3, Data: make([]float64, 6), RowLabels: []string{"a", "b"}, ColLabels: cols},
+			Sigma: Matrix{Rows: 2, Cols: 3, Data: []float64{4, 5, 6, 1, 2, 3}, RowLabels: []string{"b", "a"}},
+		}
+	}
+	for _, op := range []Operator{withColumns("a", "b", "u"), withColumns()} {
+		wantError(t, op.Align(), CodeBadShape, "one side only")
+	}
+	if op := withColumns("burn", "split", "join"); op.Align() != nil || !reflect.DeepEqual(op.Sigma.Data, []float64{1, 2, 3, 4, 5, 6}) {
+		t.Errorf("beside reactions, sigma is %v", op.Sigma.Data)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/invar-stream/invar/codec/internal/ipc"
+	"github.com/invar-stream/invar/internal/heading"
 )
 
 // byColumns is the folded form with a column of the table for each column of the
@@ -45,7 +46,14 @@ func (f *byColumns) decode(d *Decoder, s *ipc.Stream) error {
 	if err = cmp.Or(cur.err, err); err != nil {
 		return err
 	}
-	t := frame{s: s, cur: cur, index: f.index, labels: labels, states: states, roles: newHeader(s.Schema, cols).roles, input: d.input}
+	if err := heading.CheckEntries(namesOf(states)); err != nil && labels.shared == 0 {
+		return errorf(CodeBadShape, "%v", err)
+	}
+	numbers := slices.Clone(states)
+	if states, err = withoutIDs(s, states, labels); err != nil {
+		return err
+	}
+	t := frame{s: s, cur: cur, index: f.index, labels: labels, states: states, numbers: numbers, roles: newHeader(s.Schema, cols).roles, input: d.input}
 	cur.fail(t.check())
 	op.Dense = readAcross(cur, s, states)
 	names := namesOf(states)
@@ -87,6 +95,32 @@ func (f *byColumns) sort(s *ipc.Stream, labels rowLabels) (states []*column, col
 		err = errorf(CodeBadShape, "the table has labels but no other numbers; add a column for each state")
 	}
 	return states, cols, err
+}
+
+// withoutIDs leaves out the columns that only identify the rows, so that they
+// pass through. It refuses ids that show the rows to be out of order.
+func withoutIDs(s *ipc.Stream, states []*column, labels rowLabels) ([]*column, error) {
+	names := namesOf(states)
+	for j := len(states) - 1; j >= 0 && len(states) > 1; j-- {
+		var ids []float64
+		values := func() []float64 {
+			for a, i := range s.Values(states[j].index) {
+				if a == nil {
+					return nil
+				}
+				ids = append(ids, view(a, i, 1)[0])
+			}
+			return ids
+		}
+		if !heading.IsIndex(names, j, values) || slices.Contains(labels.names, names[j]) {
+			continue
+		}
+		if labels.shared == 0 && !slices.IsSorted(ids) {
+			return nil, errorf(CodeBadShape, "column %.60q numbers the rows out of order; sort the rows by it, or label rows and columns alike", names[j])
+		}
+		states, names = slices.Delete(states, j, j+1), slices.Delete(names, j, j+1)
+	}
+	return states, nil
 }
 
 func readAcross(cur *cursor, s *ipc.Stream, states []*column) Matrix {

@@ -139,7 +139,7 @@ func describe(f *ipc.Field) string {
 
 func notMatrix(f *ipc.Field) error {
 	if f.Type.Kind == ipc.Struct {
-		return errorf(CodeBadPayload, "column %q has %s, which is neither a sparse matrix nor Spark's; give it the lists shape, row, col and value, the first three of integers", f.Name, describe(f))
+		return errorf(CodeBadPayload, "column %q has %s, which is neither a sparse matrix nor Spark's; give it the lists shape, row, col and value, the first three of whole numbers", f.Name, describe(f))
 	}
 	return errorf(CodeBadPayload, "column %q has %s, not a tensor or list of floats or integers; build it with pyarrow's FixedShapeTensorArray.from_numpy_ndarray(np.array([M])), M being a float64 array",
 		f.Name, describe(f))

@@ -13,13 +13,14 @@ import (
 // checks refuse what would make that reading a guess: a column taken in that may
 // not belong to the matrix, or one left out that may.
 type frame struct {
-	s      *ipc.Stream
-	cur    *cursor
-	index  pandasIndex
-	labels rowLabels
-	states []*column
-	roles  []role // of each column
-	input  bool   // it holds an input on its own, whose columns need not be states
+	s       *ipc.Stream
+	cur     *cursor
+	index   pandasIndex
+	labels  rowLabels
+	states  []*column
+	numbers []*column // the states and the ids
+	roles   []role    // of each column
+	input   bool      // it holds an input on its own, whose columns need not be states
 }
 
 func (f *frame) square() bool { return len(f.states) == f.s.Rows }
@@ -95,7 +96,7 @@ func (f *frame) countsRows(c *column) bool {
 // checkLeftOut refuses a column that is not read as numbers, but may be meant so.
 func (f *frame) checkLeftOut() error {
 	taken := make([]bool, len(f.roles))
-	for _, c := range f.states {
+	for _, c := range f.numbers {
 		taken[c.index] = true
 	}
 	for _, i := range f.index.columns {

@@ -10,7 +10,7 @@ import (
 
 // newStruct interprets a struct by the names and types of its fields, if it can.
 func newStruct(f *ipc.Field) (cells, bool) {
-	entries := coordinates{member(f, "shape", isIntegers), member(f, "row", isIntegers), member(f, "col", isIntegers), member(f, "value", isNumbers)}
+	entries := coordinates{member(f, "shape", isNumbers), member(f, "row", isNumbers), member(f, "col", isNumbers), member(f, "value", isNumbers)}
 	kind, values := member(f, "type", isInteger), member(f, "values", isNumbers)
 	m := sparkMatrix{
 		kind, member(f, "numRows", isInteger), member(f, "numCols", isInteger),
@@ -80,6 +80,15 @@ func (c *cursor) integers(a *ipc.Array, i int) []int {
 		return asInts(t.bytes(items, start, n))
 	}
 	list := make([]int, n)
+	if items.Field.Type.Kind == ipc.Float { // JavaScript has no other numbers
+		for k, v := range view(items, start, n) {
+			if list[k] = int(v); float64(list[k]) != v {
+				c.failf(CodeBadShape, "%q has %v at position %d; give whole numbers", a.Field.Name, v, k)
+				return nil
+			}
+		}
+		return list
+	}
 	for k := range list {
 		list[k] = clamp(items.Int(start + k))
 	}

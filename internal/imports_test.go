@@ -18,7 +18,7 @@ const module = "github.com/invar-stream/invar/"
 // floors lists the packages from the bottom up. Each stands for those below it in
 // the tree too, unless they are listed themselves.
 var floors = [][]string{
-	{"internal/atomicfile", "internal/buffers", "internal/inputs", "internal/setting"},
+	{"internal/atomicfile", "internal/buffers", "internal/heading", "internal/inputs", "internal/setting"},
 	{"codec", "projector"},
 	{"pipeline"},
 	{"internal/kafkaclient", "pipeline/internal", "pipeline/kafka", "pipeline/kafkatx"},

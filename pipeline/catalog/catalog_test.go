@@ -15,6 +15,7 @@ import (
 	"github.com/invar-stream/invar/codec/file"
 	"github.com/invar-stream/invar/pipeline/catalog"
 	"github.com/invar-stream/invar/projector"
+	"github.com/invar-stream/invar/codec"
 )
 
 func write(t *testing.T, path, text string) string {
@@ -51,6 +52,25 @@ func TestStoredCatalogueOpensWhole(t *testing.T) {
 	}
 	if got := c.Entry("plain").Spec().String(); got != "conserve:state=column,time=discrete" {
 		t.Errorf("the bare spec is %s", got)
+	}
+}
+
+func TestVectorsFromFilesFollowTheStates(t *testing.T) {
+	dir := t.TempDir()
+	write(t, filepath.Join(dir, "s.csv"), "sigma\n1\n2\n")
+	write(t, filepath.Join(dir, "c.csv"), "V1,V2\n3,4\n")
+	c := open(t, write(t, filepath.Join(dir, "c.yaml"), "entries:\n  s: {spec: conserve, states: [a, b], sigma: s.csv}\n  c: {spec: conserve, states: [a, b], constraints: c.csv}\n"))
+	op := codec.Operator{Dense: codec.Matrix{Rows: 2, Cols: 2, Data: make([]float64, 4), RowLabels: []string{"b", "a"}}}
+	for _, name := range []string{"s", "c"} {
+		if err := op.Attach(new(c.Entry(name).Inputs())); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if !slices.Equal(op.Sigma.Data, []float64{2, 1}) || !slices.Equal(op.Constraints.Data, []float64{4, 3}) {
+		t.Errorf("sigma is %v and the constraints are %v", op.Sigma.Data, op.Constraints.Data)
+	}
+	if got := c.Entry("s").Digest(); got != "sha256:b6eb65e0060cc7c540ac748b7fa2b3d4c6fab45674a4fb70f32d33c9ce8bc6fc" {
+		t.Errorf("the digest %s is not the first release's", got)
 	}
 }
 

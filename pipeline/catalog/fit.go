@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/internal/heading"
 	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/projector"
 )
@@ -71,8 +72,11 @@ func (l *loader) nameInvariants(in *codec.Operator, names []string, states int, 
 // be lined up with a labelled operator, and reorders those that have.
 func (l *loader) label(e *Entry, at map[string]*yaml.Node) {
 	in, n := &e.inputs, len(e.states)
+	unnamed := func(labels []string) bool {
+		return labels == nil || heading.AreDefaults(labels) && !slices.ContainsFunc(labels, func(s string) bool { return slices.Contains(e.states, s) })
+	}
 	name := func(labels *[]string, length int, axis inputs.Axis) {
-		if *labels == nil && length == n && axis != inputs.Free && axis != inputs.Invariants && axis != inputs.Entries {
+		if unnamed(*labels) && length == n && axis != inputs.Free && axis != inputs.Invariants && axis != inputs.Entries {
 			*labels = e.states
 		}
 	}
@@ -91,7 +95,11 @@ func (l *loader) label(e *Entry, at map[string]*yaml.Node) {
 			across = inputs.Free
 		}
 		// Where both axes follow the operator, labels on one cast doubt on the other.
-		if m.RowLabels == nil && m.ColLabels == nil || input.Rows != inputs.OperatorRows && input.Rows != inputs.Operand {
+		doubt := !unnamed(m.RowLabels) || !unnamed(m.ColLabels)
+		if m.Cols == 1 {
+			doubt = id == inputs.Sigma && m.ColLabels != nil // left to labelSigma
+		}
+		if !doubt || input.Rows != inputs.OperatorRows && input.Rows != inputs.Operand {
 			name(&m.RowLabels, m.Rows, down)
 			name(&m.ColLabels, m.Cols, across)
 		}
@@ -101,6 +109,14 @@ func (l *loader) label(e *Entry, at map[string]*yaml.Node) {
 			return
 		}
 		in.SetInput(input.Name, op.Input(input.Name))
+	}
+}
+
+// labelSigma names the states of a sigma that is a vector under a header. It
+// comes after the digest, which has never counted those names.
+func (e *Entry) labelSigma() {
+	if s := &e.inputs.Sigma; s.Cols == 1 && s.RowLabels == nil && s.Rows == len(e.states) {
+		s.RowLabels = e.states
 	}
 }
 

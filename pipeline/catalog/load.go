@@ -165,6 +165,7 @@ func (l *loader) readEntry(key, node *yaml.Node) *Entry {
 	}
 	if len(l.faults) == before {
 		e.digest = digestOf(e)
+		e.labelSigma()
 	}
 	return e
 }
