@@ -1,17 +1,23 @@
 """Files written by NumPy, SciPy, pandas and polars, through `invar project` and back into those libraries."""
 
+import datetime
 import gzip
 import json
 import warnings
 from pathlib import Path
 
+import joblib
 import numpy as np
+import openpyxl
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import scipy.io
 import scipy.sparse as sp
+
+from harness.arrow import tensors, verify
 
 # Eighths survive the ten digits of pandas' JSON, and float16.
 A = np.array([[-9, 2, 0, 1], [4, -7, 3, 0], [0, 5, -6, 2], [3, 0, 1, -5]]) / 8
@@ -44,6 +50,36 @@ def save_npz(matrix, **options):
 
 def dump(value, encoding="utf-8"):
     return lambda path: path.write_text(json.dumps(value, indent=1), encoding=encoding)
+
+
+def parquet(**columns):
+    return lambda path: pq.write_table(pa.table(columns), path)
+
+
+def workbook(**sheets):
+    def write(path):
+        book = openpyxl.Workbook()
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append(row)
+            for cell in (cell for row in sheet for cell in row if isinstance(cell.value, float)):
+                cell.number_format = "0%"  # what is shown is rounded, and what is stored is not
+        book.save(path)
+
+    return write
+
+
+REPORT = [
+    ["Rates, fitted"],
+    ["As of", datetime.date(2024, 5, 1)],
+    [],
+    [None, None, *STATES],
+    [None, None, *"----"],
+    *([None, name, *row] for name, row in zip(STATES, A.tolist(), strict=True)),
+    [],
+    ["Source: a fit"],
+]
 
 
 def mmwrite_gzip(path):
@@ -106,6 +142,49 @@ FORMS = {
     "tight.json": (dump(SHUFFLED.to_dict("tight")), A),
     "lines.json": (lambda p: FRAME.to_json(p, orient="records", lines=True), A),
     "polars.json": (pl.DataFrame({"state": STATES} | SHUFFLED.to_dict("list")).write_json, A),
+    **{
+        f"{codec}-{version}.parquet": (
+            lambda p, c=codec, v=version: SHUFFLED.to_parquet(
+                p, compression=c, data_page_version=v, row_group_size=3
+            ),
+            A,
+        )
+        for codec in ("none", "snappy", "gzip", "zstd", "brotli", "lz4")
+        for version in ("1.0", "2.0")
+    },
+    "polars.parquet": (
+        pl.DataFrame({"state": STATES} | SHUFFLED.to_dict("list")).with_row_index().write_parquet,
+        A,
+    ),
+    "categorical.parquet": (SHUFFLED.set_index(pd.CategoricalIndex(STATES)).to_parquet, A),
+    "integers.parquet": (pd.DataFrame(WHOLE, STATES, STATES).astype("i2").to_parquet, WHOLE),
+    "rows.parquet": (pl.DataFrame({"operator": A}).write_parquet, A),
+    "tensors.parquet": (
+        parquet(operator=tensors(STACK), at=pa.array([1, 2, 3], pa.timestamp("s")), note=["x", None, "z"]),
+        STACK,
+    ),
+    "lists.parquet": (parquet(operator=STACK.tolist(), tags=[[1, None], None, []]), STACK),
+    "sparse.parquet": (
+        parquet(operator=[dict(shape=A.shape, row=A.nonzero()[0], col=A.nonzero()[1], value=A[A != 0])]),
+        A,
+    ),
+    "labelled.xlsx": (SHUFFLED.to_excel, A),
+    "numbered.xlsx": (pd.DataFrame(A).to_excel, A),
+    "bare.xlsx": (
+        lambda p: pd.DataFrame(A).to_excel(p, header=False, index=False, startrow=2, startcol=3),
+        A,
+    ),
+    "moved.xlsx": (lambda p: SHUFFLED.to_excel(p, startrow=4, startcol=2), A),
+    "report.xlsx": (workbook(Notes=[["Fitted by hand"]], Rates=REPORT), A),
+    "picked.xlsx": (workbook(Old=A.T.tolist(), **{"Rates 1.2": A.tolist()}), A, "--variable=Rates 1.2"),
+    "printed.txt": (lambda p: p.write_text(str(A)), A),
+    "repr.txt": (lambda p: p.write_text(repr(STACK)), STACK),
+    "printed-complex.txt": (lambda p: p.write_text(str(Z)), Z),
+    "printed-frame.txt": (lambda p: p.write_text(str(SHUFFLED)), A),
+    "reset.csv": (pd.DataFrame(A, columns=STATES).reset_index().to_csv, A),
+    "reset-labels.csv": (SHUFFLED.reset_index().to_csv, A),
+    "reset.feather": (pd.DataFrame(A, columns=STATES).reset_index().to_feather, A),
+    "reset.json": (SHUFFLED.reset_index().to_json, A, "--orient=columns"),
     "polars.csv": (pl.DataFrame(A).write_csv, A),
     "savetxt.txt": (lambda p: np.savetxt(p, Z), Z),
     "complex.csv": (pd.DataFrame(Z).to_csv, Z),
@@ -155,6 +234,17 @@ REFUSED = {
     "pickled-rival.npz": (lambda p: np.savez(p, A=sp.csr_matrix(A), C=A), "--variable"),
     "columns.json": (FRAME.to_json, "--orient"),
     "null.json": (lambda p: FRAME.replace(0, np.nan).to_json(p, orient="split"), "[0][2]"),
+    "two.xlsx": (workbook(Old=A.tolist(), New=A.tolist()), '"Old" (a sheet), "New" (a sheet)'),
+    "date.xlsx": (workbook(A=[[0.5, datetime.date(2024, 5, 1)], [2, 3]]), "line 1, column 2"),
+    "formula.xlsx": (workbook(A=[[0.5, "=1-A1"], [2, 3]]), "line 1, column 2 is empty"),
+    "null.parquet": (FRAME.replace(0, np.nan).to_parquet, "null"),
+    "decimal.parquet": (pl.DataFrame(A).cast(pl.Decimal(9, 3)).write_parquet, "cast it to float64"),
+    "entries.parquet": (parquet(i=[0.0, 1, 1], j=[0.0, 0, 1], x=[0.5, 1, 2]), "list of entries"),
+    "shuffled.parquet": (parquet(id=[2.0, 0, 1], a=A[0, :3], b=A[1, :3], c=A[2, :3]), "out of order"),
+    "shortened.txt": (lambda p: p.write_text(str(np.eye(40))), "shortened"),
+    "shortened-frame.txt": (lambda p: p.write_text(str(pd.DataFrame(np.eye(70)))), "shortened"),
+    "a.joblib": (lambda p: joblib.dump(A, p), "joblib.load"),
+    "packed.joblib": (lambda p: joblib.dump(A, p, compress=3), "joblib.load"),
     "nan.json": (dump([[np.nan, 1], [2, 3]]), "not_finite"),
     "indexed.csv": (lambda p: pd.DataFrame(WHOLE[:2, :2]).to_csv(p, header=False), "--row-labels"),
 }
@@ -167,6 +257,19 @@ def test_a_doubtful_file_is_refused_with_its_fix(invar, tmp_path, name):
     result = invar.call("project", tmp_path / name, "--projector=conserve")
     assert (result.returncode, result.stdout) == (1, "")
     assert words in result.stderr
+
+
+def test_parquet_past_the_limit(invar, tmp_path):
+    for columns in ({"a": np.zeros(1 << 20)}, {"a": ["x" * (8 << 20)]}):
+        pq.write_table(pa.table(columns), tmp_path / "a.parquet", compression="zstd")
+        result = invar.call("project", tmp_path / "a.parquet", "-p", "conserve", "--max-decoded-bytes=1MiB")
+        assert result.returncode == 1 and "too_large" in result.stderr
+
+
+def test_a_sheet_as_an_input(invar, tmp_path):
+    workbook(A=A.tolist(), Mass=[["mass"], *C[:, None].tolist()])(path := tmp_path / "a.xlsx")
+    out = project(invar, path, tmp_path / "out.npy", "--variable=A", f"--constraints={path}:Mass")
+    np.testing.assert_allclose(np.load(out), conserve(A, C), atol=1e-15)
 
 
 def test_labels_in_a_named_encoding(invar, tmp_path):
@@ -183,10 +286,16 @@ def load_npz(path):
         return members["left"] @ members["right"] if "left" in members else members["operator"]
 
 
+def load_mat(path):
+    variables = scipy.io.loadmat(path)
+    return variables["left"] @ variables["right"] if "left" in variables else variables["operator"]
+
+
 READERS = {
     ".npy": np.load,
     ".npz": load_npz,
     ".mtx": scipy.io.mmread,
+    ".mat": load_mat,
     ".txt": lambda p: np.loadtxt(p, dtype=complex),
     ".csv": lambda p: pd.read_csv(p, header=None, dtype=str).to_numpy(object).astype(complex),
 }
@@ -201,13 +310,14 @@ def test_the_libraries_read_what_is_written(invar, tmp_path, name, ending):
     if name == "csr.npz":
         spec, want = "conserve:keep=zeros", A - (A != 0) * A.sum(0) / (A != 0).sum(0)
     got = READERS[ending](project(invar, tmp_path / name, tmp_path / f"out{ending}", spec=spec))
-    assert sp.issparse(got) == (name == "csr.npz" and ending in (".npz", ".mtx"))
+    assert sp.issparse(got) == (name == "csr.npz" and ending in (".npz", ".mtx", ".mat"))
     np.testing.assert_allclose(got.toarray() if sp.issparse(got) else got, want, atol=1e-15)
 
 
 def test_feather_output_has_file_framing(invar, tmp_path):
     FRAME.to_csv(tmp_path / "a.csv")
     table = pa.ipc.open_file(project(invar, tmp_path / "a.csv", tmp_path / "out.feather")).read_all()
+    verify((tmp_path / "out.feather").read_bytes()[8:])
     table.validate(full=True)
     np.testing.assert_allclose(table["operator"].chunk(0).to_numpy_ndarray()[0], conserve(A), atol=1e-15)
 

@@ -26,8 +26,8 @@ func (in *inputFlags) register(f *pflag.FlagSet) {
 		f.StringVar(&in.reading.InputPaths[id], input.Name, "", "`file`[:NAME] with "+input.Help)
 	}
 	o := &in.reading.Options
-	f.StringVar(&o.Variable, "variable", "", "`name` of the operator in a .mat, .npz or JSON file")
-	f.TextVar(&o.ColLabels, "column-labels", file.Detect, "whether the first row of a text file is labels: `auto|yes|no`")
+	f.StringVar(&o.Variable, "variable", "", "`name` of the operator in a .mat, .npz or JSON file, or of its sheet in a workbook")
+	f.TextVar(&o.ColLabels, "column-labels", file.Detect, "whether the first row of a text file or sheet is labels: `auto|yes|no`")
 	f.TextVar(&o.RowLabels, "row-labels", file.Detect, "whether its first column is labels: `auto|yes|no`")
 	f.StringVar(&o.Orient, "orient", "", "whether the outer keys of a pandas JSON file are its `columns|index`")
 	f.StringVar(&o.Encoding, "encoding", "", "`name` of the encoding of text that is not Unicode (default windows-1252)")

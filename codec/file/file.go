@@ -1,6 +1,6 @@
 // Package file reads and writes operators in the formats that people save them
-// in: Arrow, NumPy's .npy and .npz, Matrix Market, MATLAB's .mat, JSON, and
-// delimited text such as CSV.
+// in: Arrow, Parquet, NumPy's .npy and .npz, Matrix Market, MATLAB's .mat, JSON,
+// Excel workbooks, and delimited text such as CSV.
 //
 // A file is recognised by its content, whatever its name. One that could mean
 // two different matrices is refused with a [codec.Error] that gives the cause
@@ -8,10 +8,8 @@
 package file
 
 import (
-	"bytes"
 	"fmt"
 	"io"
-	"math"
 	"os"
 	"slices"
 	"strconv"
@@ -24,25 +22,15 @@ import (
 	"github.com/invar-stream/invar/internal/setting"
 )
 
-// maxFileSize returns the size limit with some room for a format's framing.
-func maxFileSize(l codec.Limits) int64 {
-	const framing = 1 << 20
-	return min(l.MaxBytes, math.MaxInt-2*framing) + framing
-}
-
 // ReadFile reads the operators in the file at path.
 func ReadFile(path string, o Options) (*codec.Message, error) {
-	data, err := load(path, o.Limits)
-	if err != nil {
-		return nil, err
-	}
-	return Read(data, path, o)
+	return load(source.File{}, path, o)
 }
 
 // Read reads the operators in data, which it does not modify. The name serves
 // only to begin errors and notices, and may be empty.
 func Read(data []byte, name string, o Options) (*codec.Message, error) {
-	return read(source.File{Data: data}, name, o)
+	return read(source.File{}.Holding(data), name, o)
 }
 
 // ReadMatrix reads the one matrix in the file at path as float64, for use as
@@ -51,11 +39,7 @@ func Read(data []byte, name string, o Options) (*codec.Message, error) {
 func ReadMatrix(path string, o Options) (codec.Matrix, error) { return readMatrix(path, false, o) }
 
 func readMatrix(path string, scalar bool, o Options) (codec.Matrix, error) {
-	data, err := load(path, o.Limits)
-	if err != nil {
-		return codec.Matrix{}, err
-	}
-	msg, err := read(source.File{Data: data, Input: true, Scalar: scalar}, path, o)
+	msg, err := load(source.File{Input: true, Scalar: scalar}, path, o)
 	if err != nil {
 		return codec.Matrix{}, err
 	}
@@ -119,28 +103,41 @@ func single(f source.File, msg *codec.Message) (*codec.Message, error) {
 	return &codec.Message{Operators: []codec.Operator{{Dense: m}}}, err
 }
 
-// load returns the content of a file or pipe, unless it is past the limit.
-func load(path string, l codec.Limits) ([]byte, error) {
-	f, err := os.Open(path)
+// load reads a file or a pipe, unless it is past the limit.
+func load(f source.File, path string, o Options) (*codec.Message, error) {
+	r, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = f.Close() }()
-	info, err := f.Stat()
+	defer func() { _ = r.Close() }()
+	info, err := r.Stat()
 	if err != nil {
 		return nil, err
 	}
-	l = l.WithDefaults()
-	allowed := maxFileSize(l)
 	if info.IsDir() {
 		return nil, refuse.Within(path, refuse.Payload("this is a folder; name a file in it"))
 	}
-	if info.Size() <= allowed {
-		buf := bytes.NewBuffer(make([]byte, 0, info.Size()+bytes.MinRead))
-		n, err := buf.ReadFrom(io.LimitReader(f, allowed+1))
-		if err != nil || n <= allowed {
-			return buf.Bytes(), err
+	f.Limits, f.Size = o.Limits.WithDefaults(), info.Size()
+	f.Open = func() io.Reader { return io.NewSectionReader(r, 0, info.Size()) }
+	if !info.Mode().IsRegular() || f.Size == 0 { // it can be read only once
+		data, err := io.ReadAll(io.LimitReader(r, f.MaxSize()+1))
+		if err != nil {
+			return nil, err
 		}
+		f = f.Holding(data)
 	}
-	return nil, refuse.Within(path, refuse.TooLarge("the file is larger than the limit of %d bytes; raise %s", l.MaxBytes, setting.MaxBytes))
+	if f.Size > f.MaxSize() {
+		return nil, refuse.Within(path, refuse.TooLarge("the file is larger than the limit of %d bytes; raise %s", f.Limits.MaxBytes, setting.MaxBytes))
+	}
+	return read(f, path, o)
+}
+
+// fill makes f.Data hold at least the first n bytes, or the whole of a shorter file.
+func fill(f *source.File, n int64) error {
+	if n = min(n, f.Size); int64(len(f.Data)) >= n {
+		return nil
+	}
+	f.Data = make([]byte, n)
+	_, err := io.ReadFull(f.Open(), f.Data)
+	return refuse.Damaged(err)
 }

@@ -19,7 +19,7 @@ import (
 // sample returns the file in testdata that s names, or else s itself.
 func sample(t testing.TB, s string) []byte {
 	t.Helper()
-	if !slices.Contains([]string{".npy", ".npz", ".mat"}, filepath.Ext(s)) {
+	if !slices.Contains([]string{".npy", ".npz", ".mat", ".parquet"}, filepath.Ext(s)) {
 		return []byte(s)
 	}
 	data, err := os.ReadFile(filepath.Join("testdata", s))
@@ -99,6 +99,12 @@ var readable = []struct {
 	{"two.npz", variable("A"), matrixA},
 	{input: "factors.npz", want: "left [[1 0] [0 -1]] right [[1 -2 3] [4 -5 6]]"},
 
+	{input: "frame.parquet", want: labelled},
+	{input: "tensor.parquet", want: matrixA},
+
+	{input: "cases/octave_sparse_logical.mat", want: "sparse [[1 1] [1 1]]"},
+	{input: "cases/octave_struct_chars.mat", want: "[[8 1 6] [3 5 7] [4 9 2]]"},
+	{input: "cases/octave_default_save.mat", want: "[[0.5 0.25 0.125] [1.5 2.75 3.5] [10.25 0.0625 7]]"},
 	{input: "native.mat", want: matrixA + " constraints [[1] [2]]"},
 	{"v4.mat", variable("A"), matrixA},
 	{"v4.mat", variable("sparse"), "sparse " + matrixA},
@@ -120,6 +126,8 @@ var readable = []struct {
 	{input: "\ufeff% title\n" + banner + "COORDINATE Real General\n2 2 0\n", want: "sparse [[0 0] [0 0]]"},
 	{input: gzipped([]byte(banner + "coordinate real general\n1 2 1\n1 2 5\n")), want: "sparse [[0 5]]"},
 
+	{input: "A = [1 -2 3; -4 5 -6];", want: matrixA},
+	{input: "array([[1., -2., 3.],\n [-4., 5., -6.]])", want: matrixA},
 	{input: "[[1, -2, 3],\n [-4, 5, -6]]\n", want: matrixA},
 	{input: "[1, -2, 3]\n[-4, 5, -6]\n", want: matrixA},
 	{input: "\xff\xfe[\x00[\x001\x00]\x00]\x00", want: "[[1]]"},
@@ -188,7 +196,7 @@ func TestFormatRefusals(t *testing.T) {
 		{banner + "coordinate real skew-symmetric\n2 2 1\n1 1 5\n", "", payload, "diagonal"},
 		{banner + "array real symmetric\n2 3\n", "", shape, "2 x 3"},
 		{"[[1, 2],\n [3, x]]", "", payload, "line 2, column 6"},
-		{"[[1 2]\n [3 4]]", "", payload, "printed on a screen"},
+		{"[[1 2]\n [3 x]]", "", payload, "printed on a screen"},
 		{"[[1, 2], [3, 4]", "", payload, "cut short"},
 		{"[[1, 2], [3]]", "", shape, "at [1]"},
 		{"[[1, 2], [3, null]]", "", payload, "at [1][1]: null marks a missing value"},
@@ -272,12 +280,12 @@ func TestEveryFormInEveryWriter(t *testing.T) {
 		op         codec.Operator
 		keeps, all string // the endings that keep the form, and the operator in the others
 	}{
-		{sparse, ".npz .mtx .arrow", "[[0 2] [4 0]]"},
-		{factored, ".npz .arrow", "[[3 4] [6 8]]"},
-		{codec.Operator{Dense: dense(2, 1, -2, 3, 4), Imag: dense(2, 0, -1e-9, 0.1, 8)}, ".npy .npz .mtx .csv .tsv .txt .arrow", ""},
+		{sparse, ".npz .mat .json .mtx .arrow", "[[0 2] [4 0]]"},
+		{factored, ".npz .mat .json .arrow", "[[3 4] [6 8]]"},
+		{codec.Operator{Dense: dense(2, 1, -2, 3, 4), Imag: dense(2, 0, -1e-9, 0.1, 8)}, ".npy .npz .mat .json .mtx .csv .tsv .txt .arrow", ""},
 	} {
 		msg := &codec.Message{Operators: []codec.Operator{test.op}}
-		for ending := range strings.FieldsSeq(".npy .npz .mtx .csv .tsv .txt .arrow") {
+		for ending := range strings.FieldsSeq(".npy .npz .mat .json .mtx .csv .tsv .txt .arrow") {
 			want := test.all
 			if strings.Contains(test.keeps, ending) {
 				want = describe(msg.Operators)

@@ -14,13 +14,13 @@ import (
 type Options struct {
 	Limits codec.Limits
 
-	// Variable picks a variable of a .mat file, a member of an .npz archive or
-	// a key of a JSON object; "model.A" reaches into a struct or an object. It
-	// is an error for a format that has no names.
+	// Variable picks a variable of a .mat file, a member of an .npz archive, a
+	// key of a JSON object or a sheet of a workbook; "model.A" reaches into a
+	// struct or an object. It is an error for a format that has no names.
 	Variable string
 
 	// ColLabels and RowLabels say whether the first row and the first column of
-	// delimited text are labels. Other formats leave no doubt, and ignore them.
+	// delimited text or a sheet are labels. Other formats ignore them.
 	ColLabels, RowLabels Presence
 
 	// Orient says what the outer keys name in a JSON table of the form
@@ -95,7 +95,7 @@ func (p *Presence) UnmarshalText(text []byte) error {
 }
 
 var (
-	endings   = strings.Fields(".arrow .arrows .ipc .feather .npy .npz .mtx .mm .mat .json .csv .tsv .txt .dat")
+	endings   = strings.Fields(".arrow .arrows .ipc .feather .parquet .xlsx .npy .npz .mtx .mm .mat .json .csv .tsv .txt .dat")
 	documents = strings.Fields("readme license licence notice changelog requirements")
 )
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"regexp"
 	"slices"
+	"sync"
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/charset"
@@ -12,56 +13,83 @@ import (
 	"github.com/invar-stream/invar/codec/file/internal/mtx"
 	"github.com/invar-stream/invar/codec/file/internal/npy"
 	"github.com/invar-stream/invar/codec/file/internal/npz"
+	"github.com/invar-stream/invar/codec/file/internal/parquet"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
 	"github.com/invar-stream/invar/codec/file/internal/table"
+	"github.com/invar-stream/invar/codec/file/internal/xlsx"
 	"github.com/invar-stream/invar/codec/internal/ipc"
 )
 
 type reader func(source.File) (*codec.Message, error)
 
-const resave = "save the matrix as .npy, CSV or Arrow"
-
-// formats is tried in order. A format is a package under internal/ and a line
-// here; one that cannot be read has a line too, so that its refusal names it.
-var formats = []struct {
+type format struct {
 	matches func(data []byte) bool
 	read    reader
-}{
+}
+
+// binaryFormats and then textFormats are tried in order. A format is a package
+// under internal/ and a line here; one that cannot be read has a line too, so
+// that its refusal names it.
+var binaryFormats = []format{
 	{mat.IsLevel4, plain(mat.ReadLevel4)},
 	{isArrow, nameless(readArrow)},
 	{magic(npy.Magic), nameless(plain(npy.Read))},
 	{magic("MATLAB 7."), unread("a MATLAB v7.3 (HDF5) file", "save it again with save('A.mat', 'A', '-v7')")},
 	{mat.Is, plain(mat.Read)},
-	{zipWith("[Content_Types].xml", "opendocument.spreadsheet"), unread("a spreadsheet workbook", "save the sheet as CSV")},
-	{zipWith("data.pkl"), unread("a PyTorch checkpoint", "save the tensor with numpy.save(path, t.detach().cpu().numpy())")},
+	{magic("PAR1\x15"), nameless(readParquet)},
+	{zipWith("xl/workbook.bin", "opendocument.spreadsheet", "Index/Document.iwa"), unread("a workbook other than .xlsx", asXLSX)},
+	{zipWith("[Content_Types].xml", "xl/workbook.xml"), plain(xlsx.Read)},
+	{zipWith("data.pkl"), unread("a PyTorch checkpoint", `convert it with numpy.save("A.npy", torch.load(path)["NAME"].detach().cpu().numpy())`)},
 	{magic(zipMagic, "PK\x05\x06"), plain(npz.Read)},
-	{magic("\xd0\xcf\x11\xe0"), unread("an Excel .xls workbook", "save the sheet as CSV")},
-	{magic("\x89HDF"), unread("an HDF5 file", resave)},
-	{magic("PAR1\x15"), unread("a Parquet file", resave)},
+	{magic("\xd0\xcf\x11\xe0"), unread("an Excel .xls workbook, or one with a password", asXLSX)},
+	{magic("\x89HDF"), unread("an HDF5 file", `convert it with numpy.save("A.npy", h5py.File(path)["NAME"][()]), or in Octave with save('-v7', 'A.mat', 'A')`)},
+	{magic("CDF\x01", "CDF\x02", "CDF\x05"), unread("a NetCDF file", `convert it with numpy.save("A.npy", xarray.open_dataset(path)["NAME"])`)},
+	{magic("HDF5-based Julia", "Julia data file"), unread("a JLD2 file", `write the matrix with DelimitedFiles.writedlm("A.tsv", A)`)},
+	{magic("Octave-1-"), unread("Octave's binary format", "convert it with s = load(path); save('-v7', 'A.mat', '-struct', 's')")},
+	{isSafetensors, unread("a safetensors file", `convert it with numpy.savez("A.npz", **safetensors.numpy.load_file(path))`)},
 	{magic("FEA1"), unread("a version 1 Feather file", "write it again with a current pyarrow")},
-	{magic("\x80\x02", "\x80\x03", "\x80\x04", "\x80\x05"), unread("a Python pickle", "save the array with numpy.save")},
-	{magic("X\n\x00\x00", "RDX2\n", "RDX3\n"), unread("an R data file", "use write.csv, or Matrix::writeMM for a sparse matrix")},
-	{magic(gzipMagic, "\x28\xb5\x2f\xfd", "\xfd7zXZ", "BZh91AY"), unread("a file compressed otherwise than once with gzip", "unpack it first")},
+	{isPickle, unread("a Python pickle or a joblib file", `if you trust it, convert it with numpy.save("A.npy", joblib.load(path))`)},
+	{magic("X\n\x00\x00", "B\n\x03\x00"), unread("an R data file (.rds)", fromRDS)},
+	{magic("RDX2\n", "RDX3\n", "RDA2\n", "RDA3\n"), unread("an R data file (.RData)", `convert it with load(path); write.csv(A, "A.csv")`)},
+	{magic(gzipMagic, "\x28\xb5\x2f\xfd", "\xfd7zXZ", "BZh91AY"), unread("a file compressed otherwise than once with gzip", "unpack it first, or if it is an .rds, "+fromRDS)},
 	{isTar, unread("a tar archive", "unpack it first")},
-	{isOctaveWorkspace, unread("Octave's text format with more than a plain matrix", "save it again with save('-v7', 'A.mat', 'A')")},
-	{text(`(?im)^\s*\S*%MatrixMarket`), nameless(plain(mtx.Read))},
+}
+
+var textFormats = []format{
+	{text(mat.OctaveStart), plain(mat.ReadOctave)},
+	{text(mtx.Banner), nameless(plain(mtx.Read))},
 	{text(jsondoc.Start), plain(jsondoc.Read)},
+	{jsondoc.IsCode, plain(jsondoc.Read)},
 	{text(`(?i)^<(\?xml|!doctype|html)`), unread("an HTML or XML page", "if it was downloaded, fetch the raw file instead")},
 	{text(`^version https://git-lfs`), unread("a Git LFS pointer", "fetch the real file with git lfs pull")},
 }
 
+const (
+	asXLSX  = "save it as a plain .xlsx, or the sheet as CSV"
+	fromRDS = `convert it with write.csv(readRDS(path), "A.csv"), or Matrix::writeMM for a sparse matrix`
+)
+
 // decode reads f with the reader for its content. Delimited text has no mark of
 // its own, so it takes whatever is left.
-func decode(f source.File) (_ *codec.Message, err error) {
-	if magic(gzipMagic)(f.Data) {
-		if f.Data, err = gunzip(f.Data, f.Limits); err != nil {
-			return nil, err
+func decode(f source.File) (*codec.Message, error) {
+	const head = 4096
+	err := fill(&f, head)
+	if err == nil && magic(gzipMagic)(f.Data) {
+		if err = gunzip(&f); err == nil {
+			err = fill(&f, head)
 		}
 	}
-	for _, format := range formats {
-		if format.matches(f.Data) {
-			return format.read(f)
+	matches := func(format format) bool { return format.matches(f.Data) }
+	if err == nil && (charset.IsBinary(f.Data) || slices.ContainsFunc(binaryFormats, matches)) {
+		err = fill(&f, f.Size)
+	}
+	if err != nil {
+		return nil, err
+	}
+	for _, formats := range [][]format{binaryFormats, textFormats} {
+		if i := slices.IndexFunc(formats, matches); i >= 0 {
+			return formats[i].read(f)
 		}
 	}
 	return nameless(plain(table.Read))(f)
@@ -82,7 +110,7 @@ func plain(read func(source.File) ([]codec.Operator, error)) reader {
 func nameless(read reader) reader {
 	return func(f source.File) (*codec.Message, error) {
 		if f.Variable != "" {
-			return nil, refuse.Payload("cannot pick %.60q, since only .mat, .npz and JSON files have variables; leave the name out", f.Variable)
+			return nil, refuse.Payload("cannot pick %.60q, since only .mat, .npz and JSON files have variables, and workbooks sheets; leave the name out", f.Variable)
 		}
 		return read(f)
 	}
@@ -90,12 +118,15 @@ func nameless(read reader) reader {
 
 func isTar(data []byte) bool { return len(data) >= 512 && string(data[257:262]) == "ustar" }
 
-// isOctaveWorkspace matches what Octave saves by default, unless it is the one
-// real matrix that can be read as a table under comments.
-func isOctaveWorkspace(data []byte) bool {
-	has := func(s string) int { return bytes.Count(data, []byte(s)) }
-	return magic("# Created by Octave", "# name: ")(data) && has("# type: ") > 0 &&
-		(has("# type: ") > 1 || has("# type: matrix")+has("# type: float matrix") == 0 || has("# ndims: ") > 0)
+// isSafetensors matches a length of 8 bytes before a JSON object.
+func isSafetensors(data []byte) bool {
+	return len(data) > 10 && string(data[4:10]) == "\x00\x00\x00\x00{\""
+}
+
+// isPickle matches a pickle, and the zlib and LZ4 streams that joblib packs one in.
+func isPickle(data []byte) bool {
+	return magic("\x80\x02", "\x80\x03", "\x80\x04", "\x80\x05")(data) ||
+		magic("x\x01", "x^", "x\x9c", "x\xda", "\x04\x22\x4d\x18")(data) && charset.IsBinary(data)
 }
 
 func magic(marks ...string) func([]byte) bool {
@@ -119,8 +150,8 @@ func zipWith(names ...string) func([]byte) bool {
 
 // text matches the start of a text file in any encoding.
 func text(pattern string) func([]byte) bool {
-	re := regexp.MustCompile(pattern)
-	return func(data []byte) bool { return re.MatchString(charset.Head(data)) }
+	re := sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
+	return func(data []byte) bool { return re().MatchString(charset.Head(data)) }
 }
 
 func unread(what, fix string) reader {
@@ -131,6 +162,15 @@ func unread(what, fix string) reader {
 
 func isArrow(data []byte) bool {
 	return magic("ARROW1", "\xff\xff\xff\xff")(data) || ipc.IsLegacy(data)
+}
+
+// readParquet reads the table as the same one in Arrow would be read.
+func readParquet(f source.File) (*codec.Message, error) {
+	stream, err := parquet.ToArrow(f)
+	if err != nil {
+		return nil, err
+	}
+	return readArrow(f.Holding(stream))
 }
 
 func readArrow(f source.File) (*codec.Message, error) {

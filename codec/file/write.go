@@ -10,6 +10,8 @@ import (
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/array"
+	"github.com/invar-stream/invar/codec/file/internal/jsondoc"
+	"github.com/invar-stream/invar/codec/file/internal/mat"
 	"github.com/invar-stream/invar/codec/file/internal/mtx"
 	"github.com/invar-stream/invar/codec/file/internal/npy"
 	"github.com/invar-stream/invar/codec/file/internal/npz"
@@ -26,6 +28,8 @@ var writers = map[string]writer{
 	".feather": arrow((*codec.Message).EncodeFile),
 	".npy":     inFull(npy.Write),
 	".npz":     writeNPZ,
+	".mat":     keeping(mat.Write),
+	".json":    keeping(jsondoc.Write),
 	".mtx":     writeMTX,
 	".csv":     delimited(','),
 	".tsv":     delimited('\t'),
@@ -34,7 +38,7 @@ var writers = map[string]writer{
 
 // WriteFile writes m to path in the format that its ending names: .arrow,
 // .arrows, .ipc or .feather (Arrow, which alone keeps all of m), .npy, .npz,
-// .mtx, .csv, .tsv or .txt. A sparse or factored operator is written out in full
+// .mat, .json, .mtx, .csv, .tsv or .txt. A sparse or factored operator is written out in full
 // if the format lacks that form, unless it would be very large. On any failure,
 // what was at path stays as it was.
 func WriteFile(path string, m *codec.Message) error {
@@ -112,6 +116,16 @@ func writeNPZ(w io.Writer, m *codec.Message) error {
 		return npz.WriteFactors(w, ops)
 	}
 	return inFull(npz.WriteDense)(w, m)
+}
+
+// keeping makes a writer for a format that keeps a lone operator in its form.
+func keeping(write func(io.Writer, []codec.Operator) error) writer {
+	return func(w io.Writer, m *codec.Message) error {
+		if len(m.Operators) == 1 && m.Check() == nil {
+			return write(w, m.Operators)
+		}
+		return inFull(write)(w, m)
+	}
 }
 
 func writeMTX(w io.Writer, m *codec.Message) error {

@@ -37,7 +37,7 @@ func written(t *testing.T, name string, msg *codec.Message) []byte {
 
 func TestEveryEndingReadsBackExactly(t *testing.T) {
 	values := []float64{0, 1, 2, 0.1 + 0.2, -math.MaxFloat64, math.SmallestNonzeroFloat64, math.Copysign(0, -1), 1e21, 1.234}
-	for _, ending := range strings.Fields(".arrow .arrows .ipc .feather .npy .npz .mtx .csv .CSV .tsv .txt") {
+	for _, ending := range strings.Fields(".arrow .arrows .ipc .feather .npy .npz .mat .json .mtx .csv .CSV .tsv .txt") {
 		t.Run(ending, func(t *testing.T) {
 			m, _ := read(t, string(written(t, "a"+ending, message(codec.Matrix{Rows: 3, Cols: 3, Data: values}))))
 			checkValues(t, m, 3, values...)

@@ -1,6 +1,7 @@
 package batch
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -130,6 +131,34 @@ func TestSubjectLinesTheStartUp(t *testing.T) {
 		}
 		if !strings.Contains(got, want) || err != nil && !errors.As(err, new(UsageError)) {
 			t.Errorf("%s: got %s, want %s", x0, got, want)
+		}
+	}
+}
+
+func TestAShapeThatNothingExplainsIsNoted(t *testing.T) {
+	inFolder(t, map[string]string{
+		"wide.csv": "5,1,2\n7,3,4\n", "square.csv": "5,1\n7,3\n", "entries.csv": "1,1,.5\n2,1,.5\n2,2,.5\n3,3,.5\n", "c.csv": "1\n2\n",
+		"lags.csv": "5,1,2,3\n7,3,4,5\n", "far.csv": "1\n2\n3\n4\n5\n", "both.json": `{"operator": [[5, 1, 2], [7, 3, 4]], "target": [0, 0, 1]}`,
+	})
+	for _, test := range []struct{ path, spec, constraints, want string }{
+		{"wide.csv", "conserve", "", "2 x 3, which is not square; if that is not meant, one column may be an index"},
+		{"entries.csv", "conserve", "", "list of (row, column, value)"},
+		{"wide.csv", "conserve", "far.csv", "2 x 3"},
+		{"square.csv", "conserve", "", ""},
+		{"wide.csv", "conserve:inputs=1", "", ""},
+		{"wide.csv", "conserve:intercept=true", "", ""},
+		{"wide.csv", "conserve", "c.csv", ""},
+		{"lags.csv", "stable:time=discrete,lags=2", "", ""},
+		{"lags.csv", "stable:time=discrete", "", "2 x 4"},
+		{"both.json", "conserve", "", ""},
+	} {
+		var notes string
+		r := Reader{Options: file.Options{Notice: func(s string) { notes += s }}}
+		r.InputPaths[inputs.Constraints] = test.constraints
+		_, errSpec := r.UseSpec(test.spec, nil)
+		errInputs := r.LoadInputs()
+		if _, err := r.Read(test.path); cmp.Or(errSpec, errInputs, err) != nil || !strings.Contains(notes, test.want) || test.want == "" && notes != "" {
+			t.Errorf("%+v: got the notes %q, and %v", test, notes, cmp.Or(errSpec, errInputs, err))
 		}
 	}
 }

@@ -33,6 +33,7 @@ type Reader struct {
 	InputPaths [inputs.Count]string // each FILE, FILE:NAME or empty
 
 	inputs codec.Operator // what InputPaths hold
+	shape  expectation    // what the spec says about the operator's shape
 }
 
 // UseSpec returns text with the settings that the inputs in InputPaths ask for,
@@ -48,7 +49,10 @@ func (r *Reader) UseSpec(text string, c *catalog.Catalog) (string, error) {
 			text, optional = in.Ask(text), append(optional, in.Name)
 		}
 	}
-	if spec, _, err := c.Resolve(text); err == nil {
+	spec, entry, err := c.Resolve(text)
+	r.shape.any = err != nil && text != "" // a name that only the service knows
+	if err == nil {
+		r.shape = expect(spec, entry)
 		r.Options.Takes = spec.Takes
 		for _, name := range optional {
 			if !spec.Takes(name) { // the service would pass it through in silence
@@ -89,6 +93,7 @@ func (r *Reader) Read(path string) (*codec.Message, error) {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
 	}
+	r.noteShape(path, &msg.Operators[0])
 	return msg, nil
 }
 

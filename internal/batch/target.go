@@ -37,7 +37,8 @@ func (o Output) Targets(sources []Source) ([]string, error) {
 		name := src.Name
 		if o.Format != "" {
 			name = src.Model() + "." + strings.TrimPrefix(o.Format, ".")
-		} else if file.CheckOutput(name) != nil {
+		} else if ending := strings.ToLower(filepath.Ext(name)); file.CheckOutput(name) != nil || ending == ".mat" || ending == ".json" {
+			// Those two formats drop inputs that the file came with, and Arrow keeps them.
 			name = src.Model() + ".arrow"
 		}
 		targets[i] = filepath.Join(o.Path, name)

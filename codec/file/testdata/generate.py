@@ -1,8 +1,10 @@
-"""Write the files in this folder with NumPy and SciPy themselves: python generate.py."""
+"""Write the files in this folder with NumPy, SciPy and pyarrow themselves: python generate.py."""
 
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import scipy.io
 import scipy.sparse
 
@@ -55,3 +57,8 @@ scipy.io.savemat(HERE / "v4.mat", WORKSPACE, format="4")
 scipy.io.savemat(HERE / "v6.mat", WORKSPACE | NESTED)
 scipy.io.savemat(HERE / "v7.mat", WORKSPACE | NESTED, do_compression=True)
 scipy.io.savemat(HERE / "native.mat", {"A": A, "constraints": [1, 2], "dt": 0.1})
+
+FRAME = pa.table({"state": ["a", "b"], "b": [2.0, 4.0], "a": [1.0, 3.0]})
+pq.write_table(FRAME, HERE / "frame.parquet", store_schema=False, write_statistics=False)
+TENSOR = pa.FixedShapeTensorArray.from_numpy_ndarray(np.array([A * 1.0]))
+pq.write_table(pa.table({"operator": TENSOR}), HERE / "tensor.parquet", compression="zstd")

@@ -100,6 +100,14 @@ var (
 	Int64   = Type{Kind: Int, params: [3]int64{64, 1}}
 )
 
+// Integer returns a type of integers.
+func Integer(bits int64, signed bool) Type {
+	if signed {
+		return Type{Kind: Int, params: [3]int64{bits, 1}}
+	}
+	return Type{Kind: Int, params: [3]int64{bits}}
+}
+
 // FixedSizeListOf returns the type of lists of n values.
 func FixedSizeListOf(n int) Type { return Type{Kind: FixedSizeList, params: [3]int64{int64(n)}} }
 

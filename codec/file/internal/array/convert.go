@@ -1,6 +1,7 @@
 package array
 
 import (
+	"fmt"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -48,6 +49,22 @@ func At(m *codec.Matrix, k int) float64 {
 
 // IsSingle reports whether op is published as float32.
 func IsSingle(op *codec.Operator) bool { return op.Float32 || op.Dense.Data32 != nil }
+
+// Stacked returns the one array that holds ops, of which there is at least one.
+// It has single precision if they all have, and is complex if any is.
+func Stacked(ops []codec.Operator) (Stack, Numbers, error) {
+	s, numbers := Stack{Count: len(ops)}, Numbers{Single: true}
+	s.Rows, s.Cols = ops[0].Dims()
+	for i := range ops {
+		op := &ops[i]
+		if r, c := op.Dims(); r != s.Rows || c != s.Cols {
+			return s, numbers, fmt.Errorf("matrix 0 is %d x %d and matrix %d is %d x %d, which one array cannot hold; write .arrow", s.Rows, s.Cols, i, r, c)
+		}
+		numbers.Single = numbers.Single && IsSingle(op)
+		numbers.Complex = numbers.Complex || !op.Imag.IsZero()
+	}
+	return s, numbers, nil
+}
 
 // Plain returns op as a real, dense float64 matrix, which is all that a factor
 // or an input can be.

@@ -26,7 +26,7 @@ func StackOf(f source.File, s []int) (Stack, error) {
 		return Stack{1, s[0], s[1]}, nil
 	case len(s) == 3 && s[0] == s[1] && s[0] > 1 && s[2] != s[1] && !f.Input:
 		return Stack{}, refuse.Shape("an array of shape %v may be %d square operators stacked along the last axis, or %d of %d x %d along the first; "+
-			"save numpy.moveaxis(a, -1, 0) for the former, and a file for each operator for the latter", s, s[2], s[0], s[1], s[2])
+			"save numpy.moveaxis(a, -1, 0), or in R aperm(a, c(3, 1, 2)), for the former, and a file for each operator for the latter", s, s[2], s[0], s[1], s[2])
 	case len(s) == 3:
 		return Stack{s[0], s[1], s[2]}, nil
 	}
@@ -78,6 +78,20 @@ func NewDense(s Stack, n Numbers) *Dense {
 		d.Re = make([]float64, s.Len())
 	}
 	return d
+}
+
+// Set makes z entry k of a stack of float64. One complex entry makes it all complex.
+func (d *Dense) Set(f source.File, k int, z complex128, isComplex bool) error {
+	if isComplex && !d.Complex {
+		if err := d.Reserve(f, Numbers{}); err != nil {
+			return err
+		}
+		d.Complex, d.Im = true, make([]float64, len(d.Re))
+	}
+	if d.Re[k] = real(z); isComplex {
+		d.Im[k] = imag(z)
+	}
+	return nil
 }
 
 // Order is the sequence in which a file stores the entries of a stack.

@@ -40,12 +40,12 @@ func AppendReal(line []byte, v float64) []byte {
 	return line
 }
 
-// AppendComplex appends a number as Python writes it. The brackets keep a
-// spreadsheet from taking -1+2j for a formula.
-func AppendComplex(line []byte, re, im float64) []byte {
-	line = AppendReal(append(line, '('), re)
+// AppendComplex appends a number such as 1.0+2.0j, with the given letter at its
+// end. It has no brackets, which Octave's csvread would take for a zero.
+func AppendComplex(line []byte, re, im float64, unit byte) []byte {
+	line = AppendReal(line, re)
 	if math.IsNaN(im) || !math.Signbit(im) && !math.IsInf(im, 1) {
 		line = append(line, '+')
 	}
-	return append(AppendReal(line, im), "j)"...)
+	return append(AppendReal(line, im), unit)
 }

@@ -3,6 +3,8 @@
 package array
 
 import (
+	"bufio"
+	"encoding/binary"
 	"io"
 	"math"
 
@@ -34,6 +36,15 @@ func (t Type) Scan(r io.Reader, n int, use func(float64)) error {
 		}
 	}
 	return nil
+}
+
+// WriteBits writes v as a little-endian float64, or float32. An error waits for Flush.
+func WriteBits(w *bufio.Writer, v float64, single bool) {
+	if b := w.AvailableBuffer(); single {
+		_, _ = w.Write(binary.LittleEndian.AppendUint32(b, math.Float32bits(float32(v))))
+	} else {
+		_, _ = w.Write(binary.LittleEndian.AppendUint64(b, math.Float64bits(v)))
+	}
 }
 
 // Index returns v as an index, or -1 if it is none.

@@ -3,7 +3,11 @@
 package charset
 
 import (
+	"bufio"
 	"bytes"
+	"cmp"
+	"io"
+	"math"
 	"strings"
 	"unicode/utf8"
 
@@ -23,7 +27,7 @@ import (
 // first, because its little-endian mark begins with that of UTF-16.
 var wide = []struct {
 	mark     string
-	unit     int
+	unit     int64
 	encoding encoding.Encoding
 	ascii    string // where a file without a mark has zeros, if it starts in ASCII
 }{
@@ -33,35 +37,115 @@ var wide = []struct {
 	{"\xfe\xff", 2, unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), "0x0x0x"},
 }
 
-// Bytes returns the text of f, which is f.Data itself if that needs no change.
-// Bytes that are not UTF-8 are read in f.Encoding, or else as Windows-1252 with
-// a notice: the code pages in use agree on digits, signs and separators, so a
-// wrong guess can only garble a label.
-func Bytes(f source.File) ([]byte, error) {
-	data, whole := narrow(f.Data)
-	switch {
-	case !whole:
-		return nil, refuse.Payload("the file is UTF-16 or UTF-32 text that ends in the middle of a character; copy or export it again")
-	case isBinary(data):
-		return nil, refuse.Payload("the file is neither text nor a known format (it starts with % x); save the matrix as .npy, CSV or Arrow",
-			f.Data[:min(len(f.Data), 8)])
-	case utf8.Valid(data):
-	case f.Encoding == "":
-		f.Notef("the file is not UTF-8, so it was read as Windows-1252; if its labels look wrong, "+
-			"name its encoding with %s, such as gbk, shift_jis or windows-1251", setting.Encoding)
-		data = fromLegacy(data)
-	default:
-		enc, err := Lookup(f.Encoding)
-		if err != nil {
-			return nil, err
-		}
-		data, err = enc.NewDecoder().Bytes(data)
-		if at := bytes.IndexRune(data, utf8.RuneError); err != nil || at >= 0 {
-			return nil, refuse.Payload("line %d is not valid %s; name another %s, or save the file as UTF-8",
-				1+bytes.Count(data[:max(at, 0)], []byte("\n")), f.Encoding, setting.Encoding)
+// Reader yields a text piece by piece, or line by line, so that the whole is
+// never in memory. Bytes that are not UTF-8 are read in the file's Encoding, or
+// else as Windows-1252 with a notice: the code pages in use agree on digits,
+// signs and separators, so a wrong guess can only garble a label.
+type Reader struct {
+	Line int // the number of the last line that Next returned
+
+	f      source.File
+	pieces *bufio.Scanner
+	named  encoding.Encoding // nil unless the text needs it
+	breaks int               // in the pieces so far
+	rest   string            // of the last piece
+	err    error
+}
+
+// Open returns a reader at the start of f.
+func Open(f source.File) *Reader {
+	r := &Reader{f: f}
+	open := f.Open
+	if enc, unit := wideEncoding(f.Data); enc != nil {
+		open = func() io.Reader { return enc.NewDecoder().Reader(f.Open()) }
+		if f.Size%unit != 0 {
+			r.err = refuse.Payload("the file is UTF-16 or UTF-32 text that ends in the middle of a character; copy or export it again")
 		}
 	}
-	return tidy(data), nil
+	if r.err == nil && IsBinary(f.Data) {
+		r.err = refuse.Payload("the file is neither text nor a known format (it starts with % x); save the matrix as .npy, CSV or Arrow",
+			f.Data[:min(len(f.Data), 8)])
+	}
+	scan := func() *bufio.Scanner {
+		s := bufio.NewScanner(open())
+		s.Buffer(make([]byte, min(f.Size+1, 64<<10)), math.MaxInt)
+		s.Split(r.cut)
+		return s
+	}
+	if f.Encoding != "" {
+		for s := scan(); r.err == nil && r.named == nil && s.Scan(); {
+			if !utf8.Valid(s.Bytes()) {
+				r.named, r.err = Lookup(f.Encoding)
+			}
+		}
+	}
+	r.pieces = scan()
+	return r
+}
+
+// cut ends a piece where no character and no line end goes on.
+func (r *Reader) cut(data []byte, atEOF bool) (int, []byte, error) {
+	alone := byte(utf8.RuneSelf)
+	if r.named != nil {
+		alone = '0' // no code page has a lower byte inside a character
+	}
+	if atEOF && len(data) > 0 {
+		return len(data), data, nil
+	}
+	for n := len(data) - 2; n > 0; n-- {
+		if b := data[n-1]; b < alone && b != '\x1a' && (b != '\r' || data[n] != '\n' && data[n+1] != '\n') {
+			return n, data[:n], nil
+		}
+	}
+	return 0, nil, nil
+}
+
+// Err returns what ended the reading early, or nil.
+func (r *Reader) Err() error { return cmp.Or(r.err, refuse.Damaged(r.pieces.Err())) }
+
+// Piece returns some more of the text, which the next call may overwrite.
+func (r *Reader) Piece() (text []byte, ok bool) {
+	if r.err != nil || !r.pieces.Scan() {
+		return nil, false
+	}
+	switch text = r.pieces.Bytes(); {
+	case r.named != nil:
+		text, _ = r.named.NewDecoder().Bytes(text) // it marks what it cannot read
+		if at := bytes.IndexRune(text, utf8.RuneError); at >= 0 {
+			r.err = refuse.Payload("line %d is not valid %s; name another %s, or save the file as UTF-8",
+				1+r.breaks+bytes.Count(text[:at], []byte("\n")), r.f.Encoding, setting.Encoding)
+		}
+		r.breaks += bytes.Count(text, []byte("\n"))
+	case !utf8.Valid(text):
+		r.f.Notef("the file is not UTF-8, so it was read as Windows-1252; if its labels look wrong, "+
+			"name its encoding with %s, such as gbk, shift_jis or windows-1251", setting.Encoding)
+		text = fromLegacy(text)
+	}
+	return tidy(text), r.err == nil
+}
+
+// Next returns the next line, without its end. A caller that keeps a part of it
+// keeps its whole piece in memory.
+func (r *Reader) Next() (line string, ok bool) {
+	var start []string
+	for {
+		if line, r.rest, ok = strings.Cut(r.rest, "\n"); ok {
+			break
+		}
+		if line != "" {
+			start = append(start, line)
+		}
+		piece, more := r.Piece()
+		if r.rest, line = string(piece), ""; !more {
+			r.rest, ok = "", start != nil && r.Err() == nil
+			break
+		}
+	}
+	if start != nil {
+		line = strings.Join(append(start, line), "")
+	}
+	r.Line++
+	return line, ok
 }
 
 // Lookup returns an encoding by its name on the web or in Python.
@@ -82,21 +166,25 @@ var aliases = map[string]string{"cp932": "shift_jis", "cp949": "euc-kr", "cp950"
 
 // Head returns the first few hundred characters of data, without leading
 // space, for recognising its format.
-func Head(data []byte) string {
-	head, _ := narrow(data[:min(len(data), 1024)])
-	return strings.TrimSpace(string(tidy(head)))
+func Head(data []byte) string { return strings.TrimSpace(string(tidy(start(data)))) }
+
+// start returns the first kilobyte of data, converted if it is UTF-16 or UTF-32.
+func start(data []byte) []byte {
+	data = data[:min(len(data), 1024)]
+	if enc, _ := wideEncoding(data); enc != nil {
+		data, _ = enc.NewDecoder().Bytes(data) // it marks what it cannot read
+	}
+	return data
 }
 
-// narrow converts UTF-16 and UTF-32 to UTF-8, and returns other data as it is.
-// It reports whether data ends with a whole unit.
-func narrow(data []byte) (text []byte, whole bool) {
+// wideEncoding returns the member of wide that data is in, or nil.
+func wideEncoding(data []byte) (_ encoding.Encoding, unit int64) {
 	for _, w := range wide {
 		if bytes.HasPrefix(data, []byte(w.mark)) || hasZeros(data, w.ascii) {
-			text, err := w.encoding.NewDecoder().Bytes(data)
-			return text, err == nil && len(data)%w.unit == 0
+			return w.encoding, w.unit
 		}
 	}
-	return data, true
+	return nil, 1
 }
 
 func hasZeros(data []byte, pattern string) bool {
@@ -111,10 +199,10 @@ func hasZeros(data []byte, pattern string) bool {
 	return true
 }
 
-// isBinary reports whether data starts with more control characters than a
+// IsBinary reports whether data starts with more control characters than a
 // stray one in a label would explain.
-func isBinary(data []byte) bool {
-	head := data[:min(len(data), 1024)]
+func IsBinary(data []byte) bool {
+	head := start(data)
 	controls := 0
 	for _, b := range head {
 		if b < ' ' && strings.IndexByte("\t\n\r\f\x1a\x1b", b) < 0 {

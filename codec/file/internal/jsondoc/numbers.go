@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"unsafe"
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/array"
@@ -17,7 +18,10 @@ func (v value) number() (z complex128, isComplex, ok bool) {
 	if !v.isScalar() {
 		return 0, false, false
 	}
-	s := v.text()
+	s := unsafe.String(&v[0], len(v)) // a copy of each number would double the memory in use
+	if v.isString() {
+		s = v.text()
+	}
 	switch x, err := strconv.ParseFloat(s, 64); {
 	case (err == nil || errors.Is(err, strconv.ErrRange)) && !strings.Contains(s, "_"):
 		return complex(x, 0), false, true
@@ -65,16 +69,8 @@ func (g grid) set(k int, v value) error {
 		return refuse.Payload("%s marks a missing value or a NaN; fill it in, writing 0 for a zero", v)
 	case !ok:
 		return refuse.Payload("%.40q is not a number; correct it", v.text())
-	case isComplex && !g.Complex:
-		if err := g.Reserve(g.f, array.Numbers{}); err != nil {
-			return err
-		}
-		g.Complex, g.Im = true, make([]float64, len(g.Re))
 	}
-	if g.Re[k] = real(z); isComplex {
-		g.Im[k] = imag(z)
-	}
-	return nil
+	return g.Set(g.f, k, z, isComplex)
 }
 
 // shape returns the lengths of nested lists, going by the first of each, and
@@ -92,6 +88,10 @@ func lists(f source.File, v value) ([]codec.Operator, error) {
 	stack, err := array.StackOf(f, shape)
 	if err != nil {
 		return nil, err
+	}
+	if len(shape) == 3 && shape[0] > 1 && shape[0] == shape[1] && shape[1] == shape[2] && !f.Input {
+		f.Notef("read the %d x %[1]d x %[1]d array as NumPy stacks matrices, a[k]; if it is R's A[, , k] or MATLAB's A(:, :, k), "+
+			"save aperm(A, c(3, 1, 2)) or permute(A, [3 1 2])", shape[0])
 	}
 	g, err := newGrid(f, stack, v)
 	if err != nil {

@@ -1,24 +1,27 @@
 package jsondoc
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/bundle"
-	"github.com/invar-stream/invar/codec/file/internal/charset"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
 )
 
 // Read reads the operators in a JSON file.
 func Read(f source.File) ([]codec.Operator, error) {
-	text, err := charset.Bytes(f)
+	text, err := load(f)
 	if err != nil {
 		return nil, err
 	}
 	root, err := parse(f, text)
+	if refusal, ok := errors.AsType[*codec.Error](err); ok && refusal.Code == codec.CodeBadPayload {
+		root, err = printed(f, text[1:len(text)-1], err)
+	}
 	if err != nil {
 		return nil, err
 	}

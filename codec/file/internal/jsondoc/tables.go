@@ -1,7 +1,9 @@
 package jsondoc
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,6 +15,7 @@ import (
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
 	"github.com/invar-stream/invar/codec/file/internal/table"
+	"github.com/invar-stream/invar/internal/heading"
 	"github.com/invar-stream/invar/internal/setting"
 )
 
@@ -40,10 +43,11 @@ func labelled(f source.File, op codec.Operator, rows, cols []string) ([]codec.Op
 	if rows != nil && len(rows) != m.Rows || cols != nil && len(cols) != m.Cols {
 		return nil, refuse.Shape("the table is %d x %d but has %d row and %d column labels; give one for each", m.Rows, m.Cols, len(rows), len(cols))
 	}
-	if err := table.CheckNames(cols); err != nil {
+	m.RowLabels, m.ColLabels = rows, cols
+	if err := table.DropIndex(f, &op); err != nil {
 		return nil, err
 	}
-	m.RowLabels, m.ColLabels = rows, cols
+	rows, cols = m.RowLabels, m.ColLabels
 	if f.Input {
 		table.AsInput(&op)
 		return []codec.Operator{op}, nil
@@ -154,16 +158,20 @@ func records(f source.File, v value, index string) ([]codec.Operator, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := table.CheckNames(keys); err != nil {
-		return nil, err
+	if err := heading.CheckEntries(keys); err != nil {
+		return nil, refuse.Shape("%v", err)
 	}
 	oneSpare := len(keys) == v.len()+1
+	var numbered string
 	for key, field := range v.first().fields() {
-		if index == "" && (key == "_row" || key == "index" || oneSpare && table.IsIndexName(key) || field.isString() && !field.isCell()) {
+		if index == "" && (key == "_row" || field.isString() && !field.isCell() && v.allText(key)) {
 			index = key
+		} else if numbered == "" && (key == "index" || oneSpare && heading.IsIndexName(key)) {
+			numbered = key
 		}
 	}
-	g, cols, err := lines(f, v, index)
+	index = cmp.Or(index, numbered)
+	g, cols, err := lines(f, v, index, "")
 	if err != nil {
 		return nil, err
 	}
@@ -183,10 +191,25 @@ func records(f source.File, v value, index string) ([]codec.Operator, error) {
 	return labelled(f, g.Operators()[0], rows, cols)
 }
 
+// allText reports whether no record has a number under key, so that a word there
+// is a label and not a slip.
+func (v value) allText(key string) bool {
+	for _, record := range v.items() {
+		if field := record.get(key); field != nil && !field.isString() {
+			return false
+		}
+	}
+	return true
+}
+
 // lines reads each value of v as a row of a grid. They are all lists, or all
-// objects with the same keys, which it returns; the key skip is left out.
-func lines(f source.File, v value, skip string) (g grid, keys []string, err error) {
-	first := v.first()
+// objects with the same keys, which it returns; the key skip is left out
+// of each, and so is the value that v has under skipLine.
+func lines(f source.File, v value, skip, skipLine string) (g grid, keys []string, err error) {
+	first, count := v.first(), v.len()
+	if skipLine != "" {
+		count--
+	}
 	width := first.len()
 	if first.isObject() {
 		if keys, err = labels(f, first); err != nil {
@@ -195,7 +218,7 @@ func lines(f source.File, v value, skip string) (g grid, keys []string, err erro
 		keys = slices.DeleteFunc(keys, func(key string) bool { return skip != "" && key == skip })
 		width = len(keys)
 	}
-	stack, err := array.StackOf(f, []int{v.len(), width})
+	stack, err := array.StackOf(f, []int{count, width})
 	if err != nil {
 		return g, nil, err
 	}
@@ -239,14 +262,16 @@ func lines(f source.File, v value, skip string) (g grid, keys []string, err erro
 		return nil
 	}
 	var key value
+	done := 0
 	for i, line := range v.items() {
 		switch {
 		case v.isList():
 			err = refuse.Within("record "+strconv.Itoa(i), read(i, line))
 		case i%2 == 0:
 			key = line
-		default:
-			err = refuse.Within(fmt.Sprintf("under %.40q", key.text()), read(i/2, line))
+		case skipLine == "" || key.text() != skipLine:
+			err = refuse.Within(fmt.Sprintf("under %.40q", key.text()), read(done, line))
+			done++
 		}
 		if err != nil {
 			return g, nil, err
@@ -259,7 +284,7 @@ func lines(f source.File, v value, skip string) (g grid, keys []string, err erro
 // objects that share a key: pandas' orients columns and index, and their kin.
 func (v value) isKeyed() bool {
 	first := v.first()
-	if !v.isObject() || !first.first().isCell() {
+	if !v.isObject() || !first.first().isCell() && v.labelKey() == "" {
 		return false
 	}
 	var key string
@@ -275,19 +300,58 @@ func (v value) isKeyed() bool {
 	return n > 1 && (v.len() > 1 || first.isObject())
 }
 
+// labelKey returns the key under which a table of columns has its row labels, or
+// "": jsonlite's _row, or the one whose texts name the other keys.
+func (v value) labelKey() (found string) {
+	keys := map[string]bool{}
+	for key, line := range v.fields() {
+		if keys[key] {
+			return ""
+		}
+		if keys[key] = true; found == "" && line.first().isString() && !line.first().isCell() {
+			found = key
+		}
+	}
+	switch {
+	case keys["_row"]:
+		return "_row"
+	case found != "" && keys[v.get(found).first().text()]:
+		return found
+	}
+	return ""
+}
+
 // keyed reads a table whose outer keys may name its rows or its columns. The
 // text does not show which, so unless it makes no difference the user must say.
 func keyed(f source.File, v value) ([]codec.Operator, error) {
-	g, inner, err := lines(f, v, "")
-	if err != nil {
-		return nil, err
-	}
 	outer, err := labels(f, v)
 	if err != nil {
 		return nil, err
 	}
+	if err := heading.CheckEntries(outer); err != nil {
+		return nil, refuse.Shape("%v", err)
+	}
+	key := v.labelKey()
+	g, inner, err := lines(f, v, "", key)
+	if err != nil {
+		return nil, err
+	}
+	if key != "" {
+		outer = slices.DeleteFunc(outer, func(name string) bool { return name == key })
+		if inner != nil { // an object, by the same keys as the other columns
+			byKey := maps.Collect(v.get(key).fields())
+			for i, k := range inner {
+				inner[i] = byKey[k].text()
+			}
+		} else if inner, err = labels(f, v.get(key)); err != nil {
+			return nil, err
+		}
+		if key == "_row" {
+			f.Orient = "columns"
+		}
+	}
 	switch op, values := g.Operators()[0], mat.NewDense(g.Rows, g.Cols, g.Re); {
-	case f.Orient == "index", f.Input && g.Rows == 1:
+	case f.Orient == "index", f.Input && g.Rows == 1 && key == "":
 		return labelled(f, op, outer, inner)
 	case f.Orient == "columns", slices.Equal(inner, outer) && !g.Complex && mat.Equal(values, values.T()):
 		if err := g.Reserve(f, g.Numbers); err != nil {
@@ -326,7 +390,7 @@ func series(f source.File, v value) ([]codec.Operator, error) {
 	if !f.Input {
 		return nil, refuse.Shape("found an object of single numbers, which is a vector at most; give a matrix as a list of rows")
 	}
-	g, keys, err := lines(f, slices.Concat(value("["), v, value("]")), "")
+	g, keys, err := lines(f, slices.Concat(value("["), v, value("]")), "", "")
 	if err != nil {
 		return nil, err
 	}

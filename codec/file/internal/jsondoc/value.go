@@ -6,13 +6,11 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
-	"io"
 	"iter"
-	"regexp"
-	"slices"
 	"strings"
 	"unicode/utf8"
 
+	"github.com/invar-stream/invar/codec/file/internal/charset"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
 	"github.com/invar-stream/invar/internal/setting"
@@ -24,19 +22,62 @@ type value []byte
 
 // Start is a pattern for the first few hundred characters of a JSON file. It
 // leaves to delimited text a header such as [A],[B].
-const Start = `^(` + comment + `\s*)*(` +
+const Start = `^((//|#|` + "```" + `).*\n\s*)*(` +
 	`\{\s*["'}/]|` + // an object
 	`\[\s*[\[{"]|` + // a list of lists, objects or strings
-	`\[([-+\d\s.,;eE]|NaN|Infinity|null|true|false)*(\]?$|\]\n))` // a list of values
+	`\[([-+\d\s.,;eEij]|NaN|nan|Inf(inity)?|inf|null|true|false)*(\]?$|\];?\s*(\n|$)))` // a list of values
 
-// comment matches a line that JSON cannot have, since strings hold no line breaks.
-const comment = "(//|#|```).*\n"
+// load returns the text of f between two spare bytes. It empties the comment
+// lines, which JSON cannot have since strings hold no line breaks. A large text
+// loses its indentation too, which may take more room than its numbers.
+func load(f source.File) ([]byte, error) {
+	large := f.Size > 1<<20
+	size, commas, named := 2, 0, false
+	err := eachPart(f, large, func(part []byte) {
+		size, commas, named = size+len(part), commas+bytes.Count(part, []byte(",")), named || bytes.Contains(part, []byte(`"`))
+	})
+	if err != nil {
+		return nil, err
+	}
+	if !named && 8*int64(commas) > f.Limits.MaxBytes {
+		return nil, refuse.TooLarge("the file has at least %d values, which as float64 is past the limit of %d bytes; raise %s", commas, f.Limits.MaxBytes, setting.MaxBytes)
+	}
+	text := make([]byte, 1, size)
+	err = eachPart(f, large, func(part []byte) { text = append(text, part...) })
+	return append(text, 0), err
+}
 
-var commentLine = regexp.MustCompile(`(?m)^[ \t]*` + comment)
+// eachPart gives use the text that load keeps.
+func eachPart(f source.File, unindent bool, use func([]byte)) error {
+	r, atStart, comment := charset.Open(f), true, false
+	for piece, ok := r.Piece(); ok; piece, ok = r.Piece() {
+		for part := range bytes.Lines(piece) {
+			if atStart {
+				bare := bytes.TrimLeft(part, " \t")
+				if atStart = len(bare) == 0; unindent {
+					part = bare
+				}
+				comment = !atStart && (bare[0] == '/' || bare[0] == '#' || bare[0] == '`')
+			}
+			switch ends := bytes.HasSuffix(part, []byte("\n")); {
+			case ends && comment:
+				part = part[len(part)-1:]
+				fallthrough
+			case ends:
+				atStart, comment = true, false
+			}
+			if !comment {
+				use(part)
+			}
+		}
+	}
+	return r.Err()
+}
 
-// parse checks text, and returns its value, or a list of them if it has several,
-// as JSON Lines do.
-func parse(f source.File, text []byte) (value, error) {
+// parse checks what load returned, and returns its value, or a list of them if
+// it has several, as JSON Lines do.
+func parse(f source.File, padded []byte) (value, error) {
+	text := padded[1 : len(padded)-1]
 	// Python writes bare NaN and Infinity. For the check, numbers of the same length stand in.
 	strict := text
 	for word, number := range map[string]string{"NaN": "0.0", "Infinity": "0.000000"} {
@@ -50,30 +91,25 @@ func parse(f source.File, text []byte) (value, error) {
 	if json.Valid(strict) {
 		return bytes.TrimSpace(text), nil
 	}
-	if bare := commentLine.ReplaceAll(append(slices.Clip(text), '\n'), []byte("\n")); len(bare) <= len(text) {
-		return parse(f, bare)
-	}
-	list, d := []byte{'['}, json.NewDecoder(bytes.NewReader(strict))
-	for {
-		start := d.InputOffset()
-		err := d.Decode(new(json.RawMessage))
-		if errors.Is(err, io.EOF) {
-			return append(bytes.TrimSuffix(list, []byte(",")), ']'), nil
+	for rest := strict; ; {
+		if rest = bytes.TrimLeft(rest, " \t\n"); len(rest) == 0 {
+			padded[0], padded[len(padded)-1] = '[', ']' // items needs no commas
+			return padded, nil
 		}
-		if err != nil {
-			return nil, syntaxError(f, strict, int(start), err)
+		n, _ := extent(rest, false)
+		if !json.Valid(rest[:n]) {
+			return nil, syntaxError(f, strict, len(strict)-len(rest))
 		}
-		list = append(append(list, text[start:d.InputOffset()]...), ',')
+		rest = rest[n:]
 	}
 }
 
-func syntaxError(f source.File, text []byte, start int, err error) error {
-	if errors.Is(err, io.ErrUnexpectedEOF) {
-		return refuse.Payload("the JSON is cut short, after %d bytes; copy or save it again", len(text))
-	}
-	// Only Unmarshal counts its offset over all the bytes that it was given.
-	at := start
-	if bad, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text[start:], new(json.RawMessage))); ok {
+func syntaxError(f source.File, text []byte, at int) error {
+	err := json.Unmarshal(text[at:], new(json.RawMessage))
+	if bad, ok := errors.AsType[*json.SyntaxError](err); ok {
+		if strings.HasPrefix(bad.Error(), "unexpected end") {
+			return refuse.Payload("the JSON is cut short, after %d bytes; copy or save it again", f.Size)
+		}
 		at += max(int(bad.Offset)-1, 0)
 	}
 	fix := "correct it"
@@ -92,6 +128,9 @@ func syntaxError(f source.File, text []byte, start int, err error) error {
 func extent(text []byte, whole bool) (n, deepest int) {
 	depth := 0
 	for i := 0; i < len(text); i++ {
+		if depth > 0 && text[i] < '[' && text[i] != '"' {
+			continue
+		}
 		switch text[i] {
 		case '"':
 			for i++; i < len(text) && text[i] != '"'; i++ {
@@ -106,7 +145,9 @@ func extent(text []byte, whole bool) (n, deepest int) {
 			if depth == 0 && !whole {
 				return i, deepest
 			}
-			depth--
+			if depth--; depth == 0 && !whole {
+				return i + 1, deepest
+			}
 		case ',', ':', ' ', '\t', '\n':
 			if depth == 0 && !whole {
 				return i, deepest
@@ -129,7 +170,7 @@ func (v value) items() iter.Seq2[int, value] {
 		}
 		rest := v[1 : len(v)-1]
 		for i := 0; ; i++ {
-			for len(rest) > 0 && strings.IndexByte(",: \t\n", rest[0]) >= 0 {
+			for len(rest) > 0 && (rest[0] == ',' || rest[0] == ':' || rest[0] <= ' ') {
 				rest = rest[1:]
 			}
 			n, _ := extent(rest, false)

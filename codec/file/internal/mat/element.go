@@ -1,4 +1,5 @@
-// Package mat reads MATLAB's MAT-files of level 5 (save -v6 and -v7) and level 4.
+// Package mat reads MATLAB's MAT-files of level 5 (save -v6 and -v7) and level 4,
+// and the text that Octave saves by default. It writes level 5.
 //
 // A level 5 file is a series of elements, each a tag of type and size and then
 // its data. A variable is an element made of further elements, and may be

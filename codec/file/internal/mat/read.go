@@ -45,17 +45,21 @@ func Read(f source.File) ([]codec.Operator, error) {
 	}
 	l := lister{File: f, order: byteOrder(f.Data)}
 	for rest := f.Data[headerSize:]; len(rest) > 0; {
-		if len(rest) < 8 || int64(l.order.Uint32(rest[4:])) > int64(len(rest)-8) {
+		v, size := variable{rest, l.order}, int64(math.MaxInt64)
+		if len(rest) >= 8 && v.compressed() {
+			size = 8 + int64(l.order.Uint32(rest[4:]))
+			v.data = rest[:min(size, int64(len(rest)))]
+		}
+		if len(rest) >= 8 && (!v.compressed() || size <= int64(len(rest))) {
+			s, t := v.open()
+			if end := l.list(v, s, t, "", 0); s.err != nil {
+				return nil, s.err
+			} else if !v.compressed() && end < int64(len(rest))+8 { // the last padding may be missing
+				size = min(end, int64(len(rest)))
+			}
+		}
+		if size > int64(len(rest)) {
 			return nil, refuse.Payload("the MAT-file is cut short, in the variable that starts at byte %d; copy or save it again", len(f.Data)-len(rest))
-		}
-		size := 8 + int(l.order.Uint32(rest[4:]))
-		v := variable{rest[:size], l.order}
-		s, t := v.open()
-		if l.list(v, s, t, "", 0); s.err != nil {
-			return nil, s.err
-		}
-		if !v.compressed() {
-			size = min((size+7)&^7, len(rest))
 		}
 		rest = rest[size:]
 	}
@@ -72,10 +76,10 @@ func (v variable) compressed() bool { return v.order.Uint32(v.data) == typeCompr
 
 // open returns a stream that has just read the variable's tag.
 func (v variable) open() (*stream, tag) {
-	s, whole := &stream{r: bytes.NewReader(v.data), order: v.order}, extent{end: int64(len(v.data))}
+	s, whole := &stream{r: bytes.NewReader(v.data), order: v.order}, extent{end: math.MaxInt64}
 	if v.compressed() {
 		r, err := zlib.NewReader(bytes.NewReader(v.data[8:]))
-		s.r, s.err, whole.end = r, refuse.Damaged(err), whole.end*source.MaxInflation
+		s.r, s.err, whole.end = r, refuse.Damaged(err), int64(len(v.data))*source.MaxInflation
 	}
 	return s, s.next(&whole)
 }
@@ -91,6 +95,12 @@ const (
 	classUint64   = 15
 	classFunction = 16
 	classOpaque   = 17
+)
+
+// The flags beside the class.
+const (
+	flagLogical = 0x200
+	flagComplex = 0x800
 )
 
 // header is what precedes the values of an array.
@@ -115,7 +125,7 @@ func (s *stream) header(t tag) (h header) {
 		return h
 	}
 	flags := s.order.Uint32(b)
-	h.class, h.complex, h.logical = byte(flags), flags&0x800 != 0, flags&0x200 != 0
+	h.class, h.complex, h.logical = byte(flags), flags&flagComplex != 0, flags&flagLogical != 0
 	if h.class != classOpaque {
 		for b = next(); len(b) >= 4; b = b[4:] {
 			h.dims = append(h.dims, int(s.order.Uint32(b)))
@@ -140,20 +150,23 @@ type lister struct {
 	walked  int64 // bytes of structs and cell arrays
 }
 
-// list adds the array whose tag t was just read, or the arrays inside it.
-func (l *lister) list(v variable, s *stream, t tag, name string, depth int) {
+// list adds the array whose tag t was just read, or the arrays inside it, and
+// returns where it ends. For text and whatever holds text, that goes by the
+// content: Octave's tags count 4 bytes too many for a text of 3 or 4 letters.
+func (l *lister) list(v variable, s *stream, t tag, name string, depth int) (end int64) {
+	end = s.at + (t.size+7)&^7
 	if l.seen++; l.seen > bundle.MaxEntries {
 		s.fail(refuse.TooLarge("the file has more than %d values; save the operator in a file of its own", bundle.MaxEntries))
 	}
 	if t.size == 0 {
-		return // a field that was never set
+		return end // a field that was never set
 	}
 	h := s.header(t)
 	if depth == 0 {
 		name = h.name // empty for MATLAB's own store for the objects in the file
 	}
 	if s.err != nil || name == "" && depth == 0 {
-		return
+		return end
 	}
 	var e bundle.Entry
 	switch class := h.class; {
@@ -163,7 +176,9 @@ func (l *lister) list(v variable, s *stream, t tag, name string, depth int) {
 			e.Other = "sparse"
 		}
 	case class == classChar:
-		e = bundle.Inert(name, "text")
+		if e = bundle.Inert(name, "text"); t.size%8 == 4 && h.next+12 == h.end {
+			end -= 8
+		}
 	case slices.Contains([]string{"string", "datetime", "duration", "categorical"}, h.object):
 		e = bundle.Inert(name, "a "+h.object)
 	case class == classFunction:
@@ -171,17 +186,17 @@ func (l *lister) list(v variable, s *stream, t tag, name string, depth int) {
 	case class != classCell && class != classStruct:
 		e = bundle.Unreadable(name, "an object, such as a table", "save a plain matrix, such as table2array(T) or sys.A")
 	case l.Variable == "" || l.Variable == name || bundle.Inside(l.Variable, name) || bundle.Inside(name, l.Variable):
-		l.listInside(v, s, h, name, depth)
-		return
+		return l.listInside(v, s, h, name, depth)
 	default:
 		e = bundle.Inert(name, "a struct or cell array") // not asked for, so not inflated
 	}
 	l.entries, s.err = bundle.Add(l.entries, e)
+	return end
 }
 
 // listInside adds the fields of a struct, as name.field, or the cells of a cell
 // array, as name.1 and so on. An array of structs has both: name.1.field.
-func (l *lister) listInside(v variable, s *stream, h header, name string, depth int) {
+func (l *lister) listInside(v variable, s *stream, h header, name string, depth int) (end int64) {
 	if depth >= l.Limits.MaxDepth {
 		s.fail(refuse.TooLarge("%.60q is nested more than %d deep; save the operator alone, or raise %s", name, l.Limits.MaxDepth, setting.MaxDepth))
 	}
@@ -204,9 +219,12 @@ func (l *lister) listInside(v variable, s *stream, h header, name string, depth 
 			parent = bundle.Join(name, strconv.Itoa(i+1))
 		}
 		for _, field := range fields {
-			l.list(v, s, s.next(&h.extent), strings.TrimSuffix(bundle.Join(parent, field), "."), depth+1)
+			if t := s.next(&h.extent); s.err == nil {
+				h.next = l.list(v, s, t, strings.TrimSuffix(bundle.Join(parent, field), "."), depth+1)
+			}
 		}
 	}
+	return h.next
 }
 
 // fieldNames reads the width to which a struct's names are padded, and the names.
@@ -234,11 +252,7 @@ func (v variable) load(f source.File, h header) ([]codec.Operator, error) {
 	if limit := f.Limits.MaxBytes; v.compressed() && t.size/2-4096 > limit {
 		return nil, refuse.TooLarge("the variable inflates to %d bytes, and the limit is %d; raise %s", t.size, limit, setting.MaxBytes)
 	}
-	read := s.dense
-	if h.class == classSparse {
-		read = s.sparse
-	}
-	ops, err := read(f, h)
+	ops, err := s.array(f, h)
 	if err != nil || !v.compressed() {
 		return ops, err
 	}

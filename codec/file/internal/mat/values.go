@@ -56,23 +56,36 @@ func dense(f source.File, dims []int, numbers array.Numbers, r io.Reader, next f
 	return d.Operators(), nil
 }
 
-func (s *stream) dense(f source.File, h header) ([]codec.Operator, error) {
-	return dense(f, h.dims, array.Numbers{Single: h.class == classSingle, Complex: h.complex}, s, func(n int) (array.Type, error) {
-		t, count, _ := s.numbers(&h.extent)
-		if count != n {
-			s.fail(damaged("an array of size %v has %d values", h.dims, count))
-		}
-		return t, s.err
-	})
+// array reads the values of the array that h describes, and refuses to leave any over.
+func (s *stream) array(f source.File, h header) (ops []codec.Operator, err error) {
+	t, count, _ := s.numbers(&h.extent)
+	// Octave gives a sparse logical array the class of a full one.
+	if h.class == classSparse || h.logical && t.Size == 4 && h.next+8 <= h.end {
+		ops, err = s.sparse(f, &h, t, count)
+	} else {
+		first := true
+		ops, err = dense(f, h.dims, array.Numbers{Single: h.class == classSingle, Complex: h.complex}, s, func(n int) (array.Type, error) {
+			if !first {
+				t, count, _ = s.numbers(&h.extent)
+			}
+			if first = false; count != n {
+				s.fail(damaged("an array of size %v has %d values", h.dims, count))
+			}
+			return t, s.err
+		})
+	}
+	if err == nil && h.next+8 <= h.end {
+		return nil, damaged("an array of size %v has %d bytes left over after its values", h.dims, h.end-h.next)
+	}
+	return ops, err
 }
 
 // sparse reads compressed columns: row indices, which may have spare room at
-// their end, then offsets, then values.
-func (s *stream) sparse(f source.File, h header) ([]codec.Operator, error) {
+// their end, then offsets, then values. The tag of the indices has been read.
+func (s *stream) sparse(f source.File, h *header, t array.Type, count int) ([]codec.Operator, error) {
 	if len(h.dims) != 2 {
 		return nil, damaged("a sparse matrix has size %v", h.dims)
 	}
-	t, count, _ := s.numbers(&h.extent)
 	numbers := array.Numbers{Complex: h.complex}
 	if err := cmp.Or(s.err, array.ReserveSparse(f, h.dims[0], h.dims[1], float64(count), numbers)); err != nil {
 		return nil, err

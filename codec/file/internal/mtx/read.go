@@ -2,9 +2,9 @@
 package mtx
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,12 +16,18 @@ import (
 	"github.com/invar-stream/invar/codec/file/internal/source"
 )
 
+// Banner is a pattern for the line that opens the format. It matches a misspelt
+// one too, which would otherwise pass for a comment above a table.
+const Banner = `(?im)^\s*(\S*%MatrixMarket|%+\s*matrix\W*market\s+matrix\s+(coor|arr)|` +
+	`.{0,30}\b(coordinate|array)[ \t,]+(real|double|integer|complex|pattern)[ \t,]+(general|symm|skew|herm))`
+
+var banner = regexp.MustCompile(Banner)
+
 type parser struct {
 	source.File
-	rest   []byte   // the text not yet read
-	line   int      // the number of the last line read
-	text   []byte   // that line
-	fields [][]byte // and its first few fields
+	lines  *charset.Reader
+	text   string   // the last line read
+	fields []string // and its first few fields
 
 	coordinate      bool
 	field, symmetry string
@@ -31,11 +37,12 @@ type parser struct {
 
 // Read reads a matrix in coordinate format as sparse, and one in array format as dense.
 func Read(f source.File) ([]codec.Operator, error) {
-	text, err := charset.Bytes(f)
-	if err != nil {
-		return nil, err
-	}
-	p := &parser{File: f, rest: text}
+	p := &parser{File: f, lines: charset.Open(f)}
+	ops, err := p.read()
+	return ops, cmp.Or(p.lines.Err(), err)
+}
+
+func (p *parser) read() ([]codec.Operator, error) {
 	if err := p.banner(); err != nil {
 		return nil, err
 	}
@@ -55,24 +62,24 @@ func Read(f source.File) ([]codec.Operator, error) {
 }
 
 func (p *parser) errorf(format string, args ...any) error {
-	return refuse.Payload("line %d (%.60q) "+format, append([]any{p.line, bytes.TrimSpace(p.text)}, args...)...)
+	return refuse.Payload("line %d (%.60q) "+format, append([]any{p.lines.Line, strings.TrimSpace(p.text)}, args...)...)
 }
 
-func (p *parser) advance() {
-	p.text, p.rest, _ = bytes.Cut(p.rest, []byte("\n"))
-	p.line++
+func (p *parser) advance() (ok bool) {
+	p.text, ok = p.lines.Next()
 	p.fields = p.fields[:0]
-	for field := range bytes.FieldsSeq(p.text) {
+	for field := range strings.FieldsSeq(p.text) {
 		if p.fields = append(p.fields, field); len(p.fields) > 5 {
 			break
 		}
 	}
+	return ok
 }
 
 // next moves to the next line that is not empty or a comment.
 func (p *parser) next() bool {
-	for len(p.rest) > 0 {
-		if p.advance(); len(p.fields) > 0 && p.fields[0][0] != '%' && p.fields[0][0] != '#' {
+	for p.advance() {
+		if len(p.fields) > 0 && p.fields[0][0] != '%' && p.fields[0][0] != '#' {
 			return true
 		}
 	}
@@ -80,17 +87,15 @@ func (p *parser) next() bool {
 }
 
 func (p *parser) banner() error {
-	var words []string
-	for len(p.rest) > 0 && (len(words) == 0 || !strings.HasSuffix(words[0], "%matrixmarket")) {
-		p.advance()
-		words = strings.Fields(strings.ToLower(string(bytes.Join(p.fields, []byte(" ")))))
+	for p.advance() && !banner.MatchString(p.text) {
 	}
+	words := strings.Fields(strings.ToLower(strings.Join(p.fields, " ")))
 	allowed := [][]string{
 		{"matrix"}, {"coordinate", "array"}, {"real", "double", "integer", "unsigned-integer", "complex", "pattern"},
 		{"general", "symmetric", "skew-symmetric", "hermitian"},
 	}
-	if len(words) != 1+len(allowed) {
-		return p.errorf("is not a whole banner; write it like %%%%MatrixMarket matrix coordinate real general")
+	if len(words) != 1+len(allowed) || !strings.HasSuffix(words[0], "%matrixmarket") {
+		return p.errorf("is not a whole banner, or is misspelt; write it like %%%%MatrixMarket matrix coordinate real general")
 	}
 	for i, choices := range allowed {
 		if !slices.Contains(choices, words[i+1]) {
@@ -118,7 +123,7 @@ func (p *parser) size() (int, error) {
 	for i := range want {
 		var err error
 		if len(p.fields) == want {
-			size[i], err = strconv.Atoi(string(p.fields[i]))
+			size[i], err = strconv.Atoi(p.fields[i])
 		}
 		if len(p.fields) != want || err != nil || size[i] < 0 {
 			return 0, p.errorf("should give the numbers of %s; correct it, or start it with %% if it is a comment", names)
@@ -126,15 +131,15 @@ func (p *parser) size() (int, error) {
 	}
 	p.rows, p.cols = size[0], size[1]
 	if p.symmetry != "general" && p.rows != p.cols {
-		return 0, refuse.Shape("the banner says %s, but line %d gives %d x %d; write general", p.symmetry, p.line, p.rows, p.cols)
+		return 0, refuse.Shape("the banner says %s, but line %d gives %d x %d; write general", p.symmetry, p.lines.Line, p.rows, p.cols)
 	}
 	return size[2], nil
 }
 
 // checkRoom refuses a file too short for n entries, before they are allocated.
 func (p *parser) checkRoom(n int) error {
-	if n > (len(p.rest)+1)/2 {
-		return p.errorf("announces %d entries, but only %d bytes follow, so the file is cut short; copy or save it again", n, len(p.rest))
+	if int64(n) > p.Size/2 {
+		return p.errorf("announces %d entries, but the file has only %d bytes, so it is cut short; copy or save it again", n, p.Size)
 	}
 	return nil
 }
@@ -156,9 +161,9 @@ func (p *parser) entry(k, n, skip int) (re, im float64, err error) {
 	}
 	value := [2]float64{1, 0}
 	for i, field := range p.fields[skip:] {
-		v, err := strconv.ParseFloat(string(field), 64)
+		v, err := strconv.ParseFloat(field, 64)
 		if err != nil {
-			v, err = strconv.ParseFloat(fortranExponent.Replace(string(field)), 64)
+			v, err = strconv.ParseFloat(fortranExponent.Replace(field), 64)
 		}
 		if err != nil && !errors.Is(err, strconv.ErrRange) {
 			return 0, 0, p.errorf("has %.30q, which is not a number; write it like -1.5e-3", field)
@@ -204,8 +209,8 @@ func (p *parser) sparse(n int) ([]codec.Operator, error) {
 		if err != nil {
 			return nil, err
 		}
-		i, _ := strconv.Atoi(string(p.fields[0])) // out of range on error
-		j, _ := strconv.Atoi(string(p.fields[1]))
+		i, _ := strconv.Atoi(p.fields[0]) // out of range on error
+		j, _ := strconv.Atoi(p.fields[1])
 		if i < 1 || i > p.rows || j < 1 || j > p.cols {
 			return nil, p.errorf("is not a position in a matrix of %d x %d; indices are whole numbers that start at 1", p.rows, p.cols)
 		}

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
-	"math"
 	"slices"
 	"strings"
 
@@ -15,31 +14,19 @@ import (
 )
 
 // Write writes one dense operator as a two-dimensional array, or several of
-// one shape as a stack. The array has single precision if they all have, and is
-// complex if any is. There must be at least one.
+// one shape as a stack. There must be at least one.
 func Write(w io.Writer, ops []codec.Operator) error {
-	rows, cols := ops[0].Dims()
-	numbers := array.Numbers{Single: true}
-	for i := range ops {
-		op := &ops[i]
-		if r, c := op.Dims(); r != rows || c != cols {
-			return fmt.Errorf("matrix 0 is %d x %d and matrix %d is %d x %d, which one NumPy array cannot hold; write .arrow", rows, cols, i, r, c)
-		}
-		numbers.Single = numbers.Single && array.IsSingle(op)
-		numbers.Complex = numbers.Complex || !op.Imag.IsZero()
+	stack, numbers, err := array.Stacked(ops)
+	if err != nil {
+		return err
 	}
+	rows, cols := stack.Rows, stack.Cols
 	shape := []int{len(ops), rows, cols}
 	if len(ops) == 1 {
 		shape = shape[1:]
 	}
 	out := start(w, descr[numbers], shape...)
-	put := func(v float64) {
-		if b := out.AvailableBuffer(); numbers.Single {
-			_, _ = out.Write(binary.LittleEndian.AppendUint32(b, math.Float32bits(float32(v))))
-		} else {
-			_, _ = out.Write(binary.LittleEndian.AppendUint64(b, math.Float64bits(v)))
-		}
-	}
+	put := func(v float64) { array.WriteBits(out, v, numbers.Single) }
 	for i := range ops {
 		op := &ops[i]
 		for k := range rows * cols {

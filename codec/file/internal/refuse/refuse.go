@@ -24,6 +24,11 @@ func TooLarge(format string, args ...any) error {
 	return &codec.Error{Code: codec.CodeTooLarge, Message: fmt.Sprintf(format, args...)}
 }
 
+// Shortened refuses a printout that leaves values out.
+func Shortened() error {
+	return Payload("the printout is shortened, as with \"...\", so values are missing; save the matrix itself, with numpy.save, to_csv or write.csv")
+}
+
 // Within puts a place in front of the message of err, and keeps its code.
 func Within(place string, err error) error {
 	if err == nil || place == "" {

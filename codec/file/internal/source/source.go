@@ -2,7 +2,10 @@
 package source
 
 import (
+	"bytes"
 	"fmt"
+	"io"
+	"math"
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
@@ -11,8 +14,13 @@ import (
 
 // File is a file's content and how to read it.
 type File struct {
-	// Data is the whole file. A reader neither modifies nor retains it.
+	// Data is the whole of a binary file, and at least the start of a text, which
+	// is read through Open instead. A reader neither modifies nor retains it.
 	Data []byte
+
+	// Open returns a new reader of all Size bytes.
+	Open func() io.Reader
+	Size int64
 
 	// Limits has its defaults filled in.
 	Limits codec.Limits
@@ -32,6 +40,18 @@ type File struct {
 
 	// Used counts the bytes that Reserve has granted, over all copies of a File.
 	Used *float64
+}
+
+// Holding returns f with data as its content.
+func (f File) Holding(data []byte) File {
+	f.Data, f.Size, f.Open = data, int64(len(data)), func() io.Reader { return bytes.NewReader(data) }
+	return f
+}
+
+// MaxSize returns the limit on a file's size, with some room for its framing.
+func (f File) MaxSize() int64 {
+	const framing = 1 << 20
+	return min(f.Limits.MaxBytes, math.MaxInt-2*framing) + framing
 }
 
 // Reserve counts size bytes towards the limit, before they are allocated for

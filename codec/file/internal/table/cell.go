@@ -65,6 +65,15 @@ func parseValue(cell string) (z complex128, isComplex, ok bool) {
 	return z, ok, ok
 }
 
+// scaled returns v times a power of ten, rounded as if it had been written so.
+func scaled(v float64, power int) float64 {
+	digits, exponent, finite := strings.Cut(strconv.FormatFloat(v, 'e', -1, 64), "e")
+	if n, _ := strconv.Atoi(exponent); finite {
+		v, _ = parseFloat(digits + "e" + strconv.Itoa(n+power))
+	}
+	return v
+}
+
 // parseNumber reads a number with a decimal point or comma, rounding once. NaN
 // and the infinities are numbers here: the projector is the one to refuse them.
 func parseNumber(cell string) (float64, bool) {
@@ -90,6 +99,9 @@ func parseNumber(cell string) (float64, bool) {
 }
 
 func parseFloat(s string) (float64, bool) {
+	if len(s) == 1 && s[0]-'0' < 10 { // most of a large matrix, often
+		return float64(s[0] - '0'), true
+	}
 	v, err := strconv.ParseFloat(s, 64)
 	// Go's digit separator would make a number of the label 1_2.
 	return v, (err == nil || errors.Is(err, strconv.ErrRange)) && !strings.Contains(s, "_")
@@ -123,6 +135,18 @@ func flaw(cell string) string {
 func integer(cell string) bool {
 	_, err := strconv.Atoi(cell)
 	return err == nil
+}
+
+// valuesOf returns the numbers in cells, with NaN for anything else.
+func valuesOf(cells []string) []float64 {
+	values := make([]float64, len(cells))
+	for i, cell := range cells {
+		var ok bool
+		if values[i], ok = parseNumber(cell); !ok {
+			values[i] = math.NaN()
+		}
+	}
+	return values
 }
 
 // countsFrom reports whether cells are first, first+1 and so on, as integers.

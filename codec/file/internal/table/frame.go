@@ -13,6 +13,10 @@ import (
 // below it. A row that might be damaged data goes to the body, where it is
 // refused, rather than be skipped.
 func (p *parser) frame(rows []row) error {
+	rows, err := p.takeScale(rows)
+	if err != nil {
+		return err
+	}
 	if len(rows) == 0 {
 		return refuse.Payload("the file is empty, or has only comments; check the export that wrote it")
 	}
@@ -30,9 +34,15 @@ func (p *parser) frame(rows []row) error {
 	for headed := false; start < end-1 && !p.startsBody(&rows[start], headed, labelled); start++ {
 		headed = headed || len(rows[start].cells) >= max(p.width, 2) && !rows[start+1].gap
 	}
+	for _, r := range rows[start:end] {
+		if slices.ContainsFunc(r.cells, isEllipsis) {
+			return refuse.Within(fmt.Sprintf("line %d", r.line), refuse.Shortened())
+		}
+	}
 	if notes := rows[end:]; len(notes) > 0 {
 		if first := &notes[0]; len(first.cells) < p.width && first.gap || strings.Contains(first.cells[0], ":") {
 			p.noteSkipped(notes, "below")
+			p.stop = first.line
 		} else {
 			end = len(rows)
 		}
@@ -42,9 +52,39 @@ func (p *parser) frame(rows []row) error {
 	return nil
 }
 
+// takeScale removes a line such as "1.0e+04 *" from above the values.
+func (p *parser) takeScale(rows []row) ([]row, error) {
+	for i := range rows {
+		m := scaleLine.FindStringSubmatch(rows[i].raw)
+		if m == nil && hasValues(&rows[i]) {
+			break
+		} else if m == nil {
+			continue
+		}
+		factor, _ := parseFloat(m[1] + m[2])
+		if p.scale = int(math.Round(math.Log10(factor))); factor != math.Pow10(p.scale) {
+			return nil, refuse.Payload("line %d (%.40q) is a factor that is no power of ten; multiply it into the values", rows[i].line, rows[i].raw)
+		}
+		p.Notef("multiplied the values by the %s on line %d; a printout is rounded, so prefer a saved file", m[1]+m[2], rows[i].line)
+		return slices.Delete(rows, i, i+1), nil
+	}
+	return rows, nil
+}
+
+func isEllipsis(cell string) bool {
+	return cell == "..." || cell == ".." || cell == "…" || cell == "⋮" || cell == "⋯"
+}
+
+// isUnits reports whether a row under the header gives every column the unit "-".
+func isUnits(r *row) bool {
+	isDash := func(cell string) bool { return cell == "" || cell == "-" || cell == "–" || cell == "—" }
+	i := slices.IndexFunc(r.cells, func(cell string) bool { return cell != "" })
+	return all(r.cells[i+1:], isDash) && (isDash(r.cells[i]) || strings.HasPrefix(strings.ToLower(r.cells[i]), "unit"))
+}
+
 // hasValues reports whether a row has a number, or is all NaN or the like.
 func hasValues(r *row) bool {
-	if slices.ContainsFunc(r.cells, numeric) {
+	if numeric(r.cells[len(r.cells)-1]) || slices.ContainsFunc(r.cells, numeric) {
 		return true
 	}
 	isEither := func(cell string) bool { return kindOf(cell) == either }
@@ -61,7 +101,7 @@ func usualWidth(rows []row) int {
 		if !hasValues(r) {
 			continue
 		}
-		n := len(r.cells)
+		n := r.len()
 		if votes[n]++; numeric(r.cells[0]) {
 			votes[n]++ // outweighs a line of metadata, which starts with a word
 		}
@@ -76,7 +116,7 @@ func usualWidth(rows []row) int {
 // that has a number in it. headed says that a header has gone before, and
 // labelled that the rows of values start with a word too.
 func (p *parser) startsBody(r *row, headed, labelled bool) bool {
-	if !hasValues(r) {
+	if !hasValues(r) || headed && isUnits(r) {
 		return false
 	}
 	if !isWord(r.cells[0]) {
@@ -105,23 +145,35 @@ func (p *parser) dropMargin() {
 	p.width -= p.margin
 	for _, rows := range [][]row{p.above, p.body} {
 		for i := range rows {
-			if r := &rows[i]; len(r.cells) > p.margin && strings.Join(r.cells[:p.margin], "") == "" {
-				r.cells = r.cells[p.margin:]
-			}
+			rows[i] = p.inside(rows[i])
 		}
 	}
+}
+
+// inside returns r without the margin, unless it has something there.
+func (p *parser) inside(r row) row {
+	if p.margin > 0 && len(r.cells) > p.margin && strings.Join(r.cells[:p.margin], "") == "" {
+		r.cells = r.cells[p.margin:]
+	}
+	return r
 }
 
 // checkWidths refuses a ragged body. A row that is short of values but has the
 // separators for them passes, to be refused for its empty cell.
 func (p *parser) checkWidths() error {
-	i := slices.IndexFunc(p.body, func(r row) bool { return len(r.cells) > p.width || len(r.cells)+r.spare < p.width })
+	i := slices.IndexFunc(p.body, func(r row) bool { return !p.fits(&r) })
 	if i < 0 {
 		return nil
 	}
-	usual := slices.DeleteFunc(slices.Clone(p.body), func(r row) bool { return len(r.cells) != p.width })
+	return p.ragged(&p.body[i])
+}
+
+func (p *parser) fits(r *row) bool { return r.len() <= p.width && r.len()+r.spare >= p.width }
+
+func (p *parser) ragged(r *row) error {
+	usual := slices.DeleteFunc(slices.Clone(p.body), func(r row) bool { return r.len() != p.width })
 	found := fmt.Sprintf("line %d (%.40q) has %s where the other rows have %d",
-		p.body[i].line, p.text(&p.body[i]), plural(len(p.body[i].cells), "cell"), p.width)
+		r.line, p.text(r), plural(r.len(), "cell"), p.width)
 	if p.Input || p.width < 2 || len(usual) < 2*p.width {
 		return refuse.Shape("%s; give every row the same number of values, and start a line that is not data with #", found)
 	}

@@ -1,17 +1,20 @@
 package table
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/internal/heading"
 	"github.com/invar-stream/invar/internal/setting"
 )
 
 // findLabels settles the header and the column of row labels, if any.
 func (p *parser) findLabels() error {
-	p.first, p.last = 0, p.width
+	p.labels, p.columns = -1, make([]int, p.width)
+	for j := range p.columns {
+		p.columns[j] = j
+	}
 	if err := p.findHeader(); err != nil {
 		return err
 	}
@@ -22,22 +25,72 @@ func (p *parser) findLabels() error {
 		return refuse.Shape("line %d names %d columns, but the rows below it have %d; fill in the missing values or remove the extra names",
 			p.header.line, len(p.header.cells), p.width)
 	}
-	if p.width == 1 {
+	if p.width == 1 || p.findNames() {
 		return nil
 	}
 	labelled, err := p.startsWithLabels()
-	switch end := column(p.body, p.width-1); {
-	case err != nil:
-		return err
-	case labelled:
-		p.rowLabels, p.first = column(p.body, 0), 1
-	case p.RowLabels == nil && p.header != nil && len(p.body) > 1 && sameLabels(end, p.header.cells[:p.width-1]):
-		// Only words: numbers in the last column are never labels.
-		if slices.ContainsFunc(end, isWord) {
-			p.rowLabels, p.last = end, p.width-1
+	if labelled {
+		p.labels, p.columns = 0, p.columns[1:]
+	}
+	return err
+}
+
+// findNames looks for row labels in a table that has text past its first column.
+// They are the texts that name the columns of values, wherever they stand, or
+// else the only ones, after the row numbers that R and pandas put in front.
+func (p *parser) findNames() bool {
+	if len(p.body) < 2 || p.RowLabels != nil && !*p.RowLabels {
+		return false
+	}
+	var texts, values []int
+	for j := range p.width {
+		if len(values) > 0 && numeric(p.body[0].cell(j)) {
+			values = append(values, j)
+			continue
+		}
+		cells := column(p.body, j)
+		if slices.ContainsFunc(cells, isWord) && !slices.ContainsFunc(cells, numeric) {
+			texts = append(texts, j)
+		} else if len(values)+len(texts) > 0 || !p.numbersRows(j, cells) {
+			values = append(values, j)
 		}
 	}
-	return nil
+	if len(texts) == 0 || texts[len(texts)-1] == 0 || len(values) == 0 {
+		return false
+	}
+	names := slices.DeleteFunc(p.names(values), heading.IsIndexName)
+	at := slices.IndexFunc(texts, func(j int) bool {
+		return sameLabels(column(p.body, j), names) || sameLabels(column(p.body, j), p.names(values))
+	})
+	if at < 0 && (len(texts) > 1 || texts[0] > values[0] || len(positions(column(p.body, texts[0]))) < len(p.body)) {
+		return false
+	}
+	if p.labels, p.columns = texts[max(at, 0)], values; len(values) < p.width-1 {
+		p.Notef("read column %d as the row labels, and left out %s without values", p.margin+p.labels+1, plural(p.width-1-len(values), "other column"))
+	}
+	return true
+}
+
+// numbersRows reports whether the cells of column j are row numbers or ids.
+func (p *parser) numbersRows(j int, cells []string) bool {
+	if p.header == nil {
+		return Counts(cells)
+	}
+	name := p.header.cells[j]
+	if slices.Contains(column(p.body, p.width-1), name) {
+		return false // a state of that name
+	}
+	return name == "" || heading.IsIndexName(name) || heading.IsIndex(p.header.cells, j, func() []float64 { return valuesOf(cells) })
+}
+
+// names returns what the header calls some columns, or nil without a header.
+func (p *parser) names(columns []int) (names []string) {
+	for _, j := range columns {
+		if p.header != nil {
+			names = append(names, label(p.header.cells[j]))
+		}
+	}
+	return names
 }
 
 // findHeader looks for the header first in the top row of the body, since
@@ -64,6 +117,9 @@ func (p *parser) findHeader() error {
 		}
 		for len(h.cells) < p.width {
 			h.cells = append(h.cells, "")
+		}
+		if n := len(h.cells); p.separator == ' ' && n > 1 && h.cells[n-2] != "" && all(h.cells[:n-1], func(name string) bool { return name == "" || strings.HasSuffix(name, ",") }) {
+			h.cells = mapped(h.cells, func(name string) string { return strings.TrimSuffix(name, ",") }) // typed as "S, I, R"
 		}
 		p.header = &h
 	}
@@ -219,12 +275,6 @@ func styleOf(rows []row, first int) style {
 	return s
 }
 
-// indexName matches what programs and people write above row numbers.
-var indexName = regexp.MustCompile(`(?i)^(unnamed: 0|index|idx|id|row|rows|state|states|from|#|\.\.\.1|from ?[/\\] ?to)$`)
-
-// IsIndexName reports whether name is a usual heading for row numbers.
-func IsIndexName(name string) bool { return indexName.MatchString(name) }
-
 // startsWithLabels decides whether the first column of the body is labels.
 func (p *parser) startsWithLabels() (bool, error) {
 	if p.RowLabels != nil {
@@ -238,9 +288,12 @@ func (p *parser) startsWithLabels() (bool, error) {
 	}
 	if p.header != nil {
 		corner, names := p.header.cells[0], p.header.cells[1:]
-		named := corner == "" || IsIndexName(corner)
+		named := corner == "" || heading.IsIndexName(corner)
 		switch {
 		case sameLabels(names, left), named && (words > 0 || all(left, integer)):
+			return true, nil
+		case corner != "" && heading.IsIndex(p.header.cells, 0, func() []float64 { return valuesOf(left) }):
+			p.Notef("read the column %.30q as row labels, not as values", corner)
 			return true, nil
 		case corner == "" && rows != p.width:
 			return true, nil

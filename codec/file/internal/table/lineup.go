@@ -13,7 +13,7 @@ import (
 // control inputs, stay where they are.
 func (p *parser) lineUp(op *codec.Operator) error {
 	m := &op.Dense
-	if m.RowLabels == nil || m.ColLabels == nil || slices.Equal(m.RowLabels, m.ColLabels) {
+	if m.RowLabels == nil || m.ColLabels == nil || m.Rows > m.Cols || slices.Equal(m.RowLabels, m.ColLabels) {
 		return nil
 	}
 	if Counts(m.RowLabels) && Counts(m.ColLabels) {
@@ -55,8 +55,8 @@ func (p *parser) checkOverlap(m *codec.Matrix, from []int) error {
 	for i, j := range from {
 		if j >= 0 && j != i && !strings.EqualFold(m.RowLabels[i], m.ColLabels[i]) {
 			lost := slices.Index(from, -1)
-			return refuse.Shape("%.30q is row %d but column %d, and they cannot be lined up because %.30q (line %d) has no column of its own; "+
-				"give rows and columns the same labels, once each", m.RowLabels[i], i+1, j+1, m.RowLabels[lost], p.body[lost].line)
+			return refuse.Shape("%.30q is row %d but column %d, and they cannot be lined up because %.30q (%s) has no column of its own; "+
+				"give rows and columns the same labels, once each", m.RowLabels[i], i+1, j+1, m.RowLabels[lost], p.describeRow(lost))
 		}
 	}
 	return nil

@@ -5,11 +5,13 @@
 // values parses those; meaning catches tables that are not matrices; lineup
 // orders the columns like the rows. A stage that skips or assumes something
 // gives a notice, and one that sees two plausible matrices refuses the file.
+//
+// The text is never held whole. The layout is settled on an excerpt, which of a
+// small file is all of it, and values then goes over every row again.
 package table
 
 import (
 	"github.com/invar-stream/invar/codec"
-	"github.com/invar-stream/invar/codec/file/internal/charset"
 	"github.com/invar-stream/invar/codec/file/internal/source"
 	"github.com/invar-stream/invar/internal/setting"
 )
@@ -19,27 +21,35 @@ type parser struct {
 	source.File
 
 	separator byte
-	declared  bool // by a sep= line
+	declared  bool // by a sep= line, or by the caller
+	scale     int  // the power of ten that is drawn out of the values
 	comments  []comment
 
 	above  []row // what comes before the body, the header included
 	header *row  // has a cell for each column of the body once labels are settled
 	body   []row // all of one width, though a row may lack empty cells at its end
+	more   int   // rows of the body that the excerpt leaves out
+	stop   int   // the first line of the notes below it, or 0
 	width  int
 	margin int // empty columns to the left of the table
 
-	rowLabels   []string
-	first, last int // the values are in the columns [first, last)
+	labels  int   // the column of the row labels, or -1
+	columns []int // those of the values
 }
 
 // Read reads the one matrix in a text file.
-func Read(f source.File) ([]codec.Operator, error) {
-	text, err := charset.Bytes(f)
-	if err != nil {
+func Read(f source.File) ([]codec.Operator, error) { return (&parser{File: f}).read() }
+
+// ReadCSV is Read for a text whose commas are known to be its separators.
+func ReadCSV(f source.File) ([]codec.Operator, error) {
+	return (&parser{File: f, separator: ',', declared: true}).read()
+}
+
+func (p *parser) read() ([]codec.Operator, error) {
+	if err := p.survey(); err != nil {
 		return nil, err
 	}
-	p := &parser{File: f}
-	rows, err := p.split(string(text))
+	rows, err := p.excerpt()
 	if err != nil {
 		return nil, err
 	}
@@ -56,10 +66,13 @@ func Read(f source.File) ([]codec.Operator, error) {
 	if err := p.checkMeaning(&op.Dense); err != nil {
 		return nil, err
 	}
+	if err := DropIndex(p.File, &op); err != nil {
+		return nil, err
+	}
 	if err := p.lineUp(&op); err != nil {
 		return nil, err
 	}
-	if f.Input {
+	if p.Input {
 		AsInput(&op)
 	}
 	return []codec.Operator{op}, nil
@@ -91,8 +104,14 @@ func (p *parser) settle(option setting.Name) string {
 	return "say which with " + option.String() + " yes or no; or, "
 }
 
+// len returns the number of cells, with those that an excerpt leaves out.
+func (r *row) len() int { return len(r.cells) + r.omitted }
+
 // cell returns the cell in column j, which may be past the end of the row.
 func (r *row) cell(j int) string {
+	if r.omitted > 0 && j >= len(r.cells)-1 {
+		j = max(j-r.omitted, len(r.cells)-1)
+	}
 	if j < len(r.cells) {
 		return r.cells[j]
 	}

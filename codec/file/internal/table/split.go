@@ -1,25 +1,26 @@
 package table
 
 import (
-	"encoding/csv"
-	"errors"
-	"io"
+	"bytes"
+	"cmp"
 	"regexp"
 	"slices"
 	"strings"
 	"unicode"
 
+	"github.com/invar-stream/invar/codec/file/internal/charset"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/internal/setting"
 )
 
 // row is a line of the file that has something in it.
 type row struct {
-	line  int
-	cells []string // trimmed, up to the last that is not empty
-	spare int      // empty cells after those
-	gap   bool     // an empty row or a comment comes just before
-	raw   string   // as written, with its quotes
+	line    int
+	cells   []string // trimmed, up to the last that is not empty
+	omitted int      // cells before the last of them, which an excerpt leaves out
+	spare   int      // empty cells after those
+	gap     bool     // an empty row or a comment comes just before
+	raw     string   // as written, with its quotes
 }
 
 // separators is in order of preference. A space stands for any run of spaces
@@ -27,71 +28,80 @@ type row struct {
 const separators = "\t;,| "
 
 var (
-	separatorLine   = regexp.MustCompile(`(?i)^"?sep=([\t;,| :])"?[\t;,]*(\n|$)`)
+	separatorLine = regexp.MustCompile(`(?i)^"?sep=([\t;,| :])"?[\t;,]*$`)
+	// MATLAB and Octave print a matrix under its name, and may draw out a factor.
+	nameLine        = regexp.MustCompile(`^\w+ =$`)
+	scaleLine       = regexp.MustCompile(`^(?:Common scale factor is (\S+)|(\d[\d.]*(?:e[-+]\d+)?) +\*)$`)
 	trailingComment = regexp.MustCompile(`^([^"#]*[\d,;])\s+#\s`)
 )
 
-// split cuts text into rows, and settles the separator.
-func (p *parser) split(text string) ([]row, error) {
-	if m := separatorLine.FindStringSubmatch(text); m != nil {
-		p.separator, p.declared = m[1][0], true
-		text = "\n" + text[len(m[0]):]
+// survey settles the separator, and refuses a file that has too many cells
+// before any is parsed.
+func (p *parser) survey() error {
+	const sampleSize = 16 << 10
+	var sample []byte   // the end of the file, away from titles
+	var counts [256]int // of each byte
+	words, lines := 0, 0
+	r := charset.Open(p.File)
+	for line, ok := r.Next(); ok; line, ok = r.Next() {
+		if err := p.checkSize(r.Line - 1); err != nil {
+			return err
+		}
+		if line = p.content(line, r.Line); strings.TrimRight(line, separators) == "" {
+			continue
+		}
+		previous := byte(' ')
+		for _, b := range []byte(line) {
+			if counts[b]++; previous <= ' ' && b > ' ' {
+				words++
+			}
+			previous = b
+		}
+		if lines++; len(sample) > 4*sampleSize {
+			sample = append(sample[:0], sample[len(sample)-sampleSize:]...)
+		}
+		sample = append(append(sample, line[max(0, len(line)-2*sampleSize):]...), '\n')
 	}
-	// Rows cost memory too, so lines count towards the limit like values.
-	if err := p.checkSize(strings.Count(text, "\n")); err != nil {
-		return nil, err
-	}
-	text = p.dropComments(text)
 	if !p.declared {
-		p.separator = guessSeparator(text)
+		sample = bytes.TrimRight(sample, separators+"\n")
+		p.separator = guessSeparator(string(sample[max(0, len(sample)-sampleSize):]))
 	}
-	if err := p.checkSize(countCells(text, p.separator)); err != nil {
-		return nil, err
+	if p.separator != ' ' {
+		words = counts[p.separator] + lines
 	}
-	return splitAt(text, p.separator)
+	return cmp.Or(r.Err(), p.checkSize(words))
 }
 
 func (p *parser) checkSize(cells int) error {
 	if 8*int64(cells) > p.Limits.MaxBytes {
-		return refuse.TooLarge("the file has about %d cells, which as float64 is past the limit of %d bytes; raise %s",
+		return refuse.TooLarge("the file has at least %d cells, which as float64 is past the limit of %d bytes; raise %s",
 			cells, p.Limits.MaxBytes, setting.MaxBytes)
 	}
 	return nil
 }
 
-func countCells(text string, separator byte) int {
-	if separator != ' ' {
-		return strings.Count(text, string(separator)) + strings.Count(text, "\n")
+// content returns line n without its comment, and nothing of a line that only
+// tells how to read the others.
+func (p *parser) content(line string, n int) string {
+	const most = 100
+	if n == 1 && separatorLine.MatchString(line) {
+		p.separator, p.declared = separatorLine.FindStringSubmatch(line)[1][0], true
+		return ""
 	}
-	n := 0
-	for range strings.FieldsSeq(text) {
-		n++
-	}
-	return n
-}
-
-// dropComments empties the comment lines, so that line numbers stay true, and
-// keeps their text in p.comments.
-func (p *parser) dropComments(text string) string {
-	if !strings.ContainsAny(text, "#%/`") {
-		return text
-	}
-	var b strings.Builder
-	b.Grow(len(text))
-	n := 0
-	for line := range strings.Lines(text) {
-		n++
-		if trimmed := strings.TrimSpace(line); isComment(trimmed) {
-			p.comments = append(p.comments, comment{n, trimmed})
-			line = "\n"
-		} else if strings.Contains(line, "#") {
-			if m := trailingComment.FindStringSubmatch(line); m != nil {
-				line = m[1] + "\n"
-			}
+	switch trimmed := strings.TrimSpace(line); {
+	case isComment(trimmed):
+		if k := len(p.comments); k < most && (k == 0 || p.comments[k-1].line < n) {
+			p.comments = append(p.comments, comment{n, strings.Clone(trimmed)})
 		}
-		b.WriteString(line)
+		return ""
+	case strings.HasSuffix(trimmed, "=") && nameLine.MatchString(trimmed) && n < 4:
+		return ""
+	case strings.Contains(line, "#"):
+		if m := trailingComment.FindStringSubmatch(line); m != nil {
+			return m[1]
+		}
 	}
-	return b.String()
+	return line
 }
 
 type comment struct {
@@ -112,18 +122,15 @@ func isComment(line string) bool {
 }
 
 // guessSeparator returns the separator under which most of the text reads as
-// numbers. It samples the end of the file, away from titles.
-func guessSeparator(text string) byte {
-	const sampleSize = 16 << 10
-	text = strings.TrimRight(text, separators+"\n")
-	sample := text[max(0, len(text)-sampleSize):]
+// numbers. A comma at either end of a cell is no decimal mark, as in "1, 2".
+func guessSeparator(sample string) byte {
 	best, most := byte(','), 0
 	for _, separator := range []byte(separators) {
 		score := 0
 		for line := range strings.Lines(sample) {
 			if cells := roughCells(line, separator); len(cells) > 1 {
 				for _, cell := range cells {
-					if cell = strings.Trim(trim(cell), `"`); kindOf(cell) != word && cell != "" {
+					if cell = strings.Trim(trim(cell), `"`); kindOf(cell) != word && cell != "" && strings.Trim(cell, ",") == cell {
 						score += len(cell) + 1
 					}
 				}
@@ -145,52 +152,121 @@ func roughCells(line string, separator byte) []string {
 	})
 }
 
-// splitAt is strict about quotes: a lenient reader would let an unclosed one
-// swallow whole rows.
-func splitAt(text string, separator byte) ([]row, error) {
-	if separator == ' ' {
-		text = strings.ReplaceAll(text, "\t", " ")
-	}
-	r := csv.NewReader(strings.NewReader(text))
-	r.Comma = rune(separator)
-	r.FieldsPerRecord = -1
-	r.TrimLeadingSpace = separator != '\t'
-
-	var rows []row
+// scan calls use for each row, which is valid only during that call.
+func (p *parser) scan(use func(*row) error) error {
+	r := charset.Open(p.File)
+	var next row
+	var cells []string
 	previous := 0 // the line on which the last row ended
-	for {
-		start := r.InputOffset()
-		cells, err := r.Read()
-		if errors.Is(err, io.EOF) {
-			return rows, nil
+	for line, ok := r.Next(); ok; line, ok = r.Next() {
+		if line = p.content(line, r.Line); line == "" {
+			continue
 		}
-		if bad, ok := errors.AsType[*csv.ParseError](err); ok {
-			return nil, refuse.Payload(`line %d has a stray or unclosed quotation mark; remove it, or put the whole cell in quotes and write "" for one inside`,
-				bad.StartLine)
-		} else if err != nil {
-			return nil, err
+		next = row{line: r.Line, gap: r.Line > previous+1, cells: cells[:0], raw: line}
+		if strings.HasPrefix(line, " [ reached ") { // as R ends a long printout
+			return refuse.Shortened()
 		}
-		line, _ := r.FieldPos(0)
-		breaks, used := 0, 0
-		for i, cell := range cells {
-			breaks += strings.Count(cell, "\n")
-			if cells[i] = trim(cell); cells[i] != "" {
-				used = i + 1
-			}
+		if !p.cut(&next, r) {
+			return cmp.Or(r.Err(), refuse.Payload(
+				`line %d has a stray or unclosed quotation mark; remove it, or put the whole cell in quotes and write "" for one inside`, next.line))
+		}
+		cells = next.cells
+		used := len(cells)
+		for used > 0 && next.cells[used-1] == "" {
+			used--
 		}
 		if used == 0 {
 			continue
 		}
-		next := row{line: line, cells: slices.Clip(cells[:used]), gap: line > previous+1}
-		next.raw = strings.TrimSpace(text[start:r.InputOffset()])
-		if separator != ' ' {
-			next.spare = len(cells) - used
+		if p.separator != ' ' {
+			next.spare = len(next.cells) - used
 		}
-		rows = append(rows, next)
-		previous = line + breaks
+		next.cells, next.raw, previous = next.cells[:used], strings.TrimSpace(next.raw), r.Line
+		if err := use(&next); err != nil {
+			return err
+		}
 	}
+	return r.Err()
+}
+
+// cut divides r.raw into cells, and takes more lines while a quote is open. It is
+// strict about quotes: a lenient reader would let an unclosed one swallow rows.
+func (p *parser) cut(r *row, lines *charset.Reader) bool {
+	const longest = 1 << 16 // of a cell that runs over several lines
+	if p.separator == ' ' {
+		r.raw = strings.ReplaceAll(r.raw, "\t", " ")
+	}
+	quotes := strings.Contains(r.raw, `"`)
+	for rest, more := r.raw, true; more; {
+		if p.separator == ' ' || quotes {
+			rest = strings.TrimLeftFunc(rest, func(c rune) bool { return unicode.IsSpace(c) && (c != '\t' || p.separator != '\t') })
+		}
+		end, quoted := 0, quotes && strings.HasPrefix(rest, `"`)
+		for quoted && strings.HasPrefix(rest[end:], `"`) {
+			if i := strings.IndexByte(rest[end+1:], '"'); i >= 0 {
+				end += i + 2
+			} else if line, ok := lines.Next(); ok && len(rest) < longest {
+				rest, r.raw = rest+"\n"+line, r.raw+"\n"+line
+			} else {
+				return false
+			}
+		}
+		stop := end
+		for stop < len(rest) && rest[stop] != p.separator {
+			stop++
+		}
+		cell := trim(rest[end:stop])
+		if quoted && cell != "" || quotes && strings.Contains(cell, `"`) {
+			return false
+		}
+		if quoted {
+			cell = trim(strings.ReplaceAll(rest[1:end-1], `""`, `"`))
+		}
+		if r.cells, more = append(r.cells, cell), stop < len(rest); more {
+			rest = rest[stop+1:]
+		}
+	}
+	return true
 }
 
 func trim(cell string) string {
+	if n := len(cell); n > 0 && cell[0]-'!' < 94 && cell[n-1]-'!' < 94 { // printable ASCII
+		return cell
+	}
 	return strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || r == 0 || r == '\u200b' })
+}
+
+// excerpt returns the rows on which the layout is settled. Of a large table
+// those are the first few thousand and whatever follows the values, and most
+// of them lack the middle of their cells.
+func (p *parser) excerpt() (rows []row, _ error) {
+	const wholeBytes, leastRows, rowCost = 2 << 20, 4096, 100
+	size, valued, full := 0, 0, 0
+	err := p.scan(func(r *row) error {
+		has := hasValues(r)
+		if has && full > 0 {
+			p.more, rows = p.more+1+len(rows)-full, rows[:full]
+			return nil
+		}
+		kept := *r
+		if has {
+			valued++
+		}
+		if has && valued > 2 && size > wholeBytes {
+			n := min(slices.IndexFunc(r.cells, numeric)+8, len(r.cells)-1)
+			kept.cells = mapped(append(r.cells[:n:n], r.cells[len(r.cells)-1]), strings.Clone)
+			kept.omitted, kept.raw = len(r.cells)-n-1, strings.Clone(r.raw[len(r.raw)-1:])
+		} else {
+			kept.cells = slices.Clone(r.cells)
+		}
+		if size += rowCost + len(kept.raw) + 16*len(kept.cells); !has && len(rows) > leastRows && size > 32*wholeBytes {
+			return refuse.Payload("line %d (%.40q) has no numbers, like too many before it; give a matrix with a line for each row", r.line, p.text(r))
+		}
+		// Every row of a square is kept, since its labels are compared with the header.
+		if rows = append(rows, kept); has && valued > max(leastRows, 2*len(r.cells)) {
+			full = len(rows)
+		}
+		return nil
+	})
+	return rows, err
 }

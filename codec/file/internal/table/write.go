@@ -30,7 +30,7 @@ func Write(w io.Writer, op *codec.Operator, separator byte) error {
 			if op.Imag.IsZero() {
 				line = array.AppendReal(line, array.At(m, k))
 			} else {
-				line = array.AppendComplex(line, array.At(m, k), array.At(&op.Imag, k))
+				line = array.AppendComplex(line, array.At(m, k), array.At(&op.Imag, k), 'j')
 			}
 			line = append(line, separator)
 		}
