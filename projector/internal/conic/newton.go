@@ -91,6 +91,14 @@ func (k *newton) touching(first, count int) (rows []int32) {
 // factor adds curvature to the diagonal of K, and takes slack for D. An infinite
 // value holds that variable, or that row's multiplier, where it is.
 func (k *newton) factor(curvature, slack []float64, cones []*cone) {
+	for shift := 1.0; !k.factorShifted(curvature, slack, cones, shift) && shift < 64; {
+		shift *= 8
+	}
+}
+
+// factorShifted reports whether K kept all its pivots, under this multiple of the usual shift.
+func (k *newton) factorShifted(curvature, slack []float64, cones []*cone, shift float64) bool {
+	definite := true
 	for v, h := range k.diagonal {
 		k.inverse[v] = 1 / (h + curvature[v])
 	}
@@ -101,7 +109,7 @@ func (k *newton) factor(curvature, slack []float64, cones []*cone) {
 		k.schur.Zero()
 	}
 	k.eachBlock(func(l *mat.Dense, first, order int) {
-		cholesky(l)
+		definite = cholesky(l, shift) && definite
 		rows := k.touching(first, order)
 		if rows == nil {
 			return
@@ -124,7 +132,7 @@ func (k *newton) factor(curvature, slack []float64, cones []*cone) {
 		}
 	})
 	if k.schur == nil {
-		return
+		return definite
 	}
 	for v := 0; v < len(k.columns) && k.factors == nil; v++ {
 		for at, t := range k.columns[v] {
@@ -137,16 +145,18 @@ func (k *newton) factor(curvature, slack []float64, cones []*cone) {
 	for at, d := range slack {
 		k.schur.Set(at, at, min(k.schur.At(at, at)+d, huge))
 	}
-	cholesky(k.schur)
+	cholesky(k.schur, 1)
+	return definite
 }
 
-// cholesky factors a, with as much more on its diagonal as rounding could take away.
-func cholesky(a *mat.Dense) {
+// cholesky factors a, with shift times as much more on its diagonal as rounding usually
+// takes away. It reports whether every pivot was positive.
+func cholesky(a *mat.Dense, shift float64) bool {
 	order, _ := a.Dims()
 	for k := range order {
-		a.Set(k, k, a.At(k, k)*(1+eps*(2+math.Sqrt(float64(order)))))
+		a.Set(k, k, a.At(k, k)*(1+shift*eps*(2+math.Sqrt(float64(order)))))
 	}
-	linalg.Cholesky(a, 0)
+	return linalg.Cholesky(a, 0) == 0
 }
 
 // augment adds the squares of the equations to a K of one block. That changes no
