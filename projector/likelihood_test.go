@@ -145,12 +145,8 @@ func TestLikelihoodOnRoughCounts(t *testing.T) {
 		t.Run(fmt.Sprint(trial, ",", spec, ",", decades), func(t *testing.T) {
 			r := project(t, spec, p)
 			near(t, "the violation", r.ViolationAfter, 0, 1e-13)
-			sparse := &projector.Sparse{Rows: n, Cols: n}
-			for e, v := range a.RawMatrix().Data {
-				sparse.Row, sparse.Col, sparse.Value = append(sparse.Row, e/n), append(sparse.Col, e%n), append(sparse.Value, v)
-			}
 			var other projector.Result
-			if err := parse(t, spec).Project(&projector.Problem{Operator: sparse, Equilibria: p.Equilibria}, &other); err != nil || !mat.Equal(other.Operator, r.Operator) {
+			if err := parse(t, spec).Project(&projector.Problem{Operator: entriesOf(a), Equilibria: p.Equilibria}, &other); err != nil || !mat.Equal(other.Operator, r.Operator) {
 				t.Fatalf("the sparse form gives another answer, or %v", err)
 			}
 			for _, p.Operator = range []mat.Matrix{r.Operator, narrow(r.Operator)} {
@@ -159,6 +155,22 @@ func TestLikelihoodOnRoughCounts(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestSparseLikelihoodAgreesWithDense(t *testing.T) {
+	for trial := range 400 {
+		rng := seeded(uint64(trial))
+		n, controls := 1+rng.IntN(6), rng.IntN(2)
+		a := mat.Matrix(fill(n+controls, n, func(int, int) float64 { return float64(max(0, rng.IntN(9)-3)) }))
+		text := fmt.Sprint([]string{"stochastic:", "stochastic:keep=zeros,", "banded+stochastic:lower=1,"}[trial%3], "metric=likelihood,inputs=", controls)
+		if trial%2 == 0 {
+			a, text = a.T(), text+",state=column"
+		}
+		k := formCase{spec: parse(t, text), tol: 1e-14, problem: projector.Problem{MaxBytes: 64 * int64(n)}}
+		if r := k.agrees(t, entriesOf(a)); r != nil && r.FormedBytes > 0 {
+			t.Fatalf("%s formed the dense matrix", text)
+		}
 	}
 }
 

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/projector/internal/core"
 )
 
@@ -32,11 +31,11 @@ const (
 // largeChange is the relative change past which a correction is suspect.
 const largeChange = 0.25
 
-// Texts holds the messages of a spec's warnings. They have no figures, which are
-// in the report, so that a warning costs nothing however often it is raised.
+// Texts holds the messages that depend on the spec alone. They have no figures, which
+// are in the report, so that they cost nothing however often they are raised.
 type Texts struct {
 	WrongSide, WrongTime, WrongBoth string
-	FilledZeros, Percent            string
+	Percent                         string
 	lostSign, lostSignWeighted      string // for the plain total, and for other invariants
 	largeChange, largeChangeSigned  string // the second for an input with a negative entry
 }
@@ -97,7 +96,6 @@ func New(s *core.Spec) *Texts {
 			conserving, s.State.Other(), s.Time.Other(), s.State, s.Time, s.Propose(retimed, side, time)),
 		lostSign:          lost + plain,
 		lostSignWeighted:  lost + weighted,
-		FilledZeros:       "the correction filled in entries that were exactly zero: if those links are absent use " + s.Propose(s.Name, "keep=zeros"),
 		largeChange:       large(false),
 		largeChangeSigned: large(true),
 	}
@@ -130,20 +128,6 @@ func betterMetric(s *core.Spec, signed bool) string {
 		return "to keep the model's predictions send the data that it was fitted on as snapshots, and use " + s.Propose(s.Name, "metric=data")
 	}
 	return ""
-}
-
-// LostSign returns the message of lost_nonnegativity.
-func LostSign(p *core.Problem) string {
-	if p.Alone(core.Invariants) && !p.Given(inputs.Constraints) && !p.Given(inputs.Target) {
-		return For(p).lostSign
-	}
-	return For(p).lostSignWeighted
-}
-
-// At puts a place into a message, between its finding and its remedy.
-func At(message, place string) string {
-	found, fix, _ := strings.Cut(message, ": ")
-	return found + ", " + place + ": " + fix
 }
 
 // WithHint adds to an infeasible error the warning that probably explains it.

@@ -48,3 +48,18 @@ func NearHundred(sums []float64) bool {
 	}
 	return near > 2*others
 }
+
+// WarnSide raises wrong_side under metric=likelihood, from the sums of the columns and
+// across them. Counts may add up to anything, so only probabilities or percentages
+// that add up on the other side alone give it away.
+func WarnSide(p *core.Problem, r *core.Result, along, across []float64) {
+	if p.Has(core.Sideless) || p.States != p.Columns {
+		return
+	}
+	for _, total := range [...]float64{1, 100} {
+		miss := func(sums []float64) float64 { return max(slices.Max(sums)/total-1, 1-slices.Min(sums)/total) }
+		if other := miss(across); other < 0.002 && miss(along) > max(0.02, 50*other) {
+			r.Warn(WrongSide, For(p).WrongSide)
+		}
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/invar-stream/invar/projector/internal/advice"
 	"github.com/invar-stream/invar/projector/internal/basis"
 	"github.com/invar-stream/invar/projector/internal/core"
 	"github.com/invar-stream/invar/projector/internal/kernel"
@@ -41,6 +42,8 @@ type Solver struct {
 	scratch       kernel.Panel
 	norms         []float64 // by invariant
 	squares       []float64 // by driving probe
+
+	memo advice.Memo
 
 	above    int  // how many driving residuals the last tally found clear of rounding
 	modest   bool // the correction is known not to overflow
@@ -83,9 +86,7 @@ func Solve(p *core.Problem, r *core.Result) error {
 	if err := c.correct(r); err != nil {
 		return err
 	}
-	if nonnegative {
-		c.warnNegative(p, r)
-	}
+	c.warnAnswer(p, r, nonnegative)
 	return nil
 }
 

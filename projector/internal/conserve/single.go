@@ -45,7 +45,7 @@ func (c *Solver) solveSingle(p *core.Problem, r *core.Result) (done bool, err er
 		norm = kernel.Norm(v.Row(0))
 	}
 	r.Change, r.ChangeRank = math.Abs(b.ToQ.Data[0])*norm, 1
-	if seen.Zero { // fillsZeros wants Σ|a|, but only for its order of magnitude
+	if seen.Zero { // warnFilled wants Σ|a|, but only for its order of magnitude
 		for j, squares := range v.Row(1) {
 			c.Sizes(v)[j] = math.Sqrt(squares)
 		}
@@ -62,8 +62,8 @@ func (c *Solver) solveSingle(p *core.Problem, r *core.Result) (done bool, err er
 		c.measure(&c.After)
 		err = c.settle(r)
 	}
-	if nonnegative && err == nil {
-		c.warnNegative(p, r)
+	if err == nil {
+		c.warnAnswer(p, r, nonnegative)
 	}
 	return true, err
 }

@@ -24,11 +24,15 @@ func (c *Solver) warnInput(p *core.Problem, r *core.Result, seen kernel.Seen) (n
 	if !p.Given(inputs.Target) {
 		c.warnConvention(p, r)
 	}
-	if seen.Zero && c.fillsZeros() {
-		r.Warn(advice.FilledZeros, advice.For(p).FilledZeros)
-	}
 	rates := p.Time == core.Continuous
-	return (c.a.Rows == c.a.Cols || !rates) && !c.anyBelow(0, seen.Negative, rates)
+	if nonnegative = c.a.Rows == c.a.Cols || !rates; nonnegative {
+		_, _, signed := c.firstBelow(0, seen.Negative, rates)
+		nonnegative = !signed
+	}
+	if seen.Zero {
+		c.warnFilled(p, r, !nonnegative)
+	}
+	return nonnegative
 }
 
 // Convention returns wrong_side and wrong_time, if the sums of p.A alone suggest
@@ -170,7 +174,30 @@ func (c *Solver) sideMargin(change, norm, couplings float64) float64 {
 	if share < min(0.1, 0.35/math.Sqrt(float64(n))) {
 		margin = min(margin, 1e-4)
 	}
+	// In reduced coordinates the noise can be as large as the couplings.
+	if c.reduced() {
+		margin = min(margin, 1e-9)
+	}
 	return margin
+}
+
+// reduced reports whether an invariant looks like Uᵀ1, for modes U in the order of
+// their energy. Its weights are then no whole numbers, as atoms and charges are, and
+// either have a negative one or lie mostly on the first mode.
+func (c *Solver) reduced() bool {
+	for k, probe := range c.Basis.Probe {
+		weights := c.Basis.Probes.Row(probe)
+		var squares float64
+		whole, negative := true, false
+		for _, w := range weights {
+			given := w * c.Basis.Scale[k]
+			whole, negative, squares = whole && given == math.Trunc(given), negative || w < 0, squares+w*w
+		}
+		if !whole && (negative || 2*weights[0]*weights[0] > 1.01*squares) {
+			return true
+		}
+	}
+	return false
 }
 
 // distance returns ‖unit·(x - t·q)‖².
@@ -180,46 +207,4 @@ func distance(x, q []float64, t, unit float64) (sum float64) {
 		sum += float64(d * d)
 	}
 	return sum
-}
-
-// fillsZeros reports whether the correction will move an exact zero by more
-// than rounding.
-func (c *Solver) fillsZeros() bool {
-	states, _ := c.a.Dims()
-	for j, size := range c.Sizes(&c.Before) {
-		if !c.violates(&c.Before, j) {
-			continue
-		}
-		for i := range states {
-			if c.a.At(i, j) != 0 {
-				continue
-			}
-			if step, terms := c.Step(&c.Before, i, j); math.Abs(step) > 16*kernel.Eps64*(size+terms) {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// warnNegative raises lost_nonnegativity for an operator that had no negative
-// entries, a rate matrix's diagonal aside.
-func (c *Solver) warnNegative(p *core.Problem, r *core.Result) {
-	if c.anyBelow(-c.Tol.Bound(r.Change), c.negative, p.Time == core.Continuous) {
-		r.Warn(advice.LostNonnegativity, advice.LostSign(p))
-	}
-}
-
-// anyBelow reports whether an entry, a rate matrix's diagonal aside, is under
-// limit ≤ 0. Unless a pass saw a negative sign, only the diagonal is read.
-func (c *Solver) anyBelow(limit float64, negative, rates bool) bool {
-	if negative {
-		return c.a.AnyBelow(limit, rates)
-	}
-	for i := 0; !rates && i < min(c.a.Rows, c.a.Cols); i++ {
-		if c.a.At(i, i) < limit {
-			return true
-		}
-	}
-	return false
 }

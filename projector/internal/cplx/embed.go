@@ -79,7 +79,7 @@ func solveEmbedded(p *core.Problem, a complexMatrix, r *core.Result) (complexMat
 		r.ChangeRank = complexRank(p, a, answer)
 	}
 	if p.Accepts&core.KeepZeros != 0 && fillsComplexZeros(a, answer, b.Tolerance.Bound(r.Change)) {
-		r.Warn(advice.FilledZeros, advice.For(p).FilledZeros)
+		r.Warn(advice.FilledZeros, advice.FilledSomewhere)
 	}
 	return answer, nil
 }

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/invar-stream/invar/projector/internal/advice"
 	"github.com/invar-stream/invar/projector/internal/core"
 	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/likelihood"
@@ -59,14 +60,26 @@ func solveLikelihood(p *core.Problem, r *core.Result) error {
 	Store(&p.A, x)
 	r.Changed, r.Change = true, distance(input, x)
 	r.ViolationAfter = math.Hypot(b.Violation(x), answer.Imbalance(x))
-	scaled := input.Clone()
-	for j := range p.Columns {
-		if !likelihood.Normalise(scaled.Column(j)) {
-			copy(scaled.Column(j), x.Column(j))
-		}
-	}
-	r.Reshaped = distance(scaled, x) / kernel.Norm(scaled.Data)
+	warnLikelihood(p, input, answer, r)
 	return nil
+}
+
+// warnLikelihood compares the answer with the input, whose columns it divides by their sums.
+func warnLikelihood(p *core.Problem, input nearest.Matrix, answer *likelihood.Answer, r *core.Result) {
+	along, across := sums(input)
+	advice.WarnSide(p, r, along, across)
+	var moved, size float64
+	for j := range p.Columns {
+		column := input.Column(j)
+		if !likelihood.Normalise(column) {
+			column = answer.Column(j)
+		}
+		moved, size = math.Hypot(moved, floats.Distance(column, answer.Column(j), 2)), math.Hypot(size, kernel.Norm(column))
+	}
+	if r.Reshaped = moved / size; answer.Unseen >= 0 {
+		r.Warn(advice.FilledZeros, advice.Unseen(p, answer.Unseen))
+	}
+	warnEntries(p, input, answer.Matrix, r)
 }
 
 // likelihoodProblem translates the rules and pins of b. The weights are left at zero.

@@ -14,7 +14,7 @@ import (
 )
 
 // maxScan is the most multiplications spent on the entries of a product, which
-// only two warnings need.
+// only warnings need.
 const maxScan = 1 << 22
 
 // productNorm returns ‖L·R‖ as ‖T·R‖, where L = Q·T. The Gram matrices LᵀL and
@@ -116,38 +116,32 @@ func (c *solver) warnConvention(p *core.Problem, f *core.Factored, r *core.Resul
 	c.WarnFromSums(p, r, &sums, diagonal.Norm())
 }
 
-// warnEntries raises filled_zeros and lost_nonnegativity, if the operator is
-// small enough to look at each entry.
+// warnEntries raises the warnings about entries, if the operator is small enough to
+// look at each.
 func (c *solver) warnEntries(p *core.Problem, f *core.Factored, r *core.Result) {
-	answer := r.Operator.(*core.Factored)
-	_, rank := answer.Left.Dims()
+	_, rank := r.Operator.(*core.Factored).Left.Dims()
 	if float64(c.states)*float64(c.columns)*float64(rank) > maxScan {
 		return
 	}
-	rates := p.Time == core.Continuous
-	nonnegative, negative, filled := c.states == c.columns || !rates, false, false
-	limit := -c.Tol.Bound(r.Change)
-	for j, size := range c.Sizes(&c.Before) {
-		for i := range c.states {
-			row, col := i, j
-			if c.byRow {
-				row, col = j, i
-			}
-			v := f.At(row, col)
-			if v != 0 && !nonnegative {
-				continue
-			}
-			step, terms := c.Step(&c.Before, i, j)
-			filled = filled || v == 0 && math.Abs(step) > 16*kernel.Eps64*(size+terms)
-			if i != j || !rates {
-				nonnegative, negative = nonnegative && v >= 0, negative || v-step < limit
+	advice.WarnEntries(p, r, func(yield func(advice.Entry) bool) {
+		for j, size := range c.Sizes(&c.Before) {
+			for i := range c.states {
+				e := advice.Entry{State: i, Column: j}
+				if c.byRow {
+					e.State, e.Column = j, i
+				}
+				e.Before = f.At(e.State, e.Column)
+				step, terms := c.Step(&c.Before, i, j)
+				if e.After = e.Before - step; math.Abs(e.After) <= 16*kernel.Eps64*(size+terms) && step != 0 {
+					e.After = 0
+				}
+				if p.State == core.Row {
+					e.State, e.Column = e.Column, e.State
+				}
+				if !yield(e) {
+					return
+				}
 			}
 		}
-	}
-	if filled {
-		r.Warn(advice.FilledZeros, advice.For(p).FilledZeros)
-	}
-	if nonnegative && negative {
-		r.Warn(advice.LostNonnegativity, advice.LostSign(p))
-	}
+	})
 }

@@ -136,24 +136,34 @@ func clearBlock[T float](a []T, stride, rows, cols int) {
 	}
 }
 
-// AnyBelow reports whether an entry, the diagonal aside if so asked, is less
-// than limit. It stops at the first.
-func (m *Matrix) AnyBelow(limit float64, skipDiagonal bool) bool {
+// FirstBelow finds the first entry, the diagonal aside if so asked, that is less than limit.
+func (m *Matrix) FirstBelow(limit float64, skipDiagonal bool) (state, vector int, found bool) {
 	if m.F32 != nil {
-		return anyBelow(m, m.F32, float32(limit), skipDiagonal)
+		state, vector, found = firstBelow(m, m.F32, float32(limit), skipDiagonal)
+	} else {
+		state, vector, found = firstBelow(m, m.F64, limit, skipDiagonal)
 	}
-	return anyBelow(m, m.F64, limit, skipDiagonal)
+	if m.ByRow {
+		return vector, state, found
+	}
+	return state, vector, found
 }
 
-func anyBelow[T float](m *Matrix, a []T, limit T, skipDiagonal bool) bool {
+// AnyBelow reports whether there is one.
+func (m *Matrix) AnyBelow(limit float64, skipDiagonal bool) bool {
+	_, _, found := m.FirstBelow(limit, skipDiagonal)
+	return found
+}
+
+func firstBelow[T float](m *Matrix, a []T, limit T, skipDiagonal bool) (row, col int, found bool) {
 	for i := range m.Rows {
 		for j, v := range a[i*m.Stride:][:m.Cols] {
 			if v < limit && (i != j || !skipDiagonal) {
-				return true
+				return i, j, true
 			}
 		}
 	}
-	return false
+	return 0, 0, false
 }
 
 // Panel is a short, wide, row-major float64 matrix.

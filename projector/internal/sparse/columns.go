@@ -287,7 +287,7 @@ func (w *columnWalker) solve(j int, answer, diagonals *matrix) error {
 		}
 	}
 	w.measure(j, tol, &w.tally.after)
-	w.record(j)
+	w.record()
 	return nil
 }
 

@@ -5,7 +5,6 @@ import (
 	"math"
 	"sync"
 
-	"github.com/invar-stream/invar/projector/internal/advice"
 	"github.com/invar-stream/invar/projector/internal/core"
 	"github.com/invar-stream/invar/projector/internal/kernel"
 )
@@ -42,7 +41,7 @@ func solveMirror(p *core.Problem, whole *matrix, r *core.Result) (*matrix, error
 	}
 
 	var before, change kernel.Squares
-	answer, filled := a.empty(len(a.Value)), false
+	answer := a.empty(len(a.Value))
 	for e := range pairs(a, t) {
 		r.Changed = !measure(&before, e.row, e.col, e.value, e.mirror) || r.Changed
 		var x float64
@@ -62,7 +61,6 @@ func solveMirror(p *core.Problem, whole *matrix, r *core.Result) (*matrix, error
 		if e.stored || x != 0 {
 			answer.add(e.row, e.col, x)
 			change.Add(x - e.value)
-			filled = filled || e.value == 0 && x != 0
 		}
 	}
 	if r.ViolationBefore = before.Norm(); !r.Changed {
@@ -71,9 +69,6 @@ func solveMirror(p *core.Problem, whole *matrix, r *core.Result) (*matrix, error
 	}
 	// Both entries of a pair come from one expression, so no violation is left.
 	r.Change = change.Norm()
-	if filled {
-		r.Warn(advice.FilledZeros, advice.For(p).FilledZeros)
-	}
 	return answer.merge(controls), nil
 }
 
@@ -93,14 +88,14 @@ func (s *matrix) split(rows, cols int) (leading, rest *matrix) {
 	return leading, rest
 }
 
-// pair is an entry of a matrix and the same entry of its transpose.
+// pair is an entry of a matrix and the same entry of another, such as its transpose.
 type pair struct {
 	row, col      int
 	value, mirror float64
 	stored        bool // in the matrix itself
 }
 
-// pairs yields the positions stored in a or in its transpose t, in order.
+// pairs yields the positions stored in a or in t, in order.
 func pairs(a, t *matrix) iter.Seq[pair] {
 	return func(yield func(pair) bool) {
 		for k, l := 0, 0; k < len(a.Value) || l < len(t.Value); {

@@ -32,15 +32,10 @@ type columnTally struct {
 	change        kernel.Squares
 	changed       bool
 	rank          nearest.SparseRank
-
-	// These leave out the diagonal of a rate matrix.
-	hadNegative   bool
-	least         float64 // of the answer
-	state, column int     // where that is
 }
 
 // record adds the corrected column at hand to the tally.
-func (w *columnWalker) record(j int) {
+func (w *columnWalker) record() {
 	t := &w.tally
 	var peak float64
 	for n, e := range w.entries {
@@ -53,12 +48,6 @@ func (w *columnWalker) record(j int) {
 			}
 		}
 		peak = max(peak, math.Abs(x), math.Abs(e.value))
-		if n != w.diagonal || w.p.Time == core.Discrete {
-			if t.hadNegative = t.hadNegative || e.value < 0; x < t.least {
-				t.least = x
-				t.state, t.column = w.logical(e.at, j)
-			}
-		}
 	}
 	t.rank.EndColumn(peak, w.p.Rounding(len(w.x)).Relative)
 }
@@ -75,10 +64,6 @@ func (w *columnWalker) report(r *core.Result) {
 	p.Solved(r, w.solver.Report())
 	if w.invariants > 0 {
 		r.ChangeRank = t.rank.Rank()
-	}
-	noise := w.p.Rounding(p.States).Bound(r.Change)
-	if len(w.sums) > 0 && !t.hadNegative && t.least < -noise && (p.States == p.Columns || p.Time == core.Discrete) {
-		r.Warn(advice.LostNonnegativity, advice.At(advice.LostSign(p), "the lowest at "+p.Position(t.state, t.column)))
 	}
 }
 

@@ -2,8 +2,10 @@
 package sparse
 
 import (
+	"iter"
 	"slices"
 
+	"github.com/invar-stream/invar/projector/internal/advice"
 	"github.com/invar-stream/invar/projector/internal/core"
 	"github.com/invar-stream/invar/projector/internal/dense"
 	"github.com/invar-stream/invar/projector/internal/kernel"
@@ -29,6 +31,8 @@ func Solve(p *core.Problem, given *core.Sparse, r *core.Result) (err error) {
 	}
 	solve := solveColumns
 	switch {
+	case dividesBySums(p):
+		solve = solveLikelihood
 	case p.Within(entrywise | core.Sigma), p.Has(core.KeepZeros) && splitsByColumn(p):
 	case p.Within(mirrored):
 		solve = solveMirror
@@ -51,9 +55,26 @@ func Solve(p *core.Problem, given *core.Sparse, r *core.Result) (err error) {
 	if slices.ContainsFunc(answer.Value, notFinite) {
 		return core.Overflow(p.Single)
 	}
-	r.Operator = (*core.Sparse)(answer)
+	if r.Operator = (*core.Sparse)(answer); r.Changed && !p.Has(core.Likelihood) {
+		advice.WarnEntries(p, r, entries(p, a, answer))
+	}
 	r.EigenvaluesAfter, err = eigenvalues(p, r.EigenvaluesAfter, answer)
 	return err
+}
+
+// entries yields what is stored in the input a or in the answer, control inputs aside.
+func entries(p *core.Problem, a, answer *matrix) iter.Seq[advice.Entry] {
+	return func(yield func(advice.Entry) bool) {
+		for pair := range pairs(a, answer) {
+			e := advice.Entry{State: pair.row, Column: pair.col, Before: pair.value, After: pair.mirror}
+			if p.State == core.Row {
+				e.State, e.Column = e.Column, e.State
+			}
+			if e.Column < p.Columns && !yield(e) {
+				return
+			}
+		}
+	}
 }
 
 func splitsByColumn(p *core.Problem) bool { return p.Within(along) || p.Within(across) }
@@ -82,7 +103,9 @@ func Check(a *core.Sparse) error {
 // ensures that it is.
 func densify(p *core.Problem, a *matrix, r *core.Result) error {
 	instead := "one of conserve, steady, generator and stochastic with keep=zeros, which works on the entries alone"
-	if splitsByColumn(p) {
+	if p.Has(core.Likelihood) {
+		instead = "stochastic alone, with the counts as the operator, which works on the entries"
+	} else if splitsByColumn(p) {
 		instead = p.Propose(p.Name, "keep=zeros") + ", which works on the entries alone"
 	}
 	if err := p.AllowDense(r, instead); err != nil {

@@ -1,0 +1,44 @@
+package advice
+
+import (
+	"github.com/invar-stream/invar/projector/internal/graph"
+)
+
+// maxFollowed caps the links that are followed in search of a lost path.
+const maxFollowed = 1 << 26
+
+// lostPath returns two states of which the first could reach the second in the input,
+// and cannot in the answer. If kept, the answer's new links do not count. Any such path
+// has a link that has vanished and has no detour.
+func (s *survey) lostPath(kept bool) (from, to int, found bool) {
+	links, cut := make(graph.Links, s.slots()), make(graph.Links, s.slots())
+	for e := range s.all {
+		switch was := e.Before > s.dust; {
+		case e.State == e.Column:
+		case was && e.After <= s.vanished*e.Before:
+			cut.Add(s.slot(e.Column), s.slot(e.State))
+		case e.Before > 0 && e.After > 0, e.After > s.noise && (!kept || e.Before != 0):
+			links.Add(s.slot(e.Column), s.slot(e.State))
+		}
+	}
+	class, seen, work := links.Classes(), make([]int, len(links)), 0
+	for from, targets := range cut {
+		mark := class[from] + 1 // the states of one class reach the same ones
+		for _, to := range targets {
+			if class[to] == class[from] || seen[to] == mark {
+				continue
+			}
+			if class[to] < class[from] {
+				if work > maxFollowed {
+					continue
+				}
+				clear(seen)
+				work += len(seen) + links.Reach(from, seen, mark)
+			}
+			if seen[to] != mark {
+				return s.index(from), s.index(int(to)), true
+			}
+		}
+	}
+	return 0, 0, false
+}
