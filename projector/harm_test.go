@@ -131,25 +131,11 @@ func TestKeepZerosIsNotAdvisedWhereItHarms(t *testing.T) {
 	}
 }
 
-// TestDataMetricKeepsASparseFitBounded corrects a SINDy fit of an epidemic, whose
-// features are 1, S, I, R, SS, SI, SR, II, IR and RR.
 func TestDataMetricKeepsASparseFitBounded(t *testing.T) {
-	features := func(x []float64) []float64 {
-		s, i, r := x[0], x[1], x[2]
-		return []float64{1, s, i, r, s * s, s * i, s * r, i * i, i * r, r * r}
-	}
-	run := func(a mat.Matrix) (path [][]float64) {
-		x, rate := column(0.99, 0.01, 0), func(x *mat.Dense) *mat.Dense { return times(a, column(features(x.RawMatrix().Data)...)) }
-		for range 801 {
-			path = append(path, features(x.RawMatrix().Data))
-			x = plus(x, 0.2, rate(plus(x, 0.1, rate(x))))
-		}
-		return path
-	}
-	truth := rows(run(matrix("0 0 0 0 0 -.5 0 0 0 0; 0 0 -.1 0 0 .5 0 0 0 0; 0 0 .1 0 0 0 0 0 0 0"))...)
+	truth := epidemic(sir(0.5, 0.1))
 	miss := func(spec string, inputs map[string]*mat.Dense) float64 {
 		r := project(t, spec, projector.Problem{Operator: model(t, "sir_xi"), Inputs: inputs})
-		gap := plus(rows(run(r.Operator)...), -1, truth).Slice(0, 801, 1, 4)
+		gap := plus(epidemic(r.Operator), -1, truth).Slice(0, 801, 1, 4)
 		return max(mat.Max(gap), -mat.Min(gap))
 	}
 	near(t, "the error under metric=data", miss("conserve:keep=zeros,metric=data", inputsOf("snapshots", truth)), 0, 1e-3)

@@ -46,9 +46,8 @@ func TestLikelihoodDividesRowsByTheirSums(t *testing.T) {
 	for _, name := range []string{"withdrawn", "counts", "ratings_2x4"} {
 		a := model(t, name)
 		for _, scale := range []float64{1, 100, 1e-200, 1e200} {
-			scaled := plus(plus(a, -1, a), scale, a)
 			for state, turn := range map[string]func(mat.Matrix) mat.Matrix{"row": func(m mat.Matrix) mat.Matrix { return m }, "column": mat.Matrix.T} {
-				r := project(t, "stochastic:metric=likelihood,max-change=1e-12,state="+state, projector.Problem{Operator: turn(scaled), Inspect: true})
+				r := project(t, "stochastic:metric=likelihood,max-change=1e-12,state="+state, projector.Problem{Operator: turn(scaled(scale, a)), Inspect: true})
 				near(t, name, norm(plus(turn(r.Operator), -1, overRowSums(a))), 0, 1e-15)
 				if len(r.Warnings) > 0 {
 					t.Errorf("%s times %g: %v", name, scale, r.Warnings)

@@ -71,14 +71,15 @@ func (s *Spec) project(done <-chan struct{}, p *Problem, r *Result) error {
 const maxInspected, maxInspectionWork = 256, 1 << 34
 
 // snapshot keeps the operator for the warnings that need its eigenvalues. It returns
-// nil if the report's own will serve, or if they would cost too much.
+// nil if the report's own will serve, if they would cost too much, or if the spec rules
+// those warnings out.
 func snapshot(p *core.Problem, batch *Work) *spectrum.Snapshot {
 	switch n := core.Work(p.States); {
 	case p.Spectrum:
 		if !p.Has(core.Likelihood) || n > spectrum.Max {
 			return nil
 		}
-	case p.States != p.Columns || n > maxInspected || !advice.Evolves(p.Spec):
+	case p.States != p.Columns || n > maxInspected || !advice.Evolves(p.Spec) || p.Has(core.Stable|core.BoundsNorm):
 		return nil
 	case batch != nil:
 		if batch.inspected += 30 * n * n * n; batch.inspected > maxInspectionWork {

@@ -45,7 +45,7 @@ func judgeSpectrum(p *core.Problem, r *core.Result, input *spectrum.Snapshot) {
 		}
 		r.Warn(LessStable, fmt.Sprintf("the corrected operator has a growing mode, faster than any before (%s %.6g -> %.6g): %s",
 			measure, was+offset, is+offset, stabler(p, r)))
-	case !doubtful && r.Stability == nil && !p.Has(core.BoundsNorm) && Evolves(p.Spec):
+	case !doubtful && !p.Has(core.Stable|core.BoundsNorm) && Evolves(p.Spec):
 		noise := 1e-10 * size
 		if p.Single {
 			noise = 2 * kernel.Eps32 * size
@@ -58,7 +58,7 @@ func judgeSpectrum(p *core.Problem, r *core.Result, input *spectrum.Snapshot) {
 func stabler(p *core.Problem, r *core.Result) string {
 	const stable = "to rule growth out use "
 	switch metric := betterMetric(p.Spec, r.Signed); {
-	case p.Has(core.BoundsNorm) || r.Stability != nil || !Evolves(p.Spec):
+	case p.Has(core.Stable|core.BoundsNorm) || !Evolves(p.Spec):
 		return "check the model"
 	case metric != "":
 		return metric

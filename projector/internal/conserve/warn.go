@@ -10,10 +10,14 @@ import (
 )
 
 // Closer is how much smaller the change must be under another convention
-// Before that one is suggested.
+// before that one is suggested.
 const Closer = 0.25
 
-// byChance[d] takes its place for a small change with d degrees of freedom. A
+// nearlyExact takes its place where noise explains the change, since least squares on
+// positive states can fit the other side a thousand times better.
+const nearlyExact = 1e-4
+
+// byChance[d] does so for a small change with d degrees of freedom. A
 // model that conserves both ways, as diffusion does, has noise alone on either
 // side, and one side is this much smaller about once in a million fits.
 var byChance = [...]float64{1: 1e-6, 0.001, 0.008, 0.024, 0.045, 0.068, 0.09, 0.11, 0.14, 0.16, 0.18, 0.2, 0.22}
@@ -66,7 +70,20 @@ func (c *Solver) warnConvention(p *core.Problem, r *core.Result) {
 		c.scratch.Reset(c.Basis.Rank+2, hi-lo)
 		c.Sweeps.Measure(&part, &c.Basis.Q, &c.scratch)
 		return c.scratch
-	})
+	}, func() float64 { return NegativeNorm(states, c.a.At) })
+}
+
+// NegativeNorm returns the norm of the negative entries off the diagonal, among n states.
+func NegativeNorm(n int, at func(i, j int) float64) float64 {
+	var negative kernel.Squares
+	for i := range n {
+		for j := range n {
+			if v := at(i, j); v < 0 && i != j {
+				negative.Add(v)
+			}
+		}
+	}
+	return negative.Norm()
 }
 
 // timeMayBeWrong reports whether the change is about as large as Q, by which the
@@ -99,17 +116,17 @@ func (c *Solver) sideIsRight(change float64) bool {
 }
 
 // WarnFromSums is warnConvention for a square operator that is known by the norm
-// of its diagonal and by flipped, Qᵀ times its transpose.
-func (c *Solver) WarnFromSums(p *core.Problem, r *core.Result, flipped *kernel.Panel, diagonal float64) {
+// of its diagonal, by flipped, Qᵀ times its transpose, and by its [NegativeNorm].
+func (c *Solver) WarnFromSums(p *core.Problem, r *core.Result, flipped *kernel.Panel, diagonal float64, negative func() float64) {
 	diagonal /= r.Norm
-	c.compareConventions(p, r, diagonal*diagonal, func(lo, hi int) kernel.Panel { return flipped.Columns(lo, hi) })
+	c.compareConventions(p, r, diagonal*diagonal, func(lo, hi int) kernel.Panel { return flipped.Columns(lo, hi) }, negative)
 }
 
 // compareConventions compares the change with what the other three conventions
 // would need. diagonal is that part's share of the squared norm, and flipped
 // returns some columns of Qᵀ times the transpose. The sums stop once they are
 // too large, so an ordinary operator is hardly read.
-func (c *Solver) compareConventions(p *core.Problem, r *core.Result, diagonal float64, flipped func(lo, hi int) kernel.Panel) {
+func (c *Solver) compareConventions(p *core.Problem, r *core.Result, diagonal float64, flipped func(lo, hi int) kernel.Panel, negative func() float64) {
 	columns := c.Before.Cols
 	b := c.Basis
 	own, other := 0.0, 1.0 // the goal is this multiple of Q
@@ -147,6 +164,12 @@ func (c *Solver) compareConventions(p *core.Problem, r *core.Result, diagonal fl
 			both += distance(sums.Row(k), b.Q.Row(k)[lo:hi], other, unit)
 		}
 	}
+	// In a step, or in rates whose diagonal counts, as in diffusion, negative couplings
+	// are a fit's noise, and tell how large that is. It may explain the change.
+	positive := p.Time == core.Discrete || diagonal > 0.25
+	if exact := nearlyExact * change * unit; min(side, both) < limit && positive && change < 4*negative()*math.Sqrt(float64(b.Rank)/float64(columns)) {
+		limit = min(limit, exact*exact)
+	}
 	switch {
 	case side < limit && side <= both:
 		r.Warn(advice.WrongSide, advice.For(p).WrongSide)
@@ -169,10 +192,9 @@ func (c *Solver) sideMargin(change, norm, couplings float64) float64 {
 		margin = byChance[d]
 	}
 	// This little is fitting noise: the wrong side of unrelated rates is off by
-	// about 0.7/√n. Least squares on positive states can fit the other side a
-	// thousand times better, so only a nearly exact fit there counts.
+	// about 0.7/√n.
 	if share < min(0.1, 0.35/math.Sqrt(float64(n))) {
-		margin = min(margin, 1e-4)
+		margin = min(margin, nearlyExact)
 	}
 	// In reduced coordinates the noise can be as large as the couplings.
 	if c.reduced() {

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/projector/internal/advice"
+	"github.com/invar-stream/invar/projector/internal/conserve"
 	"github.com/invar-stream/invar/projector/internal/core"
 	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/spectrum"
@@ -113,7 +114,12 @@ func (c *solver) warnConvention(p *core.Problem, f *core.Factored, r *core.Resul
 	for i := range c.states {
 		diagonal.Add(f.At(i, i))
 	}
-	c.WarnFromSums(p, r, &sums, diagonal.Norm())
+	c.WarnFromSums(p, r, &sums, diagonal.Norm(), func() float64 {
+		if float64(c.states)*float64(c.states)*float64(rank) > maxScan {
+			return 0
+		}
+		return conserve.NegativeNorm(c.states, f.At)
+	})
 }
 
 // warnEntries raises the warnings about entries, if the operator is small enough to

@@ -107,11 +107,13 @@ func (w *columnWalker) warnConvention(r *core.Result) {
 			}
 		}
 	}
-	var diagonal kernel.Squares
+	var diagonal, couplings kernel.Squares // the negative ones
 	negative := false
 	for e, v := range w.op.Value {
 		if w.at[e] == w.column[e] {
 			diagonal.Add(v)
+		} else if v < 0 && w.at[e] < n && w.column[e] < n {
+			couplings.Add(v)
 		}
 		negative = negative || v < 0 && w.at[e] < n && w.column[e] < n
 	}
@@ -132,6 +134,6 @@ func (w *columnWalker) warnConvention(r *core.Result) {
 	}
 	flipped.Reset(c.Basis.Rank, n)
 	probe(true, &c.Basis.Q, &flipped)
-	c.WarnFromSums(p, &plain, &flipped, diagonal.Norm())
+	c.WarnFromSums(p, &plain, &flipped, diagonal.Norm(), couplings.Norm)
 	r.Warnings = plain.Warnings
 }
