@@ -68,6 +68,7 @@ func TestHarmIsNamed(t *testing.T) {
 		{"stochastic:metric=likelihood", of(".9 .6; .1 .4"), "wrong_side", "state=column"},
 		{"stochastic:metric=likelihood", of("1 3; 0 0"), "filled_zeros", `row 1 ("I"), counting from 0, has no counts`},
 		{"conserve:keep=zeros", reactions(), "erased", `column 2 ("burn_ch4")`},
+		{"conserve:keep=zeros", file("sir_xi"), "erased", "keep=zeros,metric=data"},
 		{"conserve", of("-1 2 1; 1 2 0; 0 2 -1"), "erased", `column 1 ("I")`},
 		{"nonnegative", of("1 2; -1 -3"), "erased", `row 1 ("I")`},
 		{"conserve", of("-1 0; 1 -0.1"), "filled_zeros", `row 0 ("S"), column 1 ("I")`},

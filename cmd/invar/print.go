@@ -45,6 +45,9 @@ func describe(w io.Writer, r *pipeline.Report, name string) error {
 		if len(r.Invariants) > 0 {
 			rank = fmt.Sprintf(", rank %d", r.ChangeRank)
 		}
+		if strings.Contains(r.Projector, "metric=likelihood") {
+			rank = ", with the scaling to sums of 1"
+		}
 		line("change", "%.6g (%.3g%% of the operator%s)", r.Change, 100*r.RelativeChange, rank)
 		if r.FitChange != nil {
 			line("fit change", "%.3g%% of the predictions on the data", 100**r.FitChange)

@@ -235,10 +235,14 @@ func (s *survey) keepSmall() string {
 func (s *survey) reconnect() string {
 	switch p := s.p; {
 	case !p.Has(core.Data | core.Likelihood):
-		if p.Has(core.KeepZeros) && p.Has(core.Balanced) && (s.r.Signed || likelihoodSpec(p.Spec) == "") {
-			return "detailed balance needs each link both ways, so use " + p.Propose(p.Name, "keep=")
+		if !p.Has(core.KeepZeros) || !p.Has(core.Balanced) {
+			return s.keepSmall()
 		}
-		return s.keepSmall()
+		spec := likelihoodSpec(p.Spec)
+		if spec == "" || s.r.Signed {
+			spec = p.Propose(p.Name, "keep=")
+		}
+		return "detailed balance cuts a link whose way back is held at zero, so use " + spec
 	case p.Has(core.KeepZeros):
 		return "if that path is real use " + p.Propose(p.Name, "keep=")
 	}

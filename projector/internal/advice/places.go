@@ -1,7 +1,6 @@
 package advice
 
 import (
-	"cmp"
 	"fmt"
 	"strings"
 
@@ -89,11 +88,9 @@ func erasedText(p *core.Problem, lines []string, total int, signed bool) string 
 	if total > len(lines) {
 		named += fmt.Sprintf(", and %d more", total-len(lines))
 	}
-	fix := "the constraints rule out all that was there, so check both"
-	if p.Has(core.KeepZeros) && !p.Has(core.Total) {
-		fix = "no other values on the same entries come closer, so check for a wrong or missing entry"
-	} else if !signed && likelihoodSpec(p.Spec) != "" {
-		fix = cmp.Or(betterMetric(p.Spec, signed), fix)
+	fix := "the constraints rule out all that was there, so check it for a wrong or missing entry"
+	if metric := betterMetric(p.Spec, signed); metric != "" {
+		fix += "; if it has none, " + metric
 	}
 	return "the correction left only zeros in " + named + ": " + fix
 }
