@@ -34,7 +34,8 @@ type survey struct {
 
 // WarnEntries raises the warnings that compare the entries of a changed operator.
 // all yields, as often as it is run, at least those that are not zero on both sides.
-func WarnEntries(p *core.Problem, r *core.Result, all iter.Seq[Entry]) {
+// after, if not nil, returns any entry of the answer, which can save most of those runs.
+func WarnEntries(p *core.Problem, r *core.Result, all iter.Seq[Entry], after func(i, j int) float64) {
 	none := Entry{State: -1}
 	s := &survey{p: p, r: r, all: all, filled: none, lost: none, inflated: none, whole: true, vanished: Vanished(p)}
 	tol, size, change := p.Rounding(p.States), r.Norm, r.Change
@@ -54,6 +55,9 @@ func WarnEntries(p *core.Problem, r *core.Result, all iter.Seq[Entry]) {
 	}
 	if s.lost.State >= 0 && !s.negative && p.Has(core.Invariants|core.AtRest) && !p.Has(core.Skew) && (p.States == p.Columns || p.Time == core.Discrete) {
 		r.Warn(LostNonnegativity, lostText(p, s.lost.State, s.lost.Column))
+	}
+	if s.cut && after != nil && p.States == p.Columns {
+		s.cut = !connected(p.States, after, s.vanished*math.Sqrt(float64(p.States))*max(size, change))
 	}
 	if s.cut {
 		s.warnErased()

@@ -72,6 +72,9 @@ func (c *Solver) warnAnswer(p *core.Problem, r *core.Result, nonnegative bool) {
 	}
 	// Each row and column meets this diagonal, which wraps around.
 	limit := 2 * vanished * r.Change * float64(p.States+p.Columns)
+	if a := c.a; a.Rows == a.Cols && (a.F32 == nil && allOver(a.F64, a.Rows, a.Stride+1, limit) || a.F32 != nil && allOver(a.F32, a.Rows, a.Stride+1, limit)) {
+		return
+	}
 	for i, j, left := 0, 0, max(p.States, p.Columns); left > 0; left-- {
 		if math.Abs(c.a.At(i, j)) <= limit {
 			dust := advice.Dust(r.Norm, p.States)
@@ -91,6 +94,16 @@ func (c *Solver) warnAnswer(p *core.Problem, r *core.Result, nonnegative bool) {
 			j = 0
 		}
 	}
+}
+
+// allOver reports whether n values, step apart, are all larger than limit in size.
+func allOver[T float32 | float64](values []T, n, step int, limit float64) bool {
+	for k := 0; k < n*step; k += step {
+		if math.Abs(float64(values[k])) <= limit {
+			return false
+		}
+	}
+	return true
 }
 
 // erased reports whether next to nothing is left of these states of these columns. An

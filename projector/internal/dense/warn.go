@@ -66,5 +66,5 @@ func warnEntries(p *core.Problem, a, x nearest.Matrix, r *core.Result) {
 				}
 			}
 		}
-	})
+	}, func(i, j int) float64 { return x.Data[j*x.States+i] })
 }

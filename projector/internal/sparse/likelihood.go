@@ -98,6 +98,6 @@ func solveLikelihood(p *core.Problem, whole *matrix, r *core.Result) (*matrix, e
 	}
 	r.Reshaped = moved.Norm() / size.Norm()
 	advice.WarnSide(p, r, along, across)
-	advice.WarnEntries(p, r, entries(p, &scaled, answer))
+	advice.WarnEntries(p, r, entries(p, &scaled, answer), nil)
 	return answer.merge(controls), nil
 }
