@@ -9,7 +9,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime/debug"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -19,9 +19,6 @@ import (
 	"github.com/invar-stream/invar/internal/batch"
 	"github.com/invar-stream/invar/internal/setting"
 )
-
-// version is set by the linker in a build that has no module information.
-var version string
 
 const (
 	exitFailure = 1 // a failure, or rejected input
@@ -71,13 +68,14 @@ New here? Try "invar demo". Each flag can also be set as INVAR_<FLAG>.`,
 		},
 	}
 	for _, cmd := range []*cobra.Command{
-		brokerCommand(), demoCommand(), healthCommand(), pipeCommand(), projectCommand(), projectorsCommand(),
-		replayCommand(), reportCommand(), runCommand(), sendCommand(), tailCommand(),
+		brokerCommand(), demoCommand(), getCommand(), healthCommand(), pipeCommand(), projectCommand(), projectorsCommand(),
+		replayCommand(), reportCommand(), runCommand(), sendCommand(), tailCommand(), versionCommand(),
 	} {
 		cmd.Flags().SortFlags = false
 		root.AddCommand(cmd)
 	}
 	root.SetVersionTemplate("invar {{.Version}}\n")
+	root.SetFlagErrorFunc(suggestFlags)
 	root.SetArgs(args)
 	root.SetIn(stdin)
 	root.SetOut(stdout)
@@ -120,14 +118,23 @@ func variableOf(flag string) string {
 	return "INVAR_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
 }
 
-func buildVersion() string {
-	if version != "" {
-		return version
+// suggestFlags adds the flags that an unknown one may have meant to its error.
+func suggestFlags(cmd *cobra.Command, err error) error {
+	name, unknown := strings.CutPrefix(err.Error(), "unknown flag: --")
+	if !unknown {
+		return err
 	}
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
-		return info.Main.Version
+	// cobra suggests only commands, so the flags stand in as some.
+	flags := cobra.Command{SuggestionsMinimumDistance: min(len(name)/2, 2)}
+	cmd.Flags().VisitAll(func(f *pflag.Flag) {
+		if !f.Hidden {
+			flags.AddCommand(&cobra.Command{Use: f.Name, SuggestFor: strings.Split(f.Name, "-"), Run: func(*cobra.Command, []string) {}})
+		}
+	})
+	if near := slices.Compact(flags.SuggestionsFor(name)); len(near) > 0 {
+		return fmt.Errorf("%w; did you mean --%s?", err, strings.Join(near, " or --"))
 	}
-	return "v0.1.0-dev"
+	return err
 }
 
 // printf writes a message whose loss could not be reported anywhere else.

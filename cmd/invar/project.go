@@ -17,6 +17,9 @@ type projectOptions struct {
 	correctFlags
 	output batch.Output
 	json   bool
+
+	failOnWarning bool
+	warned        int // operators that raised a warning
 }
 
 func projectCommand() *cobra.Command {
@@ -40,6 +43,7 @@ the folder OUT, and goes on after a file that is rejected.`,
 	f.StringVarP(&o.output.Path, "output", "o", "", "`file` to write, whose ending picks the format; or a folder")
 	f.StringVar(&o.output.Format, "format", "", "`ending` of the files written into a folder (default: each input's, or else arrow)")
 	f.BoolVar(&o.json, "json", false, "print the reports as JSON, one a line, rejections too")
+	f.BoolVar(&o.failOnWarning, "fail-on-warning", false, "exit with 1 if any warning is raised; the outputs are still written")
 	o.register(f)
 	return cmd
 }
@@ -80,6 +84,9 @@ func (o *projectOptions) run(cmd *cobra.Command, args []string) error {
 	if o.output.Many {
 		printf(bar, "%d of %d files done, %d failed\n", len(sources)-failed, len(sources), failed)
 	}
+	if o.failOnWarning && o.warned > 0 {
+		return fmt.Errorf("--fail-on-warning is set, and %d of the operators raised a warning", o.warned)
+	}
 	return failIf(failed > 0)
 }
 
@@ -101,27 +108,41 @@ func (o *projectOptions) project(cmd *cobra.Command, src batch.Source, n int, ta
 		return errReported
 	}
 	for i := range reports {
-		name := src.Path
-		if len(reports) > 1 {
-			name = fmt.Sprintf("%s[%d]", name, i)
+		if len(reports[i].Warnings) > 0 {
+			o.warned++
 		}
-		if err := o.print(cmd, summary, &reports[i], name); err != nil {
-			return err
-		}
+	}
+	if err := (reportStyle{o.json, o.output.Many}).print(cmd, summary, reports, src.Path); err != nil {
+		return err
 	}
 	return failIf(rejected)
 }
 
-func (o *projectOptions) print(cmd *cobra.Command, summary io.Writer, r *pipeline.Report, name string) error {
-	if o.json {
-		if _, err := fmt.Fprintf(cmd.OutOrStdout(), "%s\n", jsonLine(r)); err != nil || r.Error == nil {
+// reportStyle says how reports are printed: as JSON, or else as a line each or in full.
+type reportStyle struct{ json, brief bool }
+
+// print prints the reports on one message. JSON goes to standard output, and what is
+// for a person to summary. A rejection is told to a person in either style.
+func (s reportStyle) print(cmd *cobra.Command, summary io.Writer, reports []pipeline.Report, source string) (err error) {
+	for i, r := range reports {
+		name := source
+		if len(reports) > 1 {
+			name = fmt.Sprintf("%s[%d]", source, i)
+		}
+		if s.json {
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s\n", jsonLine(&r))
+		}
+		switch {
+		case err != nil, s.json && r.Error == nil:
+		case s.brief:
+			r.Model = name
+			_, err = fmt.Fprintln(summary, oneLine(&r))
+		default:
+			err = describe(summary, &r, name)
+		}
+		if err != nil {
 			return err
 		}
 	}
-	if !o.output.Many {
-		return describe(summary, r, name)
-	}
-	r.Model = name
-	_, err := fmt.Fprintln(summary, oneLine(r))
-	return err
+	return nil
 }

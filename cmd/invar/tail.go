@@ -10,15 +10,15 @@ import (
 
 	"github.com/invar-stream/invar/codec/file"
 	"github.com/invar-stream/invar/internal/kafkaclient"
+	"github.com/invar-stream/invar/internal/replay"
 	"github.com/invar-stream/invar/internal/transfer"
 	"github.com/invar-stream/invar/pipeline"
 )
 
 type tailOptions struct {
-	clusterFlags
+	answerFlags
 	limitFlags
-	storeFlag
-	tail  transfer.Tail
+	keys  []string
 	saver transfer.Saver
 	from  choice
 	json  bool
@@ -38,14 +38,12 @@ func tailCommand() *cobra.Command {
 	f := cmd.Flags()
 	f.Var(&o.from, "from", "where to begin")
 	f.BoolVar(&o.tail.Follow, "follow", true, "wait for new reports; --follow=false stops at the present end")
-	f.VarP(&o.count, "count", "n", "stop after this many reports")
+	f.VarP(&o.count, "count", "n", "stop after this many reports; --save then saves only their messages")
+	f.StringSliceVar(&o.keys, "keys", nil, "only keys that match one of these `patterns`, such as 'plant-7/*,tank-?'; * also matches /")
 	f.BoolVar(&o.json, "json", false, "print the reports as JSON, one a line")
 	f.StringVar(&o.saver.Folder, "save", "", "`folder` for the corrected operators, as MODEL-PARTITION-OFFSET.FORMAT")
 	f.StringVar(&o.saver.Format, "format", "arrow", "`ending` of the saved files, such as arrow, npy or csv")
-	f.StringVar(&o.tail.Topics.Metrics, "metrics-topic", pipeline.DefaultMetricsTopic, "`topic` of the reports")
-	f.StringVar(&o.tail.Topics.Output, "output-topic", pipeline.DefaultOutputTopic, "`topic` of the corrected operators")
-	o.storeFlag.register(f)
-	o.clusterFlags.register(f)
+	o.answerFlags.register(f)
 	o.limitFlags.register(f)
 	return cmd
 }
@@ -54,20 +52,30 @@ func (o *tailOptions) run(cmd *cobra.Command) (err error) {
 	if err := file.CheckOutput("operator." + o.saver.Format); err != nil {
 		return usagef("--format: %w", err)
 	}
-	if o.tail.Client, err = o.client(warnings(cmd.ErrOrStderr())); err != nil {
+	if o.tail.Keys, err = replay.CompileGlobs(o.keys); err != nil {
+		return usagef("--keys: %w", err)
+	}
+	if cmd.Flags().Changed("keys") && len(o.keys) == 0 {
+		return usagef("--keys cannot be empty: leave it out to see every report")
+	}
+	if err := o.connect(cmd); err != nil {
 		return err
 	}
 	defer o.tail.Client.Close()
 	o.tail.FromEnd = o.from.value == "end"
 	ctx, skipped := cmd.Context(), false
-	o.saver.Limits, o.saver.Skipped = o.limits(), func(cause error) {
+	o.tail.Limits, o.saver.Skipped = o.limits(), func(cause error) {
 		printf(cmd.ErrOrStderr(), "invar: %s\n", printable(cause.Error()))
 		skipped = true
 	}
+	watchAndSave := o.tail.WatchAndSave
+	if o.count > 0 {
+		watchAndSave = o.tail.WatchThenSave
+	}
 	if o.saver.Folder == "" {
 		err = o.tail.Watch(ctx, o.printer(cmd))
-	} else if o.saver.Store, err = o.openStore(ctx); err == nil {
-		err = o.tail.WatchAndSave(ctx, o.printer(cmd), &o.saver)
+	} else if o.tail.Store, err = o.openStore(ctx); err == nil {
+		err = watchAndSave(ctx, o.printer(cmd), &o.saver)
 	}
 	if ctx.Err() != nil {
 		return nil // an interrupt is the usual way out

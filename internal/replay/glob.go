@@ -8,10 +8,10 @@ import (
 	"unicode/utf8"
 )
 
-// compileGlobs returns an expression that matches a whole key if one of the
+// CompileGlobs returns an expression that matches a whole key if one of the
 // patterns does, or nil for no patterns. Unlike in path.Match, no character is
 // a separator: * and ? match "/" too.
-func compileGlobs(patterns []string) (*regexp.Regexp, error) {
+func CompileGlobs(patterns []string) (*regexp.Regexp, error) {
 	if len(patterns) == 0 {
 		return nil, nil
 	}

@@ -12,13 +12,13 @@ func TestGlobs(t *testing.T) {
 		{"[a-c]1", "b1", true}, {"[!a-c]1", "b1", false}, {"[^a-c]1", "/1", true}, {"[]*]", "]", true}, {"[]*]", "x", false},
 		{"[a-]", "-", true}, {`\*`, "*", true}, {`\*`, "x", false}, {`\d`, "d", true},
 	} {
-		keys, err := compileGlobs([]string{"other", c.pattern})
+		keys, err := CompileGlobs([]string{"other", c.pattern})
 		if err != nil || keys.MatchString(c.key) != c.want {
 			t.Errorf("%q on %q: want %v (%v)", c.pattern, c.key, c.want, err)
 		}
 	}
 	for _, pattern := range []string{"[a", "[]", "[z-a]", `a\`, "\xff"} {
-		if _, err := compileGlobs([]string{pattern}); err == nil {
+		if _, err := CompileGlobs([]string{pattern}); err == nil {
 			t.Errorf("%q was accepted", pattern)
 		}
 	}

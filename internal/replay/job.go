@@ -56,7 +56,7 @@ func (j *Job) Check() error {
 			return fmt.Errorf("--error-code: there is no code %q: choose from %s", code, strings.Join(errorCodes, ", "))
 		}
 	}
-	if _, err := compileGlobs(j.Keys); err != nil {
+	if _, err := CompileGlobs(j.Keys); err != nil {
 		return fmt.Errorf("--keys: %w", err)
 	}
 	return offsetrange.Check(j.From, j.To)

@@ -21,7 +21,7 @@ type processor struct {
 }
 
 func (r *replay) processor(p *jobRange) *processor {
-	keys, _ := compileGlobs(r.Keys) // Check has seen them
+	keys, _ := CompileGlobs(r.Keys) // Check has seen them
 	proc := &processor{replay: r, jobRange: p, keys: keys}
 	if r.Rate > 0 {
 		// A burst of 20 ms makes up for sleeps that run over.

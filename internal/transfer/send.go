@@ -5,6 +5,7 @@ package transfer
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
@@ -52,6 +53,7 @@ type Sender struct {
 	Topic   string
 	Key     string // empty means each file's own name
 	Headers []kafkaclient.Header
+	Waiter  *Waiter // if set, is told of each message that was sent
 
 	// For each file one of these is called: once the broker has it, or with the
 	// reason why it is left out.
@@ -59,7 +61,7 @@ type Sender struct {
 	Skipped func(error)
 
 	limit   int
-	paths   []string
+	files   []*request
 	records []kafkaclient.Record
 	bytes   int
 }
@@ -79,25 +81,32 @@ func (s *Sender) Send(ctx context.Context, sources []batch.Source) error {
 		}
 		if err != nil {
 			s.Skipped(err)
-		} else if err := errors.Join(ctx.Err(), s.add(ctx, src.Path, rec)); err != nil {
+			continue
+		}
+		r := &request{path: src.Path, operators: len(msg.Operators), verdict: verdict{}}
+		if s.Waiter != nil {
+			r.token = rand.Text()
+			rec.Headers = append(slices.Clip(rec.Headers), kafkaclient.Header{Key: headerRequest, Value: []byte(r.token)})
+		}
+		if err := errors.Join(ctx.Err(), s.add(ctx, r, rec)); err != nil {
 			return err
 		}
 	}
 	return s.flush(ctx)
 }
 
-func (s *Sender) add(ctx context.Context, path string, rec kafkaclient.Record) error {
+func (s *Sender) add(ctx context.Context, r *request, rec kafkaclient.Record) error {
 	if rec.Size() > s.limit {
 		if s.Store == nil || len(rec.Value) == 0 {
 			s.Skipped(fmt.Errorf("%s: %s: the message has %d bytes and topic %s takes %d; raise the topic's max.message.bytes, or give send and run the same --store",
-				path, codec.CodeTooLarge, rec.Size(), rec.Topic, s.limit))
+				r.path, codec.CodeTooLarge, rec.Size(), rec.Topic, s.limit))
 			return nil
 		}
 		if err := pipeline.StoreValue(ctx, s.Store, &rec); err != nil {
-			return errors.Join(s.flush(ctx), fmt.Errorf("%s: %w", path, err))
+			return errors.Join(s.flush(ctx), fmt.Errorf("%s: %w", r.path, err))
 		}
 	}
-	s.paths, s.records = append(s.paths, path), append(s.records, rec)
+	s.files, s.records = append(s.files, r), append(s.records, rec)
 	if s.bytes += rec.Size(); s.bytes < batchBytes {
 		return nil
 	}
@@ -106,20 +115,23 @@ func (s *Sender) add(ctx context.Context, path string, rec kafkaclient.Record) e
 
 func (s *Sender) flush(ctx context.Context) error {
 	for len(s.records) > 0 {
-		paths, records := s.paths, s.records
-		s.paths, s.records, s.bytes = nil, nil, 0
+		files, records := s.files, s.records
+		s.files, s.records, s.bytes = nil, nil, 0
 		err := s.Client.Publish(ctx, records)
 		var unsent []int
 		if refusal, ok := errors.AsType[*pipeline.TooLargeError](err); ok {
 			// The topic's limit is lower than it seemed: go over the rest again.
 			s.limit, unsent = refusal.Size-1, refusal.Unsent
 		} else if err != nil {
-			return fmt.Errorf("sending %s and any files after it: %w", paths[0], err)
+			return fmt.Errorf("sending %s and any files after it: %w", files[0].path, err)
 		}
 		for i, rec := range records {
 			if _, again := slices.BinarySearch(unsent, i); !again {
-				s.Sent(paths[i], string(rec.Key))
-			} else if err := s.add(ctx, paths[i], rec); err != nil {
+				s.Sent(files[i].path, string(rec.Key))
+				if s.Waiter != nil {
+					s.Waiter.requests = append(s.Waiter.requests, files[i])
+				}
+			} else if err := s.add(ctx, files[i], rec); err != nil {
 				return err
 			}
 		}

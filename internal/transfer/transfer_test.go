@@ -67,9 +67,9 @@ func TestWhatIsSentCanBeSaved(t *testing.T) {
 	expect("sent large")
 	must(t, client.Publish(t.Context(), []kafkaclient.Record{{Topic: "t", Value: []byte("no operator")}}))
 
-	tail := Tail{Client: client, Topics: pipeline.Topics{Output: "t", Metrics: "t"}, Follow: true}
+	tail := Tail{Client: client, Topics: pipeline.Topics{Output: "t", Metrics: "t"}, Store: s.Store, Follow: true}
 	enough := func(*kafkaclient.Record) error { return ErrEnough }
-	must(t, tail.WatchAndSave(t.Context(), enough, &Saver{Folder: "saved", Format: "npy", Store: s.Store, Skipped: skipped}))
+	must(t, tail.WatchAndSave(t.Context(), enough, &Saver{Folder: "saved", Format: "npy", Skipped: skipped}))
 	expect("t/0/2 was not saved")
 	for name, rows := range map[string]int{"a_b-0-0.npy": 2, "large-0-1.npy": 40} {
 		if m, err := file.ReadMatrix(filepath.Join("saved", name), file.Options{}); err != nil || m.Rows != rows {

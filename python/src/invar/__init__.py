@@ -1,9 +1,11 @@
 """Make learned linear operators obey their constraints.
 
 `correct` takes a fitted model and `project` a matrix. Both use the invar binary, and need no broker.
+`Client` has a matrix corrected by a running service, through Kafka.
 `message` and `decode` turn operators into the parts of a Kafka message and back, for any Kafka client.
 """
 
+from ._client import Client
 from ._decode import decode, decode_all, decode_frame
 from ._encode import encode, encode_all
 from ._errors import InvarError, InvarWarning, Rejected
@@ -17,6 +19,7 @@ from ._store import Store
 
 __all__ = [
     "CatalogEntry",
+    "Client",
     "Factors",
     "Invariant",
     "InvarError",
