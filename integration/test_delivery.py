@@ -1,17 +1,23 @@
 """Nothing is lost under load when the service is stopped or killed, or its broker is."""
 
+import re
+import signal
 import threading
+import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from harness import ROOT
 from harness.arrow import decode, encode
-from harness.client import Client
-from harness.cluster import Cluster
+from harness.client import Client, Topics
+from harness.cluster import Cluster, set_quota
 from harness.invar import wait_committed
+from harness.service import MODES, delete_topic
 
 OPERATORS = np.random.default_rng(5).standard_normal((97, 8, 8))
 VALUES = [encode(a) for a in OPERATORS]
@@ -173,3 +179,88 @@ def test_the_check_fails_on_a_broken_run(invar, kafka, topics):
     kafka.send(topics.input, burst(50, 1))
     with pytest.raises(AssertionError, match="1 of 50 operators are missing"):
         check_delivery(kafka, topics)
+
+
+def numbered(numbers, value=VALUES[0], spec="conserve"):
+    """Versions of one model."""
+    return [dict(key="model", value=value, headers={"projector": spec, "number": str(i)}) for i in numbers]
+
+
+def without_repeats(records):
+    """Apply the manual's recipe, as it is printed."""
+    (recipe,) = re.findall(r"```python\n(def is_repeat.*?)```", (ROOT / "docs/delivery.md").read_text(), re.S)
+    names, highest = {}, {}
+    exec(recipe, names)
+
+    def message(r):
+        return SimpleNamespace(
+            headers=lambda: r.headers, topic=lambda: r.topic, partition=lambda: r.partition
+        )
+
+    return [r for r in records if not names["is_repeat"](message(r), highest)]
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_an_input_that_is_made_anew(invar, kafka, mode):
+    topics = kafka.fresh_topics(partitions=1)
+    kafka.send(topics.input, numbered(range(5)))
+    service = invar.serve(kafka, topics, *MODES[mode])
+    wait_committed(service, kafka, topics)
+
+    service.signal(signal.SIGSTOP)  # so that it never sees the topic missing
+    delete_topic(kafka, topics.input)
+    with closing(Client(kafka.brokers)) as fresh:
+        fresh.create_topics({topics.input: {}}, partitions=1)
+        fresh.send(topics.input, numbered(range(5, 15)))
+        service.signal(signal.SIGCONT)
+        wait_committed(service, fresh, topics)
+
+    assert [int(r.header("number")) for r in without_repeats(kafka.read(topics.output))] == list(range(15))
+    assert re.search("INPUT REPLACED|STARTING OVER", service.output())
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_paused_worker_leaves_no_stale_model(invar, kafka, rng, mode):
+    topics = Topics.unique()
+    configs = {
+        topics.input: {},
+        topics.output: {"cleanup.policy": "compact"},
+        topics.metrics: {},
+        topics.dead: {},
+    }
+    kafka.create_topics(configs, partitions=1)
+    flags = ["--session-timeout=1s", "--workers=1", *MODES[mode]]
+    kafka.send(
+        topics.input, numbered(range(40), encode(rng.standard_normal((120, 120))), "conserve:spectrum=true")
+    )
+    paused = invar.serve(kafka, topics, *flags)
+    paused.wait_until(lambda: kafka.end_offsets(topics.metrics) != [0], "the first answer")
+    paused.signal(signal.SIGSTOP)
+    kafka.send(topics.input, numbered([40]))
+    invar.process_backlog(kafka, topics, *flags)
+
+    paused.signal(signal.SIGCONT)
+    paused.wait_until(lambda: paused.output().count("joined the consumer group") > 1, "it to join again")
+    assert paused.terminate() == 0
+
+    assert kafka.read(topics.output)[-1].header("number") == "40"
+    assert ("only --exactly-once" in paused.output()) == (mode == "at-least-once")
+
+
+def test_a_quota_slows_the_work_and_repeats_nothing(invar, kafka, rng):
+    runs = {mode: kafka.fresh_topics(partitions=1) for mode in MODES}
+    services = {}
+    for mode, topics in runs.items():
+        kafka.send(topics.input, numbered(range(250), encode(rng.standard_normal((50, 50)))))
+        set_quota(kafka.brokers, topics.group, producer_byte_rate=100_000)
+        services[mode] = invar.serve(kafka, topics, f"--client-id={topics.group}", *MODES[mode])
+    time.sleep(18)  # longer than a silent broker is waited for
+    for topics in runs.values():
+        assert 0 < kafka.committed(topics)[0] < 250
+        set_quota(kafka.brokers, topics.group, producer_byte_rate=None)
+
+    for mode, topics in runs.items():
+        wait_committed(services[mode], kafka, topics)
+        assert len(kafka.read(topics.output)) == 250
+        warnings = re.findall(r"level=(?:WARN|ERROR).*", services[mode].output())
+        assert warnings and all("throttling" in line and topics.group in line for line in warnings)

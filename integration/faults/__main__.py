@@ -19,7 +19,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="integration/run env python -m faults", description=__doc__)
     parser.add_argument("--seed", type=int, default=1, help="fixes the messages and the faults (default: 1)")
     parser.add_argument("--messages", type=int, default=200_000, help="at least, per mode (default: 200000)")
-    parser.add_argument("--faults", type=int, default=33, help="per mode (default: 33)")
+    parser.add_argument("--faults", type=int, default=42, help="per mode (default: 42)")
     parser.add_argument(
         "--mode", choices=MODES, action="append", help="may be repeated (default: the first two)"
     )

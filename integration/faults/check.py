@@ -4,7 +4,7 @@ It shares no code with invar, and knows of a run only what the four topics hold.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,7 +23,9 @@ def _nearest(a: np.ndarray, axis: int, total: float) -> np.ndarray:
 
 
 # For a stack of matrices: the axis of the sums, and what they must be.
+_SPECTRUM = "conserve:spectrum=true"
 _SUMS = {"conserve": (1, 0.0), "conserve:time=discrete": (1, 1.0), "conserve:state=row": (2, 0.0)}
+_SUMS[_SPECTRUM] = _SUMS["conserve"]
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,10 @@ class Due:
             return False
         if self.operators is None or self.changes is None:
             return (report["status"], report["error"]["code"]) == ("rejected", self.code)
+        if self.source.header("projector") == _SPECTRUM:
+            a, real_parts = self.operators[row], [re for re, _ in report["eigenvalues_after"]]
+            if len(real_parts) != len(a) or abs(sum(real_parts) - np.trace(a)) > 1e-9:
+                return False
         return (
             (report["status"], report["rows"], report["cols"]) == ("corrected", *self.operators.shape[1:])
             and abs(report["change"] - self.changes[row]) <= TOLERANCE
@@ -95,10 +101,15 @@ class Published:
     outputs: list[Record]
     reports: list[Record]
     dead: list[Record]
+    compacted: list[Record]
+    """A compacted copy of the outputs: the last record of each key."""
 
     @classmethod
     def read(cls, kafka: Client, topics: Topics) -> "Published":
-        return cls(*map(kafka.read, (topics.input, topics.output, topics.metrics, topics.dead)))
+        inputs, outputs, reports, dead = map(
+            kafka.read, (topics.input, topics.output, topics.metrics, topics.dead)
+        )
+        return cls(inputs, outputs, reports, dead, list({r.key: r for r in outputs if r.key}.values()))
 
 
 @dataclass
@@ -107,6 +118,7 @@ class Verdict:
 
     checked: dict[str, int] = field(default_factory=dict)
     duplicates: int = 0
+    excused: int = 0
     problems: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
 
@@ -117,12 +129,17 @@ class Verdict:
     def __str__(self) -> str:
         counts = ", ".join(f"{n:,} {what}" for what, n in self.checked.items())
         found = [f"FAILED: {n:,} {what}, first {self.examples[what]}" for what, n in self.problems.items()]
-        passed = ["passed: none lost, order kept, every value right"]
-        return "\n".join([f"{counts}; {self.duplicates:,} duplicates", *(found or passed)])
+        passed = ["passed: none lost, order kept, every value right, no key stale"]
+        allowed = f"{self.duplicates:,} duplicates, {self.excused:,} keys stale after a request was held up"
+        return "\n".join([f"{counts}; {allowed}", *(found or passed)])
 
 
-def check(published: Published, sent: int, exactly_once: bool) -> Verdict:
-    """Check a run whose inputs were numbered from 0 to `sent` - 1."""
+def check(published: Published, sent: int, exactly_once: bool, held_up: Sequence[range] = ()) -> Verdict:
+    """Check a run whose inputs were numbered from 0 to `sent` - 1.
+
+    `held_up` has the numbers that were in flight while a fault kept requests from arriving. Without
+    transactions, nothing can stop such a request from being stored after later ones.
+    """
     verdict = Verdict({"inputs": len(published.inputs)})
     if not sent or sorted(int(r.header("number")) for r in published.inputs) != list(range(sent)):
         verdict.note("inputs not as sent", f"{len(published.inputs)} of {sent}")
@@ -135,6 +152,17 @@ def check(published: Published, sent: int, exactly_once: bool) -> Verdict:
         wanted = {(d.source.position, row): d for d in due for row in range(rows(d))}
         verdict.checked[what] = len(wanted)
         _compare(what, records, wanted, right, exactly_once, verdict)
+    newest = {d.source.key: d.source.position for d in due if d.code is None}
+    numbers = {r.position: int(r.header("number")) for r in published.inputs}
+    verdict.checked["compacted keys"] = len(published.compacted)
+    for record in published.compacted:
+        kept = record.header("invar.id")
+        if newest.get(record.key, kept) == kept:
+            continue
+        if not exactly_once and any(numbers.get(kept, -1) in span for span in held_up):
+            verdict.excused += 1
+        else:
+            verdict.note("compacted keys stale", record.position)
     return verdict
 
 

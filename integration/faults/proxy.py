@@ -1,8 +1,9 @@
-"""A TCP proxy on loopback whose connections can be cut, stalled or made deaf."""
+"""A TCP proxy on loopback whose connections can be cut, stalled, slowed or made deaf."""
 
 import socket
 import struct
 import threading
+import time
 from contextlib import suppress
 
 
@@ -17,6 +18,8 @@ class Proxy:
         self._flowing = threading.Event()
         self._flowing.set()
         self._deaf = False
+        self._rate: float | None = None
+        self._wires = {False: threading.Lock(), True: threading.Lock()}  # requests, and replies
         threading.Thread(target=self._accept, daemon=True).start()
 
     def cut(self) -> int:
@@ -38,6 +41,10 @@ class Proxy:
 
     def flow(self) -> None:
         self._flowing.set()
+
+    def limit(self, bytes_per_second: float | None) -> None:
+        """Have all connections share this rate in each direction. None lifts the limit."""
+        self._rate = bytes_per_second
 
     def close(self) -> None:
         _hang_up(self._listener)
@@ -66,8 +73,11 @@ class Proxy:
     def _pump(self, source: socket.socket, sink: socket.socket, replies: bool) -> None:
         dropping = False  # once begun it lasts, so that no client sees a stream with a hole
         with suppress(OSError):
-            while data := source.recv(1 << 18):
+            while data := source.recv(1 << 13 if self._rate else 1 << 18):
                 self._flowing.wait()
+                if rate := self._rate:
+                    with self._wires[replies]:
+                        time.sleep(len(data) / rate)
                 dropping = dropping or (replies and self._deaf)
                 if not dropping:
                     sink.sendall(data)

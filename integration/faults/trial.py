@@ -9,7 +9,7 @@ from collections.abc import Callable
 from confluent_kafka import IsolationLevel, KafkaException, TopicPartition
 
 from harness import HarnessError
-from harness.cluster import Node
+from harness.cluster import Node, set_quota
 from harness.invar import Invar
 from harness.process import Process
 
@@ -23,6 +23,8 @@ MODES = ("at-least-once", "exactly-once", "mixed")
 WORKERS = 3
 PARTITIONS = 6
 SESSION = 3  # seconds; transactions time out after 5
+SLOW_RATE = 250_000  # bytes a second, or 2 Mbit/s, for each broker
+QUOTA = 100_000  # likewise
 _CODECS = ("none", "gzip", "snappy", "lz4", "zstd")
 
 
@@ -36,7 +38,7 @@ class Trial:
         self._observer = site.observer(self._topics.group)
         self._workers: list[Process] = []
         self._starts = 0
-        self._burst: Callable[[], None] = lambda: None
+        self._burst: Callable[..., None] = lambda: None
 
     def run(self, messages: int, faults: int) -> Verdict:
         """Send at least so many messages, strike so many times, and check the topics."""
@@ -45,15 +47,21 @@ class Trial:
             self._start()
         feeder = Feeder(self._site.kafka, self._topics.input, self._seed)
 
-        def burst() -> None:
+        def burst(slow: int = 0) -> None:
+            feeder.burst(slow, slow=True)
             feeder.burst(messages // max(faults, 1))
             time.sleep(self._random.uniform(0, 0.08))
 
         self._burst = burst  # each fault calls it just before it strikes, to meet work in flight
+        held_up = []
         try:
             for number, fault in enumerate(self._schedule(faults), 1):
+                # A backlog may be left of the fault before.
+                oldest = feeder.sent - self._backlog()
                 what = fault()
                 waited = self._await_progress()
+                if fault in (self._stall_connections, self._pause_broker, self._slow_links):
+                    held_up.append(range(oldest, feeder.sent))
                 clock = time.monotonic() - began
                 print(
                     f"{clock:4.0f} s  fault {number}: {what}; all partitions move {waited:.1f} s later",
@@ -64,7 +72,7 @@ class Trial:
             feeder.stop()
         self._settle()
         published = Published.read(self._site.kafka, self._topics)
-        return check(published, feeder.sent, exactly_once=self._mode == "exactly-once")
+        return check(published, feeder.sent, self._mode == "exactly-once", held_up)
 
     def _schedule(self, count: int) -> list[Callable[[], str]]:
         """Deal from a deck, so that every kind comes up. A short run gets those at the top."""
@@ -75,6 +83,9 @@ class Trial:
             self._lose_replies,
             self._replace_worker,
             self._cut_connections,
+            self._slow_links,
+            self._set_quota,
+            self._send_slow_messages,
             self._kill_leader,
             self._kill_transaction_coordinator,
             self._stall_connections,
@@ -203,7 +214,43 @@ class Trial:
             proxy.flow()
         return f"stall the connections to {len(proxies)} of the brokers for {seconds:.1f} s"
 
+    # Things that slow the work down. The group must go on committing while they last.
+
+    def _endure(self, what: str) -> str:
+        self._burst()
+        time.sleep(3)
+        return f"{what} for {3 + self._await_progress():.1f} s"
+
+    def _slow_links(self) -> str:
+        for proxy in self._site.proxies:
+            proxy.limit(SLOW_RATE)
+        try:
+            return self._endure("slow the links to 2 Mbit/s")
+        finally:
+            for proxy in self._site.proxies:
+                proxy.limit(None)
+
+    def _set_quota(self) -> str:
+        self._site.await_in_sync()
+        set_quota(self._site.bootstrap(), "invar", producer_byte_rate=QUOTA, consumer_byte_rate=QUOTA)
+        try:
+            return self._endure("set a quota of 100 kB/s")
+        finally:
+            set_quota(self._site.bootstrap(), "invar", producer_byte_rate=None, consumer_byte_rate=None)
+
+    def _send_slow_messages(self) -> str:
+        self._burst(slow=3)
+        return f"send three slow messages; {self._replace_worker()}"
+
     # Progress.
+
+    def _backlog(self) -> int:
+        """Return the uncommitted input, as if every partition were as far behind as the worst."""
+        committed = until("the group's offsets", self._committed)
+        ends = until(
+            "the input's end", lambda: self._site.ends(self._topics.input, IsolationLevel.READ_UNCOMMITTED)
+        )
+        return PARTITIONS * max(end - at for end, at in zip(ends, committed, strict=True))
 
     def _committed(self) -> list[int]:
         for worker in self._workers:

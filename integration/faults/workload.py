@@ -14,6 +14,8 @@ from harness.arrow import encode
 from harness.client import Client
 
 KEYS = 200
+SPECTRUM = "conserve:spectrum=true"
+SLOW_STATES = 350  # the most that a message holds; its eigenvalues take a thousand messages' time
 SPECS = ("conserve", "conserve:time=discrete", "conserve:state=row")
 
 
@@ -23,7 +25,10 @@ def messages(seed: int) -> Iterator[dict[str, Any]]:
     for number in count():
         # Each oddity takes one message in a hundred.
         oddity, n, key = rng.integers(100), rng.integers(2, 11), f"model-{rng.integers(KEYS)}"
-        spec = "no-such-kind" if oddity == 0 else SPECS[number % len(SPECS)]
+        if number % 2:
+            # These keys soon get their last version, so nothing later hides a stale one.
+            key = f"brief-{number // 1000}-{rng.integers(50)}"
+        spec = {0: "no-such-kind", 7: SPECTRUM}.get(oddity, SPECS[number % len(SPECS)])
         operators = rng.standard_normal({1: (3, n, n), 2: (1, 64, 64)}.get(oddity, (1, n, n)))
         if oddity == 3:
             operators[0, 1, 0] = np.nan
@@ -47,10 +52,16 @@ class Feeder:
         self._trickle = threading.Thread(target=self._keep_sending, args=(per_second,), daemon=True)
         self._trickle.start()
 
-    def burst(self, size: int) -> None:
+    def burst(self, size: int, slow: bool = False) -> None:
         """Send messages all at once, faster than the workers can take them."""
         with self._lock:
             for message in list(islice(self._messages, max(size, 0))):
+                if slow:
+                    rng = np.random.default_rng(self.sent)
+                    message["value"] = encode(
+                        rng.standard_normal((1, SLOW_STATES, SLOW_STATES)) / SLOW_STATES
+                    )
+                    message["headers"]["projector"] = SPECTRUM
                 self._producer.produce(self._topic, on_delivery=self._delivered, **message)
                 self.sent += 1
         self._producer.poll(0)

@@ -14,6 +14,8 @@ with Cluster(listeners={"SECURE": "SASL_SSL"}, acls=True, properties={...}) as k
 import secrets
 import shutil
 import signal
+import socket
+import struct
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -43,6 +45,28 @@ def java(main: str, *args: str | Path, jvm: Sequence[str] = QUICK_JVM) -> list[s
     program = cache.require("java", "Java 17 or later")
     options = [*jvm, *_LOGGING, "-Djava.net.preferIPv4Stack=true", "-cp", f"{cache.kafka_jars()}/*"]
     return [program, *options, main, *map(str, args)]
+
+
+def set_quota(brokers: str, client_id: str, **rates: float | None) -> None:
+    """Set a client id's producer_byte_rate or consumer_byte_rate at each broker. None lifts it."""
+
+    def text(s: str) -> bytes:
+        return struct.pack(">h", len(s.encode())) + s.encode()
+
+    # AlterClientQuotas, version 0. confluent-kafka lacks it, and Kafka's tool takes seconds to start.
+    request = struct.pack(">hhi", 49, 0, 0) + text("harness")
+    request += struct.pack(">ii", 1, 1) + text("client-id") + text(client_id) + struct.pack(">i", len(rates))
+    for name, rate in rates.items():
+        request += text(name) + struct.pack(">d?", rate or 0, rate is None)
+    request += b"\0"  # not only to validate
+    host, _, port = brokers.split(",")[0].rpartition(":")
+    with socket.create_connection((host, int(port)), timeout=60) as broker:
+        broker.sendall(struct.pack(">i", len(request)) + request)
+        with broker.makefile("rb") as reply:
+            (size,) = struct.unpack(">i", reply.read(4))
+            (error,) = struct.unpack_from(">h", reply.read(size), 12)
+    if error:
+        raise HarnessError(f"Kafka refuses the quota with error {error}")
 
 
 class Node:
