@@ -1,4 +1,4 @@
-// Package internal has no code of its own, only the test of the module's layout.
+// Package internal has no code of its own, only the tests of the repository's layout.
 package internal
 
 import (
