@@ -1,6 +1,6 @@
 """invar beside its peers: `integration/run env python -m bench [PART...]`.
 
-Prints a Markdown table for each part, and exits with 1 if a target is missed. Answers that disagree end the
+Prints a Markdown table with the targets, and exits with 1 if one is missed. Answers that disagree end the
 run. Use an idle Linux machine. docs/performance.md describes the method.
 """
 
@@ -16,10 +16,16 @@ import time
 from importlib.metadata import version
 from pathlib import Path
 
-from .table import Bench, markdown
+from .table import HEAD, Bench, markdown
 
-PARTS = ["kernel", "step", "growth", "peers", "transport", "latency", "scaling", "markov", "python"]
+PARTS = [
+    *["peers", "transport", "scaling", "latency"],
+    *["command", "data", "likelihood", "stable", "step", "kernel", "growth", "python"],
+]
 """Modules with a function `measure`. The first line of the docstring is the heading."""
+
+PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
+RESULTS = re.compile(r"(?<=<!-- results -->\n).*(?=<!-- end of results -->)", re.S)
 
 
 def set_up_blas() -> None:
@@ -31,6 +37,8 @@ def set_up_blas() -> None:
 
 def machine() -> str:
     from harness import cache
+
+    from . import blas
 
     cpu = dict(re.findall(r"^(.+?)\s*: (.*)$", Path("/proc/cpuinfo").read_text(), re.M))
     name = cpu.get("model name", platform.machine())
@@ -46,9 +54,10 @@ def machine() -> str:
         subprocess.check_output(["go", "env", "GOVERSION"], text=True).strip().replace("go", "Go "),
         "Kafka " + next(cache.kafka_jars().glob("kafka_2.13-*.jar")).stem.partition("-")[2],
         f"Python {platform.python_version()}",
+        blas.library(),
         *(
             f"{p} {version(p)}"
-            for p in ["numpy", "scipy", "pyarrow", "confluent-kafka", "quixstreams", "cvxpy", "clarabel"]
+            for p in ["numpy", "scipy", "pyarrow", "confluent-kafka", "quixstreams", "pydmd", "deeptime"]
         ),
     ]
     return f"{', '.join(hardware)}.\n{', '.join(software)}."
@@ -62,7 +71,13 @@ def main() -> int:
         "--smoke", action="store_true", help="only check, on small inputs, that the answers agree"
     )
     parser.add_argument("--binary", type=Path, help="default: built from this checkout")
+    parser.add_argument(
+        "--kind", action="append", default=[], help="in `command` and `data`, this kind alone"
+    )
+    parser.add_argument("--write", action="store_true", help="put the results into docs/performance.md")
     args = parser.parse_args()
+    if args.write and (args.parts or args.kind or args.smoke or args.rounds < 3):
+        parser.error("--write needs a run of every part, with at least 3 rounds")
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no part is called {min(unknown)}: choose from {', '.join(PARTS)}")
     if args.rounds < 1:
@@ -72,24 +87,33 @@ def main() -> int:
 
     from .rig import stop_kafka
 
-    began, missed = time.monotonic(), False
-    print(machine())
+    began, missed, table, where = time.monotonic(), False, list(HEAD), machine()
+    print(where)
+    if not args.smoke:
+        print(f"\n{markdown([[*HEAD[0], 'target'], [*HEAD[1], '---']])}", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         binary = args.binary.resolve() if args.binary else build(Path(folder))
-        bench = Bench(binary, Path(folder), args.smoke, 1 if args.smoke else args.rounds)
+        bench = Bench(binary, Path(folder), args.smoke, 1 if args.smoke else args.rounds, args.kind)
         try:
             for name in args.parts or PARTS:
                 print(f"[{time.monotonic() - began:3.0f} s] {name}", file=sys.stderr)
                 part = importlib.import_module(f".{name}", __package__)
-                rows = list(part.measure(bench))
                 if args.smoke:
-                    print(f"{name}: the answers agree in {len(rows)} comparisons", flush=True)
+                    print(f"{name}: the answers agree in {len(list(part.measure(bench)))} comparisons")
                     continue
                 heading = (part.__doc__ or name).splitlines()[0].rstrip(".")
-                print(f"\n## {heading}\n\n{markdown(rows)}", flush=True)
-                missed |= any(row.missed for row in rows)
+                table.append([f"**{heading}** (`{name}`)", "", "", "", ""])
+                print(markdown([[*table[-1], ""]]), flush=True)
+                for row in part.measure(bench):
+                    table.append(row.cells())
+                    print(markdown([[*row.cells(), row.goal()]]), flush=True)
+                    missed |= row.missed
         finally:
             stop_kafka()
+    if args.write:
+        results = f"{where}\n{args.rounds} rounds.\n\n{markdown(table)}\n\n"
+        before, after = RESULTS.split(PAGE.read_text())
+        PAGE.write_text(before + results + after)
     print(f"[{time.monotonic() - began:3.0f} s] done", file=sys.stderr)
     return int(missed)
 

@@ -26,7 +26,7 @@ def library() -> str:
     if any(info["num_threads"] != 1 for info in found):
         raise HarnessError("BLAS has several threads: run this through `python -m bench`")
     return ", ".join(
-        sorted({f"{info['internal_api']} {info.get('architecture', '')}".strip() for info in found})
+        sorted({f"{info['internal_api']} for {info.get('architecture', 'this processor')}" for info in found})
     )
 
 
@@ -37,7 +37,7 @@ def _factor(c: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, np.
     return ct, qt, to_q
 
 
-def with_numpy(c: np.ndarray, by_row: bool, dtype: np.dtype) -> Peer:
+def with_numpy(c: np.ndarray, dtype: np.dtype) -> Peer:
     ct, qt, to_q = _factor(c, dtype)
     m, n = ct.shape
     update, dot, sqrt, vdot = np.empty((n, n), dtype), np.dot, math.sqrt, np.vdot
@@ -47,24 +47,22 @@ def with_numpy(c: np.ndarray, by_row: bool, dtype: np.dtype) -> Peer:
     noise = n * np.finfo(dtype).eps
 
     def one(a: np.ndarray) -> Metrics:
-        x = a.T if by_row else a
-        v, norm = dot(weights, x), sqrt(vdot(a, a))
+        v, norm = dot(weights, a), sqrt(vdot(a, a))
         if not math.isfinite(norm):
             raise ValueError("not finite")
         before = sqrt(dot(v, v))
-        x -= v * share if uniform else np.outer(direction, v, update.T if by_row else update)
-        v = dot(weights, x)
+        a -= v * share if uniform else np.outer(direction, v, update)
+        v = dot(weights, a)
         after = sqrt(dot(v, v))
         return before, after, scale * before, scale * before / norm, 1, [before], [after]
 
     def many(a: np.ndarray) -> Metrics:
-        x = a.T if by_row else a
-        v, norm = dot(ct, x), sqrt(vdot(a, a))
+        v, norm = dot(ct, a), sqrt(vdot(a, a))
         if not math.isfinite(norm):
             raise ValueError("not finite")
         w = dot(to_q, v)
-        a -= dot(w.T, qt, update) if by_row else dot(qt.T, w, update)
-        left = dot(ct, x)
+        a -= dot(qt.T, w, update)
+        left = dot(ct, a)
         before, after = np.sqrt(np.vecdot(v, v)).tolist(), np.sqrt(np.vecdot(left, left)).tolist()
         squares = np.linalg.eigvalsh(dot(w, w.T)).tolist()
         change, rank = sqrt(sum(squares)), sum(s > noise * squares[-1] for s in squares)
@@ -73,7 +71,7 @@ def with_numpy(c: np.ndarray, by_row: bool, dtype: np.dtype) -> Peer:
     return one if m == 1 else many
 
 
-def with_scipy(c: np.ndarray, by_row: bool, dtype: np.dtype) -> Peer:
+def with_scipy(c: np.ndarray, dtype: np.dtype) -> Peer:
     """BLAS is column-major, so it is given a.T. Arguments go by position, which f2py parses faster."""
     ct, qt, to_q = _factor(c, dtype)
     gemv, ger, gemm, dot = scipy.linalg.get_blas_funcs(["gemv", "ger", "gemm", "dot"], dtype=dtype)
@@ -83,30 +81,24 @@ def with_scipy(c: np.ndarray, by_row: bool, dtype: np.dtype) -> Peer:
 
     def one(a: np.ndarray) -> Metrics:
         x, flat = a.T, a.ravel()
-        v, norm = gemv(1.0, x, weights, 0.0, None, 0, 1, 0, 1, by_row), sqrt(dot(flat, flat))
+        v, norm = gemv(1.0, x, weights), sqrt(dot(flat, flat))
         if not math.isfinite(norm):
             raise ValueError("not finite")
         before = sqrt(dot(v, v))
-        if by_row:
-            ger(-scale * scale, weights, v, 1, 1, x, 1, 1, 1)
-        else:
-            ger(-scale * scale, v, weights, 1, 1, x, 1, 1, 1)
-        v = gemv(1.0, x, weights, 0.0, v, 0, 1, 0, 1, by_row, 1)
+        ger(-scale * scale, v, weights, 1, 1, x, 1, 1, 1)
+        v = gemv(1.0, x, weights, 0.0, v, 0, 1, 0, 1, 0, 1)
         after = sqrt(dot(v, v))
         return before, after, scale * before, scale * before / norm, 1, [before], [after]
 
     def many(a: np.ndarray) -> Metrics:
         x, flat = a.T, a.ravel()
-        v, norm = gemm(1.0, x, c, 0.0, None, by_row), sqrt(dot(flat, flat))
+        v, norm = gemm(1.0, x, c), sqrt(dot(flat, flat))
         if not math.isfinite(norm):
             raise ValueError("not finite")
         before = np.sqrt(np.vecdot(v.T, v.T)).tolist()
         w = gemm(1.0, v, from_v)
-        if by_row:
-            gemm(-1.0, q, w, 1.0, x, 0, 1, 1)
-        else:
-            gemm(-1.0, w, q, 1.0, x, 0, 1, 1)
-        v = gemm(1.0, x, c, 0.0, v, by_row, 0, 1).T
+        gemm(-1.0, w, q, 1.0, x, 0, 1, 1)
+        v = gemm(1.0, x, c, 0.0, v, 0, 0, 1).T
         after = np.sqrt(np.vecdot(v, v)).tolist()
         rank = pstrf(gemm(1.0, w, w, 0.0, None, 1))[2]
         flat = w.T.ravel()

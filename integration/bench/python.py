@@ -1,7 +1,6 @@
-"""A call of invar.project from Python."""
+"""A call of `invar.project` from Python"""
 
 import os
-import statistics
 import sys
 import time
 from collections.abc import Iterator
@@ -11,8 +10,7 @@ import numpy as np
 
 from harness import ROOT
 
-from .markov import child_seconds
-from .table import Bench, Row, Target, seconds
+from .table import Bench, Row, Target, typical
 
 
 def cpu_seconds(child: int) -> float:
@@ -28,28 +26,16 @@ def measure(bench: Bench) -> Iterator[Row]:
 
     exact = np.random.default_rng(0).standard_normal((8, 8))
     exact -= exact.mean(axis=0)
-    leaky, source, output = exact + 1e-3, bench.folder / "leaky.npy", bench.folder / "exact.npy"
-    np.save(source, leaky)
+    leaky = exact + 1e-3
     np.testing.assert_allclose(invar.project(leaky, "conserve").operator, exact, atol=1e-14)
     child = invar._child._child._process.pid
 
-    cpu, wall, command = [], [], []
+    cpu = []
     for _ in range(bench.rounds):
         calls, began = 10 if bench.smoke else 1000, cpu_seconds(child)
         for _ in range(calls):
-            start = time.perf_counter()
-            invar.project(leaky, "conserve")
-            wall.append(time.perf_counter() - start)
+            answer = invar.project(leaky, "conserve")
         cpu.append((cpu_seconds(child) - began) / calls)
-        command.append(child_seconds([bench.binary, "project", source, "--projector=conserve", "-o", output]))
-    np.testing.assert_allclose(np.load(output), exact, atol=1e-14)
-    yield Row(
-        "`conserve`, n = 8, CPU time of both processes",
-        "running `invar project` on a file",
-        seconds(statistics.median(cpu)),
-        seconds(statistics.median(command)),
-        [1e3 * value for value in cpu],
-        Target(at_most=0.5),
-        unit=" ms",
-        note=f"a call returns after {seconds(statistics.median(wall))}",
-    )
+        np.testing.assert_allclose(answer.operator, exact, atol=1e-14)
+    work = "`conserve`, n = 8, both processes"
+    yield Row(work, "", typical(cpu), "", [1e3 * t for t in cpu], Target(at_most=0.5), " ms")

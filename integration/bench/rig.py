@@ -8,7 +8,6 @@ import os
 import re
 import shutil
 import signal
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -106,14 +105,6 @@ class Worker:
     def peak_mib(self) -> float:
         (kib,) = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())
         return int(kib) / 1024
-
-
-def quotients(above: Sequence[float], below: Sequence[float]) -> list[float]:
-    return [a / b for a, b in zip(above, below, strict=True)]
-
-
-def rate(count: int, seconds: Sequence[float]) -> float:
-    return count / statistics.median(seconds)
 
 
 class Race:

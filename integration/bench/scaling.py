@@ -1,10 +1,10 @@
-"""Growth on Kafka: ten times the backlog, and two workers."""
+"""Ten times the backlog, and two workers, by the wall clock"""
 
-import statistics
 from collections.abc import Iterator
 
 from . import rig
-from .table import Bench, Row, Target, figure, seconds
+from .table import Bench, Row, versus
+from .timing import each
 from .workload import Workload
 
 
@@ -15,27 +15,20 @@ def backlog(bench: Bench) -> Iterator[Row]:
             short.round(load, count, timed=turn >= 0)
             long.round(load, 10 * count, timed=turn >= 0)
         (one,), (ten,) = short.workers, long.workers
-        work, against = f"{10 * count:,} messages, n = 64", f"{count:,} messages"
-        for name, a, b in (("CPU time", ten.cpu, one.cpu), ("wall clock", ten.wall, one.wall)):
-            medians = (seconds(statistics.median(x)) for x in (a, b))
-            yield Row(work, against, *medians, rig.quotients(a, b), Target(at_most=11), note=name)
-        peaks = ten.peak_mib(), one.peak_mib()
-        yield Row(work, against, *(f"{p:.0f} MiB" for p in peaks), [peaks[0] / peaks[1]], note="peak memory")
+        work = f"`conserve`, n = 64, {10 * count:,} messages (peak {ten.peak_mib():.0f} MiB)"
+        shorter = {f"{count:,} messages (peak {one.peak_mib():.0f} MiB)": each(one.wall, count)}
+        yield versus(work, each(ten.wall, 10 * count), shorter, 1 / 1.1)
 
 
 def workers(bench: Bench) -> Iterator[Row]:
+    count = 12 if bench.smoke else 2_000
     with rig.race(bench, *(rig.invar(bench).with_flags(f"--workers={k}") for k in (2, 1))) as race:
         two, one = race.workers
-        for spec, count in (("conserve", 15_000), ("psd", 1_000)):
-            count = 12 if bench.smoke else count
-            race.run(Workload(64, spec), count)
-            for position, answer in two.answers.items():
-                values = [r.value for r in answer]
-                assert values == [r.value for r in one.answers[position]], f"the bytes of {position} differ"
-            rates = (f"{figure(rig.rate(count, w.wall))}/s" for w in (two, one))
-            yield Row(
-                f"`{spec}`, n = 64, two workers", "one worker", *rates, rig.quotients(one.wall, two.wall)
-            )
+        race.run(Workload(64, "psd"), count)
+        for position, answer in two.answers.items():
+            values = [r.value for r in answer]
+            assert values == [r.value for r in one.answers[position]], f"the bytes of {position} differ"
+        yield versus("`psd`, n = 64, two workers", each(two.wall, count), {"one": each(one.wall, count)})
 
 
 def measure(bench: Bench) -> Iterator[Row]:

@@ -1,7 +1,7 @@
 """What each part of the benchmark is given, what it yields, and how that is printed."""
 
 import statistics
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +14,8 @@ class Bench:
     smoke: bool
     """Only the agreement of the answers matters: do as little as shows it."""
     rounds: int
+    kinds: Sequence[str] = ()
+    """If any are named, a part that goes through several kinds times these alone."""
 
 
 @dataclass(frozen=True)
@@ -33,26 +35,57 @@ class Row:
     against: str
     ours: str
     theirs: str
-    ratios: list[float]
+    results: list[float]
     """One value for each round. The target is judged on their median."""
     target: Target | None = None
     unit: str = "x"
+    """With "x", results are the peer's time over invar's, and with " ms more" a difference."""
     note: str = ""
 
     @property
     def missed(self) -> bool:
-        return self.target is not None and not self.target.met(statistics.median(self.ratios))
+        return self.target is not None and not self.target.met(statistics.median(self.results))
+
+    def verdict(self) -> str:
+        """Return the median and the range of the rounds. A range that includes parity is no difference."""
+        low, middle, high = (f(self.results) for f in (min, statistics.median, max))
+        if self.unit not in ("x", " ms more"):
+            said = figure(middle) + self.unit
+        elif low <= (1 if self.unit == "x" else 0) <= high:
+            return f"none ({figure(low)} to {figure(high)}{self.unit.removesuffix(' more')})"
+        elif self.unit == "x" and middle < 1:
+            said, low, high = f"{figure(1 / middle)}x slower", 1 / high, 1 / low
+        elif self.unit == "x":
+            said = f"{figure(middle)}x faster"
+        elif middle < 0:
+            said, low, high = f"{figure(-middle)} ms less", -high, -low
+        else:
+            said = f"{figure(middle)} ms more"
+        return f"**{said}**" + f" ({figure(low)} to {figure(high)})" * (figure(low) != figure(high))
+
+    def goal(self) -> str:
+        if (t := self.target) is None:
+            return ""
+        if t.at_least is None:
+            said = f"at most {t.at_most:g}{self.unit}"
+        else:
+            said = f"{t.at_least:g}x faster" if t.at_least >= 1 else f"at most {1 / t.at_least:.3g}x slower"
+        return said + ", MISSED" * self.missed
 
     def cells(self) -> list[str]:
-        low, middle, high = (figure(f(self.ratios)) for f in (min, statistics.median, max))
-        result = f"**{middle}{self.unit}**" + f" ({low} to {high})" * (low != high)
-        goal = []
-        if self.target is not None:
-            bounds = {"≥": self.target.at_least, "≤": self.target.at_most}
-            goal = [f"{sign} {bound:g}{self.unit}" for sign, bound in bounds.items() if bound is not None]
-        goal += ["**missed**"] * self.missed
         work = "; ".join(filter(None, [self.work, self.note]))
-        return [work, self.ours, self.against, self.theirs, result, ", ".join(goal)]
+        return [work, self.ours, self.against, self.theirs, self.verdict()]
+
+
+def versus(work: str, ours: list[float], peers: dict[str, list[float]], speed: float | None = None) -> Row:
+    """Compare invar's seconds in each round with the fastest peer's. It should be `speed` times as fast."""
+    name = min(peers, key=lambda name: statistics.median(peers[name]))
+    ratios = [theirs / mine for theirs, mine in zip(peers[name], ours, strict=True)]
+    return Row(work, name, typical(ours), typical(peers[name]), ratios, Target(speed) if speed else None)
+
+
+def typical(times: list[float]) -> str:
+    return seconds(statistics.median(times))
 
 
 def figure(value: float) -> str:
@@ -68,6 +101,8 @@ def seconds(value: float) -> str:
     return f"{figure(value * 1e9)} ns"
 
 
-def markdown(rows: Iterable[Row]) -> str:
-    head = ["work", "invar", "against", "its figure", "result (range)", "target"]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in [head, ["---"] * 6, *map(Row.cells, rows)])
+HEAD = [["work", "invar", "against", "its time", "difference (range)"], ["---"] * 5]
+
+
+def markdown(lines: Iterable[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)

@@ -1,8 +1,9 @@
-"""Times invar, in the Go program under timer/, and a Python peer by the same rule."""
+"""Times invar, in the Go program under timer/, and a Python peer by the same rule: in CPU time."""
 
 import functools
 import json
 import os
+import resource
 import statistics
 import subprocess
 import tempfile
@@ -34,8 +35,6 @@ class Timer:
 
     def __init__(self, process: subprocess.Popen[str], answer: Path) -> None:
         self._process, self._answer = process, answer
-        self.allocations: list[float] = []
-        """Per call, one value for each round."""
         self.report: dict[str, Any] = {}
 
     def __call__(self, seconds: float) -> float:
@@ -45,7 +44,6 @@ class Timer:
         if not (line := self._process.stdout.readline()):
             raise HarnessError(f"the timer exited with status {self._process.wait()}")
         result = json.loads(line)
-        self.allocations.append(result["allocations"])
         self.report = result["report"]
         return result["seconds"]
 
@@ -56,9 +54,10 @@ class Timer:
 
 
 @contextmanager
-def one_core() -> Iterator[None]:
+def one_core(bench: Bench) -> Iterator[None]:
     """Keep this process and its new children on one core, as cores of a shared host differ in speed."""
-    if not hasattr(os, "sched_setaffinity"):
+    build(bench.folder)  # while the compiler still has every core
+    if bench.smoke:
         yield
         return
     allowed = os.sched_getaffinity(0)
@@ -70,7 +69,7 @@ def one_core() -> Iterator[None]:
 
 
 @contextmanager
-def timer(bench: Bench, work: str, spec: str, value: bytes, cores: int = 1) -> Iterator[Timer]:
+def timer(bench: Bench, work: str, spec: str, value: bytes) -> Iterator[Timer]:
     with tempfile.TemporaryDirectory(dir=bench.folder) as folder:
         source, answer = Path(folder, "message"), Path(folder, "answer")
         source.write_bytes(value)
@@ -79,7 +78,7 @@ def timer(bench: Bench, work: str, spec: str, value: bytes, cores: int = 1) -> I
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
-            env=os.environ | {"GOMAXPROCS": str(cores)},
+            env=os.environ | {"GOMAXPROCS": "1"},
         ) as process:
             yield Timer(process, answer)
 
@@ -90,15 +89,13 @@ def timed(
     """Return the like of a Timer for a function that makes `calls` calls. `prepare` is not timed."""
 
     def measure(seconds: float) -> float:
-        prepare()
-        run()
         times: list[float] = []
         begin = time.perf_counter()
         while not times or time.perf_counter() - begin < seconds:
             prepare()
-            start = time.perf_counter()
+            start = time.thread_time()
             run()
-            times.append(time.perf_counter() - start)
+            times.append(time.thread_time() - start)
         return statistics.median_high(times) / calls
 
     return measure
@@ -116,5 +113,16 @@ def interleave(bench: Bench, seconds: float, *sides: Callable[[float], float]) -
     ]
 
 
-def ratios(numerators: list[float], denominators: list[float]) -> list[float]:
-    return [a / b for a, b in zip(numerators, denominators, strict=True)]
+def child_seconds(command: list[str | Path]) -> float:
+    """Run a Go program on one thread, and return the CPU time that it took."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    environment = os.environ | {"GOMAXPROCS": "1"}
+    done = subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=environment)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    if done.returncode:
+        raise HarnessError(f"{command} failed: {done.stderr.decode()[-2000:]}")
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def each(times: list[float], count: int) -> list[float]:
+    return [t / count for t in times]

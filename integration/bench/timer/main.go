@@ -1,10 +1,12 @@
+//go:build linux
+
 // Command timer is invar's side of the in-process benchmarks.
 //
-//	timer conserve|copy|step SPEC MESSAGE ANSWER
+//	timer conserve|step SPEC MESSAGE ANSWER
 //
 // For each duration in seconds that it reads from standard input, it repeats
 // the work on the message for about that long and prints a line of JSON: the
-// median seconds per call, the allocations per call, and the last call's report.
+// median CPU seconds per call, and the last call's report.
 // At the end of its input it writes the last call's output to the file ANSWER.
 package main
 
@@ -16,10 +18,10 @@ import (
 	"io"
 	"log"
 	"os"
-	"runtime"
 	"slices"
 	"time"
 
+	"golang.org/x/sys/unix"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/codec"
@@ -40,7 +42,7 @@ type work struct {
 func main() {
 	log.SetFlags(0)
 	if len(os.Args) != 5 {
-		log.Fatal("usage: timer conserve|copy|step SPEC MESSAGE ANSWER")
+		log.Fatal("usage: timer conserve|step SPEC MESSAGE ANSWER")
 	}
 	if err := serve(os.Args[1], os.Args[2], os.Args[3], os.Args[4]); err != nil {
 		log.Fatal(err)
@@ -48,7 +50,7 @@ func main() {
 }
 
 func serve(name, spec, source, target string) error {
-	newWork := map[string]func(string, []byte) (*work, error){"conserve": conserve, "copy": duplicate, "step": step}[name]
+	newWork := map[string]func(string, []byte) (*work, error){"conserve": conserve, "step": step}[name]
 	if newWork == nil {
 		return fmt.Errorf("no work is called %q", name)
 	}
@@ -77,29 +79,30 @@ func serve(name, spec, source, target string) error {
 	return os.WriteFile(target, value, 0o600)
 }
 
-// round times batches, after one that warms the caches.
-func (w *work) round(d time.Duration) error {
-	times := make([]time.Duration, 0, 1<<12)
-	w.prepare()
-	if err := w.run(); err != nil {
-		return err
+// cpu returns the time that all threads have run for, the collector's included.
+func cpu() time.Duration {
+	var t unix.Timespec
+	if err := unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &t); err != nil {
+		log.Fatal(err)
 	}
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	for begin := time.Now(); len(times) == 0 || time.Since(begin) < d && len(times) < cap(times); {
+	return time.Duration(t.Nano())
+}
+
+// round times at least one batch.
+func (w *work) round(d time.Duration) error {
+	var times []time.Duration
+	for begin := time.Now(); len(times) == 0 || time.Since(begin) < d; {
 		w.prepare()
-		start := time.Now()
+		start := cpu()
 		if err := w.run(); err != nil {
 			return err
 		}
-		times = append(times, time.Since(start))
+		times = append(times, cpu()-start)
 	}
-	runtime.ReadMemStats(&after)
 	slices.Sort(times)
 	return json.NewEncoder(os.Stdout).Encode(map[string]any{
-		"seconds":     times[len(times)/2].Seconds() / float64(w.calls),
-		"allocations": float64(after.Mallocs-before.Mallocs) / float64(len(times)*w.calls),
-		"report":      w.report(),
+		"seconds": times[len(times)/2].Seconds() / float64(w.calls),
+		"report":  w.report(),
 	})
 }
 
@@ -118,16 +121,6 @@ func restorable(value []byte) (*codec.Message, func(), error) {
 			copy(to.Data32, from.Data32)
 		}
 	}, err
-}
-
-// duplicate copies the message's operators.
-func duplicate(_ string, value []byte) (*work, error) {
-	msg, restore, err := restorable(value)
-	if err != nil {
-		return nil, err
-	}
-	run := func() error { restore(); return nil }
-	return &work{calls: len(msg.Operators), prepare: func() {}, run: run, report: func() any { return nil }, answer: msg.Encode}, nil
 }
 
 // conserve projects each of the message's operators in place, under the
@@ -180,8 +173,8 @@ func report(r *projector.Result) pipeline.Report {
 	return out
 }
 
-// step answers the message, which it leaves as it is. A batch of small messages
-// allocates enough to include its share of garbage collections.
+// step answers the message, which it leaves as it is. A batch lasts about 50 ms,
+// so that it includes its share of garbage collections.
 func step(spec string, value []byte) (*work, error) {
 	s, err := pipeline.NewStep(pipeline.StepConfig{})
 	if err != nil {
@@ -193,7 +186,7 @@ func step(spec string, value []byte) (*work, error) {
 	}
 	heap.Govern(64 << 20) // as the service does
 	var out []pipeline.Record
-	w := &work{calls: 1 + (32<<20)/len(value), prepare: func() {}}
+	w := &work{calls: 1, prepare: func() {}}
 	w.run = func() (err error) {
 		for range w.calls {
 			if out, err = s.Process(context.Background(), in, nil, out[:0]); err != nil {
@@ -204,6 +197,14 @@ func step(spec string, value []byte) (*work, error) {
 			}
 		}
 		return nil
+	}
+	for begin := cpu(); ; w.calls *= 2 {
+		if err := w.run(); err != nil {
+			return nil, err
+		}
+		if cpu()-begin > 70*time.Millisecond {
+			break
+		}
 	}
 	w.report = func() any { return json.RawMessage(out[1].Value) }
 	w.answer = func() ([]byte, error) { return out[0].Value, nil }

@@ -1,14 +1,13 @@
 """What the Python workers share: flags, client settings, and the answer to one message."""
 
 import argparse
-import math
-from functools import lru_cache
+from math import isfinite, sqrt
 from typing import Any
 
 import numpy as np
 import orjson
 import pyarrow as pa
-from scipy.linalg.blas import ddot, dger
+from scipy.linalg.blas import ddot, dgemv, dger
 
 Headers = list[tuple[str, Any]]
 
@@ -30,7 +29,7 @@ PRODUCER = {
     "enable.metrics.push": False,
 }
 
-APPLIED = "conserve:state=column,time=continuous"
+APPLIED = ("invar.projector", b"conserve:state=column,time=continuous")
 
 
 def arguments() -> argparse.Namespace:
@@ -41,61 +40,78 @@ def arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
-@lru_cache(maxsize=64)
-def factorise(states: int) -> tuple[np.ndarray, float]:
-    """Return Q and R of the one invariant, the sum of the states."""
-    q, r = np.linalg.qr(np.ones((states, 1)))
-    return q[:, 0].copy(), abs(float(r[0, 0]))
+class Layout:
+    """Where the operator lies in a message. Arrow is read once, and later messages are only compared with it.
 
-
-def correct(value: bytes) -> tuple[np.ndarray, dict[str, Any]]:
-    """Return the corrected message and its measurements.
-
-    The matrix is corrected where it lies in a copy of the message, so no Arrow is written.
+    The operator is corrected in a copy of the message, so no Arrow is written. That copy and the report are
+    used again for the next message, so the caller hands them on at once.
     """
-    message = np.frombuffer(value, np.uint8).copy()
-    buffer = pa.py_buffer(message)
-    column = pa.ipc.open_stream(buffer).read_next_batch().column("operator")
-    rows, cols = column.type.shape
-    values = column.storage.values
-    if len(values) != rows * cols or values.null_count or values.type != pa.float64():
-        raise ValueError("expected one float64 operator")
-    flat = np.frombuffer(message, np.float64, rows * cols, values.buffers()[1].address - buffer.address)
-    a = flat.reshape(rows, cols)
 
-    norm = math.sqrt(ddot(flat, flat))
-    if not math.isfinite(norm):
-        raise ValueError("the operator is not finite")
-    q, r = factorise(rows)
-    excess = q.dot(a)
-    dger(-1.0, excess, q, a=a.T, overwrite_a=True)
-    left = q.dot(a)
-    change = math.sqrt(ddot(excess, excess))
-    before, after = r * change, r * math.sqrt(ddot(left, left))
-    return message, {
-        "status": "corrected",
-        "rows": rows,
-        "cols": cols,
-        "violation_before": before,
-        "violation_after": after,
-        "change": change,
-        "relative_change": change / norm,
-        "change_rank": 1,
-        "invariants": [{"before": before, "after": after}],
-    }
+    def __init__(self, value: bytes) -> None:
+        buffer = pa.py_buffer(value)
+        column = pa.ipc.open_stream(buffer).read_next_batch().column("operator")
+        rows, cols = column.type.shape
+        values = column.storage.values
+        if len(values) != rows * cols or values.null_count or values.type != pa.float64():
+            raise ValueError("expected one float64 operator")
+        start = values.buffers()[1].address - buffer.address
+        self.head, self.tail = value[:start], value[start + 8 * rows * cols :]
+        room = np.empty(len(value) + 64, np.uint8)
+        self.message = room[-(room.ctypes.data + start) % 64 :][: len(value)]  # aligns the operator
+        self.bytes = self.message.data
+        self.flat = np.frombuffer(self.message, np.float64, rows * cols, start)
+        self.transposed, self.ones = self.flat.reshape(rows, cols).T, np.ones(rows)
+        self.sums, self.share, self.scale = np.empty(cols), -1 / rows, rows**-0.5
+        self.invariant = {"before": 0.0, "after": 0.0}
+        self.report = start_report("", b"") | {
+            "status": "corrected",
+            "rows": rows,
+            "cols": cols,
+            **dict.fromkeys(["violation_before", "violation_after", "change", "relative_change"]),
+            "change_rank": 1,
+            "invariants": [self.invariant],
+            "warnings": [],
+        }
+
+    def correct(self, position: str, key: bytes, value: bytes) -> bytes:
+        """Leave the corrected value in self.message, and return its report."""
+        self.bytes[:] = value
+        flat, x, ones, sums, report = self.flat, self.transposed, self.ones, self.sums, self.report
+        norm = sqrt(ddot(flat, flat))
+        if not isfinite(norm):
+            raise ValueError("the operator is not finite")
+        # Arguments go by position, which f2py parses faster.
+        dgemv(1.0, x, ones, 0.0, sums, 0, 1, 0, 1, 0, 1)
+        report["violation_before"] = self.invariant["before"] = before = sqrt(ddot(sums, sums))
+        dger(self.share, sums, ones, 1, 1, x, 1, 1, 1)
+        dgemv(1.0, x, ones, 0.0, sums, 0, 1, 0, 1, 0, 1)
+        report["violation_after"] = self.invariant["after"] = sqrt(ddot(sums, sums))
+        report["change"] = change = before * self.scale
+        report["relative_change"] = change / norm
+        report["id"], report["model"] = position, key.decode()
+        return orjson.dumps(report)
+
+
+layouts: dict[int, Layout] = {}
+"""By the length of the message."""
+
+
+def start_report(position: str, key: bytes) -> dict[str, Any]:
+    return {"version": 1, "id": position, "row": 0, "model": key.decode(), "projector": APPLIED[1].decode()}
 
 
 def answer(position: str, key: bytes, value: bytes, headers: Headers) -> tuple[bool, Any, Headers, bytes]:
     """Return whether it was corrected, the value and headers of the output or dead letter, and a report."""
-    report = {"version": 1, "id": position, "row": 0, "model": key.decode(), "projector": APPLIED}
     try:
         if ("projector", b"conserve") not in headers:
             raise ValueError("expected the header projector: conserve")
-        corrected, measurements = correct(value)
-    except (ValueError, KeyError, AttributeError, StopIteration, pa.ArrowException) as error:
-        report.update(status="rejected", warnings=[], error={"code": "bad_payload", "message": str(error)})
-        cause = [("invar.error.code", "bad_payload"), ("invar.error.message", str(error))]
-        return False, value, [*headers, ("invar.id", position), *cause], orjson.dumps(report)
-    report.update(measurements, warnings=[])
-    headers = [*headers, ("invar.id", position), ("invar.projector", APPLIED)]
-    return True, corrected, headers, orjson.dumps(report)
+        layout = layouts.get(len(value))
+        if not (layout and value.startswith(layout.head) and value.endswith(layout.tail)):
+            layout = layouts[len(value)] = Layout(value)
+        report = layout.correct(position, key, value)
+    except (ValueError, KeyError, AttributeError, StopIteration, OSError, pa.ArrowException) as error:
+        why = {"code": "bad_payload", "message": str(error)}
+        report = orjson.dumps(start_report(position, key) | dict(status="rejected", warnings=[], error=why))
+        cause = [(f"invar.error.{name}", text) for name, text in why.items()]
+        return False, value, [*headers, ("invar.id", position), *cause], report
+    return True, layout.message, [*headers, ("invar.id", position), APPLIED], report
