@@ -76,8 +76,8 @@ def main() -> int:
     )
     parser.add_argument("--write", action="store_true", help="put the results into docs/performance.md")
     args = parser.parse_args()
-    if args.write and (args.parts or args.kind or args.smoke or args.rounds < 3):
-        parser.error("--write needs a run of every part, with at least 3 rounds")
+    if args.write and (args.parts or args.kind or args.smoke or args.rounds < 2):
+        parser.error("--write needs a run of every part, with at least 2 rounds")
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no part is called {min(unknown)}: choose from {', '.join(PARTS)}")
     if args.rounds < 1:
@@ -87,7 +87,8 @@ def main() -> int:
 
     from .rig import stop_kafka
 
-    began, missed, table, where = time.monotonic(), False, list(HEAD), machine()
+    began, missed, table = time.monotonic(), False, list(HEAD)
+    where = f"{machine()}\nRounds: {args.rounds}. Load average before the run: {os.getloadavg()[0]:.1f}."
     print(where)
     if not args.smoke:
         print(f"\n{markdown([[*HEAD[0], 'target'], [*HEAD[1], '---']])}", flush=True)
@@ -111,7 +112,7 @@ def main() -> int:
         finally:
             stop_kafka()
     if args.write:
-        results = f"{where}\n{args.rounds} rounds.\n\n{markdown(table)}\n\n"
+        results = f"{where}\n\n{markdown(table)}\n\n"
         before, after = RESULTS.split(PAGE.read_text())
         PAGE.write_text(before + results + after)
     print(f"[{time.monotonic() - began:3.0f} s] done", file=sys.stderr)

@@ -15,7 +15,8 @@ from .workers.common import answer
 def compare(bench: Bench, case: Case) -> Row:
     source, calls = case.operators(1), 20
     value = case.message(source)
-    record = "operators/0/1234567", b"model-17", value, [("projector", b"conserve")]
+    ids = [("invar.id", "operators/0/1234567"), ("invar.epoch", "8d9682a2/0")]
+    record = ids, b"model-17", value, [("projector", b"conserve")]
 
     def run() -> None:
         for _ in range(calls):

@@ -51,8 +51,9 @@ class Workload:
             assert (r.key, r.timestamp) == (source.key, source.timestamp), (
                 f"{r.position} lost its key or time"
             )
-        assert [k for k, _ in output.headers] == ["projector", "invar.id", "invar.projector"], output.headers
-        assert [k for k, _ in report.headers] == ["invar.id"], report.headers
+        ids = ["invar.id", "invar.epoch"]
+        assert [k for k, _ in output.headers] == ["projector", *ids, "invar.projector"], output.headers
+        assert [k for k, _ in report.headers] == ids, report.headers
         want = model.operator if echo else model.nearest
         error = np.abs(arrow.decode(output.value or b"") - want).max()
         assert error < 1e-12, f"{output.position} is off by {error}"

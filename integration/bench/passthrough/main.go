@@ -53,16 +53,20 @@ func (e *echo) Process(ctx context.Context, in *pipeline.Record, _ pipeline.Size
 	if e.once.Do(func() { e.err = e.learn(ctx, in) }); e.err != nil {
 		return out, e.err
 	}
-	id := append(make([]byte, 0, len(in.Topic)+16), in.Topic...)
+	id := append(make([]byte, 0, len(in.Topic)+16+len(in.Epoch)), in.Topic...)
 	id = strconv.AppendInt(append(id, '/'), int64(in.Partition), 10)
 	id = strconv.AppendInt(append(id, '/'), in.Offset, 10)
+	epoch := append(id[len(id):], in.Epoch...)
 	n := len(in.Headers)
-	headers := append(make([]pipeline.Header, 0, n+2), in.Headers...)
-	headers = append(headers, pipeline.Header{Key: pipeline.HeaderID, Value: id}, pipeline.Header{Key: pipeline.HeaderApplied, Value: e.applied})
+	headers := append(make([]pipeline.Header, 0, n+3), in.Headers...)
+	headers = append(headers,
+		pipeline.Header{Key: pipeline.HeaderID, Value: id},
+		pipeline.Header{Key: pipeline.HeaderEpoch, Value: epoch},
+		pipeline.Header{Key: pipeline.HeaderApplied, Value: e.applied})
 
 	result, report := *in, *in
 	result.Topic, result.Headers = e.topics.Output, headers
-	report.Topic, report.Headers, report.Value = e.topics.Metrics, headers[n:n+1], e.report
+	report.Topic, report.Headers, report.Value = e.topics.Metrics, headers[n:n+2], e.report
 	return append(out, result, report), nil
 }
 

@@ -181,7 +181,7 @@ func step(spec string, value []byte) (*work, error) {
 		return nil, err
 	}
 	in := &pipeline.Record{
-		Topic: "operators", Offset: 1234567, Key: []byte("model-17"), Value: value,
+		Topic: "operators", Offset: 1234567, Epoch: "8d9682a2/0", Key: []byte("model-17"), Value: value,
 		Headers: []pipeline.Header{{Key: pipeline.HeaderProjector, Value: []byte(spec)}},
 	}
 	heap.Govern(64 << 20) // as the service does

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import orjson
 import pyarrow as pa
+from confluent_kafka import TopicCollection
+from confluent_kafka.admin import AdminClient
 from scipy.linalg.blas import ddot, dgemv, dger
 
 Headers = list[tuple[str, Any]]
@@ -38,6 +40,13 @@ def arguments() -> argparse.Namespace:
         parser.add_argument(f"--{name}", required=True)
     parser.add_argument("--session-timeout", type=lambda s: int(s.removesuffix("s")), required=True)
     return parser.parse_args()
+
+
+def topic_id(args: argparse.Namespace) -> str:
+    """Return the start of the input topic's id, for the header invar.epoch."""
+    admin = AdminClient({"bootstrap.servers": args.brokers, "enable.metrics.push": False})
+    (topic,) = admin.describe_topics(TopicCollection([args.input_topic])).values()
+    return f"{topic.result().topic_id.get_most_significant_bits() >> 32 & 0xFFFFFFFF:08x}"
 
 
 class Layout:
@@ -100,8 +109,12 @@ def start_report(position: str, key: bytes) -> dict[str, Any]:
     return {"version": 1, "id": position, "row": 0, "model": key.decode(), "projector": APPLIED[1].decode()}
 
 
-def answer(position: str, key: bytes, value: bytes, headers: Headers) -> tuple[bool, Any, Headers, bytes]:
-    """Return whether it was corrected, the value and headers of the output or dead letter, and a report."""
+def answer(ids: Headers, key: bytes, value: bytes, headers: Headers) -> tuple[bool, Any, Headers, bytes]:
+    """Return whether it was corrected, the value and headers of the output or dead letter, and a report.
+
+    `ids` are the headers invar.id and invar.epoch.
+    """
+    position = ids[0][1]
     try:
         if ("projector", b"conserve") not in headers:
             raise ValueError("expected the header projector: conserve")
@@ -113,5 +126,5 @@ def answer(position: str, key: bytes, value: bytes, headers: Headers) -> tuple[b
         why = {"code": "bad_payload", "message": str(error)}
         report = orjson.dumps(start_report(position, key) | dict(status="rejected", warnings=[], error=why))
         cause = [(f"invar.error.{name}", text) for name, text in why.items()]
-        return False, value, [*headers, ("invar.id", position), *cause], report
-    return True, layout.message, [*headers, ("invar.id", position), APPLIED], report
+        return False, value, [*headers, *ids, *cause], report
+    return True, layout.message, [*headers, *ids, APPLIED], report

@@ -5,7 +5,7 @@ from typing import Any
 
 from confluent_kafka import Consumer, KafkaException, Producer
 
-from .common import CONSUMER, PRODUCER, answer, arguments
+from .common import CONSUMER, PRODUCER, answer, arguments, topic_id
 
 COMMIT_SECONDS = 0.5
 COMMIT_BYTES = 32 << 20
@@ -26,6 +26,7 @@ def main() -> None:
     producer = Producer(cluster | PRODUCER | {"delivery.report.only.error": True, "on_delivery": fail})
     consumer.subscribe([args.input_topic])
     produce, metrics = producer.produce, args.metrics_topic
+    source = topic_id(args)
     batch, uncommitted, committed_at = 1, 0, time.monotonic()
     while True:
         messages = consumer.consume(batch, 0.1)
@@ -33,10 +34,11 @@ def main() -> None:
             if m.error():
                 raise KafkaException(m.error())
             position, key, timestamp = f"{m.topic()}/{m.partition()}/{m.offset()}", m.key(), m.timestamp()[1]
-            corrected, value, headers, report = answer(position, key, m.value(), m.headers() or [])
+            ids = [("invar.id", position), ("invar.epoch", f"{source}/{m.leader_epoch()}")]
+            corrected, value, headers, report = answer(ids, key, m.value(), m.headers() or [])
             topic = args.output_topic if corrected else args.dead_letter_topic
             produce(topic, value, key, timestamp=timestamp, headers=headers)
-            produce(metrics, report, key, timestamp=timestamp, headers=[("invar.id", position)])
+            produce(metrics, report, key, timestamp=timestamp, headers=ids)
             uncommitted += len(value) + 1
         if messages:
             batch = min(BATCH_BYTES // (len(value) + 1) + 1, 2000)

@@ -5,7 +5,7 @@ from typing import Any
 from quixstreams import Application, message_context
 from quixstreams.models import SerializationContext, Serializer, Topic
 
-from .common import CONSUMER, PRODUCER, Headers, answer, arguments
+from .common import CONSUMER, PRODUCER, Headers, answer, arguments, topic_id
 
 Outgoing = tuple[Topic, Any, Headers]
 
@@ -17,6 +17,7 @@ class Payload(Serializer):
 
 def main() -> None:
     args = arguments()
+    source = topic_id(args)
     app = Application(
         broker_address=args.brokers,
         consumer_group=args.group,
@@ -37,8 +38,9 @@ def main() -> None:
     def process(value: bytes, key: bytes, _: int, headers: Headers | None) -> list[Outgoing]:
         at = message_context()
         position = f"{at.topic}/{at.partition}/{at.offset}"
-        corrected, value, headers, report = answer(position, key, value, headers or [])
-        return [(output if corrected else dead, value, headers), (metrics, report, [("invar.id", position)])]
+        ids = [("invar.id", position), ("invar.epoch", f"{source}/{at.leader_epoch}")]
+        corrected, value, headers, report = answer(ids, key, value, headers or [])
+        return [(output if corrected else dead, value, headers), (metrics, report, ids)]
 
     # One chain for all three topics, because a branch would copy each value.
     sdf = app.dataframe(app.topic(args.input_topic, value_deserializer="bytes"))
