@@ -3,7 +3,9 @@
 import datetime
 import gzip
 import json
+import re
 import warnings
+import zipfile
 from pathlib import Path
 
 import joblib
@@ -56,7 +58,7 @@ def parquet(**columns):
     return lambda path: pq.write_table(pa.table(columns), path)
 
 
-def workbook(**sheets):
+def workbook(shown="0%", **sheets):
     def write(path):
         book = openpyxl.Workbook()
         for name, rows in sheets.items():
@@ -64,12 +66,30 @@ def workbook(**sheets):
             for row in rows:
                 sheet.append(row)
             for cell in (cell for row in sheet for cell in row if isinstance(cell.value, float)):
-                cell.number_format = "0%"  # what is shown is rounded, and what is stored is not
+                cell.number_format = shown  # what is shown is rounded, and what is stored is not
         book.save(path)
 
     return write
 
 
+def edited(write, old, new):
+    """Write a workbook, and put `new` for `old` in its XML, as another program would have saved it."""
+
+    def rewrite(path):
+        write(path)
+        with zipfile.ZipFile(path) as book:
+            parts = {name: book.read(name) for name in book.namelist()}
+        changed = {name: re.sub(old, new, part) for name, part in parts.items()}
+        assert changed != parts
+        with zipfile.ZipFile(path, "w") as book:
+            for name, part in changed.items():
+                book.writestr(name, part)
+
+    return rewrite
+
+
+NO_RESULT = rb"<v ?/>|<v></v>"
+FORMULAS = [[*A[0, :2].tolist(), "=A1-A1", "=B1/2"], *A[1:].tolist()]
 REPORT = [
     ["Rates, fitted"],
     ["As of", datetime.date(2024, 5, 1)],
@@ -176,6 +196,18 @@ FORMS = {
     ),
     "moved.xlsx": (lambda p: SHUFFLED.to_excel(p, startrow=4, startcol=2), A),
     "report.xlsx": (workbook(Notes=[["Fitted by hand"]], Rates=REPORT), A),
+    "units.xlsx": (workbook('0.0 "mmol"', Rates=REPORT), A),
+    "currency.xlsx": (workbook('"EUR" 0.0', Rates=REPORT), A),
+    "settings.xlsx": (workbook(Info=[["Version", 2], ["Runs", 12]], Rates=[["dt", 0.1], *REPORT[2:]]), A),
+    "typed.xlsx": (workbook(Rates=[[f"{100 * v}%" for v in row] for row in A]), A),
+    "evaluated.xlsx": (
+        edited(
+            edited(workbook(A=FORMULAS), rb"(A1</f>)(%s)" % NO_RESULT, rb"\1<v>0</v>"),
+            NO_RESULT,
+            b"<v>0.125</v>",
+        ),
+        A,
+    ),
     "picked.xlsx": (workbook(Old=A.T.tolist(), **{"Rates 1.2": A.tolist()}), A, "--variable=Rates 1.2"),
     "printed.txt": (lambda p: p.write_text(str(A)), A),
     "repr.txt": (lambda p: p.write_text(repr(STACK)), STACK),
@@ -184,6 +216,13 @@ FORMS = {
     "reset.csv": (pd.DataFrame(A, columns=STATES).reset_index().to_csv, A),
     "reset-labels.csv": (SHUFFLED.reset_index().to_csv, A),
     "reset.feather": (pd.DataFrame(A, columns=STATES).reset_index().to_feather, A),
+    "float-ids.feather": (pd.DataFrame({"id": C} | FRAME.to_dict("list")).to_feather, A),
+    "float-indices.parquet": (
+        parquet(
+            operator=[dict(shape=[4.0, 4.0], row=np.repeat(C - 1, 4), col=np.tile(C - 1, 4), value=A.ravel())]
+        ),
+        A,
+    ),
     "reset.json": (SHUFFLED.reset_index().to_json, A, "--orient=columns"),
     "polars.csv": (pl.DataFrame(A).write_csv, A),
     "savetxt.txt": (lambda p: np.savetxt(p, Z), Z),
@@ -236,7 +275,11 @@ REFUSED = {
     "null.json": (lambda p: FRAME.replace(0, np.nan).to_json(p, orient="split"), "[0][2]"),
     "two.xlsx": (workbook(Old=A.tolist(), New=A.tolist()), '"Old" (a sheet), "New" (a sheet)'),
     "date.xlsx": (workbook(A=[[0.5, datetime.date(2024, 5, 1)], [2, 3]]), "line 1, column 2"),
-    "formula.xlsx": (workbook(A=[[0.5, "=1-A1"], [2, 3]]), "line 1, column 2 is empty"),
+    "formula.xlsx": (workbook(A=[[0.5, "=1-A1"], [2, 3]]), "line 1, column 2"),
+    "formula-row.xlsx": (workbook(A=[[0.5, 0.25], ["=1-A1", "=1-B1"]]), "no saved result"),
+    "formula-sheet.xlsx": (workbook(P=[["=N!A1/2", "=N!B1/2"]] * 2, N=A.tolist()), '"P" (a sheet)'),
+    "formula-zeros.xlsx": (edited(workbook(A=FORMULAS), NO_RESULT, b"<v>0</v>"), "no saved result"),
+    "int128.arrow": (pl.DataFrame(WHOLE).cast(pl.Int128).write_ipc, "128-bit"),
     "null.parquet": (FRAME.replace(0, np.nan).to_parquet, "null"),
     "decimal.parquet": (pl.DataFrame(A).cast(pl.Decimal(9, 3)).write_parquet, "cast it to float64"),
     "entries.parquet": (parquet(i=[0.0, 1, 1], j=[0.0, 0, 1], x=[0.5, 1, 2]), "list of entries"),

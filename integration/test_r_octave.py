@@ -4,16 +4,11 @@ import shutil
 import subprocess
 
 import numpy as np
-import pandas as pd
 import pytest
-
-from harness import ROOT
-from harness.arrow import decode_table
 
 A = np.array([[0.5, 0.25, 0.125], [1.5, 2.75, 3.5], [10.25, 0.0625, 7]])
 Z = A + 1j * A.T
 STACK = np.stack([A, 2 * A])
-CASES = ROOT / "codec" / "file" / "testdata" / "cases"
 
 R_START = """
 library(jsonlite); library(Matrix)
@@ -41,6 +36,12 @@ R = {
     "columns.json": ("write_json(D, f, dataframe = 'columns')", A),
     "list.json": ("write_json(list(states = s, A = A, dt = 0.1), f)", A),
     "stack.json": ("write_json(array(c(A, 2 * A), c(3, 3, 2)), f)", "aperm"),
+    "cube.json": ("write_json(array(c(A, 2 * A, 3 * A), c(3, 3, 3)), f)", np.multiply.outer(A, [1, 2, 3])),
+    "renamed.csv": (
+        "n <- c('a b', 'c-d', '1'); M <- A; dimnames(M) <- list(n, n); write.csv(data.frame(M[, 3:1]), f)",
+        A,
+    ),
+    "printed-class.txt": ("capture.output(Matrix(L), file = f)", A),
     "summary.csv": ("write.csv(summary(Matrix(A, sparse = TRUE)), f)", "list of entries"),
     "melted.csv": ("write.csv(as.data.frame(as.table(L)), f)", "pivot"),
     "a.rds": ("saveRDS(A, f)", "readRDS"),
@@ -76,6 +77,7 @@ OCTAVE = {
         "fixed_point_format(true); G = 1e4 * [1 .5; .25 2]; put(f, evalc('G'))",
         [[1e4, 5e3], [2500, 2e4]],
     ),
+    "wrapped.txt": ("W = rand(24); put(f, evalc('W'))", "wrapped"),
     "binary.mat": ("save('-binary', f, 'A')", "Octave's binary"),
     "hdf5.mat": ("save('-hdf5', f, 'A')", "HDF5"),
 }
@@ -123,7 +125,17 @@ def check(invar, path, out, want, *flags):
 
 @pytest.mark.parametrize("name", R)
 def test_what_r_writes(invar, from_r, tmp_path, name):
-    check(invar, from_r / name, tmp_path / "out.npy", R[name][1])
+    notes = check(invar, from_r / name, tmp_path / "out.npy", R[name][1])
+    assert ("A[, , k]" in notes) or name != "cube.json"
+
+
+def test_rs_default_names_label_no_constraint(invar, from_r, tmp_path):
+    run("Rscript", "write.csv(t(c(3, 1, 4)), 'c.csv')", tmp_path)
+    out, c = tmp_path / "out.npy", np.array([3, 1, 4])
+    flags = [f"--constraints={tmp_path / 'c.csv'}", "-o", out]
+    result = invar.call("project", from_r / "labelled.csv", "-p", "conserve", *flags)
+    assert result.returncode == 0, result.stderr
+    np.testing.assert_allclose(np.load(out), A - np.outer(c, c) @ A / (c @ c), atol=1e-14)
 
 
 @pytest.mark.parametrize("name", OCTAVE)
@@ -163,52 +175,3 @@ def test_octave_reads_back(invar, from_octave, tmp_path):
     same(csvread('z.csv'), Z); same(jsondecode(fileread('a.json')), A);
     """
     run("octave-cli", OCTAVE_START + checks, tmp_path)
-
-
-# name: (its matrix or words of its refusal, words of a note)
-STORED = {
-    "labels_comma_space.csv": (np.arange(1, 10).reshape(3, 3), ""),
-    "js_id_column.arrows": (A, ""),
-    "js_sparse.arrows": (A, ""),
-    "pandas_reset_index.csv": (A[:2, :2], '"index"'),
-    "r_summary_ijx.csv": ("list of entries", ""),
-    "r_array_3x3x3.json": (np.multiply.outer(A, [1, 2, 3]), "A[, , k]"),
-    "typo_banner.mtx": ("banner", ""),
-    "r_state_column.csv": (A, ""),
-    "r_columns.json": (A, ""),
-    "polars_int128.arrows": ("128-bit", ""),
-    "octave_scaled_print.txt": ([[500, 250, 125], [1500, 2750, 3500], [10250, 63, 7000]], "1.0e+04"),
-}
-
-
-@pytest.mark.parametrize("name", STORED)
-def test_stored_case(invar, tmp_path, name):
-    want, note = STORED[name]
-    assert note in check(invar, CASES / name, tmp_path / "out.npy", want)
-
-
-@pytest.mark.parametrize(
-    ("operator", "constraints", "c"),
-    [
-        ("A.csv", "C_comma_space.csv", [[1, 1], [0, 2], [1, 2]]),
-        ("r_SIR.csv", "r_constraints_V1.csv", [[1], [2], [3]]),
-    ],
-)
-def test_stored_constraints(invar, tmp_path, operator, constraints, c):
-    out = tmp_path / "out.npy"
-    result = invar.call(
-        "project", CASES / operator, "-p", "conserve", "--constraints", CASES / constraints, "-o", out
-    )
-    assert result.returncode == 0, result.stderr
-    a = pd.read_csv(CASES / operator, index_col=0).to_numpy()
-    np.testing.assert_allclose(np.load(out), a - np.array(c) @ np.linalg.pinv(c) @ a, atol=1e-14)
-
-
-def test_two_categoricals_pass_through(invar, tmp_path):
-    result = invar.call(
-        "project", CASES / "two_categoricals.arrows", "-p", "conserve", "-o", tmp_path / "out.arrow"
-    )
-    assert result.returncode == 0, result.stderr
-    assert decode_table((tmp_path / "out.arrow").read_bytes()).select(["site", "unit"]).to_pylist() == [
-        {"site": "a", "unit": "b"}
-    ]

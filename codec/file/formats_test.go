@@ -102,9 +102,8 @@ var readable = []struct {
 	{input: "frame.parquet", want: labelled},
 	{input: "tensor.parquet", want: matrixA},
 
-	{input: "cases/octave_sparse_logical.mat", want: "sparse [[1 1] [1 1]]"},
-	{input: "cases/octave_struct_chars.mat", want: "[[8 1 6] [3 5 7] [4 9 2]]"},
-	{input: "cases/octave_default_save.mat", want: "[[0.5 0.25 0.125] [1.5 2.75 3.5] [10.25 0.0625 7]]"},
+	{input: "# name: dt\n# type: scalar\n0.1\n\n# name: A\n# type: matrix\n# rows: 2\n# columns: 3\n 1 -2 3\n -4 5 -6\n", want: matrixA},
+	{input: "dt,0.1\n\n,a,b,,by hand\na,1,2\nb,3,4,,7\nBoth in percent\n", want: labelled},
 	{input: "native.mat", want: matrixA + " constraints [[1] [2]]"},
 	{"v4.mat", variable("A"), matrixA},
 	{"v4.mat", variable("sparse"), "sparse " + matrixA},

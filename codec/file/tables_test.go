@@ -50,7 +50,15 @@ func TestWhatOtherProgramsWrite(t *testing.T) {
 		{",b,a,state\n1,2,0.5,a\n2,4,3,b\n", m + ab, "order"},
 		{"b,state,a,remarks\n2,a,0.5,checked\n4,b,3,checked\n", m + ab, "1 other column"},
 		{"id,iq,state\n0.5,2,id\n3,4,iq\n", m + " [id iq] [id iq]", ""},
-		{"a,b,remarks\n0.5,2,checked\n3,4,guessed\n", "refused", "remove it"},
+		{"a,b,remarks\n0.5,2,checked\n3,4,guessed\n", m + " [] [a b]", "left out 3 cells"},
+		{"b,a,\n2,0.5,a\n4,3,b\n", m + ab, "order"},
+		{",,a,b\na,,0.5,2\nb,,3,4\n", m + ab, ""},
+		{"\"10\" 0.5 2\n\"20\" 3 4\n", m + " [10 20] []", ""},
+		{",X1,a.b\na b,2,0.5\n1,4,3\n", m + " [a b 1] [a.b X1]", "order"},
+		{"0,5,9\n5,0.5,2\n9,3,4\n", "[[0 5 9] [5 0.5 2] [9 3 4]]", "if they are labels"},
+		{"a,b,c\n0.5,2,open\n3,4,open\n5,6,open\n", "refused", "remove it"},
+		{"a,b,state\n0.5,2,a\n3,4,bb\n", "refused", "remove it"},
+		{",a,b,,u\na,0.5,2,,1\nb,3,4,,0\n", "refused", "empty"},
 		{"1\t5.000\n3\t4\n", "[[1 5] [3 4]]", "thousands"},
 		{`[{"a": "n/a", "b": 2}, {"a": 3, "b": 4}]`, "refused", "not a number"},
 		{`[{"index": 0, "s": "a", "a": 0.5, "b": 2}, {"index": 1, "s": "b", "a": 3, "b": 4}]`, m + ab, `"index"`},
@@ -59,6 +67,7 @@ func TestWhatOtherProgramsWrite(t *testing.T) {
 		{`{"state": ["a", "b"], "a": [0.5, 3], "b": [2, 4]}`, "refused", "--orient"},
 
 		{",Var1,Var2,Freq\n1,1,1,5\n2,2,1,6\n3,2,2,7\n", "refused", "list of entries"},
+		{"from_state,to_state,jump_rate\n0,0,0.5\n0,1,0.5\n1,1,1.0\n", "refused", "list of entries"},
 		{`{"i": [1, 2], "j": [1, 2], "x": [5, 6]}`, "refused", "list of entries"},
 		{",i,j,x\ni,1,0,0\nj,0,1,0\nx,0,0,1\n", "[[1 0 0] [0 1 0] [0 0 1]] [i j x] [i j x]", ""},
 		{"%%MatrixMarkt matrix array real general\n1 1\n5\n", "refused", "misspelt"},
@@ -77,6 +86,10 @@ func TestWhatOtherProgramsWrite(t *testing.T) {
 		{"[[0.5+1.j  2. -0.5j]\n [3. +0.j  4. +0.j ]]", m + " imag [[1 -0.5] [0 0]]", "printed"},
 		{"[0.5 2; 3 4]", m, "printed"},
 		{"A = [0.5, 2\n     3, 4];\n", m, "printed"},
+		{"% rates\nA = [0.5 ... \n 2; % first\n 3 4];\n", m, "printed"},
+		{">>> print(A)\n[[0.5 2. ]\n [3.  4. ]]\n", m, "printed"},
+		{"Out[3]:\narray([[0.5, 2. ],\n       [3. , 4. ]])", m, "printed"},
+		{"A =\n\n Columns 1 and 2:\n\n 0.5 2\n 3 4\n", "refused", "wrapped"},
 		{"[0.5 2]\n[3 4]\n", m, "printed"},
 		{"x0 = [1 0]\n0.5,2\n3,4\n", m, "skipped line 1"},
 		{"[0.5 2; 3 4]'", "refused", ""},
@@ -147,6 +160,55 @@ func TestEverySeparatorAndSpacingReadsBack(t *testing.T) {
 					t.Fatalf("%q reads as %s %s", text, got, said)
 				}
 			}
+		}
+	}
+}
+
+// Whatever stands around a table, it reads exactly, and not at all once it has lost a value.
+func TestSurroundingsHideNoDamage(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 6))
+	pick := func(choices ...string) string { return choices[rng.IntN(len(choices))] }
+	for range 2000 {
+		n, labelled := 3+rng.IntN(2), rng.IntN(3) > 0
+		want := codec.Matrix{Rows: n, Cols: n}
+		cells := make([]string, n*n)
+		for k := range cells {
+			want.Data = append(want.Data, float64(rng.IntN(40))+0.5)
+			cells[k] = fmt.Sprint(want.Data[k])
+		}
+		above := pick("", "Rates\n", "2024\n\n", "Model,SIR\ndt,0.1\nruns,12\n\n", "dt,0.1,runs,12\n\n")
+		below := pick("", "All are per day\n", "\nruns,12\n", "\nSource: a fit\nruns,12\n")
+		beside := make([]string, n)
+		beside[rng.IntN(n)] = pick("", ",guessed", ",,guessed", ",,dt,0.1")
+		if labelled {
+			want.RowLabels = []string{"a", "b", "c", "d"}[:n]
+			want.ColLabels, above = want.RowLabels, above+","+strings.Join(want.RowLabels, ",")+"\n"
+		}
+		text := func() []byte {
+			s := above
+			for i := range n {
+				if labelled {
+					s += want.RowLabels[i] + ","
+				}
+				s += strings.Join(cells[i*n:(i+1)*n], ",") + beside[i] + "\n"
+			}
+			return []byte(s + below)
+		}
+		if got, said := outcome(text(), file.Options{}); got != describe([]codec.Operator{{Dense: want}}) {
+			t.Fatalf("%q reads as %s %s", text(), got, said)
+		}
+		cells[rng.IntN(n*n)] = pick("", "n/a", "open", "2 kg")
+		if got, _ := outcome(text(), file.Options{}); got != "refused" {
+			t.Fatalf("%q reads as %s", text(), got)
+		}
+	}
+}
+
+func TestLabelsAndRemarksOfAnInput(t *testing.T) {
+	for _, text := range []string{"mass,species\n6,b\n5,a\n", "species,mass,Remarks\nb,6,weighed\na,5,\n"} {
+		m, err := file.ReadMatrix(saved(t, "c.csv", text), file.Options{})
+		if err != nil || describe([]codec.Operator{{Dense: m}}) != "[[6] [5]] [b a] [mass]" {
+			t.Errorf("%q: got %v, %v", text, m, err)
 		}
 	}
 }

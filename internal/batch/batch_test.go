@@ -138,6 +138,7 @@ func TestSubjectLinesTheStartUp(t *testing.T) {
 func TestAShapeThatNothingExplainsIsNoted(t *testing.T) {
 	inFolder(t, map[string]string{
 		"wide.csv": "5,1,2\n7,3,4\n", "square.csv": "5,1\n7,3\n", "entries.csv": "1,1,.5\n2,1,.5\n2,2,.5\n3,3,.5\n", "c.csv": "1\n2\n",
+		"total.csv": "0.3333,0.6666,1\n0.5,0.5,1\n", "margins.json": "[[5, 1, 6], [2, 7, 9], [7, 8, 15]]", "weak.csv": "-1,1,1e-4\n2,-2,0\n",
 		"lags.csv": "5,1,2,3\n7,3,4,5\n", "far.csv": "1\n2\n3\n4\n5\n", "both.json": `{"operator": [[5, 1, 2], [7, 3, 4]], "target": [0, 0, 1]}`,
 	})
 	for _, test := range []struct{ path, spec, constraints, want string }{
@@ -145,6 +146,9 @@ func TestAShapeThatNothingExplainsIsNoted(t *testing.T) {
 		{"entries.csv", "conserve", "", "list of (row, column, value)"},
 		{"wide.csv", "conserve", "far.csv", "2 x 3"},
 		{"square.csv", "conserve", "", ""},
+		{"total.csv", "conserve", "c.csv", "its last column is the sum"},
+		{"margins.json", "conserve", "", "its last row and column are each the sum"},
+		{"weak.csv", "conserve:inputs=1", "", ""},
 		{"wide.csv", "conserve:inputs=1", "", ""},
 		{"wide.csv", "conserve:intercept=true", "", ""},
 		{"wide.csv", "conserve", "c.csv", ""},

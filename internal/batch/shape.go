@@ -37,25 +37,64 @@ func expect(spec *projector.Spec, entry *catalog.Entry) expectation {
 // that no label or id can have been taken for a value.
 var statedShape = []string{".npy", ".npz", ".mat", ".mtx", ".mm"}
 
-// noteShape points to a table that is not square, if nothing in the call explains that.
+// noteShape points to a table that seems to have totals, or that is not square
+// when nothing in the call explains that.
 func (r *Reader) noteShape(path string, op *codec.Operator) {
 	m := &op.Dense
-	if m.Rows == m.Cols || r.shape.any || max(m.Rows-m.Cols, m.Cols-m.Rows) == r.shape.extra ||
-		r.Options.RowLabels != file.Detect || r.Options.ColLabels != file.Detect || r.Options.Notice == nil ||
-		slices.Contains(statedShape, filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz"))) {
+	if r.Options.Notice == nil || slices.Contains(statedShape, filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz"))) {
 		return
-	}
-	for _, in := range inputs.Table {
-		for _, given := range []codec.Matrix{op.Input(in.Name), r.shape.inputs.Input(in.Name)} {
-			if slices.ContainsFunc([]int{given.Rows, given.Cols}, func(n int) bool { return n > 1 && (n == m.Rows || n == m.Cols) || n == m.Rows*m.Cols+1 }) {
-				return
-			}
-		}
 	}
 	if path == Stdin {
 		path = "standard input"
 	}
-	r.Options.Notice(fmt.Sprintf("%s: the table is %d x %d, which is not square; if that is not meant, %s", path, m.Rows, m.Cols, likelyCause(m)))
+	if totals := findTotals(m); totals != "" {
+		r.Options.Notice(fmt.Sprintf("%s: the table is %d x %d, and its last %s the sum of the others; if that is a total, remove it", path, m.Rows, m.Cols, totals))
+	} else if m.Rows != m.Cols && !r.explainsShape(op) {
+		r.Options.Notice(fmt.Sprintf("%s: the table is %d x %d, which is not square; if that is not meant, %s", path, m.Rows, m.Cols, likelyCause(m)))
+	}
+}
+
+func (r *Reader) explainsShape(op *codec.Operator) bool {
+	m := &op.Dense
+	for _, in := range inputs.Table {
+		for _, given := range []codec.Matrix{op.Input(in.Name), r.shape.inputs.Input(in.Name)} {
+			if slices.ContainsFunc([]int{given.Rows, given.Cols}, func(n int) bool { return n > 1 && (n == m.Rows || n == m.Cols) || n == m.Rows*m.Cols+1 }) {
+				return true
+			}
+		}
+	}
+	return r.shape.any || max(m.Rows-m.Cols, m.Cols-m.Rows) == r.shape.extra || r.Options.RowLabels != file.Detect || r.Options.ColLabels != file.Detect
+}
+
+// findTotals names the last row or column, or both, if they add up a square.
+func findTotals(m *codec.Matrix) string {
+	switch {
+	case m.Data == nil:
+	case m.Cols == m.Rows+1 && endInSums(m.Data, m.Rows, m.Cols, m.Cols, 1):
+		return "column is"
+	case m.Rows == m.Cols+1 && endInSums(m.Data, m.Cols, 1, m.Rows, m.Cols):
+		return "row is"
+	case m.Rows == m.Cols && endInSums(m.Data, m.Rows, m.Cols, m.Cols, 1) && endInSums(m.Data, m.Cols, 1, m.Rows, m.Cols):
+		return "row and column are each"
+	}
+	return ""
+}
+
+// endInSums reports whether each of count lines, which start apart values apart,
+// has as the last of its n values the sum of the others, to three digits.
+func endInSums(data []float64, count, apart, n, stride int) bool {
+	nonzero := false
+	for i := range count {
+		sum, size, last := 0.0, 0.0, data[i*apart+(n-1)*stride]
+		for k := range n - 1 {
+			v := data[i*apart+k*stride]
+			sum, size = sum+v, size+math.Abs(v)
+		}
+		if nonzero = nonzero || last != 0; !(math.Abs(sum-last) <= 2e-3*math.Abs(last)+1e-12*size) {
+			return false
+		}
+	}
+	return nonzero && n > 2
 }
 
 func likelyCause(m *codec.Matrix) string {

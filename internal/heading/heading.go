@@ -38,8 +38,9 @@ var (
 	indexName  = regexp.MustCompile(`(?i)^(idx|id|rows?|rn|states?|from|#|from ?[/\\] ?to)$`)
 	// A state may well have one of these, so the column has to count the rows.
 	counterName = regexp.MustCompile(`^(X(\.\d+)?|(?i:|nr\.?|no\.|step|key|.*_id))$`)
-	entryList   = regexp.MustCompile(`(?i)^(rows?|i|from|source|src|var1|level_0),(cols?|column|j|to|target|dst|var2|level_1),` +
-		`(values?|val|data|x|v|rate|weight|count|n|freq|prob|probability|p|0)$`)
+	entryList   = regexp.MustCompile(`(?i)^(i|var1|level_0|(rows?|from|source|src|origin)([_ .]\w+)?),` +
+		`(j|var2|level_1|(cols?|column|to|target|dst|dest|destination)([_ .]\w+)?),` +
+		`(\w+[_ .])?(values?|val|data|entry|x|v|rate|weight|flow|count|n|freq|frequency|prob|probability|p|0)$`)
 )
 
 // IsIndexName reports whether name is a usual heading for row numbers.

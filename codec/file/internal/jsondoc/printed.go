@@ -11,10 +11,14 @@ import (
 )
 
 var (
-	// A name or a call may come before an array, as in "A = [" and "np.array([".
-	opening = regexp.MustCompile(`^\s*(\w+\s*=\s*\[|(\w+\s*=\s*)?(\w+\.)?(?i:array|matrix|tensor)\(\s*\[)`)
+	// A name or a call may come before an array, as in "A = [" and "np.array([", and
+	// comments and prompts before those.
+	opening = regexp.MustCompile(`^\s*((>>|[%#]|\x60|In \[).*\n\s*)*(Out\[\d+\]:\s*)?(>>.*\n\[|\w+\s*=\s*\[|(\w+\s*=\s*)?(\w+\.)?(?i:array|matrix|tensor)\(\s*\[)`)
 	more    = regexp.MustCompile(`\](;*|,,+)\s*\n\s*[^\s\[\].)]`)
 	closing = regexp.MustCompile(`\](,\s*\w+=[^\[\]]*)?\s*\)?;?\s*$`) // such as "], dtype=float32)"
+	// MATLAB code may have comments, and lines that go on in the next.
+	remark    = regexp.MustCompile(`(?m)(^|[ \t;,])%[ \t]*\pL.*$`)
+	continued = regexp.MustCompile(`([^\s.]|\d\.)[ \t]*\.\.\.[ \t]*\n`)
 	// NumPy wraps the numbers in a list, and pads complex ones.
 	wrapped = regexp.MustCompile(`np\.\w+\(([^()]*)\)`)
 	padded  = regexp.MustCompile(`([\d.]) *([-+][\d.]+(?:e[-+]\d+)?) *j`)
@@ -24,7 +28,8 @@ var (
 // like a table under a title such as "x0 = [1 0]".
 func IsCode(data []byte) bool {
 	head := charset.Head(data)
-	return opening.MatchString(head) && !more.MatchString(head)
+	start := opening.FindString(head)
+	return start != "" && !more.MatchString(head[len(start):])
 }
 
 // printed turns an array as NumPy prints it, or as Python and MATLAB spell it in
@@ -33,11 +38,14 @@ func printed(f source.File, text []byte, notJSON error) (value, error) {
 	if bytes.ContainsAny(text, `{"`) && !opening.Match(text) {
 		return nil, notJSON
 	}
-	if bytes.Contains(text, []byte("...")) || bytes.ContainsAny(text, "…⋮") {
-		return nil, refuse.Shortened()
-	}
 	if m := opening.Find(text); m != nil {
 		text = text[len(m)-1:]
+	}
+	if bytes.Count(text, []byte("[")) == 1 && bytes.Contains(text, []byte(";")) {
+		text = continued.ReplaceAll(remark.ReplaceAll(text, []byte("$1")), []byte("$1 "))
+	}
+	if bytes.Contains(text, []byte("...")) || bytes.ContainsAny(text, "…⋮") {
+		return nil, refuse.Shortened()
 	}
 	end := bytes.LastIndexByte(text, ']')
 	if end < 0 || !closing.Match(text[end:]) {

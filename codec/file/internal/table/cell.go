@@ -107,6 +107,12 @@ func parseFloat(s string) (float64, bool) {
 	return v, (err == nil || errors.Is(err, strconv.ErrRange)) && !strings.Contains(s, "_")
 }
 
+// Unsaved stands in a sheet's cell for a formula that has no result.
+const Unsaved = "=formula"
+
+// IsNumber reports whether a cell is meant as a number.
+func IsNumber(cell string) bool { return numeric(trim(cell)) }
+
 var spreadsheetError = regexp.MustCompile(`^#(N/A|NV|[A-Z/0]+[!?])`)
 
 var flaws = []struct {
@@ -123,6 +129,9 @@ var flaws = []struct {
 
 // flaw says what is wrong with a cell that is nearly a number, or returns "".
 func flaw(cell string) string {
+	if cell == Unsaved {
+		return "has no saved result, as when a script wrote it; open the workbook in a spreadsheet program, and save it"
+	}
 	for _, f := range flaws {
 		if f.pattern.MatchString(cell) {
 			return f.advice

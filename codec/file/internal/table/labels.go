@@ -31,6 +31,9 @@ func (p *parser) findLabels() error {
 	labelled, err := p.startsWithLabels()
 	if labelled {
 		p.labels, p.columns = 0, p.columns[1:]
+		if p.header != nil && p.width > 2 && p.header.cells[1] == "" && all(column(p.body, 1), isEmpty) {
+			p.columns = p.columns[1:] // a spacer
+		}
 	}
 	return err
 }
@@ -62,7 +65,9 @@ func (p *parser) findNames() bool {
 	at := slices.IndexFunc(texts, func(j int) bool {
 		return sameLabels(column(p.body, j), names) || sameLabels(column(p.body, j), p.names(values))
 	})
-	if at < 0 && (len(texts) > 1 || texts[0] > values[0] || len(positions(column(p.body, texts[0]))) < len(p.body)) {
+	// An input's labels name the operator's states, and are checked against those.
+	mayLabel := texts[0] < values[0] || p.Input && p.header != nil && !remarksName.MatchString(p.header.cells[texts[0]]) && all(column(p.body, texts[0]), isRemark)
+	if at < 0 && (len(texts) > 1 || !mayLabel || len(positions(column(p.body, texts[0]))) < len(p.body)) {
 		return false
 	}
 	if p.labels, p.columns = texts[max(at, 0)], values; len(values) < p.width-1 {
@@ -133,6 +138,8 @@ func (p *parser) findHeader() error {
 func (p *parser) headerAbove() int {
 	left := column(p.body, 0)
 	labelled := slices.ContainsFunc(left, isWord) || Counts(left) || p.RowLabels != nil && *p.RowLabels
+	words := count(left, isWord)
+	mistyped := p.RowLabels == nil && words > 0 && 2*words < len(left) && !all(left, func(cell string) bool { return isWord(cell) || integer(cell) })
 	best, top := -1, 0
 	for i := range p.above {
 		r := &p.above[i]
@@ -142,9 +149,10 @@ func (p *parser) headerAbove() int {
 		adjacent := i == len(p.above)-1 && !p.body[0].gap
 		score := 1
 		switch {
-		case n > 1 && (sameLabels(r.cells, left) || sameLabels(r.cells[1:], left)):
+		case n > 1 && (sameLabels(r.cells, left) || sameLabels(r.cells[1:], left)),
+			n == p.width-1 && r.spare > p.body[0].spare && sameLabels(r.cells, column(p.body, n)):
 			score = 3
-		case n < p.width-1, n == p.width-1 && !labelled, loose && (!adjacent || n > p.width),
+		case n < p.width-1, n == p.width-1 && (!labelled || !adjacent && mistyped), loose && (!adjacent || n > p.width),
 			n > p.width && !adjacent, n == 1 && p.width == 2 && r.spare > 0:
 			continue
 		case len(positions(r.cells)) == n:
@@ -285,6 +293,11 @@ func (p *parser) startsWithLabels() (bool, error) {
 	words, numbers := count(left, isWord), count(left, numeric)
 	if words > 0 && (numbers == 0 || 2*words > rows && p.header != nil) {
 		return true, nil
+	}
+	if p.header == nil && rows == p.width-1 && all(left, integer) && !slices.ContainsFunc(p.body, func(r row) bool {
+		return !strings.HasPrefix(r.raw, `"`) || strings.Count(r.raw, `"`) != 2
+	}) {
+		return true, nil // R quotes row names, and not values
 	}
 	if p.header != nil {
 		corner, names := p.header.cells[0], p.header.cells[1:]

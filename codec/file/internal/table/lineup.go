@@ -3,9 +3,12 @@ package table
 import (
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
+	"github.com/invar-stream/invar/internal/heading"
 )
 
 // lineUp puts the columns that are named like rows into the order of the rows,
@@ -21,7 +24,11 @@ func (p *parser) lineUp(op *codec.Operator) error {
 	}
 	from := match(m.RowLabels, m.ColLabels)
 	if slices.Contains(from, -1) {
-		return p.checkOverlap(m, from)
+		inR := match(mapped(m.RowLabels, nameInR), m.ColLabels)
+		if slices.Contains(inR, -1) || heading.AreDefaults(m.ColLabels) {
+			return p.checkOverlap(m, from)
+		}
+		from = inR
 	}
 	to := slices.Sorted(slices.Values(from))
 	if slices.Equal(from, to) {
@@ -38,6 +45,19 @@ func (p *parser) lineUp(op *codec.Operator) error {
 	op.Reordered = true
 	p.Notef("put the columns in the order of the row labels")
 	return nil
+}
+
+// nameInR returns what R's data frames make of a column name: a.b of "a b", X1 of 1.
+func nameInR(name string) string {
+	if first, _ := utf8.DecodeRuneInString(name); !unicode.IsLetter(first) && first != '.' {
+		name = "X" + name
+	}
+	return strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) || r == '_' {
+			return r
+		}
+		return '.'
+	}, name)
 }
 
 func move[T any](dst, src []T, from, to []int) {

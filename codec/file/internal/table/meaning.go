@@ -54,6 +54,10 @@ func (p *parser) checkMeaning(m *codec.Matrix) error {
 		return refuse.Payload("line %d (%.40q) is rising whole numbers above a square of %d x %d, so it may be column labels; "+
 			"say which with %s yes or no", p.body[0].line, p.text(&p.body[0]), m.Cols, m.Cols, setting.ColLabels)
 	}
+	if p.header == nil && p.labels < 0 && p.ColLabels == nil && hasAxes(m) {
+		p.Notef("read line %d (%.40q) and the first column as values; if they are labels, add %s yes and %s yes",
+			p.body[0].line, p.text(&p.body[0]), setting.ColLabels, setting.RowLabels)
+	}
 	if n := p.blocks(); n > 1 {
 		return refuse.Shape("empty lines or comments divide the rows into %d tables of %d x %d, the second at line %d; "+
 			"save one to a file, or all as a .npy stack, or remove those lines if it is one matrix",
@@ -132,6 +136,20 @@ func isEntryList(m *codec.Matrix) bool {
 		}
 	}
 	return true
+}
+
+// hasAxes reports whether the same rising whole numbers run along the top and down
+// the side of a square of fractions, as when MATLAB users label one with [0 x; x' A].
+func hasAxes(m *codec.Matrix) bool {
+	if m.Rows != m.Cols || m.Rows < 3 || !ascending(m.Data[1:m.Cols]) {
+		return false
+	}
+	for i := range m.Rows {
+		if m.Data[i] != m.Data[i*m.Cols] && i > 0 {
+			return false
+		}
+	}
+	return slices.ContainsFunc(m.Data[m.Cols:], func(v float64) bool { return v != math.Trunc(v) })
 }
 
 // ascending reports whether values are whole numbers that rise, as years and

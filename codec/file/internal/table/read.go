@@ -5,12 +5,17 @@
 // values parses those; meaning catches tables that are not matrices; lineup
 // orders the columns like the rows. A stage that skips or assumes something
 // gives a notice, and one that sees two plausible matrices refuses the file.
+// A refused file gets a second reading, through a window that hides the remarks
+// around its table.
 //
 // The text is never held whole. The layout is settled on an excerpt, which of a
 // small file is all of it, and values then goes over every row again.
 package table
 
 import (
+	"fmt"
+	"slices"
+
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/source"
 	"github.com/invar-stream/invar/internal/setting"
@@ -19,6 +24,8 @@ import (
 // parser holds what the stages have found so far.
 type parser struct {
 	source.File
+	window
+	notes []string
 
 	separator byte
 	declared  bool // by a sep= line, or by the caller
@@ -49,33 +56,65 @@ func (p *parser) read() ([]codec.Operator, error) {
 	if err := p.survey(); err != nil {
 		return nil, err
 	}
+	second, used := *p, *p.Used
 	rows, err := p.excerpt()
 	if err != nil {
 		return nil, err
 	}
-	if err := p.frame(rows); err != nil {
-		return nil, err
-	}
-	if err := p.findLabels(); err != nil {
-		return nil, err
-	}
-	op, err := p.values()
+	op, err := p.table(slices.Clone(rows))
 	if err != nil {
-		return nil, err
+		if second.window = p.findWindow(rows); second.outside == nil {
+			return nil, err
+		}
+		p, *p.Used = &second, used
+		var ok bool
+		if op, ok = p.tableInWindow(); !ok {
+			return nil, err
+		}
 	}
-	if err := p.checkMeaning(&op.Dense); err != nil {
-		return nil, err
-	}
-	if err := DropIndex(p.File, &op); err != nil {
-		return nil, err
-	}
-	if err := p.lineUp(&op); err != nil {
-		return nil, err
+	for _, note := range p.notes {
+		p.File.Notef("%s", note)
 	}
 	if p.Input {
 		AsInput(&op)
 	}
 	return []codec.Operator{op}, nil
+}
+
+// Notef holds a notice back until its reading is accepted.
+func (p *parser) Notef(format string, args ...any) {
+	p.notes = append(p.notes, fmt.Sprintf(format, args...))
+}
+
+func (p *parser) table(rows []row) (op codec.Operator, err error) {
+	if err := p.frame(rows); err != nil {
+		return op, err
+	}
+	if err := p.findLabels(); err != nil {
+		return op, err
+	}
+	if op, err = p.values(); err != nil {
+		return op, err
+	}
+	if err := p.checkMeaning(&op.Dense); err != nil {
+		return op, err
+	}
+	f := p.File
+	f.Notef = p.Notef
+	if err := DropIndex(f, &op); err != nil {
+		return op, err
+	}
+	err = p.lineUp(&op)
+	return op, err
+}
+
+func (p *parser) tableInWindow() (op codec.Operator, ok bool) {
+	p.Notef("left out %s around the table, from line %d (%.40q)", plural(len(p.outside), "cell"), p.first.line, p.text(&p.first))
+	rows, err := p.excerpt()
+	if err == nil {
+		op, err = p.table(rows)
+	}
+	return op, err == nil && p.confirms(&op.Dense, p.Input)
 }
 
 // AsInput turns a table of one line into a column, as a table cannot mark a

@@ -32,6 +32,7 @@ var (
 	// MATLAB and Octave print a matrix under its name, and may draw out a factor.
 	nameLine        = regexp.MustCompile(`^\w+ =$`)
 	scaleLine       = regexp.MustCompile(`^(?:Common scale factor is (\S+)|(\d[\d.]*(?:e[-+]\d+)?) +\*)$`)
+	wrapLine        = regexp.MustCompile(`^ *Columns \d+ (through|and) \d+:?\s*$`)
 	trailingComment = regexp.MustCompile(`^([^"#]*[\d,;])\s+#\s`)
 )
 
@@ -166,12 +167,16 @@ func (p *parser) scan(use func(*row) error) error {
 		if strings.HasPrefix(line, " [ reached ") { // as R ends a long printout
 			return refuse.Shortened()
 		}
+		if strings.HasPrefix(strings.TrimLeft(line, " "), "Columns ") && wrapLine.MatchString(line) {
+			return refuse.Payload("line %d (%.40q) shows that the printout is wrapped into blocks of columns; "+
+				"save the matrix itself, with save('-v7', 'A.mat', 'A')", r.Line, strings.TrimSpace(line))
+		}
 		if !p.cut(&next, r) {
 			return cmp.Or(r.Err(), refuse.Payload(
 				`line %d has a stray or unclosed quotation mark; remove it, or put the whole cell in quotes and write "" for one inside`, next.line))
 		}
-		cells = next.cells
-		used := len(cells)
+		cells, next.cells = next.cells, p.crop(next.line, next.cells)
+		used := len(next.cells)
 		for used > 0 && next.cells[used-1] == "" {
 			used--
 		}

@@ -8,7 +8,6 @@ import (
 	"cmp"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/xuri/excelize/v2"
@@ -38,18 +37,18 @@ func Read(f source.File) (ops []codec.Operator, err error) {
 	}
 	defer func() { _ = book.Close() }()
 	var entries []bundle.Entry
-	for _, name := range book.GetSheetList() {
-		s := sheet{book, name}
+	markUnsaved(book)
+	names, dates := book.GetSheetList(), keepDateFormats(book)
+	for _, name := range names {
+		s := sheet{book, name, dates}
 		e := bundle.Entry{Name: name, Other: "a sheet", Load: func(part source.File) ([]codec.Operator, error) {
 			if part.Input && !f.Input {
 				part.ColLabels, part.RowLabels = nil, nil // those are about the operator
 			}
 			return s.read(part)
 		}}
-		if visible, _ := book.GetSheetVisible(name); !visible && name != f.Variable {
-			e = bundle.Inert(name, "a hidden sheet")
-		} else if !s.hasNumbers() && name != f.Variable {
-			e = bundle.Inert(name, "a sheet without numbers")
+		if name != f.Variable && len(names) > 1 {
+			e = s.describe(e)
 		}
 		if entries, err = bundle.Add(entries, e); err != nil {
 			return nil, err
@@ -105,44 +104,42 @@ func open(f source.File) (*excelize.File, error) {
 }
 
 type sheet struct {
-	book *excelize.File
-	name string
+	book  *excelize.File
+	name  string
+	dates bool // the workbook has a format for dates or times
 }
 
 var stored = excelize.Options{RawCellValue: true}
 
-func isNumber(cell string) bool {
-	_, err := strconv.ParseFloat(strings.Replace(strings.TrimSpace(cell), ",", ".", 1), 64)
-	return err == nil
+// describe keeps e from rivalling a matrix, if the sheet cannot hold one.
+func (s sheet) describe(e bundle.Entry) bundle.Entry {
+	if visible, _ := s.book.GetSheetVisible(s.name); !visible {
+		return bundle.Inert(s.name, "a hidden sheet")
+	}
+	switch n := s.count(); {
+	case n == 0:
+		return bundle.Inert(s.name, "a sheet without numbers")
+	case n > 0: // a vector, or a list of settings
+		e.Shape, e.Other = []int{n}, "in a column"
+	}
+	return e
 }
 
-func (s sheet) hasNumbers() bool {
+// count returns how many numbers the sheet has, or -1 once a row has two.
+func (s sheet) count() (n int) {
 	rows, err := s.book.Rows(s.name)
 	for err == nil && rows.Next() {
 		var cells []string
-		if cells, err = rows.Columns(stored); slices.ContainsFunc(cells, isNumber) {
-			return true
+		cells, err = rows.Columns(stored)
+		if cells = slices.DeleteFunc(cells, func(cell string) bool { return !table.IsNumber(cell) }); len(cells) > 1 {
+			return -1
 		}
+		n += len(cells)
 	}
-	return err != nil // for read to report
-}
-
-var (
-	dateFormat = regexp.MustCompile(`(?i)yy|dd|mm|d.m|m.d|h:`)
-	shownDate  = regexp.MustCompile(`^\d+[-/:]\d|^\d+\.\d+\.|\d[-/ .]+\pL{3}|^\pL{3,}[-/ .]+\d`)
-)
-
-// hasDates reports whether any cell may be shown as a date or a time.
-func (s sheet) hasDates() bool {
-	for id := 0; ; id++ {
-		style, err := s.book.GetStyle(id)
-		if err != nil {
-			return false
-		}
-		if n := style.NumFmt; n >= 14 && n <= 36 || n >= 45 && n != 48 && n != 49 || style.CustomNumFmt != nil && dateFormat.MatchString(*style.CustomNumFmt) {
-			return true
-		}
+	if err != nil {
+		return -1 // for read to report
 	}
+	return n
 }
 
 func (s sheet) read(f source.File) ([]codec.Operator, error) {
@@ -153,15 +150,15 @@ func (s sheet) read(f source.File) ([]codec.Operator, error) {
 	}
 	var lines []string
 	var lengths []int
-	width, size, dates := 0, 0, s.hasDates()
+	width, size := 0, 0
 	for rows.Next() {
 		cells, err := rows.Columns(stored)
 		// A date is stored as a count of days, which must not pass for a value.
-		if err == nil && dates && shown.Next() {
+		if err == nil && s.dates && shown.Next() {
 			var texts []string
 			texts, err = shown.Columns()
 			for j := range min(len(texts), len(cells)) {
-				if shownDate.MatchString(texts[j]) && !strings.HasPrefix(texts[j], cells[j]) {
+				if isDate(cells[j], texts[j]) {
 					cells[j] = "date " + texts[j]
 				}
 			}
