@@ -47,6 +47,9 @@ func (op *Operator) check(row int) error {
 		}
 	}
 	for r := range roleCount {
+		if op.lacks(r) {
+			continue
+		}
 		m := op.matrix(r)
 		if m.IsZero() && (r != roleOperator || factored || op.Sparse != nil) {
 			continue

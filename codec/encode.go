@@ -81,6 +81,9 @@ func (m *Message) Normalize(l Limits) error {
 		narrow := single && !op.Dense.IsZero() && op.Imag.IsZero()
 		op.Float32 = single && !narrow
 		for r := range roleCount {
+			if op.lacks(r) {
+				continue
+			}
 			a := op.matrix(r)
 			if wide := !narrow || r != roleOperator; wide && len(a.Data32) > 0 {
 				a.Data, a.Data32 = numeric.Convert[float64](a.Data32), nil

@@ -53,6 +53,14 @@ func (op *Operator) matrix(r role) Matrix {
 	return op.Inputs[roleNames[r]]
 }
 
+// lacks reports whether op certainly has no matrix of role r, without the cost of a copy.
+func (op *Operator) lacks(r role) bool {
+	if m := op.field(r); m != nil {
+		return r != roleOperator && m.IsZero()
+	}
+	return len(op.Inputs) == 0
+}
+
 func (op *Operator) set(r role, m Matrix) {
 	if field := op.field(r); field != nil {
 		*field = m

@@ -81,8 +81,8 @@ func decode(f source.File) (*codec.Message, error) {
 		}
 	}
 	matches := func(format format) bool { return format.matches(f.Data) }
-	if err == nil && (charset.IsBinary(f.Data) || slices.ContainsFunc(binaryFormats, matches)) {
-		err = fill(&f, f.Size)
+	if err == nil && !magic(npy.Magic)(f.Data) && (charset.IsBinary(f.Data) || slices.ContainsFunc(binaryFormats, matches)) {
+		err = fill(&f, f.Size) // text and .npy are streamed instead
 	}
 	if err != nil {
 		return nil, err

@@ -4,9 +4,12 @@ import (
 	"io"
 	"slices"
 
+	"github.com/apache/arrow/go/v17/arrow"
+
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/refuse"
 	"github.com/invar-stream/invar/codec/file/internal/source"
+	"github.com/invar-stream/invar/codec/internal/numeric"
 )
 
 // Stack is the shape of some matrices of one size.
@@ -116,6 +119,10 @@ const (
 
 // Fill reads one part of every entry from r.
 func (d *Dense) Fill(r io.Reader, t Type, order Order, part Part) error {
+	if order == RowMajor && part == Real && t == (Type{Type: numeric.Float64}) && d.re32 == nil {
+		_, err := io.ReadFull(r, arrow.GetBytes(d.Re))
+		return refuse.Damaged(err)
+	}
 	type axis struct{ len, step, at int }
 	matrix, row, col := axis{len: d.Count, step: d.Rows * d.Cols}, axis{len: d.Rows, step: d.Cols}, axis{len: d.Cols, step: 1}
 	axes := [...][3]axis{RowMajor: {col, row, matrix}, Fortran: {matrix, row, col}, Pages: {row, col, matrix}}[order]

@@ -1,7 +1,6 @@
 package npy
 
 import (
-	"bytes"
 	"cmp"
 	"io"
 
@@ -13,8 +12,8 @@ import (
 
 // Read reads a matrix, or a stack of them along the first axis.
 func Read(f source.File) ([]codec.Operator, error) {
-	r := bytes.NewReader(f.Data)
-	h, err := ReadHeader(r, r.Size())
+	r := f.Open()
+	h, err := ReadHeader(r, f.Size)
 	if err != nil {
 		return nil, err
 	}
@@ -63,12 +62,10 @@ func (h Header) Len(r io.Reader) (int, error) {
 		return 0, refuse.Payload("the .npy file is cut short: shape %v needs %.0f bytes of values, and there are %d; copy or save it again",
 			h.Shape, want, h.body)
 	case float64(h.body) > want:
-		if at, ok := r.(io.Seeker); ok {
-			mark := make([]byte, len(Magic))
-			_, _ = at.Seek(int64(want), io.SeekCurrent) // on failure, the mark will not match
-			if _, err := io.ReadFull(r, mark); err == nil && string(mark) == Magic {
-				return 0, refuse.Payload("the .npy file holds several arrays, one after another; save them as one with numpy.stack")
-			}
+		mark := make([]byte, len(Magic))
+		_, _ = io.CopyN(io.Discard, r, int64(want)) // on failure, the mark will not match
+		if _, err := io.ReadFull(r, mark); err == nil && string(mark) == Magic {
+			return 0, refuse.Payload("the .npy file holds several arrays, one after another; save them as one with numpy.stack")
 		}
 		return 0, refuse.Payload("the .npy file has %d bytes more than shape %v needs, so its header may be damaged; save it again",
 			h.body-int64(want), h.Shape)

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/apache/arrow/go/v17/arrow"
+
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file/internal/array"
 	"github.com/invar-stream/invar/codec/internal/numeric"
@@ -29,6 +31,10 @@ func Write(w io.Writer, ops []codec.Operator) error {
 	put := func(v float64) { array.WriteBits(out, v, numbers.Single) }
 	for i := range ops {
 		op := &ops[i]
+		if numbers == (array.Numbers{}) && op.Dense.Data32 == nil {
+			_, _ = out.Write(arrow.GetBytes(op.Dense.Data))
+			continue
+		}
 		for k := range rows * cols {
 			put(array.At(&op.Dense, k))
 			if !op.Imag.IsZero() {
@@ -69,7 +75,7 @@ func start(w io.Writer, descr string, shape ...int) *bufio.Writer {
 	// Spaces and a newline pad the header so that the values start at a multiple of 64.
 	dict := fmt.Sprintf("{'descr': '%s', 'fortran_order': False, 'shape': (%s), }", descr, tuple)
 	dict += strings.Repeat(" ", 63-(len(Magic)+4+len(dict))%64) + "\n"
-	out := bufio.NewWriterSize(w, 64<<10)
+	out := bufio.NewWriterSize(w, 1<<20)
 	_, _ = out.Write(append(binary.LittleEndian.AppendUint16([]byte(Magic+"\x01\x00"), uint16(len(dict))), dict...))
 	return out
 }

@@ -36,7 +36,7 @@ func (s *scipy) read(f source.File) ([]codec.Operator, error) {
 	if s.err != nil {
 		return nil, s.err
 	}
-	n, err := data.Len(nil)
+	n, err := data.Len(io.MultiReader())
 	if err != nil {
 		return nil, data.blame(err)
 	}
@@ -94,7 +94,7 @@ func (s *scipy) format() (string, error) {
 // scan gives use each number of a member that must have n elements.
 func (s *scipy) scan(name string, n int, use func(float64)) {
 	m := s.members[name]
-	switch found, err := m.Len(nil); {
+	switch found, err := m.Len(io.MultiReader()); {
 	case s.err != nil:
 	case m.file == nil:
 		s.err = refuse.Payload("the sparse matrix lacks its member %q; save it again with scipy.sparse.save_npz", name)

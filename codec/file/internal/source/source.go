@@ -14,8 +14,8 @@ import (
 
 // File is a file's content and how to read it.
 type File struct {
-	// Data is the whole of a binary file, and at least the start of a text, which
-	// is read through Open instead. A reader neither modifies nor retains it.
+	// Data is the whole of a binary file, and at least the start of a text or an .npy,
+	// which are read through Open instead. A reader neither modifies nor retains it.
 	Data []byte
 
 	// Open returns a new reader of all Size bytes.
