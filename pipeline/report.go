@@ -63,6 +63,8 @@ type Report struct {
 
 	// Truncated says that lists or long texts were cut to fit the topic.
 	Truncated bool `json:"truncated"`
+	// Uninspected is as in [projector.Result], and is not published.
+	Uninspected bool `json:"-"`
 
 	Warnings []ReportWarning `json:"warnings"`
 	Error    *ReportError    `json:"error"` // nil unless rejected
@@ -137,7 +139,7 @@ func (r *Report) UnmarshalJSON(data []byte) error {
 func (r *Report) measure(res *projector.Result, invariantNames []string) {
 	r.ViolationBefore, r.ViolationAfter = res.ViolationBefore, res.ViolationAfter
 	r.Change, r.RelativeChange, r.ChangeRank = res.Change, res.RelativeChange, res.ChangeRank
-	r.FitChange, r.Stability = res.FitChange, (*ReportStability)(res.Stability)
+	r.FitChange, r.Stability, r.Uninspected = res.FitChange, (*ReportStability)(res.Stability), res.Uninspected
 	r.Iterative, r.Iterations, r.Optimality = res.Iterative, res.Iterations, res.Optimality
 	for i, v := range res.Invariants {
 		entry := ReportInvariant{Before: min(v.Before, math.MaxFloat64), After: min(v.After, math.MaxFloat64)}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"runtime/debug"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -259,6 +260,7 @@ func (w *worker) catchPanic(err *error) {
 
 // correctAll corrects the operators of one message, up to the first that fails.
 func (w *worker) correctAll(ctx context.Context, p *resolvedSpec, operators []codec.Operator) error {
+	w.problem.work.Operators, w.reports = len(operators), slices.Grow(w.reports, len(operators))
 	for row := range operators {
 		if row > 0 && ctx.Err() != nil {
 			return ctx.Err()

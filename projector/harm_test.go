@@ -95,6 +95,7 @@ func TestHarmlessChangesRaiseNothing(t *testing.T) {
 	for spec, a := range map[string]string{
 		"stochastic":             ".6 .41 .001; .3 .4 .3; 0 .5 .5",   // the lost link has a detour
 		"conserve:time=discrete": ".899 .1; .1 .899",                 // the leak comes to rest
+		"conserve+circulant":     "-1 1.1; 1 -1.1",                   // both sides ask for the same
 		"psd":                    "1 .9 -.9; .9 1 -.5; -.9 -.5 1",    // a covariance has no modes
 		"symmetric":              ".9 .05 .01; .03 .8 .1; .02 .1 .7", // nor does the default time say that these grow
 	} {
@@ -113,6 +114,18 @@ func TestSpectrumIsLookedAtOnlyIfAsked(t *testing.T) {
 	for _, a := range []mat.Matrix{matrix("1 2 3; 4 5 6"), &projector.Sparse{Rows: 5000, Cols: 5000, Row: []int{0}, Col: []int{1}, Value: []float64{1}}} {
 		if err := parse(t, "conserve:keep=zeros").Project(&projector.Problem{Operator: a, Inspect: true}, new(projector.Result)); err != nil {
 			t.Error(err)
+		}
+	}
+}
+
+func TestLargeBatchIsInspectedWhereItsChangesStandOut(t *testing.T) {
+	for operators, want := range map[int][]bool{4: {true, true, true, true}, 1 << 30: {true, false, true, false}} {
+		work := projector.Work{Operators: operators}
+		for k, a := range []string{"-1 1; 1.1 -1", "-1 1; 1.11 -1", "-1 1; 1.5 -1", "-1 1; 1.2 -1"} {
+			r := project(t, "conserve", projector.Problem{Operator: matrix(a), Inspect: true, Work: &work})
+			if r.Uninspected == want[k] {
+				t.Errorf("operator %d of %d, which changes by %.3g: Uninspected is %t", k, operators, r.RelativeChange, r.Uninspected)
+			}
 		}
 	}
 }

@@ -8,7 +8,7 @@ import (
 func init() {
 	convex(core.Kind{
 		Name: "circulant", Summary: "each row is the one above, rotated by one place",
-		Parts: core.Diagonals,
+		Parts: core.Diagonals, Traits: core.Sideless,
 		Rules: always(nearest.Circulant),
 	})
 }

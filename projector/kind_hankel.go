@@ -8,7 +8,7 @@ import (
 func init() {
 	convex(core.Kind{
 		Name: "hankel", Summary: "constant along each antidiagonal",
-		Accepts: core.Rectangular, Parts: core.Diagonals,
+		Accepts: core.Rectangular, Parts: core.Diagonals, Traits: core.Sideless,
 		Rules: always(nearest.Hankel),
 	})
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/invar-stream/invar/projector/internal/core"
 	"github.com/invar-stream/invar/projector/internal/factored"
 	"github.com/invar-stream/invar/projector/internal/sparse"
+	"github.com/invar-stream/invar/projector/internal/spectrum"
 )
 
 const (
@@ -28,6 +29,7 @@ type workspace struct {
 	result  core.Result
 	widened []float64
 	wide    mat.Dense
+	input   spectrum.Snapshot
 }
 
 // load checks p against s, sets w.problem from both, and clears w.result.

@@ -49,10 +49,17 @@ func (p *Problem) fields() [4]**mat.Dense {
 
 // Work bounds the cost of a batch of operators, which the caps on each of them
 // do not. It adds up the flops of their iterations and factorisations. Once
-// these pass 2³⁷, a further operator fails with [CodeTooLarge]. What
-// Problem.Inspect costs is counted apart, and merely ends the inspections at 2³⁴.
+// these pass 2³⁷, a further operator fails with [CodeTooLarge].
 // The zero value is ready for use, by one goroutine at a time.
-type Work struct{ flops, inspected core.Work }
+type Work struct {
+	// Operators is the size of the batch, if known. Where Problem.Inspect would cost
+	// them over 2³¹ flops, it looks only at the first that changes, and at each that
+	// changes a quarter more than the last one looked at.
+	Operators int
+
+	flops     core.Work
+	inspected float64 // the relative change of that last one
+}
 
 // Dense32 is a row-major float32 matrix with len(Data) == Rows*Cols.
 type Dense32 struct {

@@ -44,7 +44,7 @@ func (s *Spec) project(done <-chan struct{}, p *Problem, r *Result) error {
 	var input *spectrum.Snapshot
 	if q.Done = done; err == nil {
 		if p.Inspect || q.Spectrum {
-			input = snapshot(q, p.Work)
+			input = r.work.snapshot()
 		}
 		err = solve(q, found)
 	}
@@ -52,6 +52,9 @@ func (s *Spec) project(done <-chan struct{}, p *Problem, r *Result) error {
 		r.set(found)
 		_, narrow := r.Operator.(*Dense32)
 		r.Float32 = q.Single && !narrow
+		if r.Uninspected = input != nil && !q.Spectrum && r.Changed && !p.Work.inspects(q.States, r.RelativeChange); r.Uninspected {
+			input = nil
+		}
 		err = advice.Judge(q, found, r.RelativeChange, input)
 	}
 	r.Warnings = r.Warnings[:0]
@@ -65,32 +68,6 @@ func (s *Spec) project(done <-chan struct{}, p *Problem, r *Result) error {
 		return exported(err)
 	}
 	return nil
-}
-
-// The most states, and the most flops of a batch, for Problem.Inspect.
-const maxInspected, maxInspectionWork = 256, 1 << 34
-
-// snapshot keeps the operator for the warnings that need its eigenvalues. It returns
-// nil if the report's own will serve, if they would cost too much, or if the spec rules
-// those warnings out.
-func snapshot(p *core.Problem, batch *Work) *spectrum.Snapshot {
-	switch n := core.Work(p.States); {
-	case p.Spectrum:
-		if !p.Has(core.Likelihood) || n > spectrum.Max {
-			return nil
-		}
-	case p.States != p.Columns || n > maxInspected || !advice.Evolves(p.Spec) || p.Has(core.Stable|core.BoundsNorm):
-		return nil
-	case batch != nil:
-		if batch.inspected += 30 * n * n * n; batch.inspected > maxInspectionWork {
-			return nil
-		}
-	}
-	s := spectrum.Take(p.Operator, p.Imag, p.States)
-	if p.Has(core.Likelihood) {
-		s.Normalise(p.State)
-	}
-	return s
 }
 
 // solve corrects an operator of any form, within the work of its batch.

@@ -56,6 +56,8 @@ type Result struct {
 	EigenvaluesBefore, EigenvaluesAfter []complex128
 
 	Warnings []Warning
+	// Uninspected says that Problem.Inspect left this operator out, as [Work] describes.
+	Uninspected bool
 
 	work *workspace
 }

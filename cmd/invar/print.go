@@ -1,9 +1,10 @@
 package main
 
 import (
+	"bufio"
 	"cmp"
 	"fmt"
-	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -21,16 +22,17 @@ func jsonLine(r *pipeline.Report) []byte {
 }
 
 // describe writes a report in full, for a person.
-func describe(w io.Writer, r *pipeline.Report, name string) error {
-	var b strings.Builder
+func describe(w *bufio.Writer, r *pipeline.Report, name string) {
 	line := func(label, format string, args ...any) {
-		fmt.Fprintf(&b, "  %-12s "+format+"\n", append([]any{label}, args...)...)
+		printf(w, "  %-12s ", label)
+		printf(w, format, args...)
+		_ = w.WriteByte('\n') // Flush returns the error
 	}
-	fmt.Fprintf(&b, "%s: %s", printable(name), r.Status)
 	if r.Rows > 0 {
-		fmt.Fprintf(&b, ", %d x %d, %s", r.Rows, r.Cols, printable(r.Projector))
+		printf(w, "%s: %s, %d x %d, %s\n", printable(name), r.Status, r.Rows, r.Cols, printable(r.Projector))
+	} else {
+		printf(w, "%s: %s\n", printable(name), r.Status)
 	}
-	b.WriteByte('\n')
 	if r.Catalog != nil {
 		line("catalogue", "%s, %s", printable(r.Catalog.Name), printable(r.Catalog.Digest))
 	}
@@ -73,8 +75,6 @@ func describe(w io.Writer, r *pipeline.Report, name string) error {
 	if r.Error != nil {
 		line("error", "%s: %s", printable(r.Error.Code), printable(r.Error.Message))
 	}
-	_, err := io.WriteString(w, b.String())
-	return err
 }
 
 func eigenvalues(values [][2]float64) string {
@@ -112,6 +112,9 @@ func oneLine(r *pipeline.Report) string {
 // printable replaces control characters, so that a model's name cannot steer
 // the terminal.
 func printable(s string) string {
+	if !slices.ContainsFunc([]byte(s), func(c byte) bool { return c < ' ' || c > '~' }) {
+		return s
+	}
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
 			return unicode.ReplacementChar

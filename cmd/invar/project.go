@@ -1,9 +1,11 @@
 package main
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"io"
+	"os"
 
 	"github.com/spf13/cobra"
 
@@ -68,6 +70,9 @@ func (o *projectOptions) run(cmd *cobra.Command, args []string) error {
 	if o.corrector.Spec.Options().Audit && o.output.Path != "" {
 		printf(cmd.ErrOrStderr(), "note: mode=audit gives no operator, so %s is not written\n", o.output.Path)
 	}
+	if info, err := os.Stat(args[0]); err == nil {
+		heap.Expect(info.Size())
+	}
 	bar := showProgress(cmd, "projecting", len(sources))
 	defer bar.Close()
 	failed := 0
@@ -107,13 +112,21 @@ func (o *projectOptions) project(cmd *cobra.Command, src batch.Source, n int, ta
 		printf(cmd.ErrOrStderr(), "invar: %s: %s\n", src.Path, printable(err.Error()))
 		return errReported
 	}
+	uninspected := 0
 	for i := range reports {
 		if len(reports[i].Warnings) > 0 {
 			o.warned++
 		}
+		if reports[i].Uninspected {
+			uninspected++
+		}
 	}
 	if err := (reportStyle{o.json, o.output.Many}).print(cmd, summary, reports, src.Path); err != nil {
 		return err
+	}
+	if uninspected > 0 {
+		printf(cmd.ErrOrStderr(), "note: %s is a large stack, so %d of its %d operators were not checked for less_stable and changed_dynamics; spectrum=true checks all\n",
+			printable(src.Path), uninspected, len(reports))
 	}
 	return failIf(rejected)
 }
@@ -123,26 +136,24 @@ type reportStyle struct{ json, brief bool }
 
 // print prints the reports on one message. JSON goes to standard output, and what is
 // for a person to summary. A rejection is told to a person in either style.
-func (s reportStyle) print(cmd *cobra.Command, summary io.Writer, reports []pipeline.Report, source string) (err error) {
+func (s reportStyle) print(cmd *cobra.Command, summary io.Writer, reports []pipeline.Report, source string) error {
+	stdout, person := bufio.NewWriter(cmd.OutOrStdout()), bufio.NewWriter(summary) // a stack may have thousands
 	for i, r := range reports {
 		name := source
 		if len(reports) > 1 {
 			name = fmt.Sprintf("%s[%d]", source, i)
 		}
 		if s.json {
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s\n", jsonLine(&r))
+			printf(stdout, "%s\n", jsonLine(&r))
 		}
 		switch {
-		case err != nil, s.json && r.Error == nil:
+		case s.json && r.Error == nil:
 		case s.brief:
 			r.Model = name
-			_, err = fmt.Fprintln(summary, oneLine(&r))
+			printf(person, "%s\n", oneLine(&r))
 		default:
-			err = describe(summary, &r, name)
-		}
-		if err != nil {
-			return err
+			describe(person, &r, name)
 		}
 	}
-	return nil
+	return errors.Join(stdout.Flush(), person.Flush())
 }

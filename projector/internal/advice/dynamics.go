@@ -19,7 +19,8 @@ func judgeSpectrum(p *core.Problem, r *core.Result, input *spectrum.Snapshot) {
 		before = input.Values(p.Time)
 	}
 	if !p.Spectrum {
-		after = spectrum.Take(r.Operator, r.Imag, p.States).Values(p.Time)
+		input.Take(r.Operator, r.Imag, p.States)
+		after = input.Values(p.Time)
 	}
 	if len(before) == 0 || len(after) == 0 {
 		return

@@ -17,35 +17,46 @@ type Entry struct {
 	Before, After float64
 }
 
-// survey is what one pass over the entries finds. An Entry whose State is -1 is none.
-type survey struct {
-	p   *core.Problem
-	r   *core.Result
-	all iter.Seq[Entry]
-
-	noise, dust, vanished  float64 // what counts as zero: in the answer, in the input, and relative to the entry
-	filled, lost, inflated Entry
-	count                  int
-	cut, whole             bool // an entry has vanished; all were whole numbers
-	negative               bool // the input has a negative entry, a rate matrix's diagonal aside
-
-	used []int // the states that have entries, if most have none
-}
-
 // WarnEntries raises the warnings that compare the entries of a changed operator.
 // all yields, as often as it is run, at least those that are not zero on both sides.
-// after, if not nil, returns any entry of the answer, which can save most of those runs.
-func WarnEntries(p *core.Problem, r *core.Result, all iter.Seq[Entry], after func(i, j int) float64) {
+func WarnEntries(p *core.Problem, r *core.Result, all iter.Seq[Entry]) {
+	warnEntries(p, r, all, nil, nil)
+}
+
+// WarnDense is WarnEntries for an operator that is held column by column.
+func WarnDense(p *core.Problem, r *core.Result, before, after []float64) {
+	warnEntries(p, r, func(yield func(Entry) bool) {
+		for j := range len(before) / p.States {
+			for i, v := range before[j*p.States:][:p.States] {
+				if w := after[j*p.States+i]; (v != 0 || w != 0) && !yield(Entry{i, j, v, w}) {
+					return
+				}
+			}
+		}
+	}, before, after)
+}
+
+func warnEntries(p *core.Problem, r *core.Result, all iter.Seq[Entry], before, after []float64) {
 	none := Entry{State: -1}
-	s := &survey{p: p, r: r, all: all, filled: none, lost: none, inflated: none, whole: true, vanished: Vanished(p)}
+	s := &survey{p: p, r: r, all: all, filled: none, lost: none, inflated: none, whole: true, vanished: Vanished(p), growth: 10}
 	tol, size, change := p.Rounding(p.States), r.Norm, r.Change
 	if p.Has(core.Likelihood) { // whose input comes scaled to sums of 1
 		size, change = 1, r.Reshaped
 	}
 	s.noise, s.dust = tol.Bound(change), Dust(size, p.States)
-	s.scan()
-
 	markov, plain := p.Has(core.Total|core.Balanced), !p.Has(core.Data|core.Likelihood)
+	if !markov || !plain {
+		s.growth = math.Inf(1)
+	}
+	if before != nil {
+		s.scanDense(before, after)
+	} else {
+		for e := range all {
+			s.note(e)
+			s.count++
+		}
+	}
+
 	if plain && p.Has(core.Total) && s.whole && !r.Signed {
 		s.warnCounts()
 	}
@@ -67,7 +78,7 @@ func WarnEntries(p *core.Problem, r *core.Result, all iter.Seq[Entry], after fun
 			r.Warn(Disconnected, fmt.Sprintf("state %s can no longer reach state %s, counting from 0: %s", p.StateLabel(from), p.StateLabel(to), s.reconnect()))
 		}
 	}
-	if e := s.inflated; e.State >= 0 && markov && plain && !misread {
+	if e := s.inflated; e.State >= 0 && !misread {
 		r.Warn(Inflated, fmt.Sprintf("the entry at %s, grows from %.3g to %.3g, because the plain distance moves small and large entries alike: %s",
 			p.Position(e.State, e.Column), e.Before, e.After, s.keepSmall()))
 	}
@@ -83,90 +94,10 @@ func raised(r *core.Result, code string) bool {
 	return slices.ContainsFunc(r.Warnings, func(w core.Warning) bool { return w.Code == code })
 }
 
-func (s *survey) scan() {
-	rates, generator := s.p.Time == core.Continuous, s.p.Has(core.FreeDiagonal)
-	growth := 10.0
-	for e := range s.all {
-		s.count++
-		if e.Before == 0 {
-			if s.filled.State < 0 && math.Abs(e.After) > s.noise && (e.State != e.Column || !generator) {
-				s.filled = e
-			}
-		} else {
-			s.cut = s.cut || math.Abs(e.After) <= s.vanished*math.Abs(e.Before)
-			s.whole = s.whole && e.Before == math.Trunc(e.Before)
-			s.r.Signed = s.r.Signed || e.Before < 0
-		}
-		if e.State == e.Column && rates {
-			continue
-		}
-		if s.negative = s.negative || e.Before < 0; e.After < -s.noise && s.lost.State < 0 {
-			s.lost = e
-		}
-		if e.After > growth*e.Before && e.Before > s.dust {
-			s.inflated, growth = e, e.After/e.Before
-		}
-	}
-}
-
-// slots returns the length of a table with a place for each state and each column. A
-// sparse operator may declare far more of those than it uses.
-func (s *survey) slots() int {
-	n := max(s.p.States, s.p.Columns)
-	if n <= 2*s.count+1024 {
-		return n
-	}
-	if s.used == nil {
-		for e := range s.all {
-			s.used = append(s.used, e.State, e.Column)
-		}
-		slices.Sort(s.used)
-		s.used = slices.Compact(s.used)
-	}
-	return len(s.used)
-}
-
-// slot returns the place of a state or column in such a table, and index is its inverse.
-func (s *survey) slot(k int) int {
-	if s.used != nil {
-		k, _ = slices.BinarySearch(s.used, k)
-	}
-	return k
-}
-
-func (s *survey) index(slot int) int {
-	if s.used != nil {
-		return s.used[slot]
-	}
-	return slot
-}
-
-// line sums up a column, or the entries of one state.
-type line struct {
-	before, after     float64 // sums of absolute values
-	entries, diagonal int     // that are not zero in the input
-	changed           bool
-}
-
-func (s *survey) lines() (columns, states []line) {
-	columns, states = make([]line, s.slots()), make([]line, s.slots())
-	for e := range s.all {
-		for _, l := range [...]*line{&columns[s.slot(e.Column)], &states[s.slot(e.State)]} {
-			l.before, l.after = l.before+math.Abs(e.Before), l.after+math.Abs(e.After)
-			if l.changed = l.changed || math.Abs(e.After-e.Before) > s.noise; e.Before != 0 {
-				if l.entries++; e.State == e.Column {
-					l.diagonal++
-				}
-			}
-		}
-	}
-	return columns, states
-}
-
 func (s *survey) warnCounts() {
 	p := s.p
-	columns, _ := s.lines()
-	k := slices.IndexFunc(columns, func(l line) bool { return l.before > 1 })
+	columns, _ := s.marginals()
+	k := slices.IndexFunc(columns, func(l marginal) bool { return l.before > 1 })
 	if k < 0 {
 		return
 	}
@@ -177,18 +108,18 @@ func (s *survey) warnCounts() {
 		fix = "to get rates, divide the jumps out of each state by the time spent in it"
 	}
 	s.r.Warn(LooksLikeCounts, fmt.Sprintf("the entries are whole numbers, and %s, counting from 0, adds up to %g, so they look like counts: %s",
-		p.Line(p.State, s.index(k)), columns[k].before, fix))
+		p.RowOrColumn(p.State, s.index(k)), columns[k].before, fix))
 }
 
 func (s *survey) warnErased() {
 	var erased []string
-	columns, states := s.lines()
+	columns, states := s.marginals()
 	total, side := 0, s.p.State
-	for _, lines := range [...][]line{columns, states} {
-		for k, l := range lines {
+	for _, marginals := range [...][]marginal{columns, states} {
+		for k, l := range marginals {
 			if l.before > s.dust && l.after <= s.vanished*l.before {
 				if total++; total <= 4 {
-					erased = append(erased, s.p.Line(side, s.index(k)))
+					erased = append(erased, s.p.RowOrColumn(side, s.index(k)))
 				}
 			}
 		}
@@ -204,19 +135,19 @@ func (s *survey) filledText() string {
 	p := s.p
 	f := Filling{State: s.filled.State, Column: s.filled.Column, Thin: -1, Signed: s.negative}
 	if p.Has(core.Total | core.Invariants | core.AtRest) {
-		lines, states := s.lines()
+		marginals, states := s.marginals()
 		sums := p.Input[inputs.Constraints]
 		if !p.Has(core.Total | core.Invariants) {
-			lines, sums = states, p.Input[inputs.Equilibria]
+			marginals, sums = states, p.Input[inputs.Equilibria]
 		}
 		rank := 1
 		if sums != nil {
 			rank = min(sums.Dims())
 		}
-		if k := slices.IndexFunc(lines, func(l line) bool { return l.changed && l.entries == 0 }); k >= 0 && p.Has(core.Total) && p.Time == core.Discrete {
+		if k := slices.IndexFunc(marginals, func(l marginal) bool { return l.changed && l.entries == 0 }); k >= 0 && p.Has(core.Total) && p.Time == core.Discrete {
 			return Unseen(p, s.index(k))
 		}
-		if k := slices.IndexFunc(lines, func(l line) bool { return l.changed && Thin(p, l.entries, l.diagonal > 0, rank) }); k >= 0 && p.Has(core.Invariants|core.AtRest) {
+		if k := slices.IndexFunc(marginals, func(l marginal) bool { return l.changed && Thin(p, l.entries, l.diagonal > 0, rank) }); k >= 0 && p.Has(core.Invariants|core.AtRest) {
 			f.Thin = s.index(k)
 		}
 	}

@@ -9,7 +9,7 @@ import (
 
 // Judge raises the warnings that need only the finished result, whose relative
 // change is given, and refuses one that is over max-change. input, if not nil, is
-// the operator whose eigenvalues are compared with the answer's.
+// the operator whose eigenvalues are compared with the answer's, and is overwritten.
 func Judge(p *core.Problem, r *core.Result, change float64, input *spectrum.Snapshot) error {
 	of := "the operator by %.4g of its norm"
 	if r.FitChange != nil {

@@ -47,19 +47,23 @@ func (s *survey) lostPath(kept bool) (from, to int, found bool) {
 
 // connected is a quick, sufficient test that n > 1 states all reach each other by
 // entries over floor. It reads each state's nearest few links, in and out.
-func connected(n int, at func(i, j int) float64, floor float64) bool {
+func connected(n int, columns []float64, floor float64) bool {
 	const few = 3
 	links, room := make(graph.Links, n), make([]int32, 4*few*n)
 	for j := range links {
 		links[j] = room[4*few*j:][: 0 : 4*few]
 	}
 	for j := range n {
-		for i, in, out := (j+1)%n, 0, 0; i != j && min(in, out) < few; i = (i + 1) % n {
-			if out < few && at(i, j) > floor {
+		for k, in, out := 1, 0, 0; k < n && min(in, out) < few; k++ {
+			i := j + k
+			if i >= n {
+				i -= n
+			}
+			if out < few && columns[j*n+i] > floor {
 				links.Add(j, i)
 				out++
 			}
-			if in < few && at(j, i) > floor {
+			if in < few && columns[i*n+j] > floor {
 				links.Add(i, j)
 				in++
 			}

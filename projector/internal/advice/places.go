@@ -52,7 +52,7 @@ func (f Filling) text(p *core.Problem) string {
 		if !p.Has(core.Invariants) {
 			side = side.Other()
 		}
-		fix = "without them the constraints could erase " + p.Line(side, f.Thin) + ", so check that one for a wrong or missing entry"
+		fix = "without them the constraints could erase " + p.RowOrColumn(side, f.Thin) + ", so check that one for a wrong or missing entry"
 	case p.Has(core.Total|core.Data) || !Evolves(p.Spec) || !f.Signed && p.States == p.Columns:
 		fix += p.Propose(p.Name, "keep=zeros")
 	default: // terms that cancel on the data no longer would
@@ -64,10 +64,10 @@ func (f Filling) text(p *core.Problem) string {
 // Unseen is the message of filled_zeros for a state that a chain was never seen to leave.
 func Unseen(p *core.Problem, j int) string {
 	if p.Has(core.Likelihood) {
-		return p.Line(p.State, j) + ", counting from 0, has no counts and has been filled in, by making the state absorbing where the constraints leave that open: " +
+		return p.RowOrColumn(p.State, j) + ", counting from 0, has no counts and has been filled in, by making the state absorbing where the constraints leave that open: " +
 			"if it is not, count its transitions or leave it out"
 	}
-	return p.Line(p.State, j) + ", counting from 0, was all zeros and has been filled in: if the state is absorbing or was never seen, put 1 on its diagonal"
+	return p.RowOrColumn(p.State, j) + ", counting from 0, was all zeros and has been filled in: if the state is absorbing or was never seen, put 1 on its diagonal"
 }
 
 func lostText(p *core.Problem, i, j int) string {
@@ -83,10 +83,10 @@ func lostSign(p *core.Problem) string {
 }
 
 // erasedText names some of the total rows and columns that were erased.
-func erasedText(p *core.Problem, lines []string, total int, signed bool) string {
-	named := strings.Join(lines, ", ") + ", counting from 0"
-	if total > len(lines) {
-		named += fmt.Sprintf(", and %d more", total-len(lines))
+func erasedText(p *core.Problem, places []string, total int, signed bool) string {
+	named := strings.Join(places, ", ") + ", counting from 0"
+	if total > len(places) {
+		named += fmt.Sprintf(", and %d more", total-len(places))
 	}
 	fix := "the constraints rule out all that was there, so check it for a wrong or missing entry"
 	if metric := betterMetric(p.Spec, signed); metric != "" {
@@ -117,7 +117,7 @@ func (m *Memo) text(p *core.Problem, what string, f Filling, build func() string
 			if k == 0 {
 				side = side.Other()
 			}
-			key.names[k] = p.LineName(side, index)
+			key.names[k] = p.NameOf(side, index)
 		}
 	}
 	text, known := m.texts[key]
@@ -150,5 +150,5 @@ func (m *Memo) Erased(p *core.Problem, r *core.Result, side core.State, k int) {
 	if side == p.State {
 		f.State, f.Column = -1, k
 	}
-	r.Warn(Erased, m.text(p, Erased, f, func() string { return erasedText(p, []string{p.Line(side, k)}, 1, true) }))
+	r.Warn(Erased, m.text(p, Erased, f, func() string { return erasedText(p, []string{p.RowOrColumn(side, k)}, 1, true) }))
 }

@@ -54,21 +54,21 @@ func Label(i, count int, names []string) string {
 	return fmt.Sprintf("%d (%.64q)", i, names[i])
 }
 
-// Line names a row or a column of the operator as it is written.
-func (p *Problem) Line(side State, k int) string { return string(side) + " " + p.label(side, k) }
+// RowOrColumn names a row or a column of the operator as it is written.
+func (p *Problem) RowOrColumn(side State, k int) string { return string(side) + " " + p.label(side, k) }
 
 // StateLabel returns the index of a state of a square operator, with its name.
 func (p *Problem) StateLabel(k int) string { return p.label(Row, k) }
 
 func (p *Problem) label(side State, k int) string {
-	if name := p.LineName(side, k); name != "" {
+	if name := p.NameOf(side, k); name != "" {
 		return fmt.Sprintf("%d (%.64q)", k, name)
 	}
 	return strconv.Itoa(k)
 }
 
-// LineName returns the name of a row or a column, if it has one.
-func (p *Problem) LineName(side State, k int) string {
+// NameOf returns the name of a row or a column, if it has one.
+func (p *Problem) NameOf(side State, k int) string {
 	count, cols := p.Written()
 	names := p.StateNames
 	if side == Column {
@@ -87,5 +87,5 @@ func (p *Problem) Position(i, j int) string {
 	if p.State == Row {
 		i, j = j, i
 	}
-	return p.Line(Row, i) + ", " + p.Line(Column, j) + ", counting from 0"
+	return p.RowOrColumn(Row, i) + ", " + p.RowOrColumn(Column, j) + ", counting from 0"
 }

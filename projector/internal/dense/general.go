@@ -3,12 +3,13 @@ package dense
 import (
 	"cmp"
 	"math"
+	"slices"
+	"sync"
 
 	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/projector/internal/advice"
 	"github.com/invar-stream/invar/projector/internal/conserve"
 	"github.com/invar-stream/invar/projector/internal/core"
-	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/nearest"
 )
 
@@ -67,6 +68,9 @@ func checkRowWeights(p *core.Problem, b *nearest.Problem) error {
 	return nil
 }
 
+// copies holds room for an input and its answer, which then stay in the cache.
+var copies = sync.Pool{New: func() any { return new([]float64) }}
+
 func solveGeneral(p *core.Problem, r *core.Result) error {
 	if r.Norm = p.Whole.Norm(); !(r.Norm*float64(p.States+p.Columns) < math.MaxFloat64) {
 		return p.OutOfRange(&p.Whole)
@@ -82,11 +86,15 @@ func solveGeneral(p *core.Problem, r *core.Result) error {
 		}
 		invariants.ReportBefore(r)
 	}
-	input := Columns(&p.A)
+	room := copies.Get().(*[]float64)
+	defer copies.Put(room)
+	size := p.States * p.Columns
+	*room = slices.Grow((*room)[:0], 2*size)[:2*size]
+	input := columnsIn((*room)[:size:size], &p.A)
 	violation, valid := b.Measure(input)
 	r.ViolationBefore, r.ViolationAfter = violation, violation
 	if !valid {
-		if err := correct(p, b, input, invariants, r); err != nil {
+		if err := correct(p, b, input, (*room)[size:], invariants, r); err != nil {
 			return err
 		}
 	}
@@ -97,9 +105,10 @@ func solveGeneral(p *core.Problem, r *core.Result) error {
 }
 
 // correct projects input, the operator's values, and stores the answer.
-func correct(p *core.Problem, b *nearest.Problem, input nearest.Matrix, invariants *conserve.Solver, r *core.Result) error {
+func correct(p *core.Problem, b *nearest.Problem, input nearest.Matrix, room []float64, invariants *conserve.Solver, r *core.Result) error {
 	warnConvention(p, input, r)
-	x := input.Clone()
+	x := input
+	x.Data = append(room[:0], input.Data...)
 	report, err := b.Project(x)
 	if p.Solved(r, report); err != nil {
 		return advice.WithHint(Explain(p, b, err, report), r.Warnings)
@@ -118,43 +127,6 @@ func correct(p *core.Problem, b *nearest.Problem, input nearest.Matrix, invarian
 		r.ChangeRank = nearest.ChangeRank(input, x, b.Tolerance.Relative)
 	}
 	r.Changed, r.ViolationAfter = true, b.Violation(x)
-	warnEntries(p, input, x, r)
+	advice.WarnDense(p, r, input.Data, x.Data)
 	return nil
-}
-
-// Columns returns a copy of a.
-func Columns(a *kernel.Matrix) nearest.Matrix {
-	states, columns := a.Dims()
-	x := nearest.Matrix{States: states, Columns: columns, Data: make([]float64, states*columns)}
-	for j := range columns {
-		column := x.Column(j)
-		if a.ByRow && a.F32 == nil {
-			copy(column, a.F64[j*a.Stride:])
-			continue
-		}
-		for i := range column {
-			column[i] = a.At(i, j)
-		}
-	}
-	return x
-}
-
-// Store writes x to a, without negative zeros, and rounds x to the values stored.
-func Store(a *kernel.Matrix, x nearest.Matrix) {
-	for j := range x.Columns {
-		column := x.Column(j)
-		if a.ByRow && a.F32 == nil {
-			for i, v := range column {
-				a.F64[j*a.Stride+i] = v + 0
-			}
-			continue
-		}
-		for i, v := range column {
-			if a.F32 != nil {
-				v = float64(float32(v))
-			}
-			column[i] = v + 0
-			a.Set(i, j, column[i])
-		}
-	}
 }

@@ -79,7 +79,7 @@ func warnLikelihood(p *core.Problem, input nearest.Matrix, answer *likelihood.An
 	if r.Reshaped = moved / size; answer.Unseen >= 0 {
 		r.Warn(advice.FilledZeros, advice.Unseen(p, answer.Unseen))
 	}
-	warnEntries(p, input, answer.Matrix, r)
+	advice.WarnDense(p, r, input.Data, answer.Data)
 }
 
 // likelihoodProblem translates the rules and pins of b. The weights are left at zero.
@@ -128,9 +128,10 @@ func explainLikelihood(p *core.Problem, b *nearest.Problem, err error, report ne
 
 // distance returns ‖x - y‖.
 func distance(x, y nearest.Matrix) (norm float64) {
-	moved := make([]float64, x.States)
-	for j := range x.Columns {
-		norm = math.Hypot(norm, kernel.Norm(floats.SubTo(moved, x.Column(j), y.Column(j))))
+	var moved [256]float64
+	for e := 0; e < len(x.Data); e += len(moved) {
+		n := min(len(moved), len(x.Data)-e)
+		norm = math.Hypot(norm, kernel.Norm(floats.SubTo(moved[:n], x.Data[e:e+n], y.Data[e:e+n])))
 	}
 	return norm
 }

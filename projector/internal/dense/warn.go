@@ -54,17 +54,3 @@ func sums(x nearest.Matrix) (along, across []float64) {
 	}
 	return along, across
 }
-
-// warnEntries raises the warnings that compare the input a with the answer x.
-func warnEntries(p *core.Problem, a, x nearest.Matrix, r *core.Result) {
-	advice.WarnEntries(p, r, func(yield func(advice.Entry) bool) {
-		for j := range a.Columns {
-			after := x.Column(j)
-			for i, v := range a.Column(j) {
-				if (v != 0 || after[i] != 0) && !yield(advice.Entry{State: i, Column: j, Before: v, After: after[i]}) {
-					return
-				}
-			}
-		}
-	}, func(i, j int) float64 { return x.Data[j*x.States+i] })
-}

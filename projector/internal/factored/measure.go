@@ -149,5 +149,5 @@ func (c *solver) warnEntries(p *core.Problem, f *core.Factored, r *core.Result) 
 				}
 			}
 		}
-	}, nil)
+	})
 }

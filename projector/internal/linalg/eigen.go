@@ -22,7 +22,9 @@ func EigenSym(a *mat.Dense, wantVectors bool) (values []float64, vectors *mat.De
 	if n != source.cols {
 		panic(mat.ErrSquare)
 	}
-	h := padded(n, n)
+	s := NewWorkspace()
+	defer s.Release()
+	h := s.padded(n, n)
 	for i := 0; i < n; i += tileRows {
 		rows := min(tileRows, n-i)
 		h.block(i, 0, rows, i).fill(source.block(0, i, i, rows).t())
@@ -36,8 +38,8 @@ func EigenSym(a *mat.Dense, wantVectors bool) (values []float64, vectors *mat.De
 	if !ok {
 		return nil, nil, false
 	}
-	d, e := make([]float64, n), make([]float64, n)
-	tridiagonalise(h, d, e)
+	d, e := make([]float64, n), s.Zeros(n)
+	tridiagonalise(s, h, d, e)
 	if wantVectors {
 		vectors = mat.NewDense(n, n, nil)
 		z, m := viewOf(vectors), merger{}
@@ -45,7 +47,7 @@ func EigenSym(a *mat.Dense, wantVectors bool) (values []float64, vectors *mat.De
 			return nil, nil, false
 		}
 		arrange(d, 1, z)
-		reflect(z, h.block(1, 0, n-1, n-1))
+		reflect(s, z, h.block(1, 0, n-1, n-1))
 	} else if !iterateQL(d, e, view{}) {
 		return nil, nil, false
 	}
@@ -59,10 +61,10 @@ func EigenSym(a *mat.Dense, wantVectors bool) (values []float64, vectors *mat.De
 // arrange sorts sign·values upwards, and the rows of each basis with them.
 func arrange(values []float64, sign float64, bases ...view) {
 	for i := range values {
-		first := i
+		first, least := i, sign*values[i]
 		for j := i + 1; j < len(values); j++ {
-			if sign*values[j] < sign*values[first] {
-				first = j
+			if v := sign * values[j]; v < least {
+				first, least = j, v
 			}
 		}
 		values[i], values[first] = values[first], values[i]

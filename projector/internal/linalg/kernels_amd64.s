@@ -953,3 +953,154 @@ l66:
 	ADDQ $0x01, AX
 	VZEROUPPER
 	RET
+
+// func peakAVX2(x []float64) float64
+// Requires: AVX, AVX2
+TEXT ·peakAVX2(SB), NOSPLIT, $0-32
+	MOVQ         $0x7fffffffffffffff, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Y0
+	MOVQ         x_base+0(FP), AX
+	VXORPD       Y1, Y1, Y1
+	MOVQ         x_len+8(FP), CX
+	SUBQ         $0x04, CX
+	JL           l68
+
+l67:
+	VMOVUPD (AX), Y2
+	VANDPD  Y2, Y0, Y2
+	VMAXPD  Y1, Y2, Y1
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x04, CX
+	JGE     l67
+
+l68:
+	ADDQ         $0x04, CX
+	VEXTRACTF128 $0x01, Y1, X0
+	VMAXPD       X0, X1, X1
+	VUNPCKHPD    X1, X1, X0
+	VMAXPD       X0, X1, X1
+	VMOVSD       X1, ret+24(FP)
+	VZEROUPPER
+	RET
+
+// func tallyAVX2(x []float64) (sum float64, size float64)
+// Requires: AVX, AVX2
+TEXT ·tallyAVX2(SB), NOSPLIT, $0-40
+	MOVQ         $0x7fffffffffffffff, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Y0
+	MOVQ         x_base+0(FP), AX
+	VXORPD       Y1, Y1, Y1
+	VXORPD       Y2, Y2, Y2
+	MOVQ         x_len+8(FP), CX
+	SUBQ         $0x04, CX
+	JL           l70
+
+l69:
+	VMOVUPD (AX), Y3
+	VANDPD  Y3, Y0, Y4
+	VADDPD  Y1, Y3, Y1
+	VADDPD  Y2, Y4, Y2
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x04, CX
+	JGE     l69
+
+l70:
+	ADDQ         $0x04, CX
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPD       X0, X1, X1
+	VUNPCKHPD    X1, X1, X0
+	VADDPD       X0, X1, X1
+	VMOVSD       X1, sum+24(FP)
+	VEXTRACTF128 $0x01, Y2, X0
+	VADDPD       X0, X2, X2
+	VUNPCKHPD    X2, X2, X0
+	VADDPD       X0, X2, X2
+	VMOVSD       X2, size+32(FP)
+	VZEROUPPER
+	RET
+
+// func aboveAVX2(x []float64, t float64) (sum float64, count float64)
+// Requires: AVX, AVX2
+TEXT ·aboveAVX2(SB), NOSPLIT, $0-48
+	VBROADCASTSD t+24(FP), Y0
+	MOVQ         $0x3ff0000000000000, AX
+	VMOVQ        AX, X1
+	VBROADCASTSD X1, Y1
+	MOVQ         x_base+0(FP), AX
+	VXORPD       Y2, Y2, Y2
+	VXORPD       Y3, Y3, Y3
+	MOVQ         x_len+8(FP), CX
+	SUBQ         $0x04, CX
+	JL           l72
+
+l71:
+	VMOVUPD (AX), Y4
+	VCMPPD  $0x11, Y4, Y0, Y5
+	VANDPD  Y4, Y5, Y4
+	VANDPD  Y1, Y5, Y5
+	VADDPD  Y2, Y4, Y2
+	VADDPD  Y3, Y5, Y3
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x04, CX
+	JGE     l71
+
+l72:
+	ADDQ         $0x04, CX
+	VEXTRACTF128 $0x01, Y2, X0
+	VADDPD       X0, X2, X2
+	VUNPCKHPD    X2, X2, X0
+	VADDPD       X0, X2, X2
+	VMOVSD       X2, sum+32(FP)
+	VEXTRACTF128 $0x01, Y3, X0
+	VADDPD       X0, X3, X3
+	VUNPCKHPD    X3, X3, X0
+	VADDPD       X0, X3, X3
+	VMOVSD       X3, count+40(FP)
+	VZEROUPPER
+	RET
+
+// func clipAVX2(dst []float64, x []float64, sign float64, t float64)
+// Requires: AVX, FMA3
+TEXT ·clipAVX2(SB), NOSPLIT, $0-64
+	VBROADCASTSD sign+48(FP), Y0
+	VBROADCASTSD t+56(FP), Y1
+	VXORPD       Y2, Y2, Y2
+	MOVQ         dst_len+8(FP), AX
+	MOVQ         dst_base+0(FP), CX
+	MOVQ         x_base+24(FP), DX
+	SUBQ         $0x04, AX
+	JL           l74
+
+l73:
+	VMOVUPD     (CX), Y3
+	VMOVUPD     (DX), Y3
+	VFMSUB213PD Y1, Y0, Y3
+	VMAXPD      Y2, Y3, Y3
+	VMOVUPD     Y3, (CX)
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	SUBQ        $0x04, AX
+	JGE         l73
+
+l74:
+	ADDQ $0x04, AX
+	SUBQ $0x01, AX
+	JL   l76
+
+l75:
+	VBROADCASTSD (CX), Y3
+	VBROADCASTSD (DX), Y3
+	VFMSUB213PD  Y1, Y0, Y3
+	VMAXPD       Y2, Y3, Y3
+	VMOVSD       X3, (CX)
+	ADDQ         $0x00000008, CX
+	ADDQ         $0x00000008, DX
+	SUBQ         $0x01, AX
+	JGE          l75
+
+l76:
+	ADDQ $0x01, AX
+	VZEROUPPER
+	RET

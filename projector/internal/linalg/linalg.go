@@ -46,6 +46,9 @@ func (v *view) block(i, j, rows, cols int) view {
 	return view{v.from(i, j), rows, cols, v.down, v.across}
 }
 
+// Copy sets dst to src, a *mat.Dense or its T() of the same shape.
+func Copy(dst *mat.Dense, src mat.Matrix) { viewOf(dst).fill(viewOf(src)) }
+
 // fill copies src to the top left of v.
 func (v view) fill(src view) {
 	if src.across == 1 {

@@ -4,7 +4,7 @@ import "math"
 
 //go:generate go run -C gen . -out ../kernels_amd64.s -stubs ../stubs_amd64.go -pkg linalg
 
-// kernels are the inner loops. Those in this file and those in assembly give the
+// kernels are the inner loops. Those in Go and those in assembly give the
 // same bits. The assembly checks no bounds.
 type kernels struct {
 	strip                   func(c []float64, cStride, rows, cols int, a []float64, aDown, aAcross, depth int, b []float64, bStride, bNext int, alpha, beta float64)
@@ -14,10 +14,14 @@ type kernels struct {
 	axpy                    func(y []float64, alpha float64, x []float64)
 	divide                  func(x []float64, by float64)
 	rotate                  func(x, y []float64, cos, sin float64)
+	peak                    func(x []float64) float64
+	tally                   func(x []float64) (sum, size float64)
+	above                   func(x []float64, t float64) (sum, count float64)
+	clip                    func(dst, x []float64, sign, t float64)
 }
 
 var (
-	portable = kernels{strip, transpose, mulVec, addRows, symVec, dot, axpy, divide, rotate}
+	portable = kernels{strip, transpose, mulVec, addRows, symVec, dot, axpy, divide, rotate, peak, tally, above, clip}
 	// fast is the best that this processor runs.
 	fast = portable
 )

@@ -42,13 +42,7 @@ func Mul(a mat.Matrix, rest ...mat.Matrix) (c *mat.Dense) {
 }
 
 // Gram returns a·aᵀ for half the work of [Mul].
-func Gram(a mat.Matrix) *mat.Dense {
-	x := viewOf(a)
-	c := mat.NewDense(x.rows, x.rows, nil)
-	multiply(viewOf(c), 1, x, x.t(), 0, lower)
-	viewOf(c).mirror()
-	return c
-}
+func Gram(a mat.Matrix) *mat.Dense { return (*Workspace)(nil).Gram(a) }
 
 // mirror completes a symmetric matrix from its lower part.
 func (v view) mirror() {

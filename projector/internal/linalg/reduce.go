@@ -9,25 +9,21 @@ import "math"
 func pad(n int) int { return (n + 3) &^ 3 }
 
 // padded returns a matrix of zeros with such a margin.
-func padded(rows, cols int) view {
+func (s *Workspace) padded(rows, cols int) view {
 	stride := pad(cols)
 	if stride%64 == 0 { // or a column would fall in few sets of the cache
 		stride += 8
 	}
-	return view{make([]float64, pad(rows)*stride), rows, cols, stride, 1}
+	return view{s.Zeros(pad(rows) * stride), rows, cols, stride, 1}
 }
 
 // normalise scales v so that its largest entry is about 1, and returns the power
 // of two that undoes that. It fails if an entry is not finite.
 func (v *view) normalise() (scale float64, ok bool) {
-	var peak uint64
-	for _, x := range v.data {
-		peak = max(peak, math.Float64bits(x)<<1)
-	}
-	_, exp := math.Frexp(math.Float64frombits(peak >> 1))
+	_, exp := math.Frexp(Peak(v.data))
 	scale = math.Ldexp(1, exp-1)
 	fast.divide(v.data, scale)
-	return scale, peak>>1 < math.Float64bits(math.Inf(1))
+	return scale, fast.dot(v.data, v.data) <= math.MaxFloat64
 }
 
 // householder replaces x by v such that I - τ·v·vᵀ takes x to its last axis, where
@@ -53,12 +49,12 @@ type deferred struct {
 	weights []float64
 }
 
-func newDeferred(a view) deferred {
+func newDeferred(s *Workspace, a view) deferred {
 	depth := 32
 	if a.rows <= 48 {
 		depth = 8
 	}
-	return deferred{a: a, p: padded(depth, a.rows), q: padded(depth, a.cols), weights: make([]float64, depth)}
+	return deferred{a: a, p: s.padded(depth, a.rows), q: s.padded(depth, a.cols), weights: s.Zeros(depth)}
 }
 
 // next returns the vectors of a new update, for the caller to fill.
@@ -78,12 +74,12 @@ func (m *deferred) subtract(y []float64, rows *view, count int) {
 
 // update brings row i of a up to date, given p and q, or column i given q and p.
 // It clears the padding.
-func (m *deferred) update(line []float64, i int, p, q *view) {
+func (m *deferred) update(x []float64, i int, p, q *view) {
 	for k := range m.updates {
 		m.weights[k] = p.data[k*p.down+i]
 	}
-	m.subtract(line, q, m.updates)
-	clear(line[len(line):pad(len(line))])
+	m.subtract(x, q, m.updates)
+	clear(x[len(x):pad(len(x))])
 }
 
 // correct turns y = a·x into the product with the first count updates applied, given
@@ -104,8 +100,8 @@ func (m *deferred) flush(rows, cols int, wanted part) {
 
 // tridiagonalise reduces the lower part of the symmetric, padded a to the diagonal
 // d and the entries e[i] between i and i+1. Row i of a becomes a reflector of length i.
-func tridiagonalise(a view, d, e []float64) {
-	m := newDeferred(a)
+func tridiagonalise(s *Workspace, a view, d, e []float64) {
+	m := newDeferred(s, a)
 	for i := a.rows - 1; i > 0; i-- {
 		m.update(a.row(i)[:i+1], i, &m.p, &m.q)
 		v := a.row(i)[:i]
@@ -133,8 +129,8 @@ func tridiagonalise(a view, d, e []float64) {
 // bidiagonalise reduces the padded a, which is no taller than wide, to zeros beside
 // a square with the diagonal d and the entries e just above it. The rows of a become
 // the reflectors from the right. It returns those from the left, row i of length i.
-func bidiagonalise(a view, d, e []float64) (left view) {
-	m, left := newDeferred(a), padded(a.rows, a.rows)
+func bidiagonalise(s *Workspace, a view, d, e []float64) (left view) {
+	m, left := newDeferred(s, a), s.padded(a.rows, a.rows)
 	for i := a.rows - 1; ; i-- {
 		j := i + a.cols - a.rows
 		v, u := a.row(i)[:j+1], left.row(i)[:i]
@@ -169,9 +165,9 @@ func bidiagonalise(a view, d, e []float64) (left view) {
 // first on. Each row is longer by one than the last. A block V of them multiplies
 // to I - Vᵀ·L⁻ᵀ·V, where L is the lower triangle of V·Vᵀ with its diagonal halved
 // (Puglisi).
-func reflect(z, h view) {
+func reflect(s *Workspace, z, h view) {
 	size := min(h.rows, 48)
-	work := make([]float64, size*(size+z.rows))
+	work := s.Zeros(size * (size + z.rows))
 	for i := 0; i < h.rows; i += size {
 		count := min(size, h.rows-i)
 		length := h.cols - (h.rows - i - count)

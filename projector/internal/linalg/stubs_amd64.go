@@ -30,3 +30,15 @@ func divideAVX2(x []float64, by float64)
 
 //go:noescape
 func rotateAVX2(x []float64, y []float64, cos float64, sin float64)
+
+//go:noescape
+func peakAVX2(x []float64) float64
+
+//go:noescape
+func tallyAVX2(x []float64) (sum float64, size float64)
+
+//go:noescape
+func aboveAVX2(x []float64, t float64) (sum float64, count float64)
+
+//go:noescape
+func clipAVX2(dst []float64, x []float64, sign float64, t float64)

@@ -10,12 +10,14 @@ import (
 // SVD returns the thin decomposition a = u·diag(values)·vᵀ, with the values
 // descending, or without wantVectors the values alone. It leaves a alone.
 func SVD(a *mat.Dense, wantVectors bool) (u *mat.Dense, values []float64, v *mat.Dense, ok bool) {
-	w, tall := widened(a)
+	s := NewWorkspace()
+	defer s.Release()
+	w, tall := widened(s, a)
 	scale, ok := w.normalise()
 	if !ok {
 		return nil, nil, nil, false
 	}
-	left, values, right, ok := decompose(w, wantVectors)
+	left, values, right, ok := decompose(s, w, wantVectors)
 	if !ok {
 		return nil, nil, nil, false
 	}
@@ -32,12 +34,12 @@ func SVD(a *mat.Dense, wantVectors bool) (u *mat.Dense, values []float64, v *mat
 }
 
 // widened returns a padded copy of a, which is transposed if a is tall.
-func widened(a *mat.Dense) (w view, tall bool) {
+func widened(s *Workspace, a *mat.Dense) (w view, tall bool) {
 	source := viewOf(a)
 	if tall = source.rows > source.cols; tall {
 		source = source.t()
 	}
-	w = padded(source.rows, source.cols)
+	w = s.padded(source.rows, source.cols)
 	w.fill(source)
 	return w, tall
 }
@@ -50,10 +52,10 @@ func dense(v view) *mat.Dense {
 }
 
 // decompose is SVD with the vectors as rows. It overwrites w, which is widened and normalised.
-func decompose(w view, wantVectors bool) (u view, d []float64, v view, ok bool) {
+func decompose(s *Workspace, w view, wantVectors bool) (u view, d []float64, v view, ok bool) {
 	n := w.rows
 	d, e := make([]float64, n), make([]float64, n)
-	left := bidiagonalise(w, d, e)
+	left := bidiagonalise(s, w, d, e)
 	if !wantVectors { // ± the values are the eigenvalues of Golub and Kahan's tridiagonal
 		both, links := make([]float64, 2*n), make([]float64, 2*n)
 		for k := range n {
@@ -66,7 +68,7 @@ func decompose(w view, wantVectors bool) (u view, d []float64, v view, ok bool) 
 		}
 		return u, d, v, ok
 	}
-	u, v = padded(n, n), padded(n, w.cols)
+	u, v = s.padded(n, n), s.padded(n, w.cols)
 	square, m := v.block(0, w.cols-n, n, n), merger{squared: true}
 	if m.reserve(n + 1); !m.bidiagonal(d, e, u, square) {
 		return u, d, v, false
@@ -77,8 +79,8 @@ func decompose(w view, wantVectors bool) (u view, d []float64, v view, ok bool) 
 		}
 	}
 	arrange(d, -1, u, square)
-	reflect(u, left.block(1, 0, n-1, n-1))
-	reflect(v, w)
+	reflect(s, u, left.block(1, 0, n-1, n-1))
+	reflect(s, v, w)
 	return u, d, v, true
 }
 
@@ -140,7 +142,9 @@ func (m *merger) bidiagonal(d, e []float64, u, v view) bool {
 // Polar returns a nearest matrix to a with orthonormal rows, or columns if a is
 // tall. It leaves a alone.
 func Polar(a *mat.Dense) (*mat.Dense, bool) {
-	x, tall := widened(a)
+	s := NewWorkspace()
+	defer s.Release()
+	x, tall := widened(s, a)
 	if _, ok := x.normalise(); !ok {
 		return nil, false
 	}
@@ -151,7 +155,7 @@ func Polar(a *mat.Dense) (*mat.Dense, bool) {
 	// A step of Newton and Schulz squares the defect I - X·Xᵀ. While that is large, X
 	// is first stretched, so that singular values from low to 1 come closer (Chen and
 	// Chow). Where such steps would cost more, an SVD does all but the last.
-	defect, next := padded(n, n), padded(n, x.cols)
+	defect, next := s.padded(n, n), s.padded(n, x.cols)
 	const stretches = 24
 	for steps, size, low := 0, 1.0, 1.0; size > 0x1p-28; steps++ {
 		multiply(defect, -1, x, x.t(), 0, lower)
@@ -173,7 +177,7 @@ func Polar(a *mat.Dense) (*mat.Dense, bool) {
 				stretch /= math.Sqrt(1 + size)
 			}
 		default:
-			u, _, v, ok := decompose(x, true)
+			u, _, v, ok := decompose(s, x, true)
 			if !ok || steps > stretches {
 				return nil, false
 			}

@@ -40,7 +40,10 @@ func (p *polyhedron) projectColumns(x Matrix, sigma []float64) error {
 		spread = make([]float64, length)
 	}
 	for k := range count {
-		for at := range values {
+		if !across {
+			values = x.Column(k)
+		}
+		for at := 0; across && at < length; at++ {
 			values[at] = x.Data[k*stride+at*step]
 		}
 		for at := range spread {
@@ -73,8 +76,8 @@ func (p *polyhedron) projectColumns(x Matrix, sigma []float64) error {
 		case err != nil:
 			return err
 		}
-		for at, v := range values {
-			x.Data[k*stride+at*step] = v
+		for at := 0; across && at < length; at++ {
+			x.Data[k*stride+at*step] = values[at]
 		}
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/projector/internal/kernel"
+	"github.com/invar-stream/invar/projector/internal/linalg"
 )
 
 // Matrix holds an operator column by column: entry i of column j is Data[j*States+i].
@@ -38,14 +39,7 @@ func (x Matrix) transposeTo(dst []float64) {
 	}
 }
 
-func peak(x []float64) (p float64) {
-	for _, v := range x {
-		if v = math.Abs(v); v > p {
-			p = v
-		}
-	}
-	return p
-}
+func peak(x []float64) float64 { return linalg.Peak(x) }
 
 // unit returns the power of two at or just under x, or 1 if x is zero.
 func unit(x float64) float64 {

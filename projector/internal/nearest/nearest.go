@@ -182,7 +182,7 @@ func (p *Problem) Project(x Matrix) (report Report, err error) {
 func (p *Problem) shortcut(x Matrix) (done bool, report Report, err error) {
 	if len(p.Rules) == 1 && p.Gram != nil && (p.Rules[0] == Rule(Orthogonal) || p.Rules[0] == Rule(Rotation)) {
 		// All members have the same ‖M X‖, which leaves tr(Mᵀ A G) to maximise.
-		y, _ := scaled(x)
+		y, _ := scaled(nil, x)
 		linalg.MulAdd(x.dense(), 1, p.Gram, y.dense(), 0)
 		return true, report, p.Rules[0].(Set).Project(x)
 	}

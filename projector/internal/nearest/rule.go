@@ -2,8 +2,12 @@ package nearest
 
 import (
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/invar-stream/invar/projector/internal/kernel"
+	"github.com/invar-stream/invar/projector/internal/linalg"
 )
 
 // A Rule is one constraint. It is one of this package's types or a [Set].
@@ -49,6 +53,7 @@ func (s *Sums) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 	for i, w := range s.Weights {
 		weights[i] = w / scale
 	}
+	plain, terms := !slices.ContainsFunc(weights, func(w float64) bool { return w != 1 }), make([]float64, len(weights))
 	for j := range x.Columns {
 		if s.Across {
 			w := weights[j]
@@ -62,12 +67,11 @@ func (s *Sums) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 			}
 			continue
 		}
-		var total, terms float64
-		for i, v := range x.Column(j) {
-			term := float64(weights[i] * v)
-			total, terms = total+term, terms+math.Abs(term)
+		if plain {
+			sum[j], size[j] = linalg.Tally(x.Column(j))
+		} else {
+			sum[j], size[j] = linalg.Tally(floats.MulTo(terms, weights, x.Column(j)))
 		}
-		sum[j], size[j] = total, terms
 	}
 	holds := true
 	for k, goal := range s.Goal {
@@ -85,14 +89,12 @@ func (s Signs) Measure(x Matrix, _ kernel.Tolerance) (float64, bool) {
 	var n norm
 	negative := make([]float64, x.States)
 	for j := range x.Columns {
-		for i, v := range x.Column(j) {
-			bits := math.Float64bits(v)
-			negative[i] = math.Float64frombits(bits & -(bits >> 63)) // min(v, 0), without a branch
-		}
-		if s.FreeDiagonal {
+		if linalg.Clip(negative, x.Column(j), -1, 0); s.FreeDiagonal {
 			negative[j] = 0
 		}
-		n.add(kernel.Norm(negative))
+		if linalg.Peak(negative) > 0 {
+			n.add(kernel.Norm(negative))
+		}
 	}
 	return n.value(), n.value() == 0
 }

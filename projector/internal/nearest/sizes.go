@@ -33,6 +33,11 @@ func (s sizes) at(i, j int) float64 { return s.rows[i] * s.columns[j] }
 
 // Alike reports whether x differs from a by no more than the rounding of each entry's size.
 func Alike(a, x Matrix, tol kernel.Tolerance) bool {
+	for e, most := 0, tol.Bound(2*peak(a.Data)); e < len(a.Data); e++ { // this soon settles most cases
+		if math.Abs(a.Data[e]-x.Data[e]) > most {
+			return false
+		}
+	}
 	size := sizesOf(a)
 	for j := range a.Columns {
 		for i, v := range a.Column(j) {
@@ -89,6 +94,15 @@ func stateSizes(x Matrix) []float64 {
 
 // isGraded reports whether the sizes of the states span over three decades.
 func isGraded(x Matrix) bool {
+	// Columns that peak within two decades of each other leave no state that far out.
+	least, most := math.Inf(1), 0.0
+	for j := range x.Columns {
+		p := peak(x.Column(j))
+		least, most = min(least, p), max(most, p)
+	}
+	if least > most/100 {
+		return false
+	}
 	d := stateSizes(x)
 	largest := peak(d)
 	return slices.ContainsFunc(d, func(v float64) bool { return v > 0 && v < 1e-3*largest })

@@ -34,26 +34,22 @@ func CanFactor(states, columns int) bool {
 }
 
 // scaled returns a copy of x that is of order 1, and the power of two taken out.
-func scaled(x Matrix) (Matrix, float64) {
-	y, scale := x.Clone(), unit(peak(x.Data))
-	floats.Scale(1/scale, y.Data)
-	return y, scale
+func scaled(w *linalg.Workspace, x Matrix) (Matrix, float64) {
+	scale := unit(peak(x.Data))
+	x.Data = floats.ScaleTo(w.Zeros(len(x.Data)), 1/scale, x.Data)
+	return x, scale
 }
 
 // split returns the symmetric part of x, divided by scale, and the norm of the rest.
-func split(x Matrix) (h *mat.Dense, scale, skew float64) {
-	y, scale := scaled(x)
-	n := x.States
-	var rest norm
-	for j := range n {
-		for i := j + 1; i < n; i++ {
-			if upper, lower := y.Data[j*n+i], y.Data[i*n+j]; upper != lower {
-				y.Data[j*n+i], y.Data[i*n+j] = (upper+lower)/2, (upper+lower)/2
-				rest.add(upper - lower)
-			}
-		}
-	}
-	return y.dense(), scale, rest.value() / math.Sqrt2
+func split(w *linalg.Workspace, x Matrix) (h *mat.Dense, scale, skew float64) {
+	y, scale := scaled(w, x)
+	n, mirror := x.States, w.Zeros(len(x.Data))
+	h = y.dense()
+	linalg.Copy(mat.NewDense(n, n, mirror), h.T())
+	skew = kernel.Norm(floats.SubTo(w.Zeros(len(mirror)), y.Data, mirror)) / 2
+	floats.Add(y.Data, mirror)
+	floats.Scale(0.5, y.Data)
+	return h, scale, skew
 }
 
 // sign is that of the eigenvalues that a cone keeps.
@@ -68,13 +64,14 @@ func (s Spectral) sign() float64 {
 // adds 2 for a negative determinant, which is what turning one direction takes.
 func (s Spectral) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 	var n norm
-	size := kernel.Norm(x.Data)
+	size, w := kernel.Norm(x.Data), linalg.NewWorkspace()
+	defer w.Release()
 	switch s {
 	case Orthogonal, Rotation:
 		if size > 0x1p511 {
 			return math.Inf(1), false
 		}
-		gram := linalg.Gram(x.dense())
+		gram := w.Gram(x.dense())
 		for j := range x.Columns {
 			gram.Set(j, j, gram.At(j, j)-1)
 		}
@@ -84,10 +81,10 @@ func (s Spectral) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 		}
 		return v, v <= 4*tol.Relative*math.Sqrt(float64(x.Columns))
 	case Contraction:
-		v := expansion(x, tol)
+		v := expansion(w, x, tol)
 		return v, v <= 2*tol.Bound(size)
 	}
-	h, scale, skew := split(x)
+	h, scale, skew := split(w, x)
 	var values []float64
 	if !definite(h, s.sign(), 0) {
 		var ok bool
@@ -117,7 +114,9 @@ func definite(h *mat.Dense, sign, shift float64) bool {
 			return false
 		}
 	}
-	data := floats.ScaleTo(make([]float64, n*n), sign, h.RawMatrix().Data)
+	w := linalg.NewWorkspace()
+	defer w.Release()
+	data := floats.ScaleTo(w.Zeros(n*n), sign, h.RawMatrix().Data)
 	for k := 0; k < len(data); k += n + 1 {
 		data[k] += shift + 2*math.Sqrt(float64(n))*eps*math.Abs(data[k])
 	}
@@ -126,28 +125,32 @@ func definite(h *mat.Dense, sign, shift float64) bool {
 
 // measured hands the decomposition behind a violation to the projection that
 // usually follows. It is used only for the very same matrix, so it changes no result.
-var measured sync.Pool
+var measured = sync.Pool{New: func() any { return new(decomposition) }}
 
 type decomposition struct {
 	of []float64
 	eigen
 }
 
-// eigenvalues returns those of h, which must not change afterwards.
+// eigenvalues returns those of h.
 func eigenvalues(h *mat.Dense, tol kernel.Tolerance) ([]float64, bool) {
 	// An answer in float32 comes here too, and no projection follows that.
 	values, vectors, ok := linalg.EigenSym(h, tol.Relative < kernel.Eps32)
 	if vectors != nil {
-		measured.Get() // drops one that was never used
-		measured.Put(&decomposition{h.RawMatrix().Data, eigen{slices.Clone(values), vectors}})
+		d := measured.Get().(*decomposition)
+		d.of, d.eigen = append(d.of[:0], h.RawMatrix().Data...), eigen{slices.Clone(values), vectors}
+		measured.Put(d)
 	}
 	return values, ok
 }
 
 // decompose is [linalg.EigenSym] with vectors.
 func decompose(h *mat.Dense) ([]float64, *mat.Dense, bool) {
+	d := measured.Get().(*decomposition)
+	defer measured.Put(d)
 	same := func(a, b float64) bool { return math.Float64bits(a) == math.Float64bits(b) }
-	if d, ok := measured.Get().(*decomposition); ok && slices.EqualFunc(d.of, h.RawMatrix().Data, same) {
+	if slices.EqualFunc(d.of, h.RawMatrix().Data, same) {
+		d.of = d.of[:0] // the caller may change what it gets
 		return d.values, d.vectors, true
 	}
 	return linalg.EigenSym(h, true)
@@ -155,9 +158,9 @@ func decompose(h *mat.Dense) ([]float64, *mat.Dense, bool) {
 
 // expansion returns the norm of what the singular values have above 1. Squaring
 // them costs the small ones their digits, but none of that norm's.
-func expansion(x Matrix, tol kernel.Tolerance) float64 {
-	y, scale := scaled(x)
-	gram := linalg.Gram(y.dense())
+func expansion(w *linalg.Workspace, x Matrix, tol kernel.Tolerance) float64 {
+	y, scale := scaled(w, x)
+	gram := w.Gram(y.dense())
 	if definite(gram, -1, 1/scale/scale) {
 		return 0
 	}
@@ -220,7 +223,9 @@ type eigen struct {
 
 // clip is Project for a cone. With graded it keeps the digits of small states.
 func (s Spectral) clip(x Matrix, graded bool) (eigen, error) {
-	h, scale, _ := split(x)
+	w := linalg.NewWorkspace()
+	defer w.Release()
+	h, scale, _ := split(w, x)
 	method, noise := decompose, 2*eps
 	if graded {
 		method, noise = linalg.EigenGraded, 0
@@ -241,7 +246,7 @@ func (s Spectral) clip(x Matrix, graded bool) (eigen, error) {
 	if kept == 0 {
 		root.Zero()
 	}
-	part := linalg.Gram(root.Slice(0, max(1, kept), 0, n).T())
+	part := w.Gram(root.Slice(0, max(1, kept), 0, n).T())
 	for j := range n {
 		for i := j; i < n; i++ {
 			v, skew := s.sign()*part.At(j, i)*scale, 0.0
@@ -278,7 +283,9 @@ func shrink(x Matrix, gram *mat.Dense, scale float64) error {
 }
 
 func (s Spectral) projectSingular(x Matrix) error {
-	y, scale := scaled(x)
+	w := linalg.NewWorkspace()
+	defer w.Release()
+	y, scale := scaled(w, x)
 	if s == Orthogonal {
 		q, ok := linalg.Polar(y.dense())
 		if !ok {
@@ -288,7 +295,7 @@ func (s Spectral) projectSingular(x Matrix) error {
 		return nil
 	}
 	if s == Contraction {
-		if gram := linalg.Gram(y.dense()); definite(gram, -1, mildSquare/scale/scale) {
+		if gram := w.Gram(y.dense()); definite(gram, -1, mildSquare/scale/scale) {
 			return shrink(x, gram, scale)
 		}
 	}

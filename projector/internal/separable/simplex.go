@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/invar-stream/invar/projector/internal/kernel"
+	"github.com/invar-stream/invar/projector/internal/linalg"
 )
 
 // Simplex projects onto a simplex. Its zero value is ready, and it keeps its
@@ -22,13 +23,14 @@ type Simplex struct {
 // total, set aside the entries that went negative, and repeat, which takes a
 // few passes.
 func (s *Simplex) Project(x, sigma []float64, total float64, free int, tol kernel.Tolerance) Outcome {
-	var sum, size, pinned, pinnedSize float64
-	for _, v := range x {
-		sum, size = sum+v, size+math.Abs(v)
-	}
+	sum, size := linalg.Tally(x)
 	if math.Abs(sum-total) <= tol.Bound(size) && !anyNegative(x, free) {
 		return Valid
 	}
+	if sigma == nil && s.shift(x, sum, size, total, free) {
+		return Moved
+	}
+	var pinned, pinnedSize float64
 	index, value := resize(s.index, len(x))[:0], resize(s.value, len(x))[:0]
 	s.index, s.value = index, value
 	for i, v := range x {
@@ -52,25 +54,46 @@ func (s *Simplex) Project(x, sigma []float64, total float64, free int, tol kerne
 		}
 		return Moved
 	}
-	// Without weights, most entries can be set aside by estimates of λ, which
-	// only rise. The margin covers their rounding.
-	for before := 0; sigma == nil && len(index) != before; {
-		before, sum = len(index), 0
-		for _, v := range value {
-			sum += v
-		}
-		index, value = keep(index, value, (sum-rest)/float64(before)-2*eps*(size+math.Abs(rest)), free)
-	}
 	for before := 0; len(index) != before; {
 		before = len(index)
 		s.meet(index, value, sigma, rest)
-		index, value = keep(index, value, 0, free)
+		index, value = keep(index, value, free)
 	}
 	for k, i := range index {
 		x[i] = value[k] + 0 // which is not -0
 	}
 	return Moved
 }
+
+// shift is Project without weights, in a few passes that only read x, whose sum and
+// Σ|x| are given. It fails, and leaves x alone, where rounding could matter: if an
+// entry lies at λ, or the answer misses the total.
+func (s *Simplex) shift(x []float64, sum, size, total float64, free int) bool {
+	var own, open float64 // the free entry, and whether there is one
+	if free >= 0 {
+		own, open, x[free] = x[free], 1, math.Inf(-1)
+	}
+	count, margin := float64(len(x)), 4*eps*(size+math.Abs(total))
+	var lambda float64
+	for before := count + 1; count < before && count > 0; {
+		before, lambda = count, (sum-total)/count
+		sum, count = linalg.Above(x, lambda-margin)
+		sum, count = sum+own, count+open
+	}
+	_, kept := linalg.Above(x, lambda+margin)
+	s.value = resize(s.value, len(x))
+	if linalg.Clip(s.value, x, 1, lambda); free >= 0 {
+		x[free], s.value[free] = own, subtract(own, lambda, math.Abs(lambda))
+	}
+	if sum, size = linalg.Tally(s.value); kept+open != count || !(math.Abs(sum-total) <= roundingOfSum(int(count))*size) {
+		return false
+	}
+	copy(x, s.value)
+	return true
+}
+
+// roundingOfSum is the relative error that is left in a sum of n entries.
+func roundingOfSum(n int) float64 { return eps * (1 + math.Sqrt(float64(n))/2) }
 
 func anyNegative(x []float64, free int) bool {
 	for i, v := range x {
@@ -81,13 +104,13 @@ func anyNegative(x []float64, free int) bool {
 	return false
 }
 
-// keep drops the entries under least, but for the free one. It is written so
+// keep drops the negative entries, but for the free one. It is written so
 // that the comparison, which no processor could predict, needs no branch.
-func keep(index []int, value []float64, least float64, free int) ([]int, []float64) {
+func keep(index []int, value []float64, free int) ([]int, []float64) {
 	kept := 0
 	for k, i := range index {
 		v, stays := value[k], 0
-		if v >= least {
+		if v >= 0 {
 			stays = 1
 		}
 		if i == free {
@@ -115,7 +138,7 @@ func (s *Simplex) meet(index []int, value, sigma []float64, total float64) {
 			weights += weight[k]
 		}
 	}
-	limit := eps * (1 + math.Sqrt(float64(len(value)))/2)
+	limit := roundingOfSum(len(value))
 	for round := range maxRounds {
 		var sum, size float64
 		for _, v := range value {

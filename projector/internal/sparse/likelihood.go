@@ -58,7 +58,7 @@ func solveLikelihood(p *core.Problem, whole *matrix, r *core.Result) (*matrix, e
 		}
 		if p.Has(core.KeepZeros) {
 			return nil, core.Errorf(core.Infeasible, "no operator is %s with the entries pinned by keep=zeros: %s, counting from 0, is all zeros: put 1 on its diagonal if the state is absorbing, or drop keep=zeros",
-				p.Name, p.Line(p.State, j))
+				p.Name, p.RowOrColumn(p.State, j))
 		}
 		absorbing.add(j, j, 1)
 	}
@@ -98,6 +98,6 @@ func solveLikelihood(p *core.Problem, whole *matrix, r *core.Result) (*matrix, e
 	}
 	r.Reshaped = moved.Norm() / size.Norm()
 	advice.WarnSide(p, r, along, across)
-	advice.WarnEntries(p, r, entries(p, &scaled, answer), nil)
+	advice.WarnEntries(p, r, entries(p, &scaled, answer))
 	return answer.merge(controls), nil
 }

@@ -56,7 +56,7 @@ func Solve(p *core.Problem, given *core.Sparse, r *core.Result) (err error) {
 		return core.Overflow(p.Single)
 	}
 	if r.Operator = (*core.Sparse)(answer); r.Changed && !p.Has(core.Likelihood) {
-		advice.WarnEntries(p, r, entries(p, a, answer), nil)
+		advice.WarnEntries(p, r, entries(p, a, answer))
 	}
 	r.EigenvaluesAfter, err = eigenvalues(p, r.EigenvaluesAfter, answer)
 	return err

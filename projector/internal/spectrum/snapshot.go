@@ -9,12 +9,16 @@ import (
 
 // Snapshot is a copy of the square part of an operator, whose eigenvalues may be
 // wanted after the operator has been overwritten.
-type Snapshot struct{ re, im *mat.Dense }
+type Snapshot struct {
+	re mat.Dense
+	im *mat.Dense
+}
 
 // Take copies the leading n rows and columns of re, which has any form, and of im,
 // which may be nil.
-func Take(re mat.Matrix, im *mat.Dense, n int) *Snapshot {
-	s := &Snapshot{re: mat.NewDense(n, n, nil)}
+func (s *Snapshot) Take(re mat.Matrix, im *mat.Dense, n int) {
+	s.re.Reset()
+	s.re.ReuseAs(n, n)
 	switch a := re.(type) {
 	case *core.Sparse:
 		for k, v := range a.Value {
@@ -24,19 +28,18 @@ func Take(re mat.Matrix, im *mat.Dense, n int) *Snapshot {
 		}
 	case *core.Factored:
 		_, rank := a.Left.Dims()
-		linalg.MulAdd(s.re, 1, a.Left.Slice(0, n, 0, rank), a.Right.Slice(0, rank, 0, n), 0)
+		linalg.MulAdd(&s.re, 1, a.Left.Slice(0, n, 0, rank), a.Right.Slice(0, rank, 0, n), 0)
 	default:
 		s.re.Copy(a)
 	}
-	if im != nil {
-		s.im = Take(im, nil, n).re
+	if s.im = nil; im != nil {
+		s.im = mat.DenseCopyOf(im.Slice(0, n, 0, n))
 	}
-	return s
 }
 
 // Normalise divides the rows or the columns by their sums, where those are positive.
 func (s *Snapshot) Normalise(side core.State) {
-	a := core.View(s.re)
+	a := core.View(&s.re)
 	a.ByRow, s.im = side == core.Row, nil
 	for j := range a.Cols {
 		var sum float64
@@ -51,7 +54,7 @@ func (s *Snapshot) Normalise(side core.State) {
 
 // Values returns the eigenvalues, least stable first, or nil if they cannot be found.
 func (s *Snapshot) Values(t core.Time) (values []complex128) {
-	a := core.View(s.re)
+	a := core.View(&s.re)
 	if _, _, _, found := core.FirstNotFinite(a); found {
 		return nil
 	}
@@ -59,7 +62,7 @@ func (s *Snapshot) Values(t core.Time) (values []complex128) {
 	if s.im == nil {
 		values, err = Real(nil, &a, t)
 	} else {
-		values, err = Complex(nil, s.re, s.im, a.Rows, t)
+		values, err = Complex(nil, &s.re, s.im, a.Rows, t)
 	}
 	if err != nil {
 		return nil

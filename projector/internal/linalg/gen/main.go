@@ -1,7 +1,7 @@
 // Command gen writes the AVX2 kernels of package linalg. It is a module of its
 // own so that invar does not depend on avo. Run go generate in the parent.
 //
-// Each kernel is described at its twin in portable.go, and rounds just as that
+// Each kernel is described at its twin in portable.go or entries.go, and rounds just as that
 // does: change both or neither.
 package main
 
@@ -25,6 +25,10 @@ func main() {
 	function("axpy", "(y []float64, alpha float64, x []float64)", axpy)
 	function("divide", "(x []float64, by float64)", divide)
 	function("rotate", "(x, y []float64, cos, sin float64)", rotate)
+	function("peak", "(x []float64) float64", peak)
+	function("tally", "(x []float64) (sum, size float64)", tally)
+	function("above", "(x []float64, t float64) (sum, count float64)", above)
+	function("clip", "(dst, x []float64, sign, t float64)", clip)
 	b.Generate()
 }
 

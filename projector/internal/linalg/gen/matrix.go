@@ -55,18 +55,18 @@ func strip() {
 		b.ADDQ(keep, keep) // drops the sign
 		done, placeDone := label()
 		for i := range 4 {
-			line := sums[i*width:][:width]
-			for _, v := range line {
+			sumsOfRow := sums[i*width:][:width]
+			for _, v := range sumsOfRow {
 				b.VMULPD(alpha, v, v)
 			}
 			write, placeWrite := label()
 			b.TESTQ(keep, keep)
 			b.JZ(write)
-			for j, v := range line {
+			for j, v := range sumsOfRow {
 				b.VFMADD231PD(read(row, j), beta, v)
 			}
 			placeWrite()
-			for j, v := range line {
+			for j, v := range sumsOfRow {
 				if to := (op.Mem{Base: row, Disp: 32 * j}); mask == nil || j < width-1 {
 					b.VMOVUPD(v, to)
 				} else {
