@@ -12,10 +12,10 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/codec/file"
 	"github.com/invar-stream/invar/pipeline/catalog"
 	"github.com/invar-stream/invar/projector"
-	"github.com/invar-stream/invar/codec"
 )
 
 func write(t *testing.T, path, text string) string {
