@@ -20,8 +20,8 @@ SPECS = """
     stochastic+reversible+banded conserve+symmetric+banded generator+steady+banded
 
     bounded linear correlation psd/floor correlation/floor hamiltonian bounded+stochastic bounded+symmetric
-    bounded+correlation bounded+doubly-stochastic linear+psd linear+stochastic bounded+linear conserve+hamiltonian
-    correlation+toeplitz banded+correlation bounded+dissipative/discrete
+    bounded+correlation bounded+doubly-stochastic linear+psd linear+stochastic bounded+linear
+    conserve+hamiltonian correlation+toeplitz banded+correlation bounded+dissipative/discrete
 """
 
 

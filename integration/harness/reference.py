@@ -192,7 +192,8 @@ def random_case(spec: Spec, rng: np.random.Generator, n: int, weighted: bool = F
         sides["equilibria"] = rng.dirichlet(np.full(n, 3.0)).reshape(n, 1)
     if spec.data:
         width = n + spec.inputs
-        sides["snapshots"] = rng.standard_normal((3 * width, width)) * np.logspace(0, -1, width) @ _turn(rng, width)
+        samples = rng.standard_normal((3 * width, width)) * np.logspace(0, -1, width)
+        sides["snapshots"] = samples @ _turn(rng, width)
     member = np.eye(n) if "correlation" in spec.kinds else np.full((n, n), 1 / n)
     if "bounded" in spec.kinds:
         for name, sign in [("minimum", -1), ("maximum", 1)]:
