@@ -21,6 +21,7 @@ from sklearn.pipeline import make_pipeline
 from statsmodels.tsa.api import VAR
 
 import invar
+from harness import ROOT
 
 pytestmark = [pytest.mark.usefixtures("on_path"), pytest.mark.filterwarnings("ignore::invar.InvarWarning")]
 
@@ -226,6 +227,36 @@ def test_sklearn_labels_controls_and_time(rng, pairs):
     close(correct(rates, "conserve+steady:time=continuous", equilibria=rest[0]).predict(rest), 0)
 
 
+def test_sklearn_names_behind_a_passthrough_and_in_the_targets(pairs):
+    x, y = (pd.DataFrame(part, columns=NAMES) for part in pairs)
+    weights = pd.Series({"c": 3.0, "b": 2.0, "a": 1.0})
+    model = make_pipeline("passthrough", lm.Ridge()).fit(x, y)
+    close(correct(model, "conserve", data=(x, y), constraints=weights).predict(x) @ [1, 2, 3], x @ [1, 2, 3])
+    for data in [(x, y[NAMES[::-1]]), (x.assign(pump=1.0)[["pump", *NAMES]], y)]:
+        with pytest.raises(invar.InvarError, match="in the order of the targets"):
+            invar.correct(lm.Ridge().fit(*data), "conserve:inputs=0", data=data)
+
+
+@pytest.mark.parametrize("spec", ["conserve", "stable"])
+def test_noisy_rates_are_not_taken_for_states(pairs, spec):
+    x, y = pairs
+    model = lm.Ridge().fit(x, 50 * (y - x))
+    for data in (None, x):
+        with pytest.raises(invar.InvarError, match="add time=continuous"):
+            invar.correct(model, spec, data=data)
+    assert invar.report_of(correct(model, "symmetric")).status == "corrected"
+
+
+def test_a_catalogue_entry_is_refused(pairs, monkeypatch):
+    monkeypatch.setenv("INVAR_CATALOG", str(ROOT / "examples" / "catalog.yaml"))
+    invar._child._stop()
+    try:
+        with pytest.raises(invar.InvarError, match="no catalogue entry"):
+            invar.correct(lm.Ridge().fit(*pairs), "tanks")
+    finally:
+        invar._child._stop()
+
+
 @pytest.mark.parametrize("with_data", [False, True])
 def test_sklearn_fitted_on_a_single_total(rng, with_data):
     x = rng.dirichlet(np.ones(3), 100)
@@ -263,7 +294,8 @@ def test_sindy_conserves_in_either_time(rng, kind):
     totals = x.sum(axis=1) * (kind is ps.DiscreteSINDy)
     close(np.asarray(correct(model, "conserve:inputs=0").predict(x, u)).sum(axis=1), totals)
     fixed = correct(model, "conserve", data=(x, u))
-    driven = np.array(["u0" in name for name in model.get_feature_names()])
+    close(np.asarray(fixed.predict(x, 0 * u)).sum(axis=1), totals)
+    driven = np.array(["u0" in name and "cos" not in name for name in model.get_feature_names()])
     np.testing.assert_array_equal(fixed.coefficients()[:, driven], model.coefficients()[:, driven])
     terms = np.asarray(model.feature_library.transform(np.hstack([x, u])))
     source = terms[:, driven] @ model.coefficients()[:, driven].sum(axis=0)
@@ -286,6 +318,15 @@ def test_sindy_inputs_go_by_its_own_coefficients(rng):
     linear = sindy(rng, library=ps.PolynomialLibrary(1))[2]
     a = correct(linear, "skew").coefficients()[:, 1:]
     close(a, -a.T)
+
+
+def test_sindy_lines_up_labelled_data(rng):
+    frame = pd.DataFrame(rng.uniform(size=(50, 3)) * [1, 5, 25], columns=NAMES)
+    x = frame.to_numpy()
+    model = ps.SINDy(ps.STLSQ(0), ps.PolynomialLibrary(1)).fit(x, 1, x @ MIXING.T, feature_names=NAMES)
+    want = correct(model, "symmetric").coefficients()
+    for data in (frame[NAMES[::-1]], [frame[:20], frame[20:][NAMES[::-1]]], frame.add_prefix("other ")):
+        close(correct(model, "symmetric", data=data).coefficients(), want)
 
 
 @pytest.fixture

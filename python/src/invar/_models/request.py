@@ -77,6 +77,8 @@ class Request:
     """The arguments of `correct`. An adapter calls `line_up`, then `settle`, and then `send`."""
 
     def __init__(self, spec: str, data: Any, inputs: dict[str, Any]) -> None:
+        if not isinstance(spec, str):
+            raise TypeError(f"the spec is a {type(spec).__name__}; give text, such as 'conserve'")
         if unknown := inputs.keys() - INPUTS:
             raise TypeError(
                 f"unexpected keyword argument {min(unknown)!r}; the inputs are {', '.join(INPUTS)}"
@@ -156,6 +158,10 @@ class Request:
         if usable and self.data is None and found.get("error", {}).get("code") == "bad_projector":
             found, corrected = self._ask(operator, {})
 
+        if "catalog" in found:  # the adapter saw neither the entry's options nor the names of its states
+            raise InvarError(
+                "invar.correct takes no catalogue entry; give its spec, and its inputs as keywords"
+            )
         found["warnings"] = [note for note in found.get("warnings", ()) if note["code"] not in self.muted]
         if self.shape:
             found["rows"], found["cols"] = self.shape

@@ -25,6 +25,11 @@ from .regression import Regression
 from .request import Array, Request, axes_of, order_of, require_predictions, samples, unsupported
 
 _CONTINUOUS_KINDS = {"generator", "hamiltonian"}
+_KINDS_THAT_NEED_TIME = {"conserve", "steady", "stable", "dissipative"}
+_RATES = (
+    "the model seems to predict rates, and without time in the spec it is taken to predict the next state;"
+    " add time=continuous, or time=discrete if that is right"
+)
 
 
 def correct(model: Any, request: Request) -> Any:
@@ -36,8 +41,9 @@ def correct(model: Any, request: Request) -> Any:
     scaled = _Scaled(copy)
     matrix = scaled.physical()
     n, p = len(matrix), matrix.shape[1] - 1
-    names = list(copy.feature_names_in_) if hasattr(copy, "feature_names_in_") else None
-    scaled.check(matrix, names)
+    names = scaled.names
+    scaled.check(matrix)
+    _check_targets(request.data, names)
 
     # A regression does not know what its targets are. Most predict the next state.
     if _CONTINUOUS_KINDS.intersection(request.kinds):
@@ -58,7 +64,13 @@ def correct(model: Any, request: Request) -> Any:
 
     request.line_up(names[:n] if names and p >= n else None, names and [*names, "intercept"])
     terms = None if request.data is None else terms_of(_features(request.data, p, names))
-    if time != "discrete" or p < n or not _predicts_states(matrix[:, :width], width > p, terms):
+    # The column sums that `wrong_time` goes by mislead if they are noisy. They also do if all samples have
+    # the same total: a fit puts that into its intercept, and its columns add up to zero as those of rates do.
+    follows = p >= n and terms is not None and _follows_the_state(terms @ matrix[:, :width].T, terms[:, :n])
+    persists = np.trace(matrix[:, :p]) > 0.25  # as rates, that would be an explosion
+    if assumed and p >= n and not (follows or persists) and _KINDS_THAT_NEED_TIME.intersection(request.kinds):
+        raise InvarError(_RATES)
+    if time != "discrete" or p < n or not (follows or persists and width > p):
         request.muted.remove("wrong_time")
     answer = Regression(
         matrix=matrix[:, :width],
@@ -70,28 +82,26 @@ def correct(model: Any, request: Request) -> Any:
         terms_at=terms_of if p == n + controls else None,
     ).corrected(request)
     if assumed and any(note.code == "wrong_time" for note in parse_report(request.report).warnings):
-        raise InvarError(
-            "the model seems to predict rates, and without time in the spec it is taken to predict the next"
-            " state; add time=continuous, or time=discrete if that is right"
-        )
+        raise InvarError(_RATES)
     if answer is not None:
         matrix[:, :width] = answer
         scaled.set_physical(matrix)
-        scaled.check(matrix, names)
+        scaled.check(matrix)
     return copy
 
 
-def _predicts_states(matrix: Array, has_intercept: bool, terms: Array | None) -> bool:
-    """Report whether a model plainly predicts states and not rates.
+def _follows_the_state(predicted: Array, present: Array) -> bool:
+    return bool(np.linalg.norm(predicted - present) < np.linalg.norm(predicted))
 
-    The column sums that `wrong_time` goes by cannot tell. If all samples have the same total, a fit puts that
-    into its intercept, and its columns add up to zero as those of rates do.
-    """
-    if terms is not None:
-        predicted = terms @ matrix.T
-        if np.linalg.norm(predicted - terms[:, : len(matrix)]) < np.linalg.norm(predicted):
-            return True
-    return has_intercept and np.trace(matrix[:, : len(matrix)]) > 0.25  # as rates, that would be an explosion
+
+def _check_targets(data: Any, names: list[str] | None) -> None:
+    """Refuse targets that are the features in another order. Only the data know the targets' names."""
+    targets = axes_of(data[1])[1] if isinstance(data, tuple) and len(data) == 2 else None
+    if names and targets and set(targets) <= set(names) and targets != names[: len(targets)]:
+        raise InvarError(
+            f"the targets are {targets!r:.200}, and the features {names!r:.200};"
+            " fit the model with the states as its first features, in the order of the targets"
+        )
 
 
 def _features(data: Any, p: int, names: list[str] | None) -> Array:
@@ -111,6 +121,9 @@ class _Scaled:
             else:
                 y_steps.append(inner.transformer_)
                 inner = inner.regressor_
+        # A pipeline that begins with "passthrough" has no names of its own.
+        named = [step for step in (model, *x_steps, inner) if hasattr(step, "feature_names_in_")]
+        self.names = list(named[0].feature_names_in_) if named else None
         self.one_each = type(inner) is MultiOutputRegressor
         self.regressors = inner.estimators_ if self.one_each else [inner]
         for r in self.regressors:
@@ -168,13 +181,13 @@ class _Scaled:
         for i, r in enumerate(self.regressors):
             r.coef_, r.intercept_ = (self.coef[i], intercept[i]) if self.one_each else (self.coef, intercept)
 
-    def check(self, matrix: Array, names: list[str] | None) -> None:
+    def check(self, matrix: Array) -> None:
         x: Any = (
             np.random.default_rng(0).standard_normal((4, len(self.x_scale))) - self.x_shift
         ) / self.x_scale
         terms = np.column_stack([x, np.ones(len(x))])
-        if names and find_spec("pandas"):  # or scikit-learn would warn of the missing names
+        if self.names and find_spec("pandas"):  # or scikit-learn would warn of the missing names
             import pandas as pd
 
-            x = pd.DataFrame(x, columns=names)
+            x = pd.DataFrame(x, columns=self.names)
         require_predictions(self.model, self.model.predict(x.copy()), terms, matrix)

@@ -8,7 +8,7 @@ import pysindy
 
 from .._errors import InvarError
 from .regression import Regression
-from .request import Array, Request, require_class, require_predictions, samples, unsupported
+from .request import Array, Request, axes_of, require_class, require_predictions, samples, unsupported
 
 _MODERATE = 8  # the first probes, which any library should take
 
@@ -55,19 +55,22 @@ def correct(model: Any, request: Request) -> Any:
     check(matrix)
     states = [np.flatnonzero(_same(terms, probes[:, [i]])) for i in range(n)]
     other_controls = np.hstack([probes[:, :n], probes[::-1, n:]])
-    controls = np.flatnonzero(~_same(terms, terms_of(other_controls))).tolist()
+    # A term such as cos(u) acts while the controls are zero too, so it cannot be left alone.
+    idle = np.nan_to_num(terms_of(probes[:_MODERATE, :n]), posinf=0, neginf=0).any(axis=0)
+    controls = np.flatnonzero(~_same(terms, terms_of(other_controls)) & ~idle).tolist()
     ones = np.flatnonzero(_same(terms, np.ones((1, 1))))
     linear = all(map(len, states))
     affine = linear and len(ones) == 1 and matrix.shape[1] == n + len(controls) + 1
 
-    request.line_up(copy.feature_names[:n], copy.get_feature_names())
+    names = [*copy.feature_names, *[""] * width][:width]  # the user may have named only the states
+    request.line_up(names[:n], copy.get_feature_names())
     answer = Regression(
         matrix=matrix,
         time="discrete" if type(model) is pysindy.DiscreteSINDy else "continuous",
         states=[int(found[0]) for found in states] if linear else None,
         controls=controls,
         constant=int(ones[0]) if affine else None,  # among nonlinear terms it is one more term
-        samples=_kept_terms(optimizer) if request.data is None else terms_of(_points(request.data, n, width)),
+        samples=_kept_terms(optimizer) if request.data is None else terms_of(_points(request.data, n, names)),
         terms_at=terms_of,
     ).corrected(request)
     if answer is not None:
@@ -85,20 +88,27 @@ def _kept_terms(optimizer: Any) -> Array | None:
     return np.asarray(optimizer.Theta_, np.float64) if hasattr(optimizer, "Theta_") else None
 
 
-def _points(data: Any, n: int, width: int) -> Array:
+def _points(data: Any, n: int, names: list[str]) -> Array:
     """Return the states of all trajectories, each followed by its controls."""
 
-    def joined(runs: Any, size: int) -> Array:
-        several = isinstance(runs, list | tuple) and all(hasattr(run, "shape") for run in runs)
-        arrays = [np.asarray(run) for run in (runs if several else [runs])]
+    def lined_up(run: Any, wanted: list[str]) -> Array:
+        array, labels = np.asarray(run), axes_of(run)[1] or []
         layout = "x, or (x, u) for a model with controls, as fit takes them"
-        return np.vstack([samples(a[:, np.newaxis] if a.ndim == 1 else a, size, layout) for a in arrays])
+        array = samples(array[:, np.newaxis] if array.ndim == 1 else array, len(wanted), layout)
+        # PySINDy does not take its names from the data, so other labels are no mistake.
+        return (
+            array[:, [labels.index(name) for name in wanted]] if sorted(labels) == sorted(wanted) else array
+        )
 
-    if width == n:
-        return joined(data, n)
+    def joined(runs: Any, wanted: list[str]) -> Array:
+        several = isinstance(runs, list | tuple) and all(hasattr(run, "shape") for run in runs)
+        return np.vstack([lined_up(run, wanted) for run in (runs if several else [runs])])
+
+    if len(names) == n:
+        return joined(data, names)
     if not isinstance(data, tuple) or len(data) != 2:
         raise InvarError("the model has controls; give data=(x, u), or no data to use those that it has kept")
-    x, u = joined(data[0], n), joined(data[1], width - n)
+    x, u = joined(data[0], names[:n]), joined(data[1], names[n:])
     if len(x) != len(u):
         raise InvarError(f"data has {len(x)} samples of x and {len(u)} of u; give a control for each state")
     return np.hstack([x, u])
