@@ -1,11 +1,18 @@
 """Getting one's own answer from a used topic: send --wait, get and invar.Client."""
 
 import json
+import os
+import re
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from harness import ROOT
+from harness.process import free_port
+from harness.service import Endpoint
 from invar import Client, InvarError, InvarWarning, Rejected, encode_all, message
 
 pytestmark = pytest.mark.filterwarnings("ignore::invar.InvarWarning")
@@ -22,6 +29,23 @@ def where(kafka, topics):
 def client_of(kafka, topics, **more):
     names = dict(input_topic=topics.input, output_topic=topics.output, metrics_topic=topics.metrics)
     return Client(kafka.brokers, **(names | more))
+
+
+def drifts_of_example(name, **variables):
+    env = os.environ | variables | {"PYTHONPATH": str(ROOT / "python" / "src")}
+    command = [sys.executable, ROOT / "examples" / "python" / name]
+    done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=280)
+    assert done.returncode == 0, done.stderr
+    return {model: float(drift) for model, drift in re.findall(r"(\w+) drift: (\S+)", done.stdout)}
+
+
+def test_the_example_on_the_embedded_broker(invar):
+    port, http = free_port(), Endpoint()
+    broker = invar.start("broker", f"--port={port}")
+    broker.wait_until(lambda: str(port) in broker.output(), "its address")
+    invar.start("run", f"--brokers=127.0.0.1:{port}", http.flag).wait_until(http.ready, "readiness")
+    drift = drifts_of_example("client_tanks.py", INVAR_BROKERS=f"127.0.0.1:{port}")
+    assert drift["fitted"] > 0.1 and drift["corrected"] == drift["latest"] < 1e-10
 
 
 def test_own_answers_under_transactions(invar, kafka, topics, tmp_path, rng):
@@ -59,6 +83,10 @@ def test_own_answers_under_transactions(invar, kafka, topics, tmp_path, rng):
     np.testing.assert_allclose(third.operator, centred(stack[2]), atol=1e-14)
     with pytest.raises(InvarError, match="correct takes one"):
         client.correct("m", encode_all(stack), "conserve")
+    with pytest.raises(InvarError, match="use the service's store"):
+        client_of(kafka, topics).correct("m", large, "conserve")
+    with pytest.raises(TypeError, match="the model's name"):
+        client.correct(a, "conserve", "m")
 
 
 def test_newest_input_wins_over_replays(invar, kafka, topics, tmp_path, rng):
@@ -106,11 +134,13 @@ def test_newest_input_wins_over_replays(invar, kafka, topics, tmp_path, rng):
             assert (done.returncode, says in done.stderr, output.exists()) == (1, True, False), done.stderr
 
     # Without a service, a newer input has no answer, and the older one must not stand in for it.
-    impatient = client_of(kafka, topics, timeout=3)
-    with pytest.raises(TimeoutError, match="`invar run` is running"):
-        impatient.correct("kept", old, "conserve")
-    with pytest.raises(TimeoutError, match="no answer"):
-        impatient.latest("kept")
+    for ask in (lambda c: c.correct("kept", old, "conserve"), lambda c: c.latest("kept")):
+        for timeout in (2, 10, 60):  # on a busy machine, the broker may be the one that is late
+            with pytest.raises(TimeoutError) as late:
+                ask(client_of(kafka, topics, timeout=timeout))
+            if "no answer" in str(late.value):
+                break
+        late.match("no answer.*`invar run` is running")
     done = invar.call("get", "kept", *where(kafka, topics), "--timeout=100ms")
     assert (done.returncode, done.stdout, "no answer" in done.stderr) == (1, "", True)
     with pytest.raises(InvarError, match="absent does not exist"):

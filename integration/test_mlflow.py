@@ -13,6 +13,7 @@ import pytest
 from harness import ROOT
 from harness.process import Process, free_port
 from invar import InvarError, Rejected
+from test_client import drifts_of_example
 
 pytestmark = pytest.mark.filterwarnings("ignore::invar.InvarWarning")
 
@@ -80,7 +81,10 @@ def test_tagged_versions_come_back_corrected(server, invar, kafka, topics, tmp_p
 
     # The first bridge ends between sending and recording, as no service runs.
     good, untagged = register(projector="conserve"), register()
-    assert bridge("--timeout=3") == 1
+    for _ in range(10):  # on a busy machine, the time may be up before it has sent
+        assert bridge("--timeout=3") == 1
+        if kafka.read(topics.input):
+            break
     assert (tags_of(good)["invar.status"], len(kafka.read(topics.input))) == ("pending", 1)
     with pytest.raises(InvarError, match="no answer yet"):
         load_operator("tanks", good)
@@ -113,3 +117,9 @@ def test_tagged_versions_come_back_corrected(server, invar, kafka, topics, tmp_p
     assert tags_of(good) == tags
     assert "invar.error" not in tags_of(refused)
     np.testing.assert_array_equal(load_operator("tanks", refused).operator, result.operator)
+
+    # The example registers a logged model, as MLflow's flavours do, and names no run.
+    names = dict(BROKERS=kafka.brokers, INPUT_TOPIC=topics.input, OUTPUT_TOPIC=topics.output)
+    variables = {f"INVAR_{k}": v for k, v in (names | dict(METRICS_TOPIC=topics.metrics)).items()}
+    drift = drifts_of_example("mlflow_tanks.py", **variables)
+    assert drift["fitted"] > 0.1 and drift["corrected"] < 1e-10

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ._decode import decode_all, decode_like
 from ._errors import InvarError
-from ._message import Message, header, message, payload
+from ._message import Message, header, message, payload, spec_and_value
 from ._report import Report, parse_report
 from ._result import Result, heed
 from ._store import Store
@@ -32,6 +32,12 @@ def _millis(record: Any) -> int:
 
 def place_of(record: Any) -> Input:
     return Input(f"{record.topic()}/{record.partition()}/{record.offset()}", _millis(record))
+
+
+def _key(name: str) -> bytes:
+    if not isinstance(name, str):
+        raise TypeError(f"the first argument is the model's name, as text; this is a {type(name).__name__}")
+    return name.encode()
 
 
 def _is_tombstone(record: Any) -> bool:
@@ -197,7 +203,13 @@ class Client:
 
     def _message(self, name: str, operator: Any, spec: str, **inputs: Any) -> Message:
         room = int(self._config.get("message.max.bytes", 1_000_000)) - 10_000  # the service adds headers
-        return message(name, operator, spec, store=self._store, max_bytes=room, **inputs)
+        key, (spec, value) = _key(name), spec_and_value(operator, spec, inputs)
+        if self._store is None and (size := len(key) + len(value) + len(spec.encode())) > room:
+            raise InvarError(
+                f"the message has {size} bytes, and the limit is {room}; use the service's store, or raise"
+                " the client's property message.max.bytes and the topics' max.message.bytes"
+            )
+        return message(key, value, spec, store=self._store, max_bytes=room)
 
     @contextmanager
     def _reader(self) -> Iterator[Reader]:
@@ -283,7 +295,7 @@ class Client:
         return answer
 
     def _records_of(self, name: str, *topics: str) -> Iterator[Any]:
-        key = name.encode()
+        key = _key(name)
         with self._reader() as reader:
             if topics != (self._input,) or self._input and reader.partitions(self._input):
                 reader.start(topics)
