@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -106,6 +107,37 @@ func TestComposeWiring(t *testing.T) {
 		{"what Prometheus scrapes", target, "invar" + valueOf(invar.Command, "--http")},
 		{"what topics waits for", project.Services["topics"].DependsOn["kafka"].Condition, types.ServiceConditionHealthy},
 		{"what invar waits for", invar.DependsOn["topics"].Condition, types.ServiceConditionCompletedSuccessfully},
+	} {
+		if c.got != c.want {
+			t.Errorf("%s is %q, want %q", c.what, c.got, c.want)
+		}
+	}
+}
+
+// TestComposeGrafana follows the paths and the address that Grafana is given.
+func TestComposeGrafana(t *testing.T) {
+	project := loadCompose(t)
+	grafana := project.Services["grafana"]
+	mount := grafana.Volumes[0]
+	read := func(inContainer string, into any) {
+		t.Helper()
+		text, err := os.ReadFile(strings.Replace(inContainer, mount.Target, mount.Source, 1))
+		check(t, err)
+		check(t, yaml.Unmarshal(text, into))
+	}
+	var found struct {
+		Datasources []struct{ Type, URL string }
+		Providers   []struct{ Options struct{ Path string } }
+		Templating  struct{ List []struct{ Query string } }
+	}
+	home := *grafana.Environment["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"]
+	read("/etc/grafana/provisioning/datasources/prometheus.yml", &found)
+	read("/etc/grafana/provisioning/dashboards/provider.yml", &found)
+	read(home, &found)
+	for _, c := range []struct{ what, got, want string }{
+		{"the data source", found.Datasources[0].URL, "http://prometheus:" + strconv.Itoa(int(project.Services["prometheus"].Ports[0].Target))},
+		{"its type", found.Datasources[0].Type, found.Templating.List[0].Query},
+		{"the folder of the dashboards", found.Providers[0].Options.Path, path.Dir(home)},
 	} {
 		if c.got != c.want {
 			t.Errorf("%s is %q, want %q", c.what, c.got, c.want)

@@ -1,4 +1,5 @@
 import os
+import shutil
 from contextlib import closing
 from pathlib import Path
 
@@ -45,6 +46,19 @@ def invar(binary, tmp_path):
         yield runner
     for process in runner.processes:
         print(f"--- {process.log.name}\n{process.output()[-8000:]}")
+
+
+@pytest.fixture(scope="session")
+def tool():
+    """Returns the path of a program that .ci/run installs. Elsewhere, a test that lacks it is skipped."""
+
+    def find(program):
+        if not (path := shutil.which(program)):
+            give_up = pytest.fail if os.environ.get("INVAR_TEST_ALL_TOOLS") else pytest.skip
+            give_up(f"{program} is not on the PATH; .ci/run installs it")
+        return path
+
+    return find
 
 
 @pytest.fixture
