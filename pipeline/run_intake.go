@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
+	"time"
 )
 
 // add appends records to their partitions' queues.
@@ -21,7 +22,7 @@ func (w *window) add(records []Record) {
 		s := w.newSlot()
 		s.queue, s.in, s.inBytes, s.outBytes = q, *r, int64(r.Size()), 0
 		s.after, q.next = q.next, r.Offset+1
-		q.slots = append(q.slots, s)
+		q.slots, q.lastBytes = append(q.slots, s), s.inBytes
 		q.records++
 		q.inBytes += s.inBytes
 		q.freshBytes += s.inBytes
@@ -29,7 +30,6 @@ func (w *window) add(records []Record) {
 		w.freshBytes += s.inBytes
 		w.enlist(q)
 	}
-	w.records += len(records)
 	w.wakeWorker()
 }
 
@@ -41,14 +41,25 @@ func (w *window) queueOf(r *Record) *queue {
 	return w.queues[key]
 }
 
+// newSlot returns the next free slot of a ring. Records that follow each other then
+// mostly do so in memory too, which spares small ones misses of the cache.
 func (w *window) newSlot() *slot {
-	last := len(w.free) - 1
-	if last < 0 {
-		return new(slot)
+	if w.records++; w.records > len(w.ring)/8*7 {
+		w.cursor = len(w.ring)
+		slab := make([]slot, 256)
+		for i := range slab {
+			w.ring, w.taken = append(w.ring, &slab[i]), append(w.taken, false)
+		}
 	}
-	s := w.free[last]
-	w.free = w.free[:last]
-	return s
+	for ; ; w.cursor++ {
+		if w.cursor == len(w.ring) {
+			w.cursor = 0
+		}
+		if s := w.ring[w.cursor]; !w.taken[w.cursor] {
+			w.taken[w.cursor], s.index = true, w.cursor
+			return s
+		}
+	}
 }
 
 // awaitRoom waits until another fetch fits, and returns its size, or zero if the
@@ -88,8 +99,16 @@ func (w *window) blocked(q *queue) bool {
 	if q.slow > 0 || q.failing > 0 {
 		return true
 	}
-	taken := w.slow >= w.workers || w.slow > 0 && !w.fits(w.stuckBytes, w.slow)
-	return taken && q.fresh() > 0 && !w.small(q.offered())
+	if q.fresh() == 0 {
+		// Its next record is likely to fill the inputs' share too, only to be given back.
+		return w.occupied() && !q.paused && q.lastBytes > w.inMax
+	}
+	return w.occupied() && !w.small(q.offered())
+}
+
+// occupied reports whether slow records leave no worker, or no room, for a large one.
+func (w *window) occupied() bool {
+	return w.slow >= w.workers || w.slow > 0 && !w.fits(w.stuckBytes, w.slow)
 }
 
 // weight is the room that records take, in which tiny ones count for their slots.
@@ -169,13 +188,26 @@ func (w *window) resumeIfDrained(q *queue) {
 	}
 }
 
-// unpark gives the worker of a slow record to the partition that has waited longest.
+// unpark gives the worker of each slow record that has ended to the partition that
+// has waited longest. That one may soon leave it idle, so it is then offered to the next.
 func (w *window) unpark() {
-	for len(w.parked) > 0 {
+	for ; len(w.parked) > 0 && (w.vacated > 0 || w.slow == 0); w.vacated-- {
 		w.resume(w.parked[0])
-		if w.parked = w.parked[1:]; w.slow > 0 {
-			return
-		}
+		w.parked = w.parked[1:]
+	}
+	w.vacated = 0
+	if len(w.parked) > 0 && !w.offering && !w.occupied() {
+		w.offering = true
+		time.AfterFunc(long, w.offerIdleWorker)
+	}
+}
+
+func (w *window) offerIdleWorker() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.offering = false; !w.stopped && !w.occupied() {
+		w.vacated++
+		w.unpark()
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"io"
 	"log/slog"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -214,6 +215,19 @@ func TestRunKeepsPartitionsApart(t *testing.T) {
 			})
 		})
 	}
+}
+
+// Two slow records take both workers, and the large ones are given back. When one
+// of the two has ended, none of those may wait for the other.
+func TestRunOffersAnIdleWorkerToEveryPartition(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		slow := []input{{n: 1, size: 100, takes: time.Minute}, {n: 1, size: 100, takes: 2 * time.Second}}
+		topic := newTopic(t, append(slow, repeated(8, input{n: 2, size: 200_000, every: time.Second, takes: time.Millisecond})...)...)
+		topic.run(topic, pipeline.RunOptions{Workers: 2, MaxBytes: 1 << 20})
+		if worst := slices.Max(topic.latency[len(slow):]); worst > 10*time.Second {
+			t.Errorf("a quick record waited for %v", worst)
+		}
+	})
 }
 
 func TestRunFetchesSlowRecordsOnceIfTheyFit(t *testing.T) {

@@ -64,7 +64,10 @@ func (w *window) pick() int {
 		return -1
 	}
 	for i := range w.active {
-		at := (w.turn + i) % len(w.active)
+		at := w.turn + i
+		if at >= len(w.active) {
+			at -= len(w.active)
+		}
 		q := w.active[at]
 		if q.stuckBytes > 0 && w.stuckBytes >= w.outMax/2 && len(q.retries) == 0 {
 			continue // its answer would be stuck too
@@ -114,7 +117,10 @@ func (w *window) exchange(worker int, answered bool) *slot {
 		}
 		w.work.Wait()
 	}
-	w.turn = at + 1
+	// A turn lasts until the next tick, as a partition's records lie side by side.
+	if w.turn = at; w.turnTick != w.ticks {
+		w.turn, w.turnTick = at+1, w.ticks
+	}
 	s := w.start(w.active[at])
 	w.busy[worker] = s
 	w.wakeWorker()
@@ -178,13 +184,16 @@ func (w *window) finish(s *slot, answered bool) {
 		s.slowSince = time.Time{}
 		q.slow--
 		w.slow--
-		w.unpark()
+		w.vacated++
 	}
 	first := len(w.ready) == 0
 	if answered {
 		w.accept(s)
 	} else {
 		w.retryLater(s)
+	}
+	if w.vacated > 0 && w.unpublished == 0 { // or else release will, when there is more room
+		w.unpark()
 	}
 	if w.stopped || len(w.ready) > 0 && (first || w.ripe()) {
 		w.due.Signal()

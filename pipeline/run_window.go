@@ -29,6 +29,7 @@ type slot struct {
 	inBytes, outBytes int64
 	stored            []bool // which of out the broker has; the publisher's
 
+	index    int // in window.ring
 	queue    *queue
 	after    int64 // the position that follows the partition's previous record
 	running  bool
@@ -58,6 +59,7 @@ type queue struct {
 	inBytes                int64 // of those
 	freshBytes             int64
 	stuckBytes             int64 // of the answers in slots
+	lastBytes              int64 // the size of the last input added
 	longBytes              int64 // the size of the last input answered, if that took long
 
 	filledAt int  // window.fetches at the last add
@@ -104,10 +106,14 @@ type window struct {
 	parked []*queue // those paused with no record left, oldest first
 	ready  []*slot  // for the publisher, in order within each partition
 	busy   []*slot  // by worker
-	free   []*slot
+
+	ring   []*slot
+	taken  []bool // of ring
+	cursor int    // in ring
 
 	records, running, slow, failing int
 	unpublished                     int // ready, or with the publisher
+	vacated                         int // slow attempts that have ended since the last unpark
 	fetches                         int
 
 	inBytes    int64
@@ -117,9 +123,11 @@ type window struct {
 	readyBytes int64 // of the outputs in ready
 	expected   int64 // a decaying maximum of the size of an answer
 	lingered   bool
+	offering   bool // offerIdleWorker is due
 
-	ticks   int
-	ticking bool
+	ticks    int
+	turnTick int // when the turn last passed on
+	ticking  bool
 
 	ended     bool // nothing more will be added
 	stopped   bool // nothing more will be started
@@ -185,7 +193,7 @@ func (w *window) release(round []*slot) {
 		if len(s.out) > 0 && s.out[0].buffer != nil {
 			buffers.Put(*s.out[0].buffer)
 		}
-		*s = slot{out: recycle(s.out, 4), stored: recycle(s.stored, 64), queue: s.queue, inBytes: s.inBytes, outBytes: s.outBytes}
+		*s = slot{out: recycle(s.out, 4), stored: recycle(s.stored, 64), index: s.index, queue: s.queue, inBytes: s.inBytes, outBytes: s.outBytes}
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -195,6 +203,7 @@ func (w *window) release(round []*slot) {
 		w.remove(s)
 		w.resumeIfDrained(s.queue)
 	}
+	w.unpark()
 	w.room.Signal()
 	w.wakeWorker()
 }
@@ -205,7 +214,7 @@ func (w *window) remove(s *slot) {
 	w.inBytes -= s.inBytes
 	s.queue.records--
 	s.queue.inBytes -= s.inBytes
-	w.free = append(w.free, s)
+	w.taken[s.index] = false
 }
 
 // recycle empties a slot's slice for its next use, unless it outgrew longest.
