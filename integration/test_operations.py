@@ -141,8 +141,9 @@ def test_a_failed_reload_of_the_catalogue_shows_in_the_metrics(invar, kafka, top
         service.wait_until(lambda f=failed: http.metrics()["invar_catalog_reload_failed"] == f, "the metric")
 
 
-def test_memory_stays_within_its_bound(invar, kafka):
-    peaks = list(memory.measure(invar, kafka, memory.LOADS["zstd"], budget=8, backlog=20))
+@pytest.mark.parametrize("load", ["zstd", "8MiB"])
+def test_memory_stays_within_its_bound(invar, kafka, load):
+    peaks = list(memory.measure(invar, kafka, memory.LOADS[load], budget=8, backlog=20))
     assert len(peaks) == len(MODES) and all(p.drained <= p.bound for p in peaks), peaks
 
 

@@ -8,8 +8,10 @@ package buffers
 
 import (
 	"math/bits"
+	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 )
 
 // MinBytes is the size below which the allocator is as cheap.
@@ -17,6 +19,14 @@ const MinBytes = 4 << 10
 
 // longestSearch bounds the cost of a miss among many buffers of other sizes.
 const longestSearch = 2048
+
+// hugeBytes is the size from which a buffer costs more than a collection.
+const hugeBytes = 4 << 20
+
+// CollectFirst has the collector run before a huge buffer is allocated that is too
+// large to be kept. Its predecessors, and the copies of them in libraries' pools,
+// would otherwise still be in memory. It is for a program that owns its heap.
+var CollectFirst atomic.Bool
 
 var store struct {
 	sync.Mutex
@@ -42,16 +52,24 @@ func Take(n int) []byte {
 	if n < MinBytes {
 		return nil
 	}
+	b, oversized := take(n)
+	if oversized && n >= hugeBytes && CollectFirst.Load() {
+		runtime.GC()
+	}
+	return b
+}
+
+func take(n int) (b []byte, oversized bool) {
 	store.Lock()
 	defer store.Unlock()
 	for i := len(store.idle) - 1; i >= max(len(store.idle)-longestSearch, 0); i-- {
 		if b := store.idle[i]; cap(b) >= n && cap(b)-n <= n/8 {
 			store.idle = slices.Delete(store.idle, i, i+1)
 			store.bytes -= int64(cap(b))
-			return b[:n]
+			return b[:n], false
 		}
 	}
-	return nil
+	return nil, store.allowed > 0 && int64(n) > store.allowed/2
 }
 
 // Get is [Take], but allocates rather than return nil. It rounds the capacity up,

@@ -7,6 +7,8 @@ import (
 	"runtime/debug"
 	"runtime/metrics"
 	"sync"
+
+	"github.com/invar-stream/invar/internal/buffers"
 )
 
 const (
@@ -39,10 +41,12 @@ func Govern(budget int64) (stop func()) {
 	percent := debug.SetGCPercent(100)
 	debug.SetGCPercent(percent)
 	g.adjust()
+	buffers.CollectFirst.Store(true)
 	return func() {
 		g.mu.Lock()
 		defer g.mu.Unlock()
 		g.stopped = true
+		buffers.CollectFirst.Store(false)
 		debug.SetMemoryLimit(limit)
 		debug.SetGCPercent(percent)
 	}
