@@ -28,7 +28,7 @@ _SUMS = {"conserve": (1, 0.0), "conserve:time=discrete": (1, 1.0), "conserve:sta
 _SUMS[_SPECTRUM] = _SUMS["conserve"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Due:
     """The answer to one input: corrected operators, an error code, or for a tombstone neither."""
 
@@ -98,18 +98,19 @@ class Published:
     """The committed records of the four topics, in order within each partition."""
 
     inputs: list[Record]
-    outputs: list[Record]
-    reports: list[Record]
-    dead: list[Record]
+    outputs: Iterable[Record]
+    reports: Iterable[Record]
+    dead: Iterable[Record]
     compacted: list[Record]
     """A compacted copy of the outputs: the last record of each key."""
 
     @classmethod
-    def read(cls, kafka: Client, topics: Topics) -> "Published":
-        inputs, outputs, reports, dead = map(
-            kafka.read, (topics.input, topics.output, topics.metrics, topics.dead)
-        )
-        return cls(inputs, outputs, reports, dead, list({r.key: r for r in outputs if r.key}.values()))
+    def read(cls, kafka: Client, topics: Topics, once: bool = False) -> "Published":
+        """With `once`, the answers are not held in memory, and can be gone through only once."""
+        read = kafka.scan if once else kafka.read
+        compacted = list({r.key: r for r in read(topics.output) if r.key}.values())
+        outputs, reports, dead = map(read, (topics.output, topics.metrics, topics.dead))
+        return cls(kafka.read(topics.input), outputs, reports, dead, compacted)
 
 
 @dataclass

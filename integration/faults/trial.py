@@ -71,7 +71,7 @@ class Trial:
         finally:
             feeder.stop()
         self._settle()
-        published = Published.read(self._site.kafka, self._topics)
+        published = Published.read(self._site.kafka, self._topics, once=True)
         return check(published, feeder.sent, self._mode == "exactly-once", held_up)
 
     def _schedule(self, count: int) -> list[Callable[[], str]]:

@@ -42,7 +42,7 @@ def messages(seed: int) -> Iterator[dict[str, Any]]:
 class Feeder:
     """Writes the workload: a steady trickle, and bursts on demand."""
 
-    def __init__(self, kafka: Client, topic: str, seed: int, per_second: int = 300) -> None:
+    def __init__(self, kafka: Client, topic: str, seed: int, per_second: int = 100) -> None:
         self.sent = 0
         self._topic, self._messages = topic, messages(seed)
         self._producer = kafka.producer({"enable.idempotence": True, "queue.buffering.max.messages": 0})

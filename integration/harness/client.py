@@ -18,7 +18,7 @@ MAX_MESSAGE_BYTES = 1048588
 """Kafka's default limit on a record batch."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Record:
     topic: str
     partition: int
