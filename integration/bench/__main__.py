@@ -19,7 +19,7 @@ from pathlib import Path
 from .table import HEAD, Bench, markdown
 
 PARTS = [
-    *["peers", "transport", "scaling", "latency"],
+    *["peers", "transport", "scaling", "latency", "blocked"],
     *["command", "data", "likelihood", "stable", "step", "kernel", "growth", "python"],
 ]
 """Modules with a function `measure`. The first line of the docstring is the heading."""
