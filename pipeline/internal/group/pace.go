@@ -10,11 +10,12 @@ import (
 )
 
 const (
+	leastStep = 8 << 10
 	firstPace = 256 << 10
 	fullPace  = 8 << 20 // past this there is no limit
 
-	// Publishing that takes less than quick raises the limit, and more than slow
-	// lowers it. It is lifted once all publishing has been quick for calm.
+	// Publishing that takes more than slow lowers the limit, and any other raises it:
+	// fast if it takes less than quick. It is lifted once all has been quick for calm.
 	quick, slow, calm = 500 * time.Millisecond, 2 * time.Second, 3 * time.Second
 
 	// computeWait is how long fetching waits for answers that are not being published.
@@ -51,13 +52,16 @@ func (p *Pace) Begin(records []pipeline.Record) (end func()) {
 			limit, p.quickSince = max(min(cmp.Or(limit, firstPace), firstPace)/4, 1), time.Time{}
 		case throttled > 0:
 			limit, p.quickSince = cmp.Or(limit, firstPace), time.Time{}
+		case limit == 0:
 		case took > quick:
-			p.quickSince = time.Time{}
-		case limit > 0:
-			p.quickSince = cmp.Or(p.quickSince, began)
-			if limit += int64(bytes / 4); limit > fullPace || time.Since(p.quickSince) > calm {
-				limit = 0
-			}
+			// The time may be a distant or busy broker's, whatever the size. Small
+			// rounds would then be as slow as large ones, and for good.
+			limit, p.quickSince = limit+int64(max(bytes/16, leastStep)), time.Time{}
+		default:
+			limit, p.quickSince = limit+int64(bytes/4), cmp.Or(p.quickSince, began)
+		}
+		if limit > fullPace || !p.quickSince.IsZero() && time.Since(p.quickSince) > calm {
+			limit = 0
 		}
 		p.limit.Store(limit)
 		p.publishing.Store(false)
