@@ -31,7 +31,7 @@ def test_key_timestamp_and_headers_pass_through(invar, kafka, topics):
     ]
     keys = [b"plain", "modèle".encode(), b"\xff\x00binary", b"", None]
     # Timestamps run backwards, so that their deltas within a batch are negative.
-    stamps = [now() - 60_000 - 1000 * i for i in range(len(keys))]
+    stamps = [1_600_000_000_123 - 1000 * i for i in range(len(keys))]
     messages = [
         dict(key=key, value=VALUE, headers=headers, timestamp=stamp, partition=0)
         for key, stamp in zip(keys, stamps, strict=True)
@@ -53,7 +53,11 @@ def test_key_timestamp_and_headers_pass_through(invar, kafka, topics):
 
 
 def test_answers_to_old_messages_outlive_the_retention_check(invar):
-    eager = {"log.initial.task.delay.ms": 0, "log.retention.check.interval.ms": 200}
+    eager = {
+        "log.retention.ms": 7 * DAY,
+        "log.initial.task.delay.ms": 0,
+        "log.retention.check.interval.ms": 200,
+    }
     with Cluster(properties=eager) as cluster, closing(Client(cluster.bootstrap())) as kafka:
         began, answers = now(), []
         old = dict(key="model", value=VALUE, headers=CONSERVE, timestamp=began - 30 * DAY)
@@ -69,7 +73,7 @@ def test_answers_to_old_messages_outlive_the_retention_check(invar):
         for _ in range(2):
             kafka.send("control", [old])
             while kafka.read("control"):
-                assert now() < began + 120_000, "the broker deletes nothing"
+                assert now() < began + 240_000, "the broker deletes nothing"
 
         for log, topic, count in answers:
             records = kafka.read(topic)

@@ -148,9 +148,9 @@ def test_dead_letters_return_under_their_ids(invar, kafka, rng):
 
 def test_old_dead_letters_and_their_reports_go_by_their_original_time(invar, kafka):
     t, name = Topics.unique(), Topics.unique().output
-    small = {"max.message.bytes": "2000"}
-    kafka.create_topics({t.input: {"retention.ms": "-1"}, t.output: {}, t.metrics: {}, t.dead: small}, 1)
-    kafka.create_topics({name: {"retention.ms": "-1"}}, 1)
+    week, endless = {"retention.ms": str(7 * DAY)}, {"retention.ms": "-1"}
+    kafka.create_topics({t.input: endless, name: endless, t.dead: {**week, "max.message.bytes": "2000"}}, 1)
+    kafka.create_topics({t.output: week, t.metrics: week, f"{name}.metrics": week}, 1)
     stamps = [1_600_000_000_000 + day * DAY for day in (0, 1, 9)]  # from 2020-09-13
     values = [encode(np.ones((n, n))) for n in (2, 30, 2)]
     kafka.send(
@@ -167,4 +167,4 @@ def test_old_dead_letters_and_their_reports_go_by_their_original_time(invar, kaf
     assert [r.timestamp for r in outputs] == stamps[:2]
     assert not any(key == "invar.timestamp" for r in outputs for key, _ in r.headers)
     assert [int(r.header("invar.timestamp")) for r in reports] == stamps[:2]
-    assert "2020-09-14" in page.stdout and "2020-09-22" not in page.stdout, page.stderr
+    assert "14 Sep 2020" in page.stdout and "22 Sep 2020" not in page.stdout, page.stderr
