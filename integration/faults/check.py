@@ -17,6 +17,20 @@ from harness.client import Client, Record, Topics
 TOLERANCE = 1e-12
 
 
+_frames: dict[int, list[tuple[bytes, bytes, tuple[int, ...]]]] = defaultdict(list)
+
+
+def _decode(value: bytes) -> np.ndarray:
+    """As decode_stack, which is spared values that differ from an earlier one only in their entries."""
+    for head, tail, shape in _frames[len(value)]:
+        if value.startswith(head) and value.endswith(tail):
+            return np.frombuffer(value[len(head) : len(value) - len(tail)]).reshape(shape)
+    stack = decode_stack(value)
+    if stack.dtype == np.float64 and len(around := value.split(stack.tobytes())) == 2:
+        _frames[len(value)].append((around[0], around[1], stack.shape))
+    return stack
+
+
 def _nearest(a: np.ndarray, axis: int, total: float) -> np.ndarray:
     """Return the nearest matrices whose sums along an axis equal `total`."""
     return a - (a.sum(axis, keepdims=True) - total) / a.shape[axis]
@@ -45,7 +59,7 @@ class Due:
         if sums is None:
             return cls(source, code="bad_projector")
         try:
-            a = decode_stack(source.value).copy()
+            a = _decode(source.value)
         except (pa.ArrowException, OSError):
             return cls(source, code="bad_payload")
         if not np.isfinite(a).all():
@@ -67,7 +81,7 @@ class Due:
     def is_output(self, record: Record, _: int) -> bool:
         if self.operators is None or record.value is None:
             return self._carried_by(record) and self.operators is None and record.value is None
-        got = decode_stack(record.value)
+        got = _decode(record.value)
         if (got.shape, got.dtype) != (self.operators.shape, self.operators.dtype):
             return False
         return self._carried_by(record) and bool(abs(got - self.operators).max() <= TOLERANCE)

@@ -1,8 +1,8 @@
 """The input of a fault run: seeded messages, no two operators alike."""
 
 import threading
-import time
 from collections.abc import Iterator
+from functools import cache
 from itertools import count, islice
 from typing import Any
 
@@ -17,6 +17,14 @@ KEYS = 200
 SPECTRUM = "conserve:spectrum=true"
 SLOW_STATES = 350  # the most that a message holds; its eigenvalues take a thousand messages' time
 SPECS = ("conserve", "conserve:time=discrete", "conserve:state=row")
+
+
+@cache
+def _frame(shape: tuple[int, ...]) -> tuple[bytes, bytes]:
+    """Return what pyarrow writes before and after the entries of a stack of matrices."""
+    sample = np.random.default_rng(0).standard_normal(shape)
+    head, tail = encode(sample).split(sample.tobytes())
+    return head, tail
 
 
 def messages(seed: int) -> Iterator[dict[str, Any]]:
@@ -34,7 +42,9 @@ def messages(seed: int) -> Iterator[dict[str, Any]]:
             operators[0, 1, 0] = np.nan
         yield {
             "key": None if oddity == 4 else key,
-            "value": {5: None, 6: b"not Arrow %d" % number}.get(oddity, encode(operators)),
+            "value": {5: None, 6: b"not Arrow %d" % number}.get(
+                oddity, operators.tobytes().join(_frame(operators.shape))
+            ),
             "headers": {"projector": spec, "number": str(number)},
         }
 
@@ -42,10 +52,12 @@ def messages(seed: int) -> Iterator[dict[str, Any]]:
 class Feeder:
     """Writes the workload: a steady trickle, and bursts on demand."""
 
-    def __init__(self, kafka: Client, topic: str, seed: int, per_second: int = 100) -> None:
+    def __init__(self, kafka: Client, topic: str, seed: int, per_second: int = 60) -> None:
         self.sent = 0
         self._topic, self._messages = topic, messages(seed)
-        self._producer = kafka.producer({"enable.idempotence": True, "queue.buffering.max.messages": 0})
+        self._producer = kafka.producer(
+            {"enable.idempotence": True, "queue.buffering.max.messages": 0, "linger.ms": 50}
+        )
         self._errors: list[KafkaError] = []
         self._lock = threading.Lock()
         self._done = threading.Event()
@@ -79,8 +91,8 @@ class Feeder:
 
     def _keep_sending(self, per_second: int) -> None:
         while not self._done.is_set():
-            self.burst(per_second // 100)
-            time.sleep(0.01)
+            self.burst(per_second // 2)  # at once, as requests cost the brokers more than bytes do
+            self._done.wait(0.5)
 
     def _delivered(self, error: KafkaError | None, _: object) -> None:
         if error:
