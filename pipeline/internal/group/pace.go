@@ -33,8 +33,11 @@ type Pace struct {
 	limit      atomic.Int64 // in bytes of input; zero is none
 	publishing atomic.Bool
 
-	quickSince   time.Time // the publisher's
-	waitingSince time.Time // the fetcher's
+	// latency is what even a small round takes, as with a distant or busy broker.
+	// Lowering the limit would not shorten it, so it does not count as slow.
+	latency      time.Duration // the publisher's
+	quickSince   time.Time     // the publisher's
+	waitingSince time.Time     // the fetcher's
 }
 
 // Begin notes that records are being published, until end is called. It is for one
@@ -46,16 +49,19 @@ func (p *Pace) Begin(records []pipeline.Record) (end func()) {
 	}
 	p.publishing.Store(true)
 	return func() {
-		throttled := p.client.ThrottleLeft()
-		switch took := time.Since(began) + throttled; {
-		case took > slow:
+		took, throttled := time.Since(began), p.client.ThrottleLeft()
+		if limit == 0 {
+			p.latency = 0
+		} else if bytes <= leastStep || took < p.latency {
+			p.latency = took
+		}
+		switch took += throttled; {
+		case took > p.latency+slow:
 			limit, p.quickSince = max(min(cmp.Or(limit, firstPace), firstPace)/4, 1), time.Time{}
 		case throttled > 0:
 			limit, p.quickSince = cmp.Or(limit, firstPace), time.Time{}
 		case limit == 0:
 		case took > quick:
-			// The time may be a distant or busy broker's, whatever the size. Small
-			// rounds would then be as slow as large ones, and for good.
 			limit, p.quickSince = limit+int64(max(bytes/16, leastStep)), time.Time{}
 		default:
 			limit, p.quickSince = limit+int64(bytes/4), cmp.Or(p.quickSince, began)

@@ -20,6 +20,7 @@ func TestPaceFindsWhatALinkBears(t *testing.T) {
 		"a slow link":      {10 * time.Millisecond, 250e3, 200e3},
 		"a very slow link": {10 * time.Millisecond, 10e3, 8e3},
 		"a distant broker": {700 * time.Millisecond, 100e6, 5e6},
+		"a busy broker":    {2500 * time.Millisecond, 100e6, 500e3},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			p := &Pace{client: new(kafkaclient.Client)}
@@ -40,7 +41,7 @@ func TestPaceFindsWhatALinkBears(t *testing.T) {
 				size, took := publish(c.latency)
 				bytes, longest = bytes+size, max(longest, took)
 			}
-			if rate := float64(bytes) / span.Seconds(); rate < c.least || longest > 3*time.Second {
+			if rate := float64(bytes) / span.Seconds(); rate < c.least || longest >= 5*time.Second { // the shortest timeout of a transaction
 				t.Errorf("%s: %.0f bytes a second, in rounds of up to %v", name, rate, longest)
 			}
 		})
