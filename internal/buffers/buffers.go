@@ -23,9 +23,7 @@ const longestSearch = 2048
 // hugeBytes is the size from which a buffer costs more than a collection.
 const hugeBytes = 4 << 20
 
-// CollectFirst has the collector run before a huge buffer is allocated that is too
-// large to be kept. Its predecessors, and the copies of them in libraries' pools,
-// would otherwise still be in memory. It is for a program that owns its heap.
+// CollectFirst turns [MakeRoom] on. It is for a program that owns its heap.
 var CollectFirst atomic.Bool
 
 var store struct {
@@ -52,24 +50,38 @@ func Take(n int) []byte {
 	if n < MinBytes {
 		return nil
 	}
-	b, oversized := take(n)
-	if oversized && n >= hugeBytes && CollectFirst.Load() {
-		runtime.GC()
+	b := take(n)
+	if b == nil {
+		MakeRoom(n)
 	}
 	return b
 }
 
-func take(n int) (b []byte, oversized bool) {
+// MakeRoom comes before an allocation of n bytes. If that is huge, and too large to
+// be kept here, it runs the collector, as earlier ones would still be in memory.
+func MakeRoom(n int) {
+	if n < hugeBytes || !CollectFirst.Load() {
+		return
+	}
+	store.Lock()
+	oversized := store.allowed > 0 && int64(n) > store.allowed/2
+	store.Unlock()
+	if oversized {
+		runtime.GC()
+	}
+}
+
+func take(n int) []byte {
 	store.Lock()
 	defer store.Unlock()
 	for i := len(store.idle) - 1; i >= max(len(store.idle)-longestSearch, 0); i-- {
 		if b := store.idle[i]; cap(b) >= n && cap(b)-n <= n/8 {
 			store.idle = slices.Delete(store.idle, i, i+1)
 			store.bytes -= int64(cap(b))
-			return b[:n], false
+			return b[:n]
 		}
 	}
-	return nil, store.allowed > 0 && int64(n) > store.allowed/2
+	return nil
 }
 
 // Get is [Take], but allocates rather than return nil. It rounds the capacity up,

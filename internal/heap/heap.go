@@ -13,8 +13,8 @@ import (
 
 const (
 	// allowance is added to twice the budget for the runtime's soft limit. Of
-	// the 64 MiB that are promised, the rest is the program's own pages.
-	allowance = 24 << 20
+	// the 64 MiB that are promised, the rest is the program's own pages: about 40.
+	allowance = 16 << 20
 
 	// leastGarbage is allocated between two collections, room permitting. By
 	// default a heap of a few megabytes is collected hundreds of times a second.

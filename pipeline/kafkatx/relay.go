@@ -9,6 +9,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/invar-stream/invar/internal/buffers"
 	"github.com/invar-stream/invar/internal/kafkaclient"
 )
 
@@ -29,6 +30,7 @@ func (r *relay) send(ctx context.Context, batches []*kafkaclient.Batch) error {
 	for _, b := range batches {
 		for i := range b.Records {
 			record, from := &b.Records[i], len(r.headers)
+			buffers.MakeRoom(len(record.Value)) // franz-go copies it
 			for _, h := range record.Headers {
 				r.headers = append(r.headers, kgo.RecordHeader(h))
 			}
