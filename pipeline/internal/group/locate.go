@@ -63,7 +63,7 @@ func (a *Assignment) announceStart(ctx context.Context, offsets kafkaclient.Comm
 	if len(fresh) == 0 {
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Second) // a broker that is down must not hold up the start
+	ctx, cancel := context.WithTimeout(ctx, 8*time.Second) // a broker that is down must not put off the start for long
 	defer cancel()
 	log := s.Logger.With("group", s.Group, "topic", s.InputTopic, "partitions", fresh)
 	// The outputs are looked at first. Those of a member that has just started

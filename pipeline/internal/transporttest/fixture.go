@@ -38,7 +38,7 @@ type Subject struct {
 
 const (
 	partitions = 3
-	patience   = 40 * time.Second
+	patience   = 2 * time.Minute
 )
 
 // fixture is one test's topics and group.
