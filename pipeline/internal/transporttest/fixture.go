@@ -212,7 +212,7 @@ func (w *worker) stop() {
 // fails checks that the worker soon ends with an error that has all the words.
 func (w *worker) fails(words ...string) {
 	w.f.Helper()
-	err := w.wait(10 * time.Second)
+	err := w.wait(patience)
 	for _, word := range words {
 		if err == nil || !strings.Contains(err.Error(), word) {
 			w.f.Errorf("got error %v, want one with %q", err, word)
