@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench.__main__ import PARTS
+from bench.__main__ import PAGE, PARTS, RESULTS
 from bench.table import Row, versus
 from bench.workers.common import answer
 from bench.workload import Workload
@@ -63,3 +63,7 @@ def test_a_difference_within_the_noise_is_none():
     assert verdict(0.9, 3, 4) == "none (0.9 to 4x)"
     assert Row("", "", "", "", [-1, 2, 3], unit=" ms more").verdict() == "none (-1 to 3 ms)"
     assert Row("", "", "", "", [-3, -2, -1], unit=" ms more").verdict() == "**2 ms less** (1 to 3)"
+
+
+def test_the_page_has_one_place_for_the_results():
+    assert len(RESULTS.findall(PAGE.read_text())) == 1
