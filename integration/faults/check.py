@@ -60,7 +60,7 @@ class Due:
             return cls(source, code="bad_projector")
         try:
             a = _decode(source.value)
-        except (pa.ArrowException, OSError):
+        except (pa.ArrowException, OSError, RuntimeError):  # the last is nanoarrow's
             return cls(source, code="bad_payload")
         if not np.isfinite(a).all():
             return cls(source, code="not_finite")
@@ -201,7 +201,7 @@ def _compare(
             continue
         try:
             sound = right(due, record, name[1])
-        except (KeyError, ValueError, OSError):
+        except (KeyError, ValueError, OSError, RuntimeError):
             sound = False
         if not sound:  # every copy must be right
             verdict.note(f"{what} wrong", record.position)
