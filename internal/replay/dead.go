@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/invar-stream/invar/codec"
 	"github.com/invar-stream/invar/internal/kafkaclient"
@@ -24,7 +25,7 @@ type deadLetter struct {
 	omitted []string // the parts that did not fit its topic
 }
 
-var idForm = regexp.MustCompile(`^([A-Za-z0-9._-]{1,249})/(\d{1,9})/(\d{1,18})$`)
+var idForm = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^([A-Za-z0-9._-]{1,249})/(\d{1,9})/(\d{1,18})$`) })
 
 // asDeadLetter recognises a dead letter by its headers, whatever its topic is
 // called. One that was sent back to the topic it came from is a message like any
@@ -34,7 +35,7 @@ func asDeadLetter(rec *pipeline.Record) (deadLetter, bool) {
 		return deadLetter{}, false
 	}
 	id, _ := rec.Header(pipeline.HeaderID)
-	m := idForm.FindStringSubmatch(string(id))
+	m := idForm().FindStringSubmatch(string(id))
 	if m == nil || m[1] == rec.Topic {
 		return deadLetter{}, false
 	}

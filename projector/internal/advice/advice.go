@@ -104,7 +104,8 @@ func New(s *core.Spec) *Texts {
 // Evolves reports whether s can describe a system whose modes grow or decay. Under
 // the default time a covariance or a rotation does not.
 func Evolves(s *core.Spec) bool {
-	return s.Time == core.Discrete || s.Has(core.BoundsNorm) || !s.Has(core.Isometric) && !(s.Has(core.Sideless) && s.Has(core.Spectral|core.UnitDiagonal))
+	covariance := s.Has(core.Sideless) && s.Has(core.Spectral|core.UnitDiagonal)
+	return s.Time == core.Discrete || s.Has(core.BoundsNorm) || !s.Has(core.Isometric) && !covariance
 }
 
 // likelihoodSpec proposes s under metric=likelihood, if its kinds and options allow that.

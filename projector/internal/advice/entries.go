@@ -61,7 +61,8 @@ func warnEntries(p *core.Problem, r *core.Result, all iter.Seq[Entry], before, a
 		s.warnCounts()
 	}
 	misread := len(r.Warnings) > 0
-	if s.filled.State >= 0 && p.Accepts&core.KeepZeros != 0 && !raised(r, FilledZeros) && !(p.Has(core.Likelihood) && p.Has(core.Balanced)) {
+	meantToFill := p.Has(core.Likelihood) && p.Has(core.Balanced)
+	if s.filled.State >= 0 && p.Accepts&core.KeepZeros != 0 && !raised(r, FilledZeros) && !meantToFill {
 		r.Warn(FilledZeros, s.filledText())
 	}
 	if s.lost.State >= 0 && !s.negative && p.Has(core.Invariants|core.AtRest) && !p.Has(core.Skew) && (p.States == p.Columns || p.Time == core.Discrete) {

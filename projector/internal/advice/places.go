@@ -21,7 +21,7 @@ type Filling struct {
 // Thin reports whether so many sums leave a column with so few entries no freedom. Under
 // keep=zeros it would be erased, which is right only for a state's lone leak.
 func Thin(p *core.Problem, entries int, diagonal bool, sums int) bool {
-	return entries <= sums && !(entries == 1 && diagonal && p.States == p.Columns)
+	return entries <= sums && (entries != 1 || !diagonal || p.States != p.Columns)
 }
 
 // filledIn is the finding of filled_zeros.
