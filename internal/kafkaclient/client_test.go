@@ -163,6 +163,20 @@ func TestEveryPartitionGetsItsTurn(t *testing.T) {
 	}
 }
 
+// The broker acts as Kafka does when other clients leave 100 kB of a quota.
+func TestFetchesShrinkToWhatAQuotaLeaves(t *testing.T) {
+	c, cluster := start(t)
+	must(t, c.CreateTopics(t.Context(), 1, "t"))
+	publish(t, c, time.Now(), "a")
+	cluster.ControlKey(int16(kmsg.Fetch), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		cluster.KeepControl()
+		res := req.ResponseKind().(*kmsg.FetchResponse)
+		res.ThrottleMillis = 1
+		return res, nil, req.(*kmsg.FetchRequest).MaxBytes > 100_000
+	})
+	expect(t, c, nil, "a")
+}
+
 func TestPublishTooLarge(t *testing.T) {
 	c, cluster := start(t)
 	must(t, cluster.CreateTopic("t", 1, map[string]string{"max.message.bytes": "1000"}))

@@ -39,6 +39,7 @@ type Consumer struct {
 	parts  []*partition
 	byID   map[int32]*partition
 
+	share    quotaShare
 	layout   *layout
 	stale    bool
 	pausing  bool      // the last ask left out a paused partition
@@ -85,11 +86,13 @@ type partition struct {
 }
 
 type fetchReply struct {
-	addr  string
-	asked []*partition
-	parts map[int32]fetched
-	body  []byte
-	err   error
+	addr      string
+	asked     []*partition
+	maxBytes  int
+	parts     map[int32]fetched
+	body      []byte
+	throttled bool
+	err       error
 }
 
 // NewConsumer returns a consumer with no partitions. It gives up on an outage
@@ -223,14 +226,14 @@ func (c *Consumer) ask(ctx context.Context, maxBytes int) error {
 			p.busy = true
 		}
 		c.inFlight[addr] = true
-		req := fetchRequest(c.topic, c.layout.ids[c.topic], parts, wholeBatches(min(max(maxBytes/len(leaders), 1), 1<<30), c.batchBytes))
+		req := fetchRequest(c.topic, c.layout.ids[c.topic], parts, wholeBatches(c.share.limit(min(max(maxBytes/len(leaders), 1), 1<<30)), c.batchBytes))
 		if c.pausing {
 			req.MaxWaitMillis = pausedWaitMs
 		}
 		go func() {
-			res, body, err := c.client.fetch(c.ctx, addr, req)
+			res, body, throttled, err := c.client.fetch(c.ctx, addr, req)
 			select {
-			case c.replies <- fetchReply{addr, parts, res, body, err}:
+			case c.replies <- fetchReply{addr, parts, int(req.MaxBytes), res, body, throttled, err}:
 			case <-c.ctx.Done():
 			}
 		}()
@@ -272,6 +275,7 @@ func (c *Consumer) await(ctx context.Context) error {
 
 func (c *Consumer) accept(r fetchReply) error {
 	delete(c.inFlight, r.addr)
+	c.share.note(r.maxBytes, len(r.body), r.throttled)
 	res := &response{buf: r.body}
 	for _, p := range r.asked {
 		if p.unwanted {

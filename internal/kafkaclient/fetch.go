@@ -47,15 +47,37 @@ func wholeBatches(maxBytes, batchBytes int) int {
 	return maxBytes - maxBytes%padded
 }
 
+// quotaShare is the most that a fetch asks for under a quota. Zero is no limit.
+//
+// A broker answers a fetch that would pass the quota with no records at all. While
+// other members use some of the quota, one that asked for much would get nothing.
+type quotaShare int
+
+const leastShare, fullShare = 16 << 10, 8 << 20
+
+func (s quotaShare) limit(maxBytes int) int { return min(maxBytes, cmp.Or(int(s), maxBytes)) }
+
+// note takes the outcome of a fetch that asked for so many bytes, and got so many.
+func (s *quotaShare) note(asked, got int, throttled bool) {
+	switch {
+	case throttled:
+		*s = quotaShare(max(asked/4, leastShare))
+	case *s > fullShare:
+		*s = 0
+	case *s > 0:
+		*s += quotaShare(got / 4)
+	}
+}
+
 // fetch reads the response into one buffer, which the records then share.
-func (c *Client) fetch(ctx context.Context, addr string, req *kmsg.FetchRequest) (parts map[int32]fetched, body []byte, err error) {
+func (c *Client) fetch(ctx context.Context, addr string, req *kmsg.FetchRequest) (parts map[int32]fetched, body []byte, throttled bool, err error) {
 	msg, body, err := c.request(ctx, addr, req)
 	res := msg.(*kmsg.FetchResponse)
 	if err == nil && res.ErrorCode != 0 {
 		err = kafka.Error(res.ErrorCode)
 	}
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, false, err
 	}
 	parts = map[int32]fetched{}
 	for _, t := range res.Topics {
@@ -64,5 +86,5 @@ func (c *Client) fetch(ctx context.Context, addr string, req *kmsg.FetchRequest)
 			parts[p.Partition] = p
 		}
 	}
-	return parts, body, nil
+	return parts, body, res.ThrottleMillis > 0, nil
 }
