@@ -43,7 +43,9 @@ class Site(Cluster):
         ports = [free_port() for _ in self.brokers]
         self._proxied = [f"127.0.0.1:{port}" for port in ports]
         self.proxies = [Proxy(port, b.ports[_PROXIED]) for port, b in zip(ports, self.brokers, strict=True)]
-        self.kafka = Client(self.bootstrap(), _QUIET)
+        # A broker that has caught up after a kill can leave aborted transactions out of its list for a
+        # fetch, if they lie near the fetch's end. So the check reads in few and large fetches.
+        self.kafka = Client(self.bootstrap(), {**_QUIET, "max.partition.fetch.bytes": 32 << 20})
         self._watching: list[Consumer] = []
 
     def through_proxies(self) -> str:
