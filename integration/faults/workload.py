@@ -55,8 +55,10 @@ class Feeder:
     def __init__(self, kafka: Client, topic: str, seed: int, per_second: int = 60) -> None:
         self.sent = 0
         self._topic, self._messages = topic, messages(seed)
+        # A broker serves a batch whole, so one must be well within ten seconds of the run's quota.
+        batches = {"batch.size": 50_000, "linger.ms": 50}
         self._producer = kafka.producer(
-            {"enable.idempotence": True, "queue.buffering.max.messages": 0, "linger.ms": 50}
+            {"enable.idempotence": True, "queue.buffering.max.messages": 0, **batches}
         )
         self._errors: list[KafkaError] = []
         self._lock = threading.Lock()
