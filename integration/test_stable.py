@@ -5,11 +5,12 @@ INVAR_TEST_FITS=1000 runs the full study of docs/stability.md; add `-s` to see i
 
 import os
 import zlib
+from contextlib import suppress
 
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import linalg, optimize
 
 from harness.project import project
 
@@ -62,7 +63,18 @@ def least_growth(rest, discrete, margin, limit):
     problem = cp.Problem(
         cp.Minimize(bound), [room >> 0, whole >> np.eye(held + free), whole << bound * np.eye(held + free)]
     )
-    return np.sqrt(problem.solve(solver="CLARABEL"))
+    # The set is so thin that the solver sometimes breaks down, and then needs other settings.
+    for settings in ({}, {"equilibrate_enable": False}, {"static_regularization_constant": 1e-6}):
+        with suppress(cp.SolverError):
+            return np.sqrt(problem.solve(solver="CLARABEL", warm_start=False, **settings))
+    return np.inf
+
+
+def modal_growth(m):
+    """The least K among the P that m's eigenvectors make diagonal. Each such P has all of m's margin."""
+    vectors = np.linalg.eig(m)[1]
+    start = np.log(np.linalg.norm(np.linalg.inv(vectors), axis=1)) / 2
+    return np.exp(optimize.minimize(lambda d: np.log(np.linalg.cond(vectors * np.exp(d))), start).fun)
 
 
 def check_claim(m, claim, discrete, conserving=False):
@@ -88,7 +100,8 @@ def check_claim(m, claim, discrete, conserving=False):
     assert claim["after"] == pytest.approx(extent(m, discrete), abs=1e-9 + 1e3 * rounding)
 
     # The growth: some P has it, and no trajectory exceeds it.
-    assert least_growth(rest, discrete, margin, limit) <= claim["growth"] * 1.001
+    most = claim["growth"] * 1.001
+    assert least_growth(rest, discrete, margin, limit) <= most or modal_growth(m) <= most
     step = m if discrete else linalg.expm(m / 4)
     powers = [step]
     for k in range(200 + (8 if conserving else 24)):

@@ -73,6 +73,7 @@ func testExpiring(f *fixture) {
 		f.out, f.group = base+"-"+name, base+"-"+name
 		_, err := f.admin.CreateTopic(f.Context(), partitions, -1, c.config, f.out)
 		f.must(err)
+		f.ends(f.out) // waits for the leaders
 		f.must(f.startPlain().wait(patience))
 		outputs := f.read(f.out)
 		for _, r := range outputs {
