@@ -77,10 +77,9 @@ def test_an_unclean_election(invar, site):
         new.resume()
 
         def elect():
-            with closing(Client(new.address(), {"log_level": 0})) as direct:
-                direct.admin.elect_leaders(
-                    ElectionType.UNCLEAN, [TopicPartition(name, 0)], request_timeout=3
-                ).result()
+            # The client cannot take this timeout as an argument of the call.
+            with closing(Client(new.address(), {"log_level": 0, "socket.timeout.ms": 3000})) as direct:
+                direct.admin.elect_leaders(ElectionType.UNCLEAN, [TopicPartition(name, 0)]).result()
             return partition(new).leader == new.id
 
         until("the election", elect)
