@@ -134,6 +134,12 @@ func appendFloat(b []byte, prefix string, v float64) []byte {
 	if math.IsInf(v, 0) {
 		v = math.Copysign(math.MaxFloat64, v)
 	}
+	if v >= 1e-4 && v < 1 { // most figures; strconv would write these digit by digit
+		var room [24]byte
+		e := strconv.AppendFloat(room[:0], v, 'e', -1, 64) // as 1.25e-02 or 1e-02
+		b = append(append(b, "0.000"[:e[len(e)-1]-'0'+1]...), e[0])
+		return append(b, e[2:max(2, len(e)-4)]...)
+	}
 	return strconv.AppendFloat(b, v, 'g', -1, 64)
 }
 

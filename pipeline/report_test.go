@@ -6,6 +6,8 @@ import (
 	"math"
 	"os"
 	"reflect"
+	"strconv"
+	"strings"
 	"testing"
 	"unicode/utf8"
 
@@ -81,6 +83,19 @@ func TestEveryByteIsQuotedInEveryPlace(t *testing.T) {
 		var back pipeline.Report
 		if err := json.Unmarshal(text, &back); err != nil || !utf8.Valid(text) || back.Model != string([]rune(string(model))) {
 			t.Fatalf("%q became %s: %v", model, text, err)
+		}
+	}
+}
+
+func TestFiguresAreWrittenAsStrconvWould(t *testing.T) {
+	values := []float64{1e-4, math.Nextafter(1e-4, 0), 1e-3, 0.02, 0.1, 0.5, 0.25, math.Nextafter(1, 0), 1, -0.03}
+	for k := range 2000 {
+		values = append(values, math.Pow(1.007, -float64(k)))
+	}
+	for _, v := range values {
+		text, _ := pipeline.Report{Change: v}.MarshalJSON()
+		if want := `"change":` + strconv.FormatFloat(v, 'g', -1, 64) + ","; !strings.Contains(string(text), want) {
+			t.Fatalf("%s lacks %s", text, want)
 		}
 	}
 }

@@ -132,7 +132,7 @@ func (w *worker) specText(headers []Header) ([]byte, error) {
 	}
 	var text []byte
 	for _, h := range headers {
-		if len(h.Key) != len(HeaderProjector) || !strings.EqualFold(h.Key, HeaderProjector) {
+		if len(h.Key) != len(HeaderProjector) || h.Key != HeaderProjector && !strings.EqualFold(h.Key, HeaderProjector) {
 			continue
 		}
 		if len(h.Value) > w.cfg.MaxHeaderBytes {

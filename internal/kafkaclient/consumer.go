@@ -39,7 +39,7 @@ type Consumer struct {
 	parts  []*partition
 	byID   map[int32]*partition
 
-	share    quotaShare
+	quota    quotaLimit
 	layout   *layout
 	stale    bool
 	pausing  bool      // the last ask left out a paused partition
@@ -226,7 +226,7 @@ func (c *Consumer) ask(ctx context.Context, maxBytes int) error {
 			p.busy = true
 		}
 		c.inFlight[addr] = true
-		req := fetchRequest(c.topic, c.layout.ids[c.topic], parts, wholeBatches(c.share.limit(min(max(maxBytes/len(leaders), 1), 1<<30)), c.batchBytes))
+		req := fetchRequest(c.topic, c.layout.ids[c.topic], parts, wholeBatches(c.quota.apply(min(max(maxBytes/len(leaders), 1), 1<<30)), c.batchBytes))
 		if c.pausing {
 			req.MaxWaitMillis = pausedWaitMs
 		}
@@ -275,7 +275,7 @@ func (c *Consumer) await(ctx context.Context) error {
 
 func (c *Consumer) accept(r fetchReply) error {
 	delete(c.inFlight, r.addr)
-	c.share.note(r.maxBytes, len(r.body), r.throttled)
+	c.quota.note(r.maxBytes, len(r.body), r.throttled)
 	res := &response{buf: r.body}
 	for _, p := range r.asked {
 		if p.unwanted {

@@ -47,25 +47,25 @@ func wholeBatches(maxBytes, batchBytes int) int {
 	return maxBytes - maxBytes%padded
 }
 
-// quotaShare is the most that a fetch asks for under a quota. Zero is no limit.
+// quotaLimit is the most that a fetch asks for under a quota. Zero is no limit.
 //
 // A broker answers a fetch that would pass the quota with no records at all. While
 // other members use some of the quota, one that asked for much would get nothing.
-type quotaShare int
+type quotaLimit int
 
-const leastShare, fullShare = 16 << 10, 8 << 20
+const leastFetch, fullFetch = 16 << 10, 8 << 20
 
-func (s quotaShare) limit(maxBytes int) int { return min(maxBytes, cmp.Or(int(s), maxBytes)) }
+func (s quotaLimit) apply(maxBytes int) int { return min(maxBytes, cmp.Or(int(s), maxBytes)) }
 
 // note takes the outcome of a fetch that asked for so many bytes, and got so many.
-func (s *quotaShare) note(asked, got int, throttled bool) {
+func (s *quotaLimit) note(asked, got int, throttled bool) {
 	switch {
 	case throttled:
-		*s = quotaShare(max(asked/4, leastShare))
-	case *s > fullShare:
+		*s = quotaLimit(max(asked/4, leastFetch))
+	case *s > fullFetch:
 		*s = 0
 	case *s > 0:
-		*s += quotaShare(got / 4)
+		*s += quotaLimit(got / 4)
 	}
 }
 
