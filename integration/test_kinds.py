@@ -51,6 +51,10 @@ def test_agrees_with_clarabel(binary, tmp_path, name, state, data):
     for spec, cases in runs:
         sides = {k: np.stack([c.sides[k] for c in cases]) for k in cases[0].sides}
         got, reports = project(binary, tmp_path, str(spec), np.stack([c.operator for c in cases]), **sides)
+        if got is None and spec is pinned:  # random pins can leave no answer
+            assert reports[0]["error"]["code"] == "infeasible"
+            assert not list(reference.solutions(spec, cases[0]))
+            continue
         assert got is not None, reports
         for case, answer, report in zip(cases, got, reports, strict=True):
             gaps = (abs(answer - want).max() for want in reference.solutions(spec, case))
