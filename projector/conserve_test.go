@@ -51,7 +51,8 @@ func TestElementBalances(t *testing.T) {
 	a := plus(exact, 0.01, gaussian(seeded(9), 53, 325))
 	r := project(t, "conserve", projector.Problem{Operator: a, Constraints: c})
 	near(t, "error", norm(plus(r.Operator, -1, exactProjection(a, c, nil)))/norm(a), 0, 1e-15)
-	if r.ChangeRank != 5 || len(r.Warnings) > 0 {
+	// Argon is in no other species, so the noise in its row must go altogether.
+	if r.ChangeRank != 5 || len(r.Warnings) != 1 || !strings.Contains(message(r, projector.WarnErased), "row 48,") {
 		t.Errorf("rank %d, warnings %v", r.ChangeRank, r.Warnings)
 	}
 }

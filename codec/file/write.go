@@ -158,6 +158,9 @@ func dense(m *codec.Message) ([]codec.Operator, error) {
 	if err := m.Check(); err != nil {
 		return nil, err
 	}
+	if !slices.ContainsFunc(m.Operators, func(op codec.Operator) bool { return op.Dense.IsZero() }) {
+		return m.Operators, nil
+	}
 	all, expanded := slices.Clone(m.Operators), 0.0
 	for i, op := range all {
 		if op.Dense.IsZero() {

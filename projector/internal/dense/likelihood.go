@@ -11,6 +11,7 @@ import (
 	"github.com/invar-stream/invar/projector/internal/core"
 	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/likelihood"
+	"github.com/invar-stream/invar/projector/internal/linalg"
 	"github.com/invar-stream/invar/projector/internal/nearest"
 )
 
@@ -128,7 +129,9 @@ func explainLikelihood(p *core.Problem, b *nearest.Problem, err error, report ne
 
 // distance returns ‖x - y‖.
 func distance(x, y nearest.Matrix) (norm float64) {
-	var moved [256]float64
+	w := linalg.NewWorkspace()
+	defer w.Release()
+	moved := w.Zeros(256)
 	for e := 0; e < len(x.Data); e += len(moved) {
 		n := min(len(moved), len(x.Data)-e)
 		norm = math.Hypot(norm, kernel.Norm(floats.SubTo(moved[:n], x.Data[e:e+n], y.Data[e:e+n])))

@@ -188,8 +188,8 @@ func TestSVD(t *testing.T) {
 func TestPolar(t *testing.T) {
 	eachMatrix(t, false, rectangles, func(t *testing.T, a *mat.Dense, tol float64) {
 		var x, q mat.Matrix = a, twice(t, func() []*mat.Dense {
-			q, ok := Polar(a)
-			if !ok {
+			q := mat.DenseCopyOf(a)
+			if !Polar(q) {
 				t.Fatal("failed")
 			}
 			return []*mat.Dense{q}
@@ -215,8 +215,8 @@ func TestScaleChangesOnlyTheValues(t *testing.T) {
 		scaled.Scale(math.Ldexp(1, exp), a)
 		eigenvalues, vectors, _ := EigenSym(&scaled, true)
 		u, values, v, _ := SVD(&scaled, true)
-		q, _ := Polar(&scaled)
-		return []*mat.Dense{rowOf(eigenvalues), rowOf(values), vectors, u, v, q}
+		Polar(&scaled)
+		return []*mat.Dense{rowOf(eigenvalues), rowOf(values), vectors, u, v, &scaled}
 	}
 	for _, exp := range []int{-1074, -1000, -500, 500, 1015} {
 		got := decomposeAt(exp)
@@ -234,7 +234,7 @@ func TestEntriesThatAreNotFiniteFail(t *testing.T) {
 		a := mat.NewDense(2, 2, []float64{1, v, 2, 3})
 		_, _, eigen := EigenSym(a, true)
 		_, _, _, svd := SVD(a, true)
-		if _, polar := Polar(a); eigen || svd || polar {
+		if polar := Polar(a); eigen || svd || polar {
 			t.Errorf("with %v, ok is %v, %v and %v", v, eigen, svd, polar)
 		}
 	}
@@ -249,7 +249,7 @@ func BenchmarkDecompose(b *testing.B) {
 		{"EigenSym", 14.0 / 3, func(a *mat.Dense) { EigenSym(a, true) }},
 		{"Eigenvalues", 4.0 / 3, func(a *mat.Dense) { EigenSym(a, false) }},
 		{"SVD", 28.0 / 3, func(a *mat.Dense) { SVD(a, true) }},
-		{"Polar", 46.0 / 3, func(a *mat.Dense) { Polar(a) }},
+		{"Polar", 46.0 / 3, func(a *mat.Dense) { Polar(mat.DenseCopyOf(a)) }},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			measure(b, c.cubes, func(a *mat.Dense, _ int) func() { return func() { c.run(a) } }, 4, 16, 64, 256, 1000)

@@ -139,14 +139,14 @@ func (m *merger) bidiagonal(d, e []float64, u, v view) bool {
 	return true
 }
 
-// Polar returns a nearest matrix to a with orthonormal rows, or columns if a is
-// tall. It leaves a alone.
-func Polar(a *mat.Dense) (*mat.Dense, bool) {
+// Polar replaces a by a nearest matrix with orthonormal rows, or columns if a is
+// tall. If it fails, it leaves a alone.
+func Polar(a *mat.Dense) (ok bool) {
 	s := NewWorkspace()
 	defer s.Release()
 	x, tall := widened(s, a)
 	if _, ok := x.normalise(); !ok {
-		return nil, false
+		return false
 	}
 	n := x.rows
 	if squares := fast.dot(x.data, x.data); squares > 0 {
@@ -179,7 +179,7 @@ func Polar(a *mat.Dense) (*mat.Dense, bool) {
 		default:
 			u, _, v, ok := decompose(s, x, true)
 			if !ok || steps > stretches {
-				return nil, false
+				return false
 			}
 			multiply(next, 1, u.t(), v, 0, whole)
 			copy(x.data, next.data)
@@ -192,5 +192,6 @@ func Polar(a *mat.Dense) (*mat.Dense, bool) {
 	if tall {
 		x = x.t()
 	}
-	return dense(x), true
+	viewOf(a).fill(x)
+	return true
 }

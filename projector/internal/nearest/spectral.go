@@ -285,15 +285,13 @@ func shrink(x Matrix, gram *mat.Dense, scale float64) error {
 func (s Spectral) projectSingular(x Matrix) error {
 	w := linalg.NewWorkspace()
 	defer w.Release()
-	y, scale := scaled(w, x)
 	if s == Orthogonal {
-		q, ok := linalg.Polar(y.dense())
-		if !ok {
+		if !linalg.Polar(x.dense()) {
 			return ErrNotConverged
 		}
-		x.dense().Copy(q)
 		return nil
 	}
+	y, scale := scaled(w, x)
 	if s == Contraction {
 		if gram := w.Gram(y.dense()); definite(gram, -1, mildSquare/scale/scale) {
 			return shrink(x, gram, scale)
