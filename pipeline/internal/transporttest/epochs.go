@@ -100,7 +100,8 @@ func testReplacedInput(f *fixture, c *kfake.Cluster) {
 	close(replaced)
 	f.catchUp()
 	f.expect(once, sequence(0, 45))
-	if !f.logged("INPUT REPLACED") {
+	// A look between the two requests finds no topic, and then a group without offsets.
+	if !f.logged("INPUT REPLACED") && !f.logged("the input topic is gone") {
 		f.Error("the new topic was not reported")
 	}
 }
