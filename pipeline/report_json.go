@@ -19,7 +19,11 @@ func (r *Report) appendJSON(b []byte) []byte {
 		b = appendString(b, `,"catalog":{"name":`, r.Catalog.Name)
 		b = append(appendString(b, `,"digest":`, r.Catalog.Digest), '}')
 	}
-	b = appendString(b, `,"status":`, r.Status)
+	if r.Status == StatusCorrected {
+		b = append(b, `,"status":"`+StatusCorrected+`"`...)
+	} else {
+		b = appendString(b, `,"status":`, r.Status)
+	}
 	if r.Rows > 0 {
 		b = appendInt(b, `,"rows":`, r.Rows)
 		b = appendInt(b, `,"cols":`, r.Cols)
@@ -151,19 +155,24 @@ var verbatim = func() (t [256]bool) {
 	return t
 }()
 
+// allVerbatim tests eight bytes at once. One that is not verbatim sets its top bit.
+func allVerbatim(s string) bool {
+	const each = 0x0101010101010101
+	x := binary.LittleEndian.Uint64([]byte(s))
+	return (x|(x-each*' ')|(x^each*'"'-each)|(x^each*'\\'-each))&(each*0x80) == 0
+}
+
 // appendString quotes s. A byte that is not UTF-8 becomes U+FFFD.
 func appendString(b []byte, prefix, s string) []byte {
 	const hex = "0123456789abcdef"
 	b = append(append(b, prefix...), '"')
 	for {
 		n := 0
-		for ; n+8 <= len(s); n += 8 {
-			// A byte that is not verbatim sets its top bit in one of these.
-			const each = 0x0101010101010101
-			x := binary.LittleEndian.Uint64([]byte(s[n : n+8]))
-			if (x|(x-each*' ')|(x^each*'"'-each)|(x^each*'\\'-each))&(each*0x80) != 0 {
-				break
-			}
+		for n+8 <= len(s) && allVerbatim(s[n:n+8]) {
+			n += 8
+		}
+		if last := len(s) - 8; last >= 0 && n > last && allVerbatim(s[last:]) {
+			n = len(s)
 		}
 		for n < len(s) && verbatim[s[n]] {
 			n++

@@ -9,6 +9,7 @@ import (
 
 	"github.com/invar-stream/invar/internal/inputs"
 	"github.com/invar-stream/invar/projector/internal/core"
+	"github.com/invar-stream/invar/projector/internal/kernel"
 )
 
 // Entry is one entry of the operator, before and after its correction.
@@ -38,7 +39,7 @@ func WarnDense(p *core.Problem, r *core.Result, before, after []float64) {
 
 func warnEntries(p *core.Problem, r *core.Result, all iter.Seq[Entry], before, after []float64) {
 	none := Entry{State: -1}
-	s := &survey{p: p, r: r, all: all, filled: none, lost: none, inflated: none, whole: true, vanished: Vanished(p), growth: 10}
+	s := &survey{p: p, r: r, all: all, filled: none, lost: none, inflated: none, whole: true, vanished: Vanished(p.Rounding(p.States)), growth: 10}
 	tol, size, change := p.Rounding(p.States), r.Norm, r.Change
 	if p.Has(core.Likelihood) { // whose input comes scaled to sums of 1
 		size, change = 1, r.Reshaped
@@ -86,7 +87,7 @@ func warnEntries(p *core.Problem, r *core.Result, all iter.Seq[Entry], before, a
 }
 
 // Vanished is the share of an entry, or of a row or column, under which nothing is left of it.
-func Vanished(p *core.Problem) float64 { return max(1e-11, 4*p.Rounding(p.States).Relative) }
+func Vanished(tol kernel.Tolerance) float64 { return max(1e-11, 4*tol.Relative) }
 
 // Dust is the size up to which an entry is rounding, in an operator of this norm.
 func Dust(norm float64, states int) float64 { return 1e-15 * norm / math.Sqrt(float64(states)) }

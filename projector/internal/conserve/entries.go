@@ -60,7 +60,7 @@ func (c *Solver) warnAnswer(p *core.Problem, r *core.Result, nonnegative bool) {
 			c.memo.Lost(p, r, i, j)
 		}
 	}
-	vanished := advice.Vanished(p)
+	vanished := advice.Vanished(c.Tol)
 	if c.Basis.Rank == p.States { // the columns were built anew, and only their sizes are left
 		for j, size := range c.Sizes(&c.Before) {
 			if size > advice.Dust(r.Norm, p.States) && c.a.Size(j) <= vanished*size {
