@@ -80,7 +80,7 @@ func TestWrongFlagsAreExplained(t *testing.T) {
 		"project - --projecter conserve": "did you mean --projector?",
 		"send - --broker x":              "did you mean --brokers?",
 		"tail --topic x":                 "--output-topic",
-		"--versoin":                      "did you mean --version?",
+		"--versiom":                      "did you mean --version?",
 		"tail --zebra":                   "--zebra\n",
 		"tail --keys [a":                 "malformed",
 		"send - -o a.csv":                "add --wait",
