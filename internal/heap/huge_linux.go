@@ -9,7 +9,7 @@ import (
 
 // Expect prepares the heap for work on data of this size, by asking for huge pages as
 // NumPy does. Faulting in small ones takes a third of the time of a command on a large
-// file. No memory is touched.
+// file. The memory that it advises on is not touched.
 func Expect(bytes int64) {
 	if bytes < 2<<20 {
 		return

@@ -38,9 +38,8 @@ func WarnDense(p *core.Problem, r *core.Result, before, after []float64) {
 }
 
 func warnEntries(p *core.Problem, r *core.Result, all iter.Seq[Entry], before, after []float64) {
-	none := Entry{State: -1}
-	s := &survey{p: p, r: r, all: all, filled: none, lost: none, inflated: none, whole: true, vanished: Vanished(p.Rounding(p.States)), growth: 10}
-	tol, size, change := p.Rounding(p.States), r.Norm, r.Change
+	none, tol, size, change := Entry{State: -1}, p.Rounding(p.States), r.Norm, r.Change
+	s := &survey{p: p, r: r, all: all, filled: none, lost: none, inflated: none, whole: true, vanished: Vanished(tol), growth: 10}
 	if p.Has(core.Likelihood) { // whose input comes scaled to sums of 1
 		size, change = 1, r.Reshaped
 	}

@@ -40,11 +40,12 @@ func (p *polyhedron) projectColumns(x Matrix, sigma []float64) error {
 		spread = make([]float64, length)
 	}
 	for k := range count {
-		if !across {
-			values = x.Column(k)
-		}
-		for at := 0; across && at < length; at++ {
-			values[at] = x.Data[k*stride+at*step]
+		if across {
+			for at := range values {
+				values[at] = x.Data[k*stride+at*step]
+			}
+		} else {
+			values = x.Column(k) // which is solved in place
 		}
 		for at := range spread {
 			e, i, j := k*stride+at*step, at, k
@@ -76,8 +77,10 @@ func (p *polyhedron) projectColumns(x Matrix, sigma []float64) error {
 		case err != nil:
 			return err
 		}
-		for at := 0; across && at < length; at++ {
-			x.Data[k*stride+at*step] = values[at]
+		if across {
+			for at, v := range values {
+				x.Data[k*stride+at*step] = v
+			}
 		}
 	}
 	return nil

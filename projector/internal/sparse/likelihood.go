@@ -37,7 +37,7 @@ func solveLikelihood(p *core.Problem, whole *matrix, r *core.Result) (*matrix, e
 		state, column = column, state
 	}
 	along, across, allowed := make([]float64, n), make([]float64, n), make([]float64, n)
-	var before, after, change kernel.Squares
+	var before, change kernel.Squares
 	for k, v := range a.Value {
 		if v < 0 {
 			return nil, p.NegativeWeight(v, state[k], column[k])
@@ -86,8 +86,7 @@ func solveLikelihood(p *core.Problem, whole *matrix, r *core.Result) (*matrix, e
 		change.Add(e.After - e.Before)
 		sums[e.Column] += e.After
 	}
-	after.Add(kernel.Norm(sums))
-	r.Change, r.ViolationAfter, r.Iterative = change.Norm(), after.Norm(), len(p.Kinds) > 1
+	r.Change, r.ViolationAfter, r.Iterative = change.Norm(), kernel.Norm(sums), len(p.Kinds) > 1
 	var moved, size kernel.Squares
 	for e := range entries(p, &scaled, answer) {
 		if along[e.Column] == 0 {
