@@ -46,12 +46,9 @@ func (op *Operator) check(row int) error {
 			return errorf(CodeBadPayload, "Inputs has %.60q in row %d, which is no input, or one with a field of its own; check the name, and use SetInput", name, row)
 		}
 	}
-	for r := range roleCount {
-		if op.lacks(r) {
-			continue
-		}
+	for r := range op.held {
 		m := op.matrix(r)
-		if m.IsZero() && (r != roleOperator || factored || op.Sparse != nil) {
+		if m.IsZero() && (factored || op.Sparse != nil) {
 			continue
 		}
 		if err := m.check(roleNames[r], row); err != nil {

@@ -69,7 +69,16 @@ func (m *Message) Normalize(l Limits) error {
 	if err = cmp.Or(err, l.checkCount(len(m.Operators))); err != nil {
 		return err
 	}
+	var held roles
+	for i := range operators {
+		for r := range operators[i].held {
+			held[r] = true
+		}
+	}
 	for r := range roleCount {
+		if !held[r] {
+			continue
+		}
 		if _, err := commonLayout(operators, r); err != nil {
 			return err
 		}
@@ -80,10 +89,7 @@ func (m *Message) Normalize(l Limits) error {
 		single := op.Float32 || len(op.Dense.Data32)+len(op.Left.Data32) > 0
 		narrow := single && !op.Dense.IsZero() && op.Imag.IsZero()
 		op.Float32 = single && !narrow
-		for r := range roleCount {
-			if op.lacks(r) {
-				continue
-			}
+		for r := range op.held {
 			a := op.matrix(r)
 			if wide := !narrow || r != roleOperator; wide && len(a.Data32) > 0 {
 				a.Data, a.Data32 = numeric.Convert[float64](a.Data32), nil
@@ -226,9 +232,11 @@ func cloneArray(a ipc.Array) ipc.Array {
 // else a copy in which all are dense.
 func (m *Message) uniform(maxBytes int64) ([]Operator, error) {
 	operators, err := m.Operators, m.Check()
-	if err != nil || !slices.ContainsFunc(operators, func(op Operator) bool {
-		return (op.Sparse == nil) != (operators[0].Sparse == nil) || op.Left.IsZero() != operators[0].Left.IsZero()
-	}) {
+	mixed := false
+	for i := range operators {
+		mixed = mixed || (operators[i].Sparse == nil) != (operators[0].Sparse == nil) || operators[i].Left.IsZero() != operators[0].Left.IsZero()
+	}
+	if err != nil || !mixed {
 		return operators, err
 	}
 	operators = slices.Clone(operators)

@@ -66,9 +66,6 @@ func layoutOf(op *Operator, r role) layout {
 func commonLayout(operators []Operator, r role) (layout, error) {
 	name, l := roleNames[r], layoutOf(&operators[0], r)
 	for i := 1; i < len(operators); i++ {
-		if l.storage == absent && operators[i].lacks(r) {
-			continue
-		}
 		o := layoutOf(&operators[i], r)
 		// The labels between two factors mean nothing once their ranks differ.
 		if r == roleLeft && !equal(l.colLabels, o.colLabels) {

@@ -94,9 +94,9 @@ func (op *Operator) inputField(name string) *Matrix {
 // Attach gives op the inputs that from has, in place of its own, and then does
 // as [Operator.Align].
 func (op *Operator) Attach(from *Operator) error {
-	for r := roleConstraints; r < roleCount; r++ {
-		if m := from.matrix(r); !m.IsZero() {
-			op.set(r, m)
+	for r := range from.held {
+		if r.isInput() {
+			op.set(r, from.matrix(r))
 		}
 	}
 	return op.Align()

@@ -37,10 +37,14 @@ func (r role) isInput() bool { return r >= roleConstraints }
 // input returns the row of the table for r, which must be an input.
 func (r role) input() *inputs.Input { return &inputs.Table[r-roleConstraints] }
 
-// field returns the field for role r, or nil if that travels in op.Inputs.
+// fields returns the fields of the first roles. The others travel in op.Inputs.
+func (op *Operator) fields() [8]*Matrix {
+	return [...]*Matrix{&op.Dense, &op.Imag, &op.Left, &op.Right, &op.Constraints, &op.Target, &op.Sigma, &op.Equilibria}
+}
+
+// field returns the field for role r, or nil.
 func (op *Operator) field(r role) *Matrix {
-	fields := [...]*Matrix{&op.Dense, &op.Imag, &op.Left, &op.Right, &op.Constraints, &op.Target, &op.Sigma, &op.Equilibria}
-	if int(r) < len(fields) {
+	if fields := op.fields(); int(r) < len(fields) {
 		return fields[r]
 	}
 	return nil
@@ -53,12 +57,19 @@ func (op *Operator) matrix(r role) Matrix {
 	return op.Inputs[roleNames[r]]
 }
 
-// lacks reports whether op certainly has no matrix of role r, without the cost of a copy.
-func (op *Operator) lacks(r role) bool {
-	if m := op.field(r); m != nil {
-		return r != roleOperator && m.IsZero()
+// held yields roleOperator, and then each role for which op has a matrix.
+func (op *Operator) held(yield func(role) bool) {
+	fields := op.fields()
+	for r, m := range &fields {
+		if (role(r) == roleOperator || !m.IsZero()) && !yield(role(r)) {
+			return
+		}
 	}
-	return len(op.Inputs) == 0
+	for r := role(len(fields)); len(op.Inputs) > 0 && r < roleCount; r++ {
+		if m := op.matrix(r); !m.IsZero() && !yield(r) {
+			return
+		}
+	}
 }
 
 func (op *Operator) set(r role, m Matrix) {

@@ -20,6 +20,7 @@ type problem struct {
 	// message can declare thousands of huge operators.
 	maxBytes, formed int64
 	work             projector.Work
+	replaced         bool // some answer was not written in place
 
 	dense32                                projector.Dense32
 	sparse                                 projector.Sparse
@@ -63,6 +64,7 @@ func (p *problem) store(res *projector.Result, op *codec.Operator) error {
 	if res.Operator == p.Operator {
 		return nil
 	}
+	p.replaced = true
 	rows, cols := op.Labels()
 	op.Dense, op.Left, op.Right, op.Sparse = codec.Matrix{}, codec.Matrix{}, codec.Matrix{}, nil
 	switch a := res.Operator.(type) {

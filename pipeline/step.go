@@ -143,7 +143,7 @@ func (s *Step) Correct(spec string, msg *codec.Message) ([]Report, error) {
 		if err == nil {
 			err = w.correctAll(context.Background(), p, msg.Operators)
 		}
-		if err == nil && !p.audit {
+		if err == nil && !p.audit && (w.problem.replaced || p.entry != nil) {
 			err = msg.Normalize(s.cfg.Limits)
 		}
 		return err

@@ -4,10 +4,10 @@ import (
 	"bufio"
 	"cmp"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/invar-stream/invar/pipeline"
 )
@@ -24,7 +24,7 @@ func jsonLine(r *pipeline.Report) []byte {
 // describe writes a report in full, for a person.
 func describe(w *bufio.Writer, r *pipeline.Report, name string) {
 	line := func(label, format string, args ...any) {
-		printf(w, "  %-12s ", label)
+		_, _ = w.WriteString("  " + label + "             "[min(utf8.RuneCountInString(label), 12):])
 		printf(w, format, args...)
 		_ = w.WriteByte('\n') // Flush returns the error
 	}
@@ -112,7 +112,11 @@ func oneLine(r *pipeline.Report) string {
 // printable replaces control characters, so that a model's name cannot steer
 // the terminal.
 func printable(s string) string {
-	if !slices.ContainsFunc([]byte(s), func(c byte) bool { return c < ' ' || c > '~' }) {
+	plain := 0
+	for plain < len(s) && s[plain]-' ' <= '~'-' ' {
+		plain++
+	}
+	if plain == len(s) {
 		return s
 	}
 	return strings.Map(func(r rune) rune {

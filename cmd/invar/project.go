@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -138,21 +139,22 @@ type reportStyle struct{ json, brief bool }
 // for a person to summary. A rejection is told to a person in either style.
 func (s reportStyle) print(cmd *cobra.Command, summary io.Writer, reports []pipeline.Report, source string) error {
 	stdout, person := bufio.NewWriter(cmd.OutOrStdout()), bufio.NewWriter(summary) // a stack may have thousands
-	for i, r := range reports {
-		name := source
+	for i := range reports {
+		r, name := &reports[i], source
 		if len(reports) > 1 {
-			name = fmt.Sprintf("%s[%d]", source, i)
+			name = source + "[" + strconv.Itoa(i) + "]"
 		}
 		if s.json {
-			printf(stdout, "%s\n", jsonLine(&r))
+			printf(stdout, "%s\n", jsonLine(r))
 		}
 		switch {
 		case s.json && r.Error == nil:
 		case s.brief:
-			r.Model = name
-			printf(person, "%s\n", oneLine(&r))
+			named := *r
+			named.Model = name
+			printf(person, "%s\n", oneLine(&named))
 		default:
-			describe(person, &r, name)
+			describe(person, r, name)
 		}
 	}
 	return errors.Join(stdout.Flush(), person.Flush())

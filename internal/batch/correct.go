@@ -58,8 +58,9 @@ func (c *Corrector) Correct(src Source, n int) (*codec.Message, []pipeline.Repor
 // correct is [pipeline.Step.Correct], with the file's id and model in the reports.
 func (c *Corrector) correct(src Source, n int, msg *codec.Message) []pipeline.Report {
 	reports, _ := c.step.Correct(c.SpecText, msg) // a rejection has its report
+	id, model := reportID(n), src.Model()
 	for i := range reports {
-		reports[i].ID, reports[i].Model = reportID(n), src.Model()
+		reports[i].ID, reports[i].Model = id, model
 	}
 	return reports
 }

@@ -1,7 +1,9 @@
 package heap
 
 import (
+	"math"
 	"runtime"
+	"runtime/debug"
 	"runtime/metrics"
 
 	"golang.org/x/sys/unix"
@@ -14,6 +16,7 @@ func Expect(bytes int64) {
 	if bytes < 2<<20 {
 		return
 	}
+	percent, limit := debug.SetGCPercent(-1), debug.SetMemoryLimit(math.MaxInt64) // one collection is enough
 	// The runtime clears, and so touches, all of a block that starts in pages that it has
 	// used. A first block takes those up.
 	free := []metrics.Sample{{Name: "/memory/classes/heap/free:bytes"}}
@@ -22,5 +25,7 @@ func Expect(bytes int64) {
 	// The advice stays with the addresses, which the collector hands out again.
 	_ = unix.Madvise(make([]byte, 3*min(bytes, 128<<20)+4*leastGarbage), unix.MADV_HUGEPAGE) // a kernel may lack them
 	runtime.KeepAlive(used)
+	debug.SetGCPercent(percent)
+	debug.SetMemoryLimit(limit)
 	runtime.GC()
 }
