@@ -38,6 +38,15 @@ type Texts struct {
 	Percent                         string
 	lostSign, lostSignWeighted      string // for the plain total, and for other invariants
 	largeChange, largeChangeSigned  string // the second for an input with a negative entry
+	metric, metricSigned            string // what betterMetric says
+}
+
+// betterMetric is the function of that name, for p's spec.
+func (t *Texts) betterMetric(signed bool) string {
+	if signed {
+		return t.metricSigned
+	}
+	return t.metric
 }
 
 // For returns the texts of p's spec.
@@ -98,6 +107,7 @@ func New(s *core.Spec) *Texts {
 		lostSignWeighted:  lost + weighted,
 		largeChange:       large(false),
 		largeChangeSigned: large(true),
+		metric:            betterMetric(s, false), metricSigned: betterMetric(s, true),
 	}
 }
 

@@ -58,7 +58,7 @@ func judgeSpectrum(p *core.Problem, r *core.Result, input *spectrum.Snapshot) {
 // stabler is the remedy of less_stable.
 func stabler(p *core.Problem, r *core.Result) string {
 	const stable = "to rule growth out use "
-	switch metric := betterMetric(p.Spec, r.Signed); {
+	switch metric := For(p).betterMetric(r.Signed); {
 	case p.Has(core.Stable|core.BoundsNorm) || !Evolves(p.Spec):
 		return "check the model"
 	case metric != "":
@@ -96,6 +96,6 @@ func warnTimeScale(p *core.Problem, r *core.Result, before, after []complex128, 
 	}
 	if math.Abs(is-was) > largeChange*was {
 		r.Warn(ChangedDynamics, fmt.Sprintf("the time scale of the slowest decaying mode goes from %.4g to %.4g%s: %s",
-			was, is, unit, cmp.Or(betterMetric(p.Spec, r.Signed), "the fit and the constraints disagree on it, so check both before you trust a long forecast")))
+			was, is, unit, cmp.Or(For(p).betterMetric(r.Signed), "the fit and the constraints disagree on it, so check both before you trust a long forecast")))
 	}
 }

@@ -164,7 +164,7 @@ func (s *survey) keepSmall() string {
 	if s.p.Time == core.Continuous && !s.negative {
 		return relative
 	}
-	return cmp.Or(betterMetric(s.p.Spec, s.r.Signed), relative)
+	return cmp.Or(For(s.p).betterMetric(s.r.Signed), relative)
 }
 
 // reconnect is the remedy of disconnected.

@@ -1,10 +1,6 @@
 package advice
 
-import (
-	"slices"
-
-	"github.com/invar-stream/invar/projector/internal/graph"
-)
+import "github.com/invar-stream/invar/projector/internal/graph"
 
 // maxFollowed caps the links that are followed in search of a lost path.
 const maxFollowed = 1 << 26
@@ -45,29 +41,25 @@ func (s *survey) lostPath(kept bool) (from, to int, found bool) {
 	return 0, 0, false
 }
 
-// connected is a quick, sufficient test that n > 1 states all reach each other by
-// entries over floor. It reads each state's nearest few links, in and out.
+// connected reports whether n > 1 states all reach each other by entries over floor.
+// If most entries are, it reads only a few rows and columns.
 func connected(n int, columns []float64, floor float64) bool {
-	const few = 3
-	links, room := make(graph.Links, n), make([]int32, 4*few*n)
-	for j := range links {
-		links[j] = room[4*few*j:][: 0 : 4*few]
+	states := make([]int32, n) // those reached come first
+	for k := range states {
+		states[k] = int32(k)
 	}
-	for j := range n {
-		for k, in, out := 1, 0, 0; k < n && min(in, out) < few; k++ {
-			i := j + k
-			if i >= n {
-				i -= n
-			}
-			if out < few && columns[j*n+i] > floor {
-				links.Add(j, i)
-				out++
-			}
-			if in < few && columns[i*n+j] > floor {
-				links.Add(i, j)
-				in++
+	firstReachesAll := func(from, to int) bool {
+		reached := 1
+		for k := 0; k < reached && reached < n; k++ {
+			links := columns[int(states[k])*from:]
+			for m := reached; m < n; m++ {
+				if links[int(states[m])*to] > floor {
+					states[m], states[reached] = states[reached], states[m]
+					reached++
+				}
 			}
 		}
+		return reached == n
 	}
-	return n > 1 && slices.Max(links.Classes()) == 0
+	return n > 1 && firstReachesAll(n, 1) && firstReachesAll(1, n)
 }

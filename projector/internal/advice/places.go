@@ -89,7 +89,7 @@ func erasedText(p *core.Problem, places []string, total int, signed bool) string
 		named += fmt.Sprintf(", and %d more", total-len(places))
 	}
 	fix := "the constraints rule out all that was there, so check it for a wrong or missing entry"
-	if metric := betterMetric(p.Spec, signed); metric != "" {
+	if metric := For(p).betterMetric(signed); metric != "" {
 		fix += "; if it has none, " + metric
 	}
 	return "the correction left only zeros in " + named + ": " + fix

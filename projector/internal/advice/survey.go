@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/invar-stream/invar/projector/internal/core"
+	"github.com/invar-stream/invar/projector/internal/linalg"
 )
 
 // survey is what one pass over the entries finds. An Entry whose State is -1 is none.
@@ -51,7 +52,7 @@ func (s *survey) scanDense(before, after []float64) {
 	s.count = len(before)
 	for e := 0; e < len(before); e++ {
 		if !s.whole {
-			e += s.ordinary(before[e:], after[e:])
+			e += linalg.FirstAlarm(before[e:], after[e:], s.alarms())
 		}
 		if e < len(before) {
 			s.note(Entry{e % s.p.States, e / s.p.States, before[e], after[e]})
@@ -59,24 +60,19 @@ func (s *survey) scanDense(before, after []float64) {
 	}
 }
 
-// ordinary counts the leading entries that note would learn nothing from. Each test
-// is switched off once it has been met, so that its branch can be predicted.
-func (s *survey) ordinary(before, after []float64) int {
-	unless := func(known bool, limit float64) float64 {
+// alarms describes the entries that note could still learn from.
+func (s *survey) alarms() linalg.Alarms {
+	unless := func(known bool, limit, off float64) float64 {
 		if known {
-			return math.Inf(-1)
+			return off
 		}
 		return limit
 	}
-	negative, lost, cut := unless(s.negative, 0), unless(s.lost.State >= 0, -s.noise), unless(s.cut, s.vanished)
-	growth, dust, unfilled := s.growth, s.dust, s.filled.State < 0
-	for e, b := range before {
-		a := after[e]
-		if b < negative || a < lost || a > growth*math.Abs(b) && b > dust || math.Abs(a) <= cut*math.Abs(b) && b != 0 || unfilled && b == 0 && a != 0 {
-			return e
-		}
+	inf := math.Inf(1)
+	return linalg.Alarms{
+		Before: unless(s.negative, 0, -inf), After: unless(s.lost.State >= 0, -s.noise, -inf), Growth: s.growth, Dust: s.dust,
+		Cut: unless(s.cut, s.vanished, -inf), Fill: unless(s.filled.State >= 0, s.noise, inf),
 	}
-	return len(before)
 }
 
 // slots returns the length of a table with a place for each state and each column. A

@@ -19,7 +19,11 @@ func columnsIn(data []float64, a *kernel.Matrix) nearest.Matrix {
 	states, columns := a.Dims()
 	x := nearest.Matrix{States: states, Columns: columns, Data: data}
 	if a.F32 == nil {
-		linalg.Copy(mat.NewDense(columns, states, data), asRows(a))
+		if columns := linalg.Over(data, columns, states); a.ByRow {
+			linalg.Copy(columns, written(a))
+		} else {
+			linalg.Copy(columns, written(a).T())
+		}
 		return x
 	}
 	for j := range columns {
@@ -31,15 +35,7 @@ func columnsIn(data []float64, a *kernel.Matrix) nearest.Matrix {
 	return x
 }
 
-// asRows returns the matrix whose rows are the vectors of a, which is float64.
-func asRows(a *kernel.Matrix) mat.Matrix {
-	d := written(a)
-	if a.ByRow {
-		return d
-	}
-	return d.T()
-}
-
+// written returns a, which is float64, as it is stored.
 func written(a *kernel.Matrix) *mat.Dense {
 	var d mat.Dense
 	d.SetRawMatrix(blas64.General{Rows: a.Rows, Cols: a.Cols, Stride: a.Stride, Data: a.F64})
@@ -49,10 +45,8 @@ func written(a *kernel.Matrix) *mat.Dense {
 // Store writes x to a, without negative zeros, and rounds x to the values stored.
 func Store(a *kernel.Matrix, x nearest.Matrix) {
 	if a.F32 == nil {
-		for e, v := range x.Data {
-			x.Data[e] = v + 0
-		}
-		if d := mat.NewDense(x.Columns, x.States, x.Data); a.ByRow {
+		linalg.Scale(x.Data, 1, x.Data)
+		if d := linalg.Over(x.Data, x.Columns, x.States); a.ByRow {
 			linalg.Copy(written(a), d)
 		} else {
 			linalg.Copy(written(a), d.T())

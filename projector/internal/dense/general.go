@@ -10,6 +10,7 @@ import (
 	"github.com/invar-stream/invar/projector/internal/advice"
 	"github.com/invar-stream/invar/projector/internal/conserve"
 	"github.com/invar-stream/invar/projector/internal/core"
+	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/nearest"
 )
 
@@ -118,7 +119,7 @@ func correct(p *core.Problem, b *nearest.Problem, input nearest.Matrix, room []f
 		return nil
 	}
 	Store(&p.A, x)
-	if r.Change = distance(x, input); !core.Finite(r.Change) {
+	if r.Change = kernel.Distance(x.Data, input.Data); !core.Finite(r.Change) {
 		return core.Overflow(p.Single)
 	}
 	if invariants != nil {

@@ -11,7 +11,6 @@ import (
 	"github.com/invar-stream/invar/projector/internal/core"
 	"github.com/invar-stream/invar/projector/internal/kernel"
 	"github.com/invar-stream/invar/projector/internal/likelihood"
-	"github.com/invar-stream/invar/projector/internal/linalg"
 	"github.com/invar-stream/invar/projector/internal/nearest"
 )
 
@@ -59,7 +58,7 @@ func solveLikelihood(p *core.Problem, r *core.Result) error {
 		return nil
 	}
 	Store(&p.A, x)
-	r.Changed, r.Change = true, distance(input, x)
+	r.Changed, r.Change = true, kernel.Distance(input.Data, x.Data)
 	r.ViolationAfter = math.Hypot(b.Violation(x), answer.Imbalance(x))
 	warnLikelihood(p, input, answer, r)
 	return nil
@@ -67,7 +66,7 @@ func solveLikelihood(p *core.Problem, r *core.Result) error {
 
 // warnLikelihood compares the answer with the input, whose columns it divides by their sums.
 func warnLikelihood(p *core.Problem, input nearest.Matrix, answer *likelihood.Answer, r *core.Result) {
-	along, across := sums(input)
+	along, across := sums(nil, input)
 	advice.WarnSide(p, r, along, across)
 	var moved, size float64
 	for j := range p.Columns {
@@ -125,16 +124,4 @@ func explainLikelihood(p *core.Problem, b *nearest.Problem, err error, report ne
 			"leave out the states whose weights are negligible, or drop keep=zeros", p.Name, report.Iterations, report.Optimality)
 	}
 	return Explain(p, b, err, report)
-}
-
-// distance returns ‖x - y‖.
-func distance(x, y nearest.Matrix) (norm float64) {
-	w := linalg.NewWorkspace()
-	defer w.Release()
-	moved := w.Zeros(256)
-	for e := 0; e < len(x.Data); e += len(moved) {
-		n := min(len(moved), len(x.Data)-e)
-		norm = math.Hypot(norm, kernel.Norm(floats.SubTo(moved[:n], x.Data[e:e+n], y.Data[e:e+n])))
-	}
-	return norm
 }

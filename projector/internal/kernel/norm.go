@@ -1,6 +1,13 @@
 package kernel
 
-import "math"
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/invar-stream/invar/projector/internal/linalg"
+)
 
 // SafeSquares reports whether a sum of squares lost nothing to overflow or underflow.
 func SafeSquares(sum float64) bool { return sum > 0x1p-900 && sum < 0x1p1000 }
@@ -11,6 +18,24 @@ func Norm(x []float64) float64 {
 		return Root(sumSquares(&x[0], len(x)), x)
 	}
 	return Root(portableSquares(x), x)
+}
+
+// Distance returns Norm(x - y).
+func Distance(x, y []float64) float64 {
+	if sum := linalg.SquaredDistance(x, y); SafeSquares(sum) || sum == 0 && slices.Equal(x, y) {
+		return math.Sqrt(sum)
+	}
+	return Norm(floats.SubTo(make([]float64, len(x)), x, y))
+}
+
+// NegativeNorm returns the norm of the negative entries of x.
+func NegativeNorm(x []float64) float64 {
+	if sum, squares := linalg.Negatives(x); sum == 0 || SafeSquares(squares) {
+		return math.Sqrt(squares)
+	}
+	negative := make([]float64, len(x))
+	linalg.Clip(negative, x, -1, 0)
+	return Norm(negative)
 }
 
 // Root returns Norm(x), given the plain sum of the squares of x.
@@ -71,34 +96,50 @@ func scaledNorm(x []float64, sum float64) float64 {
 // Norm returns the Frobenius norm, as safely as the function [Norm]. It is not
 // finite if an entry is not.
 func (m *Matrix) Norm() float64 {
-	var norm float64
+	var sum float64
 	for i := range m.Rows {
 		if m.F32 == nil {
-			norm = math.Hypot(norm, Norm(m.F64[i*m.Stride:][:m.Cols]))
+			sum += linalg.Squares(m.F64[i*m.Stride:][:m.Cols])
 			continue
 		}
-		var sum float64
+		var row float64
 		for _, v := range m.F32[i*m.Stride:][:m.Cols] {
-			sum += float64(v) * float64(v)
+			row += float64(v) * float64(v)
 		}
-		norm = math.Hypot(norm, math.Sqrt(sum))
+		sum += row
+	}
+	if m.F32 != nil || SafeSquares(sum) {
+		return math.Sqrt(sum)
+	}
+	var norm float64
+	for i := range m.Rows {
+		norm = math.Hypot(norm, Norm(m.F64[i*m.Stride:][:m.Cols]))
 	}
 	return norm
 }
 
-// Squares gathers a Euclidean norm term by term, without overflow or underflow.
-type Squares struct{ scale, sum float64 }
+// Squares gathers a Euclidean norm term by term, without overflow or underflow. It
+// keeps the terms of each magnitude at a scale of their own (Blue).
+type Squares struct{ small, medium, large float64 }
 
 // Add adds a term.
 func (s *Squares) Add(v float64) {
-	if v = math.Abs(v); v > s.scale {
-		r := s.scale / v
-		s.scale, s.sum = v, 1+float64(s.sum*r*r)
-	} else if v != 0 {
-		r := v / s.scale
-		s.sum += float64(r * r)
+	switch v = math.Abs(v); {
+	case v < 0x1p-450:
+		v *= 0x1p600
+		s.small += float64(v * v)
+	case v > 0x1p450:
+		v *= 0x1p-600
+		s.large += float64(v * v)
+	default:
+		s.medium += float64(v * v)
 	}
 }
 
 // Norm returns the norm of the terms so far.
-func (s *Squares) Norm() float64 { return s.scale * math.Sqrt(s.sum) }
+func (s *Squares) Norm() float64 {
+	if s.small == 0 && s.large == 0 {
+		return math.Sqrt(s.medium)
+	}
+	return math.Hypot(math.Hypot(math.Sqrt(s.small)*0x1p-600, math.Sqrt(s.medium)), math.Sqrt(s.large)*0x1p600)
+}

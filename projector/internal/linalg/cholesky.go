@@ -22,6 +22,17 @@ func Cholesky(a *mat.Dense, drop float64) (dropped int) {
 	return cholesky(l, least)
 }
 
+// Definite reports whether the symmetric a has a Cholesky factor. It needs both
+// triangles, and overwrites them.
+func Definite(a *mat.Dense) bool {
+	l := viewOf(a)
+	if l.rows > run {
+		return Cholesky(a, 0) == 0
+	}
+	var least [run]float64
+	return choleskyUpper(l, least[:]) == 0
+}
+
 // half splits n where the tiles of a product fit.
 func half(n int) int { return (n/2 + tileCols - 1) / tileCols * tileCols }
 
@@ -48,12 +59,23 @@ func cholesky(a view, least []float64) (dropped int) {
 		subtract(rest, side, side.t(), lower)
 		return dropped + cholesky(rest, least[h:])
 	}
-	// Lᵀ is built in the upper triangle, where its rows are contiguous.
 	for i := range n {
 		for j, v := range a.row(i)[:i] {
 			a.set(j, i, v)
 		}
 	}
+	dropped = choleskyUpper(a, least)
+	for i := range n {
+		for j := range i {
+			a.set(i, j, a.data[j*a.down+i])
+		}
+	}
+	return dropped
+}
+
+// choleskyUpper turns the upper triangle of a into Lᵀ, whose rows are contiguous.
+func choleskyUpper(a view, least []float64) (dropped int) {
+	n := a.rows
 	for k := range n {
 		first, row := k&^(tileRows-1), a.row(k)[k:]
 		if k == first && k > 0 {
@@ -70,11 +92,6 @@ func cholesky(a view, least []float64) (dropped int) {
 		}
 		fast.divide(row, pivot)
 		row[0] = pivot
-	}
-	for i := range n {
-		for j := range i {
-			a.set(i, j, a.data[j*a.down+i])
-		}
 	}
 	return dropped
 }

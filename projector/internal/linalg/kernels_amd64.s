@@ -870,22 +870,26 @@ l58:
 	VZEROUPPER
 	RET
 
-// func divideAVX2(x []float64, by float64)
-// Requires: AVX
-TEXT ·divideAVX2(SB), NOSPLIT, $0-32
-	VBROADCASTSD by+24(FP), Y0
-	MOVQ         x_len+8(FP), AX
-	MOVQ         x_base+0(FP), CX
+// func scaleAVX2(dst []float64, alpha float64, x []float64)
+// Requires: AVX, FMA3
+TEXT ·scaleAVX2(SB), NOSPLIT, $0-56
+	VBROADCASTSD alpha+24(FP), Y0
+	VXORPD       Y1, Y1, Y1
+	MOVQ         dst_len+8(FP), AX
+	MOVQ         dst_base+0(FP), CX
+	MOVQ         x_base+32(FP), DX
 	SUBQ         $0x04, AX
 	JL           l60
 
 l59:
-	VMOVUPD (CX), Y1
-	VDIVPD  Y0, Y1, Y1
-	VMOVUPD Y1, (CX)
-	ADDQ    $0x00000020, CX
-	SUBQ    $0x04, AX
-	JGE     l59
+	VMOVUPD     (CX), Y2
+	VMOVUPD     (DX), Y2
+	VFMADD213PD Y1, Y0, Y2
+	VMOVUPD     Y2, (CX)
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	SUBQ        $0x04, AX
+	JGE         l59
 
 l60:
 	ADDQ $0x04, AX
@@ -893,14 +897,51 @@ l60:
 	JL   l62
 
 l61:
+	VBROADCASTSD (CX), Y2
+	VBROADCASTSD (DX), Y2
+	VFMADD213PD  Y1, Y0, Y2
+	VMOVSD       X2, (CX)
+	ADDQ         $0x00000008, CX
+	ADDQ         $0x00000008, DX
+	SUBQ         $0x01, AX
+	JGE          l61
+
+l62:
+	ADDQ $0x01, AX
+	VZEROUPPER
+	RET
+
+// func divideAVX2(x []float64, by float64)
+// Requires: AVX
+TEXT ·divideAVX2(SB), NOSPLIT, $0-32
+	VBROADCASTSD by+24(FP), Y0
+	MOVQ         x_len+8(FP), AX
+	MOVQ         x_base+0(FP), CX
+	SUBQ         $0x04, AX
+	JL           l64
+
+l63:
+	VMOVUPD (CX), Y1
+	VDIVPD  Y0, Y1, Y1
+	VMOVUPD Y1, (CX)
+	ADDQ    $0x00000020, CX
+	SUBQ    $0x04, AX
+	JGE     l63
+
+l64:
+	ADDQ $0x04, AX
+	SUBQ $0x01, AX
+	JL   l66
+
+l65:
 	VBROADCASTSD (CX), Y1
 	VDIVPD       Y0, Y1, Y1
 	VMOVSD       X1, (CX)
 	ADDQ         $0x00000008, CX
 	SUBQ         $0x01, AX
-	JGE          l61
+	JGE          l65
 
-l62:
+l66:
 	ADDQ $0x01, AX
 	VZEROUPPER
 	RET
@@ -914,9 +955,9 @@ TEXT ·rotateAVX2(SB), NOSPLIT, $0-64
 	MOVQ         x_base+0(FP), CX
 	MOVQ         y_base+24(FP), DX
 	SUBQ         $0x04, AX
-	JL           l64
+	JL           l68
 
-l63:
+l67:
 	VMOVUPD      (CX), Y2
 	VMOVUPD      (DX), Y3
 	VMULPD       Y2, Y0, Y4
@@ -928,14 +969,14 @@ l63:
 	ADDQ         $0x00000020, CX
 	ADDQ         $0x00000020, DX
 	SUBQ         $0x04, AX
-	JGE          l63
+	JGE          l67
 
-l64:
+l68:
 	ADDQ $0x04, AX
 	SUBQ $0x01, AX
-	JL   l66
+	JL   l70
 
-l65:
+l69:
 	VBROADCASTSD (CX), Y2
 	VBROADCASTSD (DX), Y3
 	VMULPD       Y2, Y0, Y4
@@ -947,9 +988,9 @@ l65:
 	ADDQ         $0x00000008, CX
 	ADDQ         $0x00000008, DX
 	SUBQ         $0x01, AX
-	JGE          l65
+	JGE          l69
 
-l66:
+l70:
 	ADDQ $0x01, AX
 	VZEROUPPER
 	RET
@@ -960,22 +1001,40 @@ TEXT ·peakAVX2(SB), NOSPLIT, $0-32
 	MOVQ         $0x7fffffffffffffff, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Y0
-	MOVQ         x_base+0(FP), AX
+	MOVQ         x_len+8(FP), AX
+	MOVQ         x_base+0(FP), CX
 	VXORPD       Y1, Y1, Y1
-	MOVQ         x_len+8(FP), CX
-	SUBQ         $0x04, CX
-	JL           l68
+	VXORPD       Y2, Y2, Y2
+	SUBQ         $0x08, AX
+	JL           l72
 
-l67:
-	VMOVUPD (AX), Y2
-	VANDPD  Y2, Y0, Y2
-	VMAXPD  Y1, Y2, Y1
-	ADDQ    $0x00000020, AX
-	SUBQ    $0x04, CX
-	JGE     l67
+l71:
+	VMOVUPD (CX), Y3
+	VANDPD  Y0, Y3, Y3
+	VMAXPD  Y1, Y3, Y1
+	VMOVUPD 32(CX), Y3
+	VANDPD  Y0, Y3, Y3
+	VMAXPD  Y2, Y3, Y2
+	ADDQ    $0x00000040, CX
+	SUBQ    $0x08, AX
+	JGE     l71
 
-l68:
-	ADDQ         $0x04, CX
+l72:
+	ADDQ $0x08, AX
+	SUBQ $0x04, AX
+	JL   l74
+
+l73:
+	VMOVUPD (CX), Y3
+	VANDPD  Y0, Y3, Y3
+	VMAXPD  Y1, Y3, Y1
+	ADDQ    $0x00000020, CX
+	SUBQ    $0x04, AX
+	JGE     l73
+
+l74:
+	ADDQ         $0x04, AX
+	VMAXPD       Y2, Y1, Y1
 	VEXTRACTF128 $0x01, Y1, X0
 	VMAXPD       X0, X1, X1
 	VUNPCKHPD    X1, X1, X0
@@ -990,29 +1049,51 @@ TEXT ·tallyAVX2(SB), NOSPLIT, $0-40
 	MOVQ         $0x7fffffffffffffff, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Y0
-	MOVQ         x_base+0(FP), AX
+	MOVQ         x_len+8(FP), AX
+	MOVQ         x_base+0(FP), CX
 	VXORPD       Y1, Y1, Y1
 	VXORPD       Y2, Y2, Y2
-	MOVQ         x_len+8(FP), CX
-	SUBQ         $0x04, CX
-	JL           l70
+	VXORPD       Y3, Y3, Y3
+	VXORPD       Y4, Y4, Y4
+	SUBQ         $0x08, AX
+	JL           l76
 
-l69:
-	VMOVUPD (AX), Y3
-	VANDPD  Y3, Y0, Y4
-	VADDPD  Y1, Y3, Y1
-	VADDPD  Y2, Y4, Y2
-	ADDQ    $0x00000020, AX
-	SUBQ    $0x04, CX
-	JGE     l69
+l75:
+	VMOVUPD (CX), Y5
+	VANDPD  Y0, Y5, Y6
+	VADDPD  Y1, Y5, Y1
+	VADDPD  Y2, Y6, Y2
+	VMOVUPD 32(CX), Y5
+	VANDPD  Y0, Y5, Y6
+	VADDPD  Y3, Y5, Y3
+	VADDPD  Y4, Y6, Y4
+	ADDQ    $0x00000040, CX
+	SUBQ    $0x08, AX
+	JGE     l75
 
-l70:
-	ADDQ         $0x04, CX
+l76:
+	ADDQ $0x08, AX
+	SUBQ $0x04, AX
+	JL   l78
+
+l77:
+	VMOVUPD (CX), Y5
+	VANDPD  Y0, Y5, Y6
+	VADDPD  Y1, Y5, Y1
+	VADDPD  Y2, Y6, Y2
+	ADDQ    $0x00000020, CX
+	SUBQ    $0x04, AX
+	JGE     l77
+
+l78:
+	ADDQ         $0x04, AX
+	VADDPD       Y3, Y1, Y1
 	VEXTRACTF128 $0x01, Y1, X0
 	VADDPD       X0, X1, X1
 	VUNPCKHPD    X1, X1, X0
 	VADDPD       X0, X1, X1
 	VMOVSD       X1, sum+24(FP)
+	VADDPD       Y4, Y2, Y2
 	VEXTRACTF128 $0x01, Y2, X0
 	VADDPD       X0, X2, X2
 	VUNPCKHPD    X2, X2, X0
@@ -1028,36 +1109,232 @@ TEXT ·aboveAVX2(SB), NOSPLIT, $0-48
 	MOVQ         $0x3ff0000000000000, AX
 	VMOVQ        AX, X1
 	VBROADCASTSD X1, Y1
-	MOVQ         x_base+0(FP), AX
+	MOVQ         x_len+8(FP), AX
+	MOVQ         x_base+0(FP), CX
 	VXORPD       Y2, Y2, Y2
 	VXORPD       Y3, Y3, Y3
-	MOVQ         x_len+8(FP), CX
-	SUBQ         $0x04, CX
-	JL           l72
+	VXORPD       Y4, Y4, Y4
+	VXORPD       Y5, Y5, Y5
+	SUBQ         $0x08, AX
+	JL           l80
 
-l71:
-	VMOVUPD (AX), Y4
-	VCMPPD  $0x11, Y4, Y0, Y5
-	VANDPD  Y4, Y5, Y4
-	VANDPD  Y1, Y5, Y5
-	VADDPD  Y2, Y4, Y2
-	VADDPD  Y3, Y5, Y3
-	ADDQ    $0x00000020, AX
-	SUBQ    $0x04, CX
-	JGE     l71
+l79:
+	VMOVUPD (CX), Y6
+	VCMPPD  $0x1e, Y0, Y6, Y7
+	VANDPD  Y7, Y6, Y6
+	VANDPD  Y7, Y1, Y7
+	VADDPD  Y2, Y6, Y2
+	VADDPD  Y3, Y7, Y3
+	VMOVUPD 32(CX), Y6
+	VCMPPD  $0x1e, Y0, Y6, Y7
+	VANDPD  Y7, Y6, Y6
+	VANDPD  Y7, Y1, Y7
+	VADDPD  Y4, Y6, Y4
+	VADDPD  Y5, Y7, Y5
+	ADDQ    $0x00000040, CX
+	SUBQ    $0x08, AX
+	JGE     l79
 
-l72:
-	ADDQ         $0x04, CX
+l80:
+	ADDQ $0x08, AX
+	SUBQ $0x04, AX
+	JL   l82
+
+l81:
+	VMOVUPD (CX), Y6
+	VCMPPD  $0x1e, Y0, Y6, Y7
+	VANDPD  Y7, Y6, Y6
+	VANDPD  Y7, Y1, Y7
+	VADDPD  Y2, Y6, Y2
+	VADDPD  Y3, Y7, Y3
+	ADDQ    $0x00000020, CX
+	SUBQ    $0x04, AX
+	JGE     l81
+
+l82:
+	ADDQ         $0x04, AX
+	VADDPD       Y4, Y2, Y2
 	VEXTRACTF128 $0x01, Y2, X0
 	VADDPD       X0, X2, X2
 	VUNPCKHPD    X2, X2, X0
 	VADDPD       X0, X2, X2
 	VMOVSD       X2, sum+32(FP)
+	VADDPD       Y5, Y3, Y3
 	VEXTRACTF128 $0x01, Y3, X0
 	VADDPD       X0, X3, X3
 	VUNPCKHPD    X3, X3, X0
 	VADDPD       X0, X3, X3
 	VMOVSD       X3, count+40(FP)
+	VZEROUPPER
+	RET
+
+// func negativesAVX2(x []float64) (sum float64, squares float64)
+// Requires: AVX
+TEXT ·negativesAVX2(SB), NOSPLIT, $0-40
+	VXORPD Y0, Y0, Y0
+	MOVQ   x_len+8(FP), AX
+	MOVQ   x_base+0(FP), CX
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	SUBQ   $0x08, AX
+	JL     l84
+
+l83:
+	VMOVUPD (CX), Y5
+	VMINPD  Y0, Y5, Y5
+	VMULPD  Y5, Y5, Y6
+	VADDPD  Y1, Y5, Y1
+	VADDPD  Y2, Y6, Y2
+	VMOVUPD 32(CX), Y5
+	VMINPD  Y0, Y5, Y5
+	VMULPD  Y5, Y5, Y6
+	VADDPD  Y3, Y5, Y3
+	VADDPD  Y4, Y6, Y4
+	ADDQ    $0x00000040, CX
+	SUBQ    $0x08, AX
+	JGE     l83
+
+l84:
+	ADDQ $0x08, AX
+	SUBQ $0x04, AX
+	JL   l86
+
+l85:
+	VMOVUPD (CX), Y5
+	VMINPD  Y0, Y5, Y5
+	VMULPD  Y5, Y5, Y6
+	VADDPD  Y1, Y5, Y1
+	VADDPD  Y2, Y6, Y2
+	ADDQ    $0x00000020, CX
+	SUBQ    $0x04, AX
+	JGE     l85
+
+l86:
+	ADDQ         $0x04, AX
+	VADDPD       Y3, Y1, Y1
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPD       X0, X1, X1
+	VUNPCKHPD    X1, X1, X0
+	VADDPD       X0, X1, X1
+	VMOVSD       X1, sum+24(FP)
+	VADDPD       Y4, Y2, Y2
+	VEXTRACTF128 $0x01, Y2, X0
+	VADDPD       X0, X2, X2
+	VUNPCKHPD    X2, X2, X0
+	VADDPD       X0, X2, X2
+	VMOVSD       X2, squares+32(FP)
+	VZEROUPPER
+	RET
+
+// func squaredDistanceAVX2(x []float64, y []float64) float64
+// Requires: AVX
+TEXT ·squaredDistanceAVX2(SB), NOSPLIT, $0-56
+	MOVQ   x_len+8(FP), AX
+	MOVQ   x_base+0(FP), CX
+	MOVQ   y_base+24(FP), DX
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	SUBQ   $0x08, AX
+	JL     l88
+
+l87:
+	VMOVUPD (CX), Y2
+	VMOVUPD (DX), Y3
+	VSUBPD  Y3, Y2, Y2
+	VMULPD  Y2, Y2, Y2
+	VADDPD  Y0, Y2, Y0
+	VMOVUPD 32(CX), Y2
+	VMOVUPD 32(DX), Y3
+	VSUBPD  Y3, Y2, Y2
+	VMULPD  Y2, Y2, Y2
+	VADDPD  Y1, Y2, Y1
+	ADDQ    $0x00000040, CX
+	ADDQ    $0x00000040, DX
+	SUBQ    $0x08, AX
+	JGE     l87
+
+l88:
+	ADDQ $0x08, AX
+	SUBQ $0x04, AX
+	JL   l90
+
+l89:
+	VMOVUPD (CX), Y2
+	VMOVUPD (DX), Y3
+	VSUBPD  Y3, Y2, Y2
+	VMULPD  Y2, Y2, Y2
+	VADDPD  Y0, Y2, Y0
+	ADDQ    $0x00000020, CX
+	ADDQ    $0x00000020, DX
+	SUBQ    $0x04, AX
+	JGE     l89
+
+l90:
+	ADDQ         $0x04, AX
+	VADDPD       Y1, Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X1, X0, X0
+	VUNPCKHPD    X0, X0, X1
+	VADDPD       X1, X0, X0
+	VMOVSD       X0, ret+48(FP)
+	VZEROUPPER
+	RET
+
+// func firstAlarmAVX2(x []float64, y []float64, alarms struct{Before float64; After float64; Growth float64; Dust float64; Cut float64; Fill float64}) int
+// Requires: AVX, AVX2
+TEXT ·firstAlarmAVX2(SB), NOSPLIT, $0-104
+	VBROADCASTSD alarms_Before+48(FP), Y0
+	VBROADCASTSD alarms_After+56(FP), Y1
+	VBROADCASTSD alarms_Growth+64(FP), Y2
+	VBROADCASTSD alarms_Dust+72(FP), Y3
+	VBROADCASTSD alarms_Cut+80(FP), Y4
+	VBROADCASTSD alarms_Fill+88(FP), Y5
+	MOVQ         x_base+0(FP), AX
+	MOVQ         y_base+24(FP), CX
+	MOVQ         $0x7fffffffffffffff, DX
+	VMOVQ        DX, X6
+	VBROADCASTSD X6, Y6
+	VXORPD       Y7, Y7, Y7
+	XORQ         DX, DX
+	MOVQ         x_len+8(FP), BX
+	SUBQ         $0x04, BX
+	JL           l93
+
+l92:
+	VMOVUPD (AX)(DX*8), Y8
+	VMOVUPD (CX)(DX*8), Y9
+	VCMPPD  $0x11, Y0, Y8, Y10
+	VCMPPD  $0x11, Y1, Y9, Y11
+	VORPD   Y11, Y10, Y10
+	VMULPD  Y8, Y2, Y11
+	VCMPPD  $0x1e, Y11, Y9, Y11
+	VCMPPD  $0x1e, Y3, Y8, Y12
+	VANDPD  Y12, Y11, Y11
+	VORPD   Y11, Y10, Y10
+	VANDPD  Y6, Y9, Y9
+	VANDPD  Y6, Y8, Y11
+	VMULPD  Y11, Y4, Y11
+	VCMPPD  $0x12, Y11, Y9, Y11
+	VCMPPD  $0x0c, Y7, Y8, Y12
+	VANDPD  Y12, Y11, Y11
+	VORPD   Y11, Y10, Y10
+	VCMPPD  $0x1e, Y5, Y9, Y9
+	VCMPPD  $0x00, Y7, Y8, Y8
+	VANDPD  Y8, Y9, Y8
+	VORPD   Y8, Y10, Y10
+	VTESTPD Y10, Y10
+	JNZ     l91
+	ADDQ    $0x04, DX
+	SUBQ    $0x04, BX
+	JGE     l92
+
+l93:
+	ADDQ $0x04, BX
+
+l91:
+	MOVQ DX, ret+96(FP)
 	VZEROUPPER
 	RET
 
@@ -1071,9 +1348,9 @@ TEXT ·clipAVX2(SB), NOSPLIT, $0-64
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         x_base+24(FP), DX
 	SUBQ         $0x04, AX
-	JL           l74
+	JL           l95
 
-l73:
+l94:
 	VMOVUPD     (CX), Y3
 	VMOVUPD     (DX), Y3
 	VFMSUB213PD Y1, Y0, Y3
@@ -1082,14 +1359,14 @@ l73:
 	ADDQ        $0x00000020, CX
 	ADDQ        $0x00000020, DX
 	SUBQ        $0x04, AX
-	JGE         l73
+	JGE         l94
 
-l74:
+l95:
 	ADDQ $0x04, AX
 	SUBQ $0x01, AX
-	JL   l76
+	JL   l97
 
-l75:
+l96:
 	VBROADCASTSD (CX), Y3
 	VBROADCASTSD (DX), Y3
 	VFMSUB213PD  Y1, Y0, Y3
@@ -1098,9 +1375,9 @@ l75:
 	ADDQ         $0x00000008, CX
 	ADDQ         $0x00000008, DX
 	SUBQ         $0x01, AX
-	JGE          l75
+	JGE          l96
 
-l76:
+l97:
 	ADDQ $0x01, AX
 	VZEROUPPER
 	RET

@@ -3,7 +3,10 @@
 // goroutine, and gives the same bits with assembly as without.
 package linalg
 
-import "gonum.org/v1/gonum/mat"
+import (
+	"gonum.org/v1/gonum/blas/blas64"
+	"gonum.org/v1/gonum/mat"
+)
 
 // Speedup is how many flops of this package's matrix products, and of the
 // factorisations built on them, are charged to a budget as one. That makes a
@@ -15,6 +18,13 @@ const Speedup = 10
 type view struct {
 	data                     []float64
 	rows, cols, down, across int
+}
+
+// Over lays a matrix over data. Unlike [mat.NewDense], it need not allocate.
+func Over(data []float64, rows, cols int) *mat.Dense {
+	var d mat.Dense
+	d.SetRawMatrix(blas64.General{Rows: rows, Cols: cols, Stride: cols, Data: data[:rows*cols]})
+	return &d
 }
 
 // viewOf takes a *mat.Dense or its T().
@@ -52,6 +62,10 @@ func Copy(dst *mat.Dense, src mat.Matrix) { viewOf(dst).fill(viewOf(src)) }
 // fill copies src to the top left of v.
 func (v view) fill(src view) {
 	if src.across == 1 {
+		if src.down == src.cols && v.down == src.cols {
+			copy(v.data, src.data[:src.rows*src.cols])
+			return
+		}
 		for i := range src.rows {
 			copy(v.data[i*v.down:], src.row(i))
 		}

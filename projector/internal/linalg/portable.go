@@ -11,17 +11,23 @@ type kernels struct {
 	transpose               func(dst []float64, dstStride int, src []float64, stride, cols int)
 	mulVec, addRows, symVec func(y, a []float64, stride, rows, cols int, x []float64)
 	dot                     func(x, y []float64) float64
-	axpy                    func(y []float64, alpha float64, x []float64)
+	axpy, scale             func(y []float64, alpha float64, x []float64)
 	divide                  func(x []float64, by float64)
 	rotate                  func(x, y []float64, cos, sin float64)
 	peak                    func(x []float64) float64
 	tally                   func(x []float64) (sum, size float64)
 	above                   func(x []float64, t float64) (sum, count float64)
+	negatives               func(x []float64) (sum, squares float64)
+	squaredDistance         func(x, y []float64) float64
+	firstAlarm              func(x, y []float64, alarms Alarms) int
 	clip                    func(dst, x []float64, sign, t float64)
 }
 
 var (
-	portable = kernels{strip, transpose, mulVec, addRows, symVec, dot, axpy, divide, rotate, peak, tally, above, clip}
+	portable = kernels{
+		strip, transpose, mulVec, addRows, symVec, dot, axpy, scale, divide, rotate,
+		peak, tally, above, negatives, squaredDistance, firstAlarm, clip,
+	}
 	// fast is the best that this processor runs.
 	fast = portable
 )
@@ -112,6 +118,12 @@ func dot(x, y []float64) float64 {
 func axpy(y []float64, alpha float64, x []float64) {
 	for j, v := range x[:len(y)] {
 		y[j] = math.FMA(alpha, v, y[j])
+	}
+}
+
+func scale(dst []float64, alpha float64, x []float64) {
+	for j, v := range x[:len(dst)] {
+		dst[j] = math.FMA(alpha, v, 0)
 	}
 }
 

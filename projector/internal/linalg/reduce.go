@@ -22,7 +22,11 @@ func (s *Workspace) padded(rows, cols int) view {
 func (v *view) normalise() (scale float64, ok bool) {
 	_, exp := math.Frexp(Peak(v.data))
 	scale = math.Ldexp(1, exp-1)
-	fast.divide(v.data, scale)
+	if exp > -1000 {
+		fast.scale(v.data, 1/scale, v.data)
+	} else {
+		fast.divide(v.data, scale)
+	}
 	return scale, fast.dot(v.data, v.data) <= math.MaxFloat64
 }
 
@@ -114,7 +118,7 @@ func tridiagonalise(s *Workspace, a view, d, e []float64) {
 		p, w := m.next(i, i)
 		fast.symVec(w, a.data, a.down, pad(i), pad(i), v[:pad(i)])
 		m.correct(w[:i], v, &m.p, &m.q, m.updates-1)
-		fast.divide(w, 1/tau)
+		fast.scale(w, tau, w)
 		copy(p, v[:pad(i)])
 		fast.axpy(w, -tau/2*fast.dot(w, p), p)
 		p2, q2 := m.next(i, i)

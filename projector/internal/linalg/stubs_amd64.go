@@ -26,6 +26,9 @@ func dotAVX2(x []float64, y []float64) float64
 func axpyAVX2(y []float64, alpha float64, x []float64)
 
 //go:noescape
+func scaleAVX2(dst []float64, alpha float64, x []float64)
+
+//go:noescape
 func divideAVX2(x []float64, by float64)
 
 //go:noescape
@@ -39,6 +42,22 @@ func tallyAVX2(x []float64) (sum float64, size float64)
 
 //go:noescape
 func aboveAVX2(x []float64, t float64) (sum float64, count float64)
+
+//go:noescape
+func negativesAVX2(x []float64) (sum float64, squares float64)
+
+//go:noescape
+func squaredDistanceAVX2(x []float64, y []float64) float64
+
+//go:noescape
+func firstAlarmAVX2(x []float64, y []float64, alarms struct {
+	Before float64
+	After  float64
+	Growth float64
+	Dust   float64
+	Cut    float64
+	Fill   float64
+}) int
 
 //go:noescape
 func clipAVX2(dst []float64, x []float64, sign float64, t float64)

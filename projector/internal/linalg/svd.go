@@ -150,7 +150,7 @@ func Polar(a *mat.Dense) (ok bool) {
 	}
 	n := x.rows
 	if squares := fast.dot(x.data, x.data); squares > 0 {
-		fast.divide(x.data, math.Sqrt(squares/float64(n)))
+		fast.scale(x.data, math.Sqrt(float64(n)/squares), x.data)
 	}
 	// A step of Newton and Schulz squares the defect I - X·Xᵀ. While that is large, X
 	// is first stretched, so that singular values from low to 1 come closer (Chen and

@@ -24,13 +24,21 @@ func (w *Workspace) Release() {
 	workspaces.Put(w)
 }
 
+// Floats returns n of them, whose values are unspecified.
+func (w *Workspace) Floats(n int) []float64 {
+	if w == nil || n > len(w.room)-w.used {
+		return make([]float64, n)
+	}
+	w.used += n
+	return w.room[w.used-n : w.used : w.used]
+}
+
 // Zeros returns n of them.
 func (w *Workspace) Zeros(n int) []float64 {
 	if w == nil || n > len(w.room)-w.used {
 		return make([]float64, n)
 	}
-	x := w.room[w.used : w.used+n : w.used+n]
-	w.used += n
+	x := w.Floats(n)
 	clear(x)
 	return x
 }
@@ -38,8 +46,8 @@ func (w *Workspace) Zeros(n int) []float64 {
 // Gram returns a·aᵀ for half the work of [Mul].
 func (w *Workspace) Gram(a mat.Matrix) *mat.Dense {
 	x := viewOf(a)
-	c := mat.NewDense(x.rows, x.rows, w.Zeros(x.rows*x.rows))
-	multiply(viewOf(c), 1, x, x.t(), 0, lower)
-	viewOf(c).mirror()
-	return c
+	c := shape(w.Floats(x.rows*x.rows), x.rows, x.rows)
+	multiply(c, 1, x, x.t(), 0, lower)
+	c.mirror()
+	return mat.NewDense(x.rows, x.rows, c.data)
 }

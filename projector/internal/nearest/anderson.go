@@ -59,14 +59,14 @@ func (a *anderson) next(v, f []float64) {
 	for i := range m {
 		floats.AddScaled(v, -rhs.AtVec(i), a.dg[i])
 	}
-	if a.guessed = distance(v, a.g) <= 1e4*a.norm; !a.guessed {
+	if a.guessed = kernel.Distance(v, a.g) <= 1e4*a.norm; !a.guessed {
 		copy(v, a.g)
 	}
 }
 
 // remember stores the last differences, scaled so that df has unit length.
 func (a *anderson) remember(g, f []float64) {
-	length := distance(f, a.f)
+	length := kernel.Distance(f, a.f)
 	if length <= 1e-10*a.norm {
 		return
 	}

@@ -24,12 +24,12 @@ func (b Blocks) each(x Matrix, f func(block Matrix, at func(e int) int)) {
 
 // Measure returns the norm of the blocks' residuals.
 func (b Blocks) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
-	var n norm
+	var n kernel.Squares
 	holds := true
 	b.each(x, func(block Matrix, _ func(int) int) {
 		v, ok := b.Rule.Measure(block, tol)
-		n.add(v)
+		n.Add(v)
 		holds = holds && ok
 	})
-	return n.value(), holds
+	return n.Norm(), holds
 }

@@ -27,15 +27,17 @@ func (p *polyhedron) projectColumns(x Matrix, sigma []float64) error {
 	if across {
 		sums, length, count, step, stride = p.across, count, length, stride, step
 	}
-	l.goal = make([]float64, len(sums))
+	l.goal, l.weights = make([]float64, len(sums)), make([]float64, 0, length*len(sums))
 	for i := range length {
 		for _, s := range sums {
 			l.weights = append(l.weights, s.Weights[i])
 		}
 	}
 	l.plain = len(sums) == 1 && slices.Min(l.weights) == 1 && slices.Max(l.weights) == 1
-	values := make([]float64, length)
-	var spread []float64
+	var values, spread []float64
+	if across {
+		values = make([]float64, length)
+	}
 	if sigma != nil || p.pins != nil || len(p.bands) > 0 {
 		spread = make([]float64, length)
 	}
@@ -70,11 +72,12 @@ func (p *polyhedron) projectColumns(x Matrix, sigma []float64) error {
 			l.goal[at] = s.Goal[k]
 		}
 		switch err := l.project(values, spread, k); {
+		case err == nil:
 		case errors.Is(err, qp.ErrInfeasible) && across:
 			return &Infeasible{Cause: ColumnSums, State: k, Column: -1}
 		case errors.Is(err, qp.ErrInfeasible):
 			return &Infeasible{Cause: ColumnSums, State: -1, Column: k}
-		case err != nil:
+		default:
 			return err
 		}
 		if across {

@@ -139,7 +139,7 @@ func (p *intersection) settle(x Matrix) error {
 			}
 		}
 	}
-	if p.poly.projectHolding(cleared, sigma) == nil && distance(cleared.Data, x.Data) <= 1000*residual && p.inSets(cleared, tolerance) {
+	if p.poly.projectHolding(cleared, sigma) == nil && kernel.Distance(cleared.Data, x.Data) <= 1000*residual && p.inSets(cleared, tolerance) {
 		copy(x.Data, cleared.Data)
 		return nil
 	}
@@ -169,7 +169,7 @@ func (p *intersection) closedForm(x Matrix, alone []Matrix) error {
 		if err := p.poly.project(y, nil); err != nil {
 			return err
 		}
-		if gap := distance(y.Data, z.Data); gap <= target*p.size && (len(p.sets) == 1 || p.inSets(y, 0)) {
+		if gap := kernel.Distance(y.Data, z.Data); gap <= target*p.size && (len(p.sets) == 1 || p.inSets(y, 0)) {
 			copy(x.Data, y.Data)
 			p.report.Optimality = gap / max(p.size, math.SmallestNonzeroFloat64)
 			return p.dropDust(x, target)
@@ -250,7 +250,7 @@ func (p *intersection) separate(x Matrix) error {
 		if slices.Contains(p.sets, Set(Contraction)) { // which no member leaves
 			reach = min(reach, 2*(1+math.Sqrt(float64(x.States))/size))
 		}
-		if gap > reach*count*(distance(x.Data, next.Data)/size+4*eps) {
+		if gap > reach*count*(kernel.Distance(x.Data, next.Data)/size+4*eps) {
 			return &Infeasible{Cause: Disjoint, State: -1, Column: -1, Gap: math.Sqrt(gap) * size}
 		}
 		copy(x.Data, next.Data)

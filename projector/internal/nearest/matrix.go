@@ -32,12 +32,10 @@ func (x Matrix) T() Matrix {
 }
 
 func (x Matrix) transposeTo(dst []float64) {
-	for j := range x.Columns {
-		for i, v := range x.Column(j) {
-			dst[i*x.Columns+j] = v
-		}
-	}
+	linalg.Copy(linalg.Over(dst, x.States, x.Columns), x.dense().T())
 }
+
+func (x Matrix) norm() float64 { return kernel.Root(linalg.Squares(x.Data), x.Data) }
 
 func peak(x []float64) float64 { return linalg.Peak(x) }
 
@@ -50,34 +48,6 @@ func unit(x float64) float64 {
 	return math.Ldexp(1, max(exp-1, -1000))
 }
 
-// distance returns ‖x - y‖.
-func distance(x, y []float64) float64 {
-	var n norm
-	for e, v := range x {
-		n.add(v - y[e])
-	}
-	return n.value()
-}
-
-// norm accumulates a Euclidean norm without overflow or underflow.
-type norm struct {
-	total   float64
-	count   int
-	pending [64]float64
-}
-
-func (n *norm) add(v float64) {
-	n.pending[n.count] = v
-	if n.count++; n.count == len(n.pending) {
-		n.value()
-	}
-}
-
-func (n *norm) value() float64 {
-	n.total, n.count = math.Hypot(n.total, kernel.Norm(n.pending[:n.count])), 0
-	return n.total
-}
-
-func (x Matrix) dense() *mat.Dense { return mat.NewDense(x.Columns, x.States, x.Data) }
+func (x Matrix) dense() *mat.Dense { return linalg.Over(x.Data, x.Columns, x.States) }
 
 func (x Matrix) zero() Matrix { return Matrix{x.States, x.Columns, make([]float64, len(x.Data))} }

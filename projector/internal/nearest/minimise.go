@@ -366,7 +366,7 @@ func (p *polyhedron) finish(x Matrix, q *quadratic, active []bool) error {
 		}
 	}
 	y := x.Clone()
-	if last.projectHolding(y, sigma) == nil && distance(x.Data, y.Data) <= 100*tolerance*max(kernel.Norm(x.Data), kernel.Norm(q.a.Data)) {
+	if last.projectHolding(y, sigma) == nil && kernel.Distance(x.Data, y.Data) <= 100*tolerance*max(kernel.Norm(x.Data), kernel.Norm(q.a.Data)) {
 		copy(x.Data, y.Data)
 		clip()
 	}

@@ -87,14 +87,14 @@ type Problem struct {
 
 // Measure returns the norm of the rules' residuals, and whether all are rounding.
 func (p *Problem) Measure(x Matrix) (violation float64, holds bool) {
-	var n norm
+	var n kernel.Squares
 	holds = true
 	for _, rule := range p.Rules {
 		v, ok := rule.Measure(x, p.toleranceFor(rule))
-		n.add(v)
+		n.Add(v)
 		holds = holds && ok
 	}
-	return n.value(), holds
+	return n.Norm(), holds
 }
 
 func (p *Problem) toleranceFor(rule Rule) kernel.Tolerance {

@@ -215,13 +215,13 @@ func (p *polyhedron) certify(x Matrix) Report {
 	if p.report.Iterations > 0 {
 		return p.report
 	}
-	var n norm
+	var n kernel.Squares
 	for _, s := range slices.Concat(p.along, p.across) {
 		if v, _ := s.Measure(x, p.tol); v > 0 {
-			n.add(v / (kernel.Norm(s.Weights)*kernel.Norm(x.Data) + kernel.Norm(s.Goal)))
+			n.Add(v / (kernel.Norm(s.Weights)*kernel.Norm(x.Data) + kernel.Norm(s.Goal)))
 		}
 	}
-	return Report{Optimality: n.value()}
+	return Report{Optimality: n.Norm()}
 }
 
 func (p *polyhedron) projectClasses(x Matrix, sigma []float64) {

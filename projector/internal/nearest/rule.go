@@ -46,14 +46,14 @@ func doubt(w, largest float64, tol kernel.Tolerance) float64 {
 
 // Measure returns the norm of the errors of the sums.
 func (s *Sums) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
-	sum, size := make([]float64, len(s.Goal)), make([]float64, len(s.Goal))
+	w := linalg.NewWorkspace()
+	defer w.Release()
+	sum, size := w.Zeros(len(s.Goal)), w.Zeros(len(s.Goal))
 	largest := peak(s.Weights)
 	scale := unit(largest)
-	weights := make([]float64, len(s.Weights))
-	for i, w := range s.Weights {
-		weights[i] = w / scale
-	}
-	plain, terms := !slices.ContainsFunc(weights, func(w float64) bool { return w != 1 }), make([]float64, len(weights))
+	weights, terms := w.Floats(len(s.Weights)), w.Floats(len(s.Weights))
+	linalg.Scale(weights, 1/scale, s.Weights)
+	plain := !slices.ContainsFunc(weights, func(w float64) bool { return w != 1 })
 	for j := range x.Columns {
 		if s.Across {
 			w := weights[j]
@@ -86,17 +86,15 @@ type Signs struct{ FreeDiagonal bool }
 
 // Measure returns the norm of the negative entries. None is put down to rounding.
 func (s Signs) Measure(x Matrix, _ kernel.Tolerance) (float64, bool) {
-	var n norm
-	negative := make([]float64, x.States)
-	for j := range x.Columns {
-		if linalg.Clip(negative, x.Column(j), -1, 0); s.FreeDiagonal {
-			negative[j] = 0
-		}
-		if linalg.Peak(negative) > 0 {
-			n.add(kernel.Norm(negative))
-		}
+	var n kernel.Squares
+	from := 0
+	for j := 0; s.FreeDiagonal && j < x.Columns; j++ {
+		diagonal := j * (x.States + 1)
+		n.Add(kernel.NegativeNorm(x.Data[from:diagonal]))
+		from = diagonal + 1
 	}
-	return n.value(), n.value() == 0
+	n.Add(kernel.NegativeNorm(x.Data[from:]))
+	return n.Norm(), n.Norm() == 0
 }
 
 // Band says that entry i of column j is zero unless j-Before ≤ i ≤ j+After. A
@@ -115,13 +113,13 @@ func (b Band) excludes(i, j int) bool {
 
 // Measure returns the norm of the entries outside. None is put down to rounding.
 func (b Band) Measure(x Matrix, _ kernel.Tolerance) (float64, bool) {
-	var n norm
+	var n kernel.Squares
 	for j := range x.Columns {
 		for i, v := range x.Column(j) {
 			if v != 0 && b.excludes(i, j) {
-				n.add(v)
+				n.Add(v)
 			}
 		}
 	}
-	return n.value(), n.value() == 0
+	return n.Norm(), n.Norm() == 0
 }

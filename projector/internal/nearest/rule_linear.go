@@ -20,15 +20,15 @@ func Unbounded(entries int) *Bounds {
 // Measure returns the distance to the bounds. None is put down to rounding, unless
 // they are equal.
 func (b *Bounds) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
-	var n norm
+	var n kernel.Squares
 	holds := true
 	for e, v := range x.Data {
 		if miss := max(b.Lower[e]-v, v-b.Upper[e]); miss > 0 {
-			n.add(miss)
+			n.Add(miss)
 			holds = holds && b.Lower[e] == b.Upper[e] && miss <= tol.Bound(math.Abs(v))
 		}
 	}
-	return n.value(), holds
+	return n.Norm(), holds
 }
 
 func (p *polyhedron) addBounds(b *Bounds) {
@@ -113,7 +113,7 @@ type Equations []Equation
 
 // Measure returns the norm of their errors.
 func (list Equations) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
-	var n norm
+	var n kernel.Squares
 	holds := true
 	for _, e := range list {
 		var sum wide.Float
@@ -122,11 +122,11 @@ func (list Equations) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 			sum, size = sum.AddMul(wide.Of(t.Value), wide.Of(x.Data[t.Index])), size+math.Abs(t.Value*x.Data[t.Index])
 		}
 		if miss := sum.Hi - e.Goal; miss > 0 || !e.AtMost {
-			n.add(miss)
+			n.Add(miss)
 			holds = holds && math.Abs(miss) <= tol.Bound(size)
 		}
 	}
-	return n.value(), holds
+	return n.Norm(), holds
 }
 
 // addEquations scales each to order 1.

@@ -17,16 +17,16 @@ const (
 
 // Measure returns ‖X ∓ Xᵀ‖.
 func (m Mirror) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
-	var n norm
+	var n kernel.Squares
 	size, holds := sizesOf(x), true
 	for j := range x.Columns {
 		for i, v := range x.Column(j) {
 			d := v - float64(m)*x.Data[i*x.States+j]
-			n.add(d)
+			n.Add(d)
 			holds = holds && math.Abs(d) <= tol.Bound(min(size.at(i, j), size.at(j, i)))
 		}
 	}
-	return n.value(), holds
+	return n.Norm(), holds
 }
 
 func (m Mirror) average(x Matrix) {
@@ -49,17 +49,17 @@ type Balance struct {
 // explain is rounding.
 func (b *Balance) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 	pi := b.Weights
-	var n norm
+	var n kernel.Squares
 	largest, holds := peak(pi), true
 	for j := range x.Columns {
 		for i, v := range x.Column(j)[:j] {
 			back := x.Data[i*x.States+j]
 			d := float64(pi[j]*v) - float64(pi[i]*back)
-			n.add(d)
+			n.Add(d)
 			holds = holds && math.Abs(d) <= doubt(pi[j], largest, tol)*math.Abs(v)+doubt(pi[i], largest, tol)*math.Abs(back)+tol.Floor
 		}
 	}
-	return math.Sqrt2 * n.value() / b.Total, holds
+	return math.Sqrt2 * n.Norm() / b.Total, holds
 }
 
 // Pattern says that the entries along certain diagonals are equal.
@@ -107,16 +107,16 @@ func (p Pattern) average(x Matrix) {
 
 // Measure returns the distance to the pattern.
 func (p Pattern) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
-	var n norm
+	var n kernel.Squares
 	mean, size, holds := p.means(x), sizesOf(x), true
 	for j := range x.Columns {
 		for i, v := range x.Column(j) {
 			d := v - mean[p.diagonal(x, i, j)]
-			n.add(d)
+			n.Add(d)
 			holds = holds && math.Abs(d) <= tol.Bound(size.at(i, j))
 		}
 	}
-	return n.value(), holds
+	return n.Norm(), holds
 }
 
 // Hamiltonian says that J X is symmetric, for J = [0 I; -I 0].

@@ -36,20 +36,26 @@ func CanFactor(states, columns int) bool {
 // scaled returns a copy of x that is of order 1, and the power of two taken out.
 func scaled(w *linalg.Workspace, x Matrix) (Matrix, float64) {
 	scale := unit(peak(x.Data))
-	x.Data = floats.ScaleTo(w.Zeros(len(x.Data)), 1/scale, x.Data)
-	return x, scale
+	y := Matrix{x.States, x.Columns, w.Floats(len(x.Data))}
+	linalg.Scale(y.Data, 1/scale, x.Data)
+	return y, scale
 }
 
 // split returns the symmetric part of x, divided by scale, and the norm of the rest.
-func split(w *linalg.Workspace, x Matrix) (h *mat.Dense, scale, skew float64) {
-	y, scale := scaled(w, x)
-	n, mirror := x.States, w.Zeros(len(x.Data))
-	h = y.dense()
-	linalg.Copy(mat.NewDense(n, n, mirror), h.T())
-	skew = kernel.Norm(floats.SubTo(w.Zeros(len(mirror)), y.Data, mirror)) / 2
-	floats.Add(y.Data, mirror)
-	floats.Scale(0.5, y.Data)
+func split(w *linalg.Workspace, x Matrix) (h Matrix, scale, skew float64) {
+	scale = unit(peak(x.Data))
+	h, mirror := halves(w, x, 1/scale)
+	skew = kernel.Distance(h.Data, mirror)
+	linalg.AddScaled(h.Data, 1, mirror)
 	return h, scale, skew
+}
+
+// halves returns factor·x/2, and the entries of its transpose.
+func halves(w *linalg.Workspace, x Matrix, factor float64) (half Matrix, mirror []float64) {
+	half, mirror = Matrix{x.States, x.Columns, w.Floats(len(x.Data))}, w.Floats(len(x.Data))
+	linalg.Scale(half.Data, factor/2, x.Data)
+	half.transposeTo(mirror)
+	return half, mirror
 }
 
 // sign is that of the eigenvalues that a cone keeps.
@@ -63,8 +69,8 @@ func (s Spectral) sign() float64 {
 // Measure returns the distance to the set, or ‖XᵀX - I‖ for Orthogonal. A Rotation
 // adds 2 for a negative determinant, which is what turning one direction takes.
 func (s Spectral) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
-	var n norm
-	size, w := kernel.Norm(x.Data), linalg.NewWorkspace()
+	var n kernel.Squares
+	size, w := x.norm(), linalg.NewWorkspace()
 	defer w.Release()
 	switch s {
 	case Orthogonal, Rotation:
@@ -75,7 +81,7 @@ func (s Spectral) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 		for j := range x.Columns {
 			gram.Set(j, j, gram.At(j, j)-1)
 		}
-		v := kernel.Norm(gram.RawMatrix().Data)
+		v := Matrix{Data: gram.RawMatrix().Data}.norm()
 		if s == Rotation && reflects(x.dense()) {
 			v = math.Hypot(v, 2)
 		}
@@ -84,7 +90,8 @@ func (s Spectral) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 		v := expansion(w, x, tol)
 		return v, v <= 2*tol.Bound(size)
 	}
-	h, scale, skew := split(w, x)
+	symmetric, scale, skew := split(w, x)
+	h := symmetric.dense()
 	var values []float64
 	if !definite(h, s.sign(), 0) {
 		var ok bool
@@ -95,12 +102,12 @@ func (s Spectral) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 		return 0, true
 	}
 	for _, v := range values {
-		n.add(min(0, s.sign()*v))
+		n.Add(min(0, s.sign()*v))
 	}
 	if s == PSD {
-		n.add(skew)
+		n.Add(skew)
 	}
-	v := n.value() * scale
+	v := n.Norm() * scale
 	return v, v <= tol.Bound(size) && s.holdsByState(x, tol)
 }
 
@@ -116,11 +123,12 @@ func definite(h *mat.Dense, sign, shift float64) bool {
 	}
 	w := linalg.NewWorkspace()
 	defer w.Release()
-	data := floats.ScaleTo(w.Zeros(n*n), sign, h.RawMatrix().Data)
+	data := w.Floats(n * n)
+	linalg.Scale(data, sign, h.RawMatrix().Data)
 	for k := 0; k < len(data); k += n + 1 {
 		data[k] += shift + 2*math.Sqrt(float64(n))*eps*math.Abs(data[k])
 	}
-	return linalg.Cholesky(mat.NewDense(n, n, data), 0) == 0
+	return linalg.Definite(linalg.Over(data, n, n))
 }
 
 // measured hands the decomposition behind a violation to the projection that
@@ -168,11 +176,11 @@ func expansion(w *linalg.Workspace, x Matrix, tol kernel.Tolerance) float64 {
 	if !ok {
 		return math.NaN()
 	}
-	var n norm
+	var n kernel.Squares
 	for _, v := range squares {
-		n.add(max(0, math.Sqrt(max(0, v))*scale-1))
+		n.Add(max(0, math.Sqrt(max(0, v))*scale-1))
 	}
-	return n.value()
+	return n.Norm()
 }
 
 func reflects(a *mat.Dense) bool {
@@ -230,31 +238,29 @@ func (s Spectral) clip(x Matrix, graded bool) (eigen, error) {
 	if graded {
 		method, noise = linalg.EigenGraded, 0
 	}
-	values, vectors, ok := method(h)
+	values, vectors, ok := method(mat.NewDense(x.States, x.States, h.Data))
 	if !ok {
 		return eigen{}, ErrNotConverged
 	}
 	floats.Scale(s.sign(), values)
-	n := x.States
 	root, kept := h, 0
-	for k, noise := 0, noise*peak(values); k < n; k++ {
+	for k, noise := 0, noise*peak(values); k < len(values); k++ {
 		if values[k] > noise {
-			floats.ScaleTo(root.RawRowView(kept), math.Sqrt(values[k]), vectors.RawRowView(k))
+			linalg.Scale(root.Column(kept), math.Sqrt(values[k]), vectors.RawRowView(k))
 			kept++
 		}
 	}
-	if kept == 0 {
-		root.Zero()
+	if root.Columns = max(1, kept); kept == 0 {
+		clear(root.Data)
 	}
-	part := w.Gram(root.Slice(0, max(1, kept), 0, n).T())
-	for j := range n {
-		for i := j; i < n; i++ {
-			v, skew := s.sign()*part.At(j, i)*scale, 0.0
-			if s == Dissipative {
-				skew = x.Data[j*n+i]/2 - x.Data[i*n+j]/2
-			}
-			x.Data[j*n+i], x.Data[i*n+j] = v+skew+0, v-skew+0
-		}
+	part := w.Gram(root.dense().T()).RawMatrix().Data
+	if s == PSD {
+		linalg.Scale(x.Data, scale, part)
+	} else {
+		skew, mirror := halves(w, x, 1)
+		linalg.AddScaled(skew.Data, -1, mirror)
+		linalg.AddScaled(skew.Data, -scale, part)
+		copy(x.Data, skew.Data)
 	}
 	return eigen{values, vectors}, nil
 }

@@ -40,7 +40,7 @@ func TestSpectralMeasuresItsProjection(t *testing.T) {
 		if !slices.Equal(x.Data, answers[1].Data) {
 			t.Errorf("round %d: the answer depends on what was measured", round)
 		}
-		if moved := distance(a.Data, x.Data); math.Abs(moved-violation) > rounding {
+		if moved := kernel.Distance(a.Data, x.Data); math.Abs(moved-violation) > rounding {
 			t.Errorf("round %d: the violation is %g, and the distance %g", round, violation, moved)
 		}
 		if after, holds := s.Measure(x, tol); !holds {

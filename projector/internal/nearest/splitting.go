@@ -72,16 +72,16 @@ func (s *splitting) step(v []float64, x Matrix) (float64, error) {
 	if err := s.poly.project(x, s.spread); err != nil {
 		return 0, err
 	}
-	var dual norm
+	var dual kernel.Squares
 	for e, value := range x.Data {
 		var sum float64
 		for at := e; at < len(v); at += entries {
 			s.move[at] = value - s.z[at]
 			sum += s.move[at]
 		}
-		dual.add(sum * s.rho / weight(e))
+		dual.Add(sum * s.rho / weight(e))
 	}
-	return max(kernel.Norm(s.move), dual.value()/dualSlack) / max(s.size, kernel.Norm(x.Data)), nil
+	return max(kernel.Norm(s.move), dual.Norm()/dualSlack) / max(s.size, kernel.Norm(x.Data)), nil
 }
 
 // dualSlack discounts the residual of stationarity, in which ρ/W amplifies rounding.
@@ -152,7 +152,7 @@ func (s *splitting) tune(v []float64) bool {
 	if s.lastY, s.lastZ = y, slices.Clone(s.z); lastY == nil {
 		return false
 	}
-	factor := math.Sqrt(distance(y, lastY) / distance(s.z, lastZ) / s.rho)
+	factor := math.Sqrt(kernel.Distance(y, lastY) / kernel.Distance(s.z, lastZ) / s.rho)
 	if !(factor > 1.5 || factor < 1/1.5) {
 		return false
 	}

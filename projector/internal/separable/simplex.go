@@ -80,12 +80,14 @@ func (s *Simplex) shift(x []float64, sum, size, total float64, free int) bool {
 		sum, count = linalg.Above(x, lambda-margin)
 		sum, count = sum+own, count+open
 	}
-	_, kept := linalg.Above(x, lambda+margin)
 	s.value = resize(s.value, len(x))
-	if linalg.Clip(s.value, x, 1, lambda); free >= 0 {
-		x[free], s.value[free] = own, subtract(own, lambda, math.Abs(lambda))
+	linalg.Clip(s.value, x, 1, lambda)
+	sum, kept := linalg.Above(s.value, margin)
+	if size = sum; free >= 0 {
+		x[free], own = own, subtract(own, lambda, math.Abs(lambda))
+		s.value[free], sum, size = own, sum+own, size+math.Abs(own)
 	}
-	if sum, size = linalg.Tally(s.value); kept+open != count || !(math.Abs(sum-total) <= roundingOfSum(int(count))*size) {
+	if kept+open != count || !(math.Abs(sum-total) <= roundingOfSum(int(count))*size) {
 		return false
 	}
 	copy(x, s.value)

@@ -17,10 +17,13 @@ type Snapshot struct {
 // Take copies the leading n rows and columns of re, which has any form, and of im,
 // which may be nil.
 func (s *Snapshot) Take(re mat.Matrix, im *mat.Dense, n int) {
-	s.re.Reset()
-	s.re.ReuseAs(n, n)
+	if rows, _ := s.re.Dims(); rows != n {
+		s.re.Reset()
+		s.re.ReuseAs(n, n)
+	}
 	switch a := re.(type) {
 	case *core.Sparse:
+		s.re.Zero()
 		for k, v := range a.Value {
 			if i, j := a.Row[k], a.Col[k]; i < n && j < n {
 				s.re.Set(i, j, s.re.At(i, j)+v)

@@ -9,6 +9,7 @@ import (
 	"fmt"
 
 	b "github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/gotypes"
 	op "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
@@ -23,11 +24,15 @@ func main() {
 	function("symVec", matrixVector, func() { sweep(true, true) })
 	function("dot", "(x, y []float64) float64", dot)
 	function("axpy", "(y []float64, alpha float64, x []float64)", axpy)
+	function("scale", "(dst []float64, alpha float64, x []float64)", scale)
 	function("divide", "(x []float64, by float64)", divide)
 	function("rotate", "(x, y []float64, cos, sin float64)", rotate)
 	function("peak", "(x []float64) float64", peak)
 	function("tally", "(x []float64) (sum, size float64)", tally)
 	function("above", "(x []float64, t float64) (sum, count float64)", above)
+	function("negatives", "(x []float64) (sum, squares float64)", negatives)
+	function("squaredDistance", "(x, y []float64) float64", squaredDistance)
+	function("firstAlarm", "(x, y []float64, alarms struct{ Before, After, Growth, Dust, Cut, Fill float64 }) int", firstAlarm)
 	function("clip", "(dst, x []float64, sign, t float64)", clip)
 	b.Generate()
 }
@@ -51,8 +56,18 @@ func bytes(name string) reg.Register {
 	return r
 }
 
-func argument(name string) op.Mem {
-	basic, err := b.Param(name).Resolve()
+func pointers(names []string) (all []reg.Register) {
+	for _, name := range names {
+		all = append(all, pointer(name))
+	}
+	return all
+}
+
+func argument(name string) op.Mem { return address(b.Param(name)) }
+func result(k int) op.Mem         { return address(b.ReturnIndex(k)) }
+
+func address(c gotypes.Component) op.Mem {
+	basic, err := c.Resolve()
 	if err != nil {
 		panic(err)
 	}

@@ -28,21 +28,13 @@ func dot() {
 		b.VFMADD231SD(op.Mem{Base: y}, term, total)
 		advance(1, x, y)
 	})
-	result, err := b.ReturnIndex(0).Resolve()
-	if err != nil {
-		panic(err)
-	}
-	b.VMOVSD(total, result.Addr)
+	b.VMOVSD(total, result(0))
 }
 
 // each emits a loop that loads the entries of the named slices, four at a time and
 // then singly, and stores what body returns in the first of them.
 func each(body func(v []reg.VecVirtual) []reg.VecVirtual, names ...string) {
-	n := length(names[0])
-	var pointers []reg.Register
-	for _, name := range names {
-		pointers = append(pointers, pointer(name))
-	}
+	n, pointers := length(names[0]), pointers(names)
 	for _, width := range []int{4, 1} {
 		countDown(n, width, func() {
 			var v []reg.VecVirtual
@@ -71,6 +63,14 @@ func axpy() {
 		b.VFMADD231PD(v[1], alpha, v[0])
 		return v[:1]
 	}, "y", "x")
+}
+
+func scale() {
+	alpha, zero := splat(argument("alpha")), vectors(1)[0]
+	each(func(v []reg.VecVirtual) []reg.VecVirtual {
+		b.VFMADD213PD(zero, alpha, v[1])
+		return v[1:]
+	}, "dst", "x")
 }
 
 func divide() {
