@@ -53,6 +53,7 @@ type Producer struct {
 	warned map[[2]string]bool
 
 	outage  Outage
+	murmur2 kgo.TopicPartitioner
 	writer  batchWriter
 	batched []Record // the memory of the batches in flight
 }
@@ -76,9 +77,10 @@ func (q *queue) waiting() bool { return q.stored < len(q.records) && !q.tooLarge
 func (c *Client) NewProducer(o ProducerOptions) *Producer {
 	p := &Producer{
 		client: c, options: o, layout: new(layout),
-		rules:  map[string]*rules{},
-		warned: map[[2]string]bool{},
-		outage: Outage{Log: c.log, Activity: "publishing", Patience: o.Patience},
+		rules:   map[string]*rules{},
+		warned:  map[[2]string]bool{},
+		murmur2: kgo.StickyKeyPartitioner(nil).ForTopic(""),
+		outage:  Outage{Log: c.log, Activity: "publishing", Patience: o.Patience},
 	}
 	p.writer.compressor, _ = kgo.DefaultCompressor(Codecs[o.Compression]) // fails only on an unknown codec
 	for _, t := range o.Topics {
@@ -215,7 +217,7 @@ func (p *Producer) route(records []Record) (used []*queue, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	byTopic := map[string][]*queue{}
-	murmur2, keyed := kgo.StickyKeyPartitioner(nil).ForTopic(""), new(kgo.Record)
+	keyed := new(kgo.Record)
 	for i := range records {
 		r := &records[i]
 		queues := byTopic[r.Topic]
@@ -232,7 +234,7 @@ func (p *Producer) route(records []Record) (used []*queue, err error) {
 		// Keyless records stay in the order of the partition that they answer.
 		id := int(max(r.Partition, 0)) % len(queues)
 		if keyed.Key = r.Key; r.Key != nil {
-			id = murmur2.Partition(keyed, len(queues))
+			id = p.murmur2.Partition(keyed, len(queues))
 		}
 		if queues[id] == nil {
 			queues[id] = &queue{Batch: Batch{Topic: r.Topic, Partition: int32(id)}}
