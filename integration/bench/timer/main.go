@@ -25,6 +25,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/invar-stream/invar/codec"
+	"github.com/invar-stream/invar/internal/buffers"
 	"github.com/invar-stream/invar/internal/heap"
 	"github.com/invar-stream/invar/pipeline"
 	"github.com/invar-stream/invar/projector"
@@ -184,11 +185,16 @@ func step(spec string, value []byte) (*work, error) {
 		Topic: "operators", Offset: 1234567, Epoch: "8d9682a2/0", Key: []byte("model-17"), Value: value,
 		Headers: []pipeline.Header{{Key: pipeline.HeaderProjector, Value: []byte(spec)}},
 	}
-	heap.Govern(64 << 20) // as the service does
+	// As in the service, the collector is governed and a large output's memory is used again.
+	heap.Govern(64 << 20)
+	buffers.Allow(24 << 20)
 	var out []pipeline.Record
 	w := &work{calls: 1, prepare: func() {}}
 	w.run = func() (err error) {
 		for range w.calls {
+			if len(out) > 0 {
+				buffers.Put(out[0].Value)
+			}
 			if out, err = s.Process(context.Background(), in, nil, out[:0]); err != nil {
 				return err
 			}
