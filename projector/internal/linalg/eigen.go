@@ -42,7 +42,7 @@ func EigenSym(a *mat.Dense, wantVectors bool) (values []float64, vectors *mat.De
 	tridiagonalise(s, h, d, e)
 	if wantVectors {
 		vectors = mat.NewDense(n, n, nil)
-		z, m := viewOf(vectors), merger{}
+		z, m := viewOf(vectors), merger{space: s}
 		if !m.tridiagonal(d, e, z) {
 			return nil, nil, false
 		}

@@ -9,6 +9,7 @@ import (
 // merger joins the two halves in a divide and conquer. That is the eigenproblem of
 // D + z·zᵀ, or for singular values that of D² + z·zᵀ, solved as Gu and Eisenstat do.
 type merger struct {
+	space          *Workspace
 	squared        bool
 	z              []float64
 	kept, deflated []int // rows of the bases; the kept ones ascend in d
@@ -24,7 +25,7 @@ func (m *merger) reserve(n int) {
 		m.z, m.poles, m.weights = make([]float64, n), make([]float64, n), make([]float64, n)
 		m.kept, m.deflated, m.order = make([]int, n), make([]int, n), make([]int, n)
 		for k := range m.work {
-			m.work[k] = make([]float64, n*(n+1))
+			m.work[k] = m.space.Zeros(n * (n + 1))
 		}
 	}
 }

@@ -69,7 +69,7 @@ func decompose(s *Workspace, w view, wantVectors bool) (u view, d []float64, v v
 		return u, d, v, ok
 	}
 	u, v = s.padded(n, n), s.padded(n, w.cols)
-	square, m := v.block(0, w.cols-n, n, n), merger{squared: true}
+	square, m := v.block(0, w.cols-n, n, n), merger{space: s, squared: true}
 	if m.reserve(n + 1); !m.bidiagonal(d, e, u, square) {
 		return u, d, v, false
 	}
@@ -166,6 +166,12 @@ func Polar(a *mat.Dense) (ok bool) {
 		size = math.Sqrt(fast.dot(defect.data, defect.data))
 		stretch := 1.0
 		switch {
+		case size > 0x1p-28 && size < 0x1p-18: // one more term of the series cubes it, which saves a step
+			square := s.padded(n, n)
+			multiply(square, 0.75, defect, defect, 0, lower)
+			square.mirror()
+			fast.axpy(defect.data, 1, square.data)
+			size = 0
 		case size < 0.5:
 		case n <= 64 && steps < stretches:
 			if low > 0.9 {

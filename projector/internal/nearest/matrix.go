@@ -51,3 +51,8 @@ func unit(x float64) float64 {
 func (x Matrix) dense() *mat.Dense { return linalg.Over(x.Data, x.Columns, x.States) }
 
 func (x Matrix) zero() Matrix { return Matrix{x.States, x.Columns, make([]float64, len(x.Data))} }
+
+// in returns room in w for a matrix of x's shape.
+func (x Matrix) in(w *linalg.Workspace) Matrix {
+	return Matrix{x.States, x.Columns, w.Floats(len(x.Data))}
+}

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/invar-stream/invar/projector/internal/kernel"
+	"github.com/invar-stream/invar/projector/internal/linalg"
 )
 
 // Mirror says that X is this multiple of Xᵀ.
@@ -17,16 +18,12 @@ const (
 
 // Measure returns ‖X ∓ Xᵀ‖.
 func (m Mirror) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
-	var n kernel.Squares
-	size, holds := sizesOf(x), true
-	for j := range x.Columns {
-		for i, v := range x.Column(j) {
-			d := v - float64(m)*x.Data[i*x.States+j]
-			n.Add(d)
-			holds = holds && math.Abs(d) <= tol.Bound(min(size.at(i, j), size.at(j, i)))
-		}
-	}
-	return n.Norm(), holds
+	w := linalg.NewWorkspace()
+	defer w.Release()
+	y := x.in(w)
+	x.transposeTo(y.Data)
+	linalg.Scale(y.Data, float64(m), y.Data)
+	return compare(x, y, tol)
 }
 
 func (m Mirror) average(x Matrix) {
@@ -78,13 +75,14 @@ func (p Pattern) diagonal(x Matrix, i, j int) int {
 	case Hankel:
 		return i + j
 	case Circulant:
-		return (i - j + x.Columns) % x.Columns
+		if i >= j {
+			return i - j
+		}
 	}
 	return i - j + x.Columns
 }
 
-// means returns the mean of each diagonal.
-func (p Pattern) means(x Matrix) []float64 {
+func (p Pattern) average(x Matrix) {
 	mean, count := make([]float64, x.States+x.Columns), make([]float64, x.States+x.Columns)
 	for j := range x.Columns {
 		for i, v := range x.Column(j) {
@@ -93,11 +91,6 @@ func (p Pattern) means(x Matrix) []float64 {
 			mean[d] += (v - mean[d]) / count[d]
 		}
 	}
-	return mean
-}
-
-func (p Pattern) average(x Matrix) {
-	mean := p.means(x)
 	for j := range x.Columns {
 		for i := range x.States {
 			x.Data[j*x.States+i] = mean[p.diagonal(x, i, j)]
@@ -107,16 +100,12 @@ func (p Pattern) average(x Matrix) {
 
 // Measure returns the distance to the pattern.
 func (p Pattern) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
-	var n kernel.Squares
-	mean, size, holds := p.means(x), sizesOf(x), true
-	for j := range x.Columns {
-		for i, v := range x.Column(j) {
-			d := v - mean[p.diagonal(x, i, j)]
-			n.Add(d)
-			holds = holds && math.Abs(d) <= tol.Bound(size.at(i, j))
-		}
-	}
-	return n.Norm(), holds
+	w := linalg.NewWorkspace()
+	defer w.Release()
+	y := x.in(w)
+	copy(y.Data, x.Data)
+	p.average(y)
+	return compare(x, y, tol)
 }
 
 // Hamiltonian says that J X is symmetric, for J = [0 I; -I 0].

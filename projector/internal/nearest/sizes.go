@@ -49,6 +49,12 @@ func Alike(a, x Matrix, tol kernel.Tolerance) bool {
 	return true
 }
 
+// compare returns ‖a - x‖, and whether the two are [Alike].
+func compare(a, x Matrix, tol kernel.Tolerance) (float64, bool) {
+	distance := kernel.Distance(a.Data, x.Data)
+	return distance, distance == 0 || Alike(a, x, tol)
+}
+
 // withoutDust returns a copy of x with zeros for the entries that are mere rounding.
 func withoutDust(x Matrix, tol kernel.Tolerance) Matrix {
 	y, size := x.Clone(), sizesOf(x)

@@ -36,7 +36,7 @@ func CanFactor(states, columns int) bool {
 // scaled returns a copy of x that is of order 1, and the power of two taken out.
 func scaled(w *linalg.Workspace, x Matrix) (Matrix, float64) {
 	scale := unit(peak(x.Data))
-	y := Matrix{x.States, x.Columns, w.Floats(len(x.Data))}
+	y := x.in(w)
 	linalg.Scale(y.Data, 1/scale, x.Data)
 	return y, scale
 }
@@ -52,7 +52,7 @@ func split(w *linalg.Workspace, x Matrix) (h Matrix, scale, skew float64) {
 
 // halves returns factor·x/2, and the entries of its transpose.
 func halves(w *linalg.Workspace, x Matrix, factor float64) (half Matrix, mirror []float64) {
-	half, mirror = Matrix{x.States, x.Columns, w.Floats(len(x.Data))}, w.Floats(len(x.Data))
+	half, mirror = x.in(w), w.Floats(len(x.Data))
 	linalg.Scale(half.Data, factor/2, x.Data)
 	half.transposeTo(mirror)
 	return half, mirror
