@@ -17,7 +17,7 @@ const (
 	// for a round worth its requests. It never waits with the workers idle,
 	// so this adds no latency below saturation.
 	linger       = 5 * time.Millisecond
-	roundBytes   = 2 << 20
+	roundBytes   = 4 << 20
 	roundRecords = 2048
 )
 
