@@ -22,7 +22,7 @@ def encode_table(table: pa.Table) -> bytes:
 
 
 def encode(operator: np.ndarray, **columns: np.ndarray) -> bytes:
-    """Return a message value. The keywords are constraints, target, sigma and equilibria."""
+    """Return a message value. The keywords are inputs, such as constraints."""
     return encode_table(pa.table({k: tensors(v) for k, v in {"operator": operator, **columns}.items()}))
 
 

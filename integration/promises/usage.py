@@ -72,9 +72,18 @@ def _message(key: str, value: bytes | None, spec: str) -> dict[str, Any]:
 
 def _serve(invar: Invar, kafka: Client, folder: Path, paths: set[str]) -> dict[str, str]:
     """Run the service on its default topics, set up through the environment, and return its pages."""
-    value = encode(np.array([[-1.0, 0.5, 0.25], [2.0, -3.0, 0.5], [0.125, 1.0, 4.0]]))
+    a = np.array([[-1.0, 0.5, 0.25], [2.0, -3.0, 0.5], [0.125, 1.0, 4.0]])
+    value, ones = encode(a), np.ones((3, 3))
     specs = ["tanks", "conserve:spectrum=true", "doubly-stochastic+psd", "conserve:max-change=0.01"]
     messages = [_message(f"model-{i}", value, spec) for i, spec in enumerate(specs)]
+    with_inputs = {
+        "stable:metric=data": encode(a, gram=ones + np.eye(3)),
+        "symmetric:metric=data": encode(a, snapshots=np.r_[a, ones]),
+        "stochastic:metric=likelihood": encode(abs(a), counts=np.array([[10.0], [20.0], [5.0]])),
+        "bounded": encode(a, minimum=-ones, maximum=ones),
+        "linear": encode(a, equalities=np.ones((1, 10)), inequalities=np.eye(1, 10, 8)),
+    }
+    messages += [_message(spec, sent, spec) for spec, sent in with_inputs.items()]
     messages += [_message("damaged", b"no Arrow", "conserve"), _message("deleted", None, "conserve")]
     kafka.send(DEFAULT.input, messages)
     catalog, address = folder / "catalog.yaml", f"127.0.0.1:{free_port()}"

@@ -55,6 +55,21 @@ func TestStoredCatalogueOpensWhole(t *testing.T) {
 	}
 }
 
+func TestStoredInputsKeepTheirDigests(t *testing.T) {
+	c := open(t, "testdata/v1-inputs.yaml")
+	for name, want := range map[string]string{
+		"by-gram":       "a363b8c16e1e03d36777e70ebfd98959caf03bf0d0c5954a5594360e66877a75",
+		"by-snapshots":  "1ae890c0fd56b3c557b170c66b40e05b4b9a1db64991b468f8aab9065facc22f",
+		"by-counts":     "0da38993588857403a76df735ace7a7da916029e9ffea0361e3916f6fafcb069",
+		"within-bounds": "947bf50718560745dd0436fc09edbea0da6da270f7fd9356e623eda2df84b097",
+		"on-conditions": "5e9faeed71c935b969ceaf49e4332a6566fafee31783cd306434afac813a86bd",
+	} {
+		if got := c.Entry(name).Digest(); got != "sha256:"+want {
+			t.Errorf("%s has the digest %s", name, got)
+		}
+	}
+}
+
 func TestVectorsFromFilesFollowTheStates(t *testing.T) {
 	dir := t.TempDir()
 	write(t, filepath.Join(dir, "s.csv"), "sigma\n1\n2\n")

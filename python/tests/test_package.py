@@ -97,13 +97,14 @@ def test_headers():
 
 def test_stored_reports_open_whole():
     lines = (ROOT / "pipeline/testdata/reports-v1.jsonl").read_text().splitlines()
-    corrected, unchanged, rejected, named = map(invar.parse_report, lines)
+    corrected, unchanged, rejected, named, stable = map(invar.parse_report, lines)
     assert corrected.invariants == (invar.Invariant(7.211102550927978, 0, "mass"),)
     assert corrected.eigenvalues_before == (5.372281323269014 + 0j, -0.3722813232690143 + 0j)
     assert corrected.warnings[0].code == "large_change"
     assert (unchanged.iterations, unchanged.truncated, unchanged.change_rank) == (0, True, None)
     assert (rejected.error.code, rejected.change) == ("bad_projector", None)
     assert named.catalog.name == "methane"
+    assert (stable.fit_change, stable.stability.growth) == (0.08900677417898072, 3.415516573051254)
     assert invar.parse_report(lines[0].replace('"row"', '"later":{},"row"')) == corrected
 
 
