@@ -10,7 +10,7 @@ import (
 	"github.com/invar-stream/invar/pipeline"
 )
 
-// Each release's broker holds the answers that this release gave. Its reports must be
+// Each release's broker holds the answers that it gave. Its reports must be
 // read whole, and its outputs must still be valid under their specs, inputs and all.
 func TestReleasedAnswersOpenWhole(t *testing.T) {
 	releases, _ := filepath.Glob("../internal/broker/testdata/*/contents.json")
@@ -36,6 +36,7 @@ func TestReleasedAnswersOpenWhole(t *testing.T) {
 				continue // its inputs are not in the message
 			}
 			outputs++
+			stored.Time = stored.OriginalTime()
 			if o := process(t, step, &stored, nil); o.output == nil || !bytes.Equal(o.output.Value, stored.Value) {
 				t.Errorf("%s: the output for %s is not passed on as it is: %+v", path, stored.Key, o.reports)
 			}

@@ -1,4 +1,4 @@
-"""A backlog on Kafka, in the worker's CPU time"""
+"""A backlog on Kafka under `conserve`, beside Python workers"""
 
 from collections.abc import Iterator
 
@@ -23,4 +23,6 @@ def measure(bench: Bench) -> Iterator[Row]:
             count = 12 if bench.smoke else count
             race.run(Workload(n), count)
             theirs = {peer.program.name: each(peer.cpu, count) for peer in peers}
-            yield versus(f"`conserve`, n = {n}", each(ours.cpu, count), theirs, target)
+            yield versus(f"n = {n}, in the worker's CPU time", each(ours.cpu, count), theirs, target)
+            theirs = {peer.program.name: each(peer.wall, count) for peer in peers}
+            yield versus(f"n = {n}, by the wall clock", each(ours.wall, count), theirs)
