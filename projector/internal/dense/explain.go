@@ -19,9 +19,12 @@ func Explain(p *core.Problem, b *nearest.Problem, err error, report nearest.Repo
 	case errors.As(err, &empty):
 		return infeasible(p, b, empty)
 	case errors.Is(err, nearest.ErrNotConverged):
-		fix := "the sets may barely touch or not at all, so drop a kind"
+		fix := "it may be too far from valid, so check its scale and units"
+		if len(p.Kinds) > 1 {
+			fix += "; or the sets may barely touch or not at all, so drop a kind"
+		}
 		if b.Sigma != nil {
-			fix += ", pin fewer entries, or narrow the range of sigma"
+			fix += "; or pin fewer entries, or narrow the range of sigma"
 		}
 		return core.Errorf(core.NotConverged, "%s stopped after %d iterations at a residual of %.2g, short of the nearest operator: %s",
 			name, report.Iterations, report.Optimality, fix)
