@@ -24,7 +24,8 @@ func jsonLine(r *pipeline.Report) []byte {
 // describe writes a report in full, for a person.
 func describe(w *bufio.Writer, r *pipeline.Report, name string) {
 	line := func(label, format string, args ...any) {
-		_, _ = w.WriteString("  " + label + "             "[min(utf8.RuneCountInString(label), 12):])
+		const padding = "             " // quicker than %-12s, which tells on a stack of thousands
+		_, _ = w.WriteString("  " + label + padding[min(utf8.RuneCountInString(label), len(padding)-1):])
 		printf(w, format, args...)
 		_ = w.WriteByte('\n') // Flush returns the error
 	}

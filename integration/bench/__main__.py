@@ -66,7 +66,7 @@ def machine() -> str:
 def main() -> int:
     parser = argparse.ArgumentParser("bench", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"default: {' '.join(PARTS)}")
-    parser.add_argument("--rounds", type=int, default=5, help="interleaved rounds; default: 5")
+    parser.add_argument("--rounds", type=int, default=7, help="interleaved rounds; default: 7")
     parser.add_argument(
         "--smoke", action="store_true", help="only check, on small inputs, that the answers agree"
     )

@@ -107,7 +107,8 @@ func New(s *core.Spec) *Texts {
 		lostSignWeighted:  lost + weighted,
 		largeChange:       large(false),
 		largeChangeSigned: large(true),
-		metric:            betterMetric(s, false), metricSigned: betterMetric(s, true),
+		metric:            betterMetric(s, false),
+		metricSigned:      betterMetric(s, true),
 	}
 }
 
