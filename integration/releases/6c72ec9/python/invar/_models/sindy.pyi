@@ -1,0 +1,6 @@
+from .._errors import InvarError as InvarError
+from .regression import Regression as Regression
+from .request import Array as Array, Request as Request, axes_of as axes_of, require_class as require_class, require_predictions as require_predictions, samples as samples, unsupported as unsupported
+from typing import Any
+
+def correct(model: Any, request: Request) -> Any: ...

@@ -1,0 +1,6 @@
+from ._inputs import INPUTS as INPUTS
+from collections.abc import Mapping
+from typing import Any
+
+def encode(operator: Any, inputs: Mapping[str, Any]) -> bytes: ...
+def decode(value: bytes, like: Any) -> Any: ...

@@ -1,0 +1,6 @@
+from ._factors import Factors as Factors
+from ._report import Report as Report
+from typing import Any
+
+def text(report: Report) -> str: ...
+def html(report: Report, operator: Any = None) -> str: ...
