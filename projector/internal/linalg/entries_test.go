@@ -16,7 +16,7 @@ func TestPassesOverEntries(t *testing.T) {
 		for j := range x {
 			v := rng.NormFloat64()
 			x[j], peak, sum, size, clipped = v, max(peak, math.Abs(v)), sum+v, size+math.Abs(v), append(clipped, max(0, -v-0.25))
-			y, scaled = append(y, rng.NormFloat64()), append(scaled, -3*v)
+			y, scaled = append(y, v+rng.NormFloat64()/4), append(scaled, -3*v)
 			negative, squares, apart = negative+min(v, 0), squares+min(v, 0)*min(v, 0), apart+(v-y[j])*(v-y[j])
 			if v > 0.25 {
 				over, count = over+v, count+1
@@ -38,7 +38,7 @@ func TestPassesOverEntries(t *testing.T) {
 		twin := pass()
 		fast = best
 		want := slices.Concat([]float64{peak, sum, size, over, count, negative, squares, apart}, clipped, scaled)
-		if !slices.Equal(got, twin) || !slices.EqualFunc(got, want, func(a, b float64) bool { return math.Abs(a-b) < 1e-13 }) {
+		if !slices.Equal(got, twin) || !slices.EqualFunc(got, want, func(a, b float64) bool { return math.Abs(a-b) < 1e-14 }) {
 			t.Errorf("%d entries give %v, and %v with the portable kernels; want %v", n, got, twin, want)
 		}
 	}
