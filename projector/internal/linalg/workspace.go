@@ -18,17 +18,18 @@ const maxRoom = 1 << 19
 
 var workspaces = sync.Pool{New: func() any { return new(Workspace) }}
 
-// NewWorkspace returns an empty one.
-func NewWorkspace() *Workspace { return workspaces.Get().(*Workspace) }
-
-// Release ends the life of w and of all that it handed out.
-func (w *Workspace) Release() {
+// NewWorkspace returns an empty one, with room for what its last user needed.
+func NewWorkspace() *Workspace {
+	w := workspaces.Get().(*Workspace)
 	if wanted := min(w.used, maxRoom); wanted > len(w.room) {
 		w.room = make([]float64, min(wanted+wanted/4, maxRoom))
 	}
 	w.used = 0
-	workspaces.Put(w)
+	return w
 }
+
+// Release ends the life of w and of all that it handed out.
+func (w *Workspace) Release() { workspaces.Put(w) }
 
 // Floats returns n of them, whose values are unspecified.
 func (w *Workspace) Floats(n int) []float64 {
