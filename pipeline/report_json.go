@@ -19,11 +19,7 @@ func (r *Report) appendJSON(b []byte) []byte {
 		b = appendString(b, `,"catalog":{"name":`, r.Catalog.Name)
 		b = append(appendString(b, `,"digest":`, r.Catalog.Digest), '}')
 	}
-	if r.Status == StatusCorrected {
-		b = append(b, `,"status":"`+StatusCorrected+`"`...)
-	} else {
-		b = appendString(b, `,"status":`, r.Status)
-	}
+	b = appendString(b, `,"status":`, r.Status)
 	if r.Rows > 0 {
 		b = appendInt(b, `,"rows":`, r.Rows)
 		b = appendInt(b, `,"cols":`, r.Cols)

@@ -19,10 +19,10 @@ func columnsIn(data []float64, a *kernel.Matrix) nearest.Matrix {
 	states, columns := a.Dims()
 	x := nearest.Matrix{States: states, Columns: columns, Data: data}
 	if a.F32 == nil {
-		if columns := linalg.Over(data, columns, states); a.ByRow {
-			linalg.Copy(columns, written(a))
+		if d := linalg.Over(data, columns, states); a.ByRow {
+			linalg.Copy(d, written(a))
 		} else {
-			linalg.Copy(columns, written(a).T())
+			linalg.Copy(d, written(a).T())
 		}
 		return x
 	}

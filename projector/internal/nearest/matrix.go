@@ -35,7 +35,8 @@ func (x Matrix) transposeTo(dst []float64) {
 	linalg.Copy(linalg.Over(dst, x.States, x.Columns), x.dense().T())
 }
 
-func (x Matrix) norm() float64 { return kernel.Root(linalg.Squares(x.Data), x.Data) }
+// norm is [kernel.Norm], summed in an order that is quicker for a whole matrix.
+func norm(x []float64) float64 { return kernel.Root(linalg.Squares(x), x) }
 
 func peak(x []float64) float64 { return linalg.Peak(x) }
 

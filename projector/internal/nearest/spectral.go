@@ -70,7 +70,7 @@ func (s Spectral) sign() float64 {
 // adds 2 for a negative determinant, which is what turning one direction takes.
 func (s Spectral) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 	var n kernel.Squares
-	size, w := x.norm(), linalg.NewWorkspace()
+	size, w := norm(x.Data), linalg.NewWorkspace()
 	defer w.Release()
 	switch s {
 	case Orthogonal, Rotation:
@@ -81,7 +81,7 @@ func (s Spectral) Measure(x Matrix, tol kernel.Tolerance) (float64, bool) {
 		for j := range x.Columns {
 			gram.Set(j, j, gram.At(j, j)-1)
 		}
-		v := Matrix{Data: gram.RawMatrix().Data}.norm()
+		v := norm(gram.RawMatrix().Data)
 		if s == Rotation && reflects(x.dense()) {
 			v = math.Hypot(v, 2)
 		}
